@@ -1,0 +1,1 @@
+"""MaTE, the Macroscopic Traffic Estimator."""
