@@ -1,10 +1,13 @@
 """Writing so that a failed run leaves earlier results whole."""
 
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from mate.errors import MateError
 
 
 @contextmanager
@@ -18,3 +21,41 @@ def replacing(path: str | Path) -> Iterator[Path]:
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_files(folder: Path, obsolete: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder whose files enter `folder`, all or none, once the block has succeeded.
+
+    Files of the same names, and the `obsolete` ones, leave before the first new one enters: old and new never mix.
+    """
+    scratch = folder / f".partial-{uuid.uuid4().hex}"
+    new, earlier = scratch / "new", scratch / "earlier"
+    new.mkdir(parents=True)
+    earlier.mkdir()
+    try:
+        yield new
+        names = sorted(os.listdir(new))
+        leaving = [name for name in sorted({*names, *obsolete}) if os.path.lexists(folder / name)]
+        if folders := [name for name in leaving if (folder / name).is_dir()]:
+            raise MateError(f"{folder / folders[0]} is a folder where a file belongs. Move it, or write elsewhere.")
+        moves = [(folder / name, earlier / name) for name in leaving] + [(new / name, folder / name) for name in names]
+        _move_all_or_none(moves)
+        shutil.rmtree(earlier)
+    finally:
+        # If even moving back failed, the scratch folder holds the only copy of earlier results.
+        if not any(earlier.glob("*")):
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            os.replace(source, target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if os.path.lexists(target):
+                os.replace(target, source)
+        raise

@@ -1,0 +1,1 @@
+"""Results as files: tables, matrices, a GeoPackage and a map."""

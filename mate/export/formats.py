@@ -1,0 +1,84 @@
+"""Writers for CSV, OMX and GeoPackage. The same input gives the same bytes."""
+
+import re
+import warnings
+from pathlib import Path
+
+import geopandas as gpd
+import h5py
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from mate.errors import warn
+from mate.export.units import flow_unit, known_columns
+from mate.study import Study
+
+# A sign before a plain name, as in -1576#1 or -E3, can call no function and reach no program or file.
+SIGNED_NAME = re.compile(r"[+-][\w#.:-]*")
+FORMULA = re.compile(r"[\s']*[=+\-@＝＋－＠]")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write UTF-8, with an apostrophe before any text that a spreadsheet could run as a formula."""
+    if any(name is not None for name in table.index.names):
+        table = table.reset_index()
+    words = table.select_dtypes(exclude=["number", "bool", "datetime"]).astype(object)
+    texts = {*table.columns, *(text for column in words for text in words[column].unique())}
+    marked = {text: f"'{text}" for text in texts if _is_formula(text)}
+    if marked:
+        warn(
+            f"{path.name}: {len(marked)} text value(s), such as {min(marked)!r}, would run as spreadsheet formulas "
+            "and are written with a leading apostrophe. Rename them to have them written unchanged."
+        )
+        table = table.copy()
+        table[words.columns] = words.map(lambda text: marked.get(text, text))
+        table = table.rename(columns=marked)
+    # With CRLF endings, as RFC 4180 has them, text that holds either character is quoted.
+    table.to_csv(path, index=False, float_format="%.10g", lineterminator="\r\n")
+
+
+def _is_formula(text: object) -> bool:
+    return isinstance(text, str) and bool(FORMULA.match(text)) and not SIGNED_NAME.fullmatch(text)
+
+
+def write_omx(path: Path, study: Study, demand: pd.DataFrame) -> None:
+    """Write a matrix named after each period, with the lookup `zone_id`."""
+    zones = study.zones
+    # Modelling packages expect integer lookups, but 007 must stay 007.
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,8}", zone) for zone in zones):
+        zones = pd.Index(sorted(zones, key=int))
+        lookup = np.array([int(zone) for zone in zones], dtype=np.int32)
+    else:
+        lookup = np.array([zone.encode() for zone in zones])
+    with h5py.File(path, "w") as file:
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["SHAPE"] = np.array([len(zones), len(zones)], dtype=np.int32)
+        file.create_group("lookup").create_dataset("zone_id", data=lookup, track_times=False)
+        matrices = file.create_group("data")
+        for period in study.periods:
+            trips = demand[demand.period == period]
+            volumes = np.zeros((len(zones), len(zones)))
+            cells = zones.get_indexer(trips.o_zone_id), zones.get_indexer(trips.d_zone_id)
+            np.add.at(volumes, cells, trips.volume.to_numpy())
+            name = re.sub(r"[/%]|^\.$", lambda found: f"%{ord(found[0]):X}", period)
+            matrix = matrices.create_dataset(name, data=volumes, compression=1, shuffle=True, track_times=False)
+            matrix.attrs["period"] = np.bytes_(period.encode())
+            matrix.attrs["units"] = np.bytes_(flow_unit(study))
+
+
+def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: gpd.GeoSeries) -> None:
+    """Write the layer `estimates`: the rows of the table, each with its link's line."""
+    if lines.crs is None:
+        warn(f"{path.name} has no coordinate system, so a GIS cannot place it. Set crs in config.csv.")
+    layer = gpd.GeoDataFrame(estimates, geometry=np.tile(np.asarray(lines), len(study.periods)), crs=lines.crs)
+    units = {f"{name}_unit": unit for name, (unit, _) in known_columns(study).items() if unit and name in estimates}
+    date_setting = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "1970-01-01T00:00:00.000Z"})
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            # Long-term releases of QGIS warn about later versions of the format.
+            pyogrio.write_dataframe(layer, path, "estimates", layer_metadata=units, dataset_options={"VERSION": "1.2"})
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": date_setting})

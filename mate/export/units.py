@@ -1,0 +1,45 @@
+"""The unit and meaning of the columns in results."""
+
+import pandas as pd
+
+from mate.study import Study
+
+
+def flow_unit(study: Study) -> str:
+    named = {1.0: "hour", 24.0: "day"}
+    return f"vehicles per {named.get(study.period_hours, f'{study.period_hours:g} hours')}"
+
+
+def known_columns(study: Study) -> dict[str, tuple[str, str]]:
+    """The `(unit, meaning)` of each column name."""
+    vehicles = flow_unit(study)
+    columns = {
+        "link_id": ("", "The link; both directions of an undirected link share it"),
+        "from_node_id": ("", "The node that traffic leaves"),
+        "to_node_id": ("", "The node that traffic reaches"),
+        "o_zone_id": ("", "Origin zone"),
+        "d_zone_id": ("", "Destination zone"),
+        "period": ("", f"The period, {study.period_hours:g} h long"),
+        "volume": (vehicles, "Trips from the origin to the destination"),
+        "speed": (study.speed_unit, "Length over travel_time; blank where either is unknown or zero"),
+        "closed": ("", "Whether the scenario closes the link"),
+    }
+    for name, unit in (("flow", vehicles), ("travel_time", "minutes")):
+        words = name.replace("_", " ")
+        columns |= {
+            name: (unit, f"Best estimate of the period's typical {words}"),
+            f"model_{name}": (unit, f"The network model's {words}, before any learned correction"),
+            f"{name}_low": (unit, f"Lower end of the 80% interval for the typical {words}"),
+            f"{name}_high": (unit, f"Upper end of the 80% interval for the typical {words}"),
+            f"{name}_before": (unit, f"The {words} without the scenario"),
+            f"{name}_after": (unit, f"The {words} with the scenario"),
+            f"{name}_change": (unit, f"The {words} after minus before"),
+        }
+    return columns
+
+
+def units_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """`file, column, unit, meaning` for the known columns of these tables."""
+    known = known_columns(study)
+    rows = [(f"{name}.csv", key, *known[key]) for name, table in tables.items() for key in table if key in known]
+    return pd.DataFrame(rows, columns=["file", "column", "unit", "meaning"])

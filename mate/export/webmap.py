@@ -1,0 +1,118 @@
+"""map.html: a page that holds its own data and script, and so works offline."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from mate.errors import warn
+from mate.export.units import flow_unit
+from mate.io.geometry import flattened
+from mate.study import SOURCES, Study
+
+FLOW_COLOURS = ["#a5d6c0", "#62bfb8", "#339fbb", "#2479b0", "#2a519b", "#292b78", "#150f3f"]
+CONGESTION_COLOURS = ["#5bb28a", "#b4ce5a", "#f2c041", "#ee8434", "#d23b34", "#7c1538"]
+UNCERTAINTY_COLOURS = ["#a6c4dd", "#8ca2cc", "#8c78b8", "#8b4ba3", "#811c81", "#4d004b"]
+CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a48", "#a8182b"]
+
+
+def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: gpd.GeoSeries) -> None:
+    vehicles, periods = flow_unit(study), len(study.periods)
+    free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
+    table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_observed_means(study))
+    flow_breaks = _round_breaks(_top(study, table.flow) * np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75]))
+    views = [
+        _view("Flow", "flow", vehicles, flow_breaks, FLOW_COLOURS),
+        _view("Congestion", "congestion", "× free-flow time", [1.1, 1.25, 1.5, 2, 3], CONGESTION_COLOURS),
+    ]
+    if "flow_low" in table:
+        table["uncertainty"] = 50 * (table.flow_high - table.flow_low) / table.flow.where(table.flow > 0)
+        unit = "± % of flow (half the 80% interval)"
+        views.append(_view("Uncertainty", "uncertainty", unit, [10, 20, 35, 50, 100], UNCERTAINTY_COLOURS))
+    details = [
+        ("Flow", "flow", vehicles),
+        ("Mean count", "observed_flow", vehicles),
+        ("Travel time", "travel_time", "minutes"),
+        ("Mean measured time", "observed_travel_time", "minutes"),
+        ("Speed", "speed", study.speed_unit),
+        ("Congestion", "congestion", "× free-flow time"),
+    ]
+    _write_page(path, study, lines, table, "Estimated traffic", views, details)
+
+
+def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: gpd.GeoSeries) -> None:
+    views, details = [], []
+    table = differences.assign(**_observed_means(study))
+    # The floors keep the solver's rounding from being coloured as change.
+    for label, name, unit, floor in (("Flow", "flow", flow_unit(study), 10), ("Time", "travel_time", "minutes", 0.1)):
+        top = max(_top(study, table[f"{name}_change"]), floor)
+        steps = _round_breaks(top * np.array([0.05, 0.25, 0.6]))
+        breaks = [-step for step in reversed(steps)] + steps
+        views.append(_view(f"{label} change", f"{name}_change", unit, breaks, CHANGE_COLOURS))
+        details += [(f"{label} {stage}", f"{name}_{stage}", unit) for stage in ("before", "after", "change")]
+    _write_page(path, study, lines, table, "Scenario change", views, details)
+
+
+def _view(label: str, column: str, unit: str, breaks: list[float], colours: list[str]) -> dict[str, Any]:
+    return {"label": label, "column": column, "unit": unit, "breaks": breaks, "colours": colours}
+
+
+def _top(study: Study, values: pd.Series) -> float:
+    """A large magnitude on roads, over all periods so that they share one scale."""
+    sizes = values[~np.tile(study.links.connector, len(study.periods))].abs()
+    sizes = sizes[np.isfinite(sizes) & (sizes > sizes[np.isfinite(sizes)].max() / 1000)]
+    return float(sizes.quantile(0.99)) if len(sizes) else 1.0
+
+
+def _round_breaks(breaks: np.ndarray) -> list[float]:
+    """To one digit, which keeps breaks distinct if each is at least 1.7 times the last."""
+    return [float(f"{value:.1g}") for value in breaks]
+
+
+def _observed_means(study: Study) -> dict[str, np.ndarray]:
+    rows = pd.MultiIndex.from_product([study.periods, range(len(study.links))])
+    means = study.observations.groupby(["period", "link"])[list(SOURCES)].mean().reindex(rows)
+    return {f"observed_{source}": means[source].to_numpy() for source in SOURCES}
+
+
+def _packed(values: Any) -> str:
+    return base64.b64encode(np.asarray(values, dtype="<f4").tobytes()).decode()
+
+
+def _write_page(
+    path: Path,
+    study: Study,
+    lines: gpd.GeoSeries,
+    table: pd.DataFrame,
+    subtitle: str,
+    views: list[dict[str, Any]],
+    details: list[tuple[str, str, str]],
+) -> None:
+    if unplaced := int(lines.isna().sum()):
+        warn(f"{unplaced:,} link(s) are not on the map. Give their nodes coordinates, or give them a geometry.")
+    points, owners = shapely.get_coordinates(np.asarray(flattened(lines)), return_index=True)
+    points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
+    shown = table.select_dtypes(["number", "bool"]).drop(columns=["model_flow", "model_travel_time"], errors="ignore")
+    weight = table[views[0]["column"]].abs() / (1.5 * views[0]["breaks"][-1])
+    columns = {**shown, "weight": weight, "connector": study.links.connector}
+    data = {
+        "title": study.name,
+        "subtitle": subtitle,
+        "unplaced": unplaced,
+        "periods": study.periods,
+        "ids": study.links[["link_id", "from_node_id", "to_node_id"]].to_numpy().tolist(),
+        "starts": np.searchsorted(owners, np.arange(len(lines) + 1)).tolist(),
+        "points": _packed(points),
+        "columns": {name: _packed(values) for name, values in columns.items()},
+        "views": views,
+        "details": details,
+    }
+    # Without "<" no text can end the script element that holds it.
+    payload = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    page, script = (Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("map.html", "map.js"))
+    path.write_text(page.replace("{{script}}", script).replace("{{data}}", payload), encoding="utf-8", newline="\n")

@@ -1,0 +1,93 @@
+"""A static map of one value per link."""
+
+import geopandas as gpd
+import matplotlib.pyplot as plt
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from mate.errors import MateError
+from mate.io.geometry import flattened, link_lines
+from mate.study import Study
+
+NO_VALUE = "#d9d9d9"
+POINTS_PER_INCH = 72
+
+
+def link_map(
+    study: Study,
+    values: ArrayLike,
+    label: str,
+    *,
+    ax: Axes | None = None,
+    cmap: str | Colormap | None = None,
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    width: ArrayLike | None = None,
+) -> Figure:
+    """Colour each link by its value, with each direction on the right of its road and NaN in light grey.
+
+    Parameters
+    ----------
+    values
+        One per row of `study.links`.
+    label
+        Names the colour bar. Include the unit, as in "Flow (vehicles per hour)".
+    limits
+        The ends of the colour bar. By default the range of the values, made symmetric about zero if `diverging`.
+    width
+        Line width in points, for all links or for each. By default thinner in larger networks.
+    """
+    lines = link_lines(study)
+    if lines is None:
+        raise MateError("A map needs coordinates. Give nodes x_coord and y_coord, or links a geometry.")
+    values = np.asarray(values, dtype=float)
+    if values.shape != (len(lines),):
+        raise MateError(f"A map needs one value for each of the {len(lines):,} links. Select a single period.")
+    lines = flattened(lines)
+    if ax is None:
+        ax = _axes_shaped_like(lines)
+    widths = np.broadcast_to(np.clip(30 / np.sqrt(len(lines)), 0.8, 3) if width is None else width, len(lines))
+    links = gpd.GeoDataFrame({"value": values, "size": np.abs(values), "width": widths}, geometry=lines)
+    links = links.set_geometry(lines.offset_curve(-(widths / 2 + 0.15) * _units_per_point(lines, ax)))
+    links = links[~(links.geometry.isna() | links.is_empty)].sort_values("size", kind="stable")
+
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
+    if diverging:
+        high = max(-low, high) or 1.0
+        low = -high
+    cmap = cmap or sns.color_palette("coolwarm" if diverging else "crest", as_cmap=True)
+    colours = ScalarMappable(Normalize(*(limits or (low, high))), cmap)
+    below, above = low < colours.get_clim()[0], high > colours.get_clim()[1]
+    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    figure.colorbar(colours, ax=ax, label=label, shrink=0.6, extend=extend).outline.set_visible(False)
+
+    blank, valued = links[links.value.isna()], links[links.value.notna()]
+    if len(blank):
+        blank.plot(ax=ax, color=NO_VALUE, linewidth=blank.width.to_numpy())
+    if len(valued):
+        valued.plot(ax=ax, color=colours.to_rgba(valued.value.to_numpy()), linewidth=valued.width.to_numpy())
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return figure
+
+
+def _axes_shaped_like(lines: gpd.GeoSeries) -> Axes:
+    west, south, east, north = lines.total_bounds
+    shape = np.clip((east - west) / (north - south) if north > south else np.inf, 0.4, 1.5)
+    figure, ax = plt.subplots(figsize=(6 * shape + 1.5, 6), layout="constrained")
+    plt.close(figure)  # Otherwise a notebook shows the returned figure twice.
+    return ax
+
+
+def _units_per_point(lines: gpd.GeoSeries, ax: Axes) -> float:
+    west, south, east, north = lines.total_bounds
+    inches = np.array(ax.get_window_extent().size) / ax.figure.dpi
+    return float(np.max([east - west, north - south] / inches)) / POINTS_PER_INCH
