@@ -86,7 +86,7 @@ def _read_samples(raw: Path, hours: str) -> pd.DataFrame:
     samples = pd.concat(pd.read_csv(raw / name, usecols=SAMPLE_COLUMNS) for name in files.name[files.part == hours])
     days = pd.to_datetime(samples.date)
     samples = samples.assign(year=days.dt.year, date=days.dt.strftime("%Y-%m-%d"))
-    samples = samples[days.dt.dayofweek.isin(TUESDAY_TO_THURSDAY) & samples.hour.isin(HOURS[hours])]
+    samples = samples[days.dt.day_of_week.isin(TUESDAY_TO_THURSDAY) & samples.hour.isin(HOURS[hours])]
     # The authors write 0 for a missing measurement.
     samples[MEASUREMENTS] = samples[MEASUREMENTS].where(samples[MEASUREMENTS] > 0)
     return samples.astype({"hour": int}).sort_values(["date", "hour", "id"], ignore_index=True)
