@@ -140,9 +140,14 @@ function zoomBy(factor, x = width / 2, y = height / 2) {
   pan((x - camera.x) * (1 - ratio), (y - camera.y) * (1 - ratio));
 }
 
-function showWhole() {
+function resize() {
   ({ clientWidth: width, clientHeight: height } = main);
   for (const canvas of [roads, pointer]) Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  if (camera.scale > camera.wholeScale) draw();
+  else showWhole();
+}
+
+function showWhole() {
   const { right: across, bottom: up } = boundsOf(points);
   const room = (pixels) => Math.max(pixels - 2 * MARGIN, 1);
   const scale = Math.min(room(width) / (across || 1e-3), room(height) / (up || 1e-3));
@@ -244,7 +249,8 @@ byId("layers").onchange = draw;
 byId("period").onchange = (event) => { period = event.target.selectedIndex; hideTip(); draw(); };
 byId("zoom-in").onclick = () => zoomBy(1.6);
 byId("zoom-out").onclick = () => zoomBy(1 / 1.6);
-byId("fit").onclick = window.onresize = showWhole;
+byId("fit").onclick = showWhole;
+window.onresize = resize;
 
 function place(event) {
   const { left, top } = main.getBoundingClientRect();
@@ -270,4 +276,4 @@ pointer.onkeydown = (event) => {
 };
 
 showLegend();
-showWhole();
+resize();

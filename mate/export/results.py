@@ -18,7 +18,7 @@ from mate.io.atomic import replacing_files
 from mate.io.geometry import link_lines
 from mate.study import Study
 
-LINK_TABLE = re.compile(r"links?\.(csv|tsv|txt|parquet|gpkg|shp|geojson)(\.gz)?|.*_net\.tntp", re.IGNORECASE)
+LINK_TABLE = re.compile(r"links?\.(csv|tsv|txt|xlsx|parquet|gpkg|shp|geojson)(\.gz)?|.*_net\.tntp", re.IGNORECASE)
 # The kind of results, then the files written, a line each: a later run removes these files and no others.
 RECORD = ".mate-results"
 
