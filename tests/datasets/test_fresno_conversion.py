@@ -136,6 +136,7 @@ def test_missing_files_are_named(tmp_path):
         fresno.convert(tmp_path, tmp_path, "all")
 
 
+@pytest.mark.filterwarnings("ignore:.*(1.609 times|counted links 240)")
 def test_the_published_files(public_data, tmp_path, monkeypatch):
     monkeypatch.setenv("MATE_DATA_MIRROR", str(public_data / "mirror"))
     fresno.convert(fresno.download(tmp_path / "raw", base_url="unused:"), tmp_path)
