@@ -1,97 +1,184 @@
-"""A folder of tables, or DataFrames, to a `Study`."""
+"""A folder of tables, or DataFrames, to a checked `Study`."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from mate.errors import warn
+from mate.io.choices import read_paths, read_utility
+from mate.io.columns import LAYOUTS
+from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_generation
+from mate.io.network import read_network
+from mate.io.observations import read_observations
+from mate.io.options import OPTION_NAMES, Options
+from mate.io.reach import check_reach
+from mate.io.report import Report, listing, refusal
+from mate.io.sources import TableSource, check_renames, find_file, open_table
+from mate.io.table import Table, clean_periods, in_natural_order
 from mate.study import Study
 
-IDS = ("link_id", "from_node_id", "to_node_id", "node_id", "zone_id", "o_zone_id", "d_zone_id", "period", "sensor_id")
+
+def read_study(
+    source: str | Path | None = None,
+    *,
+    links: TableSource = None,
+    nodes: TableSource = None,
+    demand: TableSource = None,
+    generation: TableSource = None,
+    observations: TableSource = None,
+    paths: TableSource = None,
+    utility: TableSource = None,
+    config: TableSource | Mapping[str, Any] = None,
+    **options: Any,
+) -> Study:
+    """Read and check a study. docs/formats.md describes the tables and the options.
+
+    Parameters
+    ----------
+    source
+        A folder of GMNS-style tables or TNTP files.
+    links, nodes, demand, generation, observations, paths, utility, config
+        A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out.
+    **options
+        `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
+        day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable`. Each overrides its column of `config`.
+
+    Raises
+    ------
+    StudyError
+        With every problem found, if any is fatal. Otherwise each notice is a `MateWarning` and is in `Study.notices`.
+
+    Examples
+    --------
+    >>> links = pd.DataFrame({"link_id": [1], "from_node_id": 1, "to_node_id": 2, "free_flow_time": 3, "capacity": 900})
+    >>> read_study(links=links, demand=pd.DataFrame({"o_zone_id": [1], "d_zone_id": 2, "volume": 500}))
+    Study 'study': 1 links (0 counted, 0 timed), 2 zones, periods all
+    """
+    if unknown := [name for name in options if name not in OPTION_NAMES]:
+        raise refusal("options", f"unknown options: {listing(unknown)}", f"Use {', '.join(OPTION_NAMES)}.")
+    folder = None if source is None else Path(source).expanduser()
+    if folder is not None and not folder.is_dir():
+        raise refusal(str(folder), "there is no such folder", "Give the folder that holds link.csv or a TNTP network.")
+    given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
+    given |= {"observations": observations, "paths": paths, "utility": utility}
+    report = Report()
+    with report.collecting():
+        study = _read(folder, given, options, report)
+    report.raise_errors()
+    for notice in report.problems:
+        warn(str(notice))
+    return replace(study, notices=tuple(report.problems))
 
 
-def read_study(source: str | Path | None = None, **given: Any) -> Study:
-    """Read a study from clean tables."""
+def _read(folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], report: Report) -> Study:
+    unreadable: set[str] = set()
 
-    def load(key: str, stem: str, **defaults: Any) -> pd.DataFrame:
-        table = given.get(key)
-        if table is None and source is not None and (Path(source) / f"{stem}.csv").exists():
-            table = Path(source) / f"{stem}.csv"
-        if table is None:
-            table = pd.DataFrame()
-        if not isinstance(table, pd.DataFrame):
-            table = pd.read_csv(table, dtype=dict.fromkeys((*IDS, "link_sequence"), "str"))
-        table = table.reset_index(drop=True).assign(**{k: v for k, v in defaults.items() if k not in table})
-        return table.astype({column: "str" for column in (*IDS, "facility_type", "node_type") if column in table})
+    def load(kind: str, options: Options) -> Table:
+        source = given.get(kind)
+        if source is None and folder is not None:
+            source = find_file(folder, kind, report)
+        if source is not None:
+            with report.collecting():
+                return open_table(kind, source, options, report)
+            unreadable.add(kind)
+        return Table(kind, pd.DataFrame(), report)
 
-    def extras(table: pd.DataFrame, known: list[str]) -> list[str]:
-        return [column for column in table.select_dtypes("number") if column not in known]
+    def settle(*layers: tuple[str, Mapping[str, Any]]) -> Options:
+        options = Options()
+        for file, values in (*layers, ("options", keywords)):
+            options = options.updated(values, file, report)
+        return options
 
-    nan = np.nan
-    config = next(iter(load("config", "config").to_dict("records")), {})
-    hours = float(config.get("period_hours", 1))
-    nodes = load("nodes", "node", x_coord=nan, y_coord=nan, zone_id=None, node_type="")
-    nodes["centroid"] = nodes.node_type == "centroid"
-    node_columns = ["node_id", "x_coord", "y_coord", "zone_id", "centroid"]
-    node_features = extras(nodes, node_columns)
-    nodes[node_features] = nodes[node_features].fillna(0)
-    if nodes.zone_id.isna().all():
-        nodes["zone_id"] = nodes.node_id
-    links = load("links", "link", length=nan, free_flow_time=nan, free_speed=nan, lanes=1, capacity=nan,
-                 facility_type="", bpr_alpha=0.15, bpr_beta=4.0, geometry=None)  # fmt: skip
-    links["connector"] = links.facility_type.str.contains("connector")
-    links["lanes"] = links.lanes.where(links.lanes > 0, 1).astype(float)
-    links["free_flow_time"] = links.free_flow_time.fillna(60 * links.length / links.free_speed)
-    links["capacity"] = (links.capacity.fillna(900) * links.lanes * hours).mask(links.connector, np.inf)
-    link_columns = ["link_id", "from_node_id", "to_node_id", "length", "free_flow_time", "lanes", "capacity"]
-    link_columns += ["facility_type", "connector", "bpr_alpha", "bpr_beta", "geometry"]
-    link_features = extras(links, [*link_columns, "free_speed", "directed"])
-    demand = load("demand", "demand", o_zone_id="", d_zone_id="", period="", volume=0.0)
-    demand = demand[(demand.volume > 0) & (demand.o_zone_id != demand.d_zone_id)].reset_index(drop=True)
-    generation = load("generation", "generation", zone_id="", period="", trips=0.0)
-    seen = load("observations", "observations", link_id="", period="", date="", flow=nan, travel_time=nan,
-                sensor_id=None)  # fmt: skip
-    if "timestamp" in seen:
-        stamps = pd.to_datetime(seen.timestamp)
-        seen = seen.assign(period=stamps.dt.hour.astype("str"), date=stamps.dt.date.astype("str"))
-    sample_features = extras(seen, ["flow", "travel_time", "date"])
-    sensor = seen.sensor_id.fillna("link " + seen.link_id)
-    seen = seen.assign(
-        link=pd.Index(links.link_id).get_indexer(seen.link_id),
-        date=seen.date.astype("str"),
-        flow_sensor=sensor.where(seen.flow.notna()),
-        travel_time_sensor=sensor.where(seen.travel_time.notna()),
+    config = load("config", replace(settle(), rename=None))
+    settings = _read_config(config)
+    options = settle((config.name, settings))
+    tables = {kind: load(kind, options) for kind in LAYOUTS if kind != "config"}
+    if "links" not in unreadable and not len(tables["links"].frame.columns):
+        raise refusal(str(folder or "links"), "there is no link table", "Add link.csv or a TNTP network.")
+    if unreadable & {"links", "nodes", "config"}:
+        report.raise_errors()
+    options = settle(*((table.name, table.declared) for table in tables.values()), (config.name, settings))
+    if not unreadable:
+        check_renames(tables, options, report)
+    name = settings.get("dataset_name") or (folder.resolve().name if folder else "study")
+    return _assemble(name, tables, options, report, complete=not unreadable)
+
+
+def _read_config(table: Table) -> dict[str, Any]:
+    if len(table) > 1:
+        table.report.error(
+            table.name, f"it has {len(table)} rows", "Write the names in a header and values in one row."
+        )
+    if unknown := [column for column in table.frame if column not in LAYOUTS["config"].columns]:
+        table.report.notice(table.name, f"unknown columns are not used: {listing(unknown)}", "Check their spelling.")
+    if len(table) != 1:
+        return {}
+    cells = {column: table.frame[column].iloc[0] for column in table.frame if table.text(column).notna().all()}
+    return {column: cell.strip() if isinstance(cell, str) else cell for column, cell in cells.items()}
+
+
+def _assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
+    """Checks that compare tables are skipped where an earlier error would make them mislead."""
+    files = {kind: table.name for kind, table in tables.items()}
+    network = read_network(tables["links"], tables["nodes"], tables["geometry"], options)
+    if "unlabelled_zones" in tables["demand"].declared:
+        tables["demand"] = label_by_position(tables["demand"], network)
+    named = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
+    network = place_zones(network, pd.concat([*named, tables["generation"].ids("zone_id")]), tables["nodes"])
+    demand, generation = read_demand(tables["demand"], network), read_generation(tables["generation"], network)
+    observations, sample_features = read_observations(tables["observations"], network, options)
+    errors = report.errors
+    paths = read_paths(tables["paths"], network)
+    routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
+    study = Study(
+        name=str(name),
+        links=network.links,
+        nodes=network.nodes,
+        demand=demand,
+        generation=generation,
+        observations=observations,
+        paths=paths,
+        utility=read_utility(tables["utility"], (*network.link_features, *sample_features)),
+        periods=(),
+        link_features=network.link_features,
+        node_features=network.node_features,
+        sample_features=sample_features,
+        period_hours=options.period_hours,
+        demand_period=clean_periods(pd.Series([options.demand_period])).item(),
+        crs=options.crs,
+        speed_unit=options.units[1],
     )
-    kept = ["flow", "travel_time", "flow_sensor", "travel_time_sensor", *sample_features]
-    seen = seen.groupby(["link", "period", "date"], as_index=False)[kept].first()
-    for column in ("flow_sensor", "travel_time_sensor"):
-        seen[column] = seen[column].fillna("link " + links.link_id.take(seen.link).reset_index(drop=True))
-    paths = load("paths", "paths", o_zone_id="", d_zone_id="")
-    if "link_sequence" in paths:
-        row = {link_id: i for i, link_id in enumerate(links.link_id)}
-        paths["links"] = [np.array([row[i] for i in text.split(";")]) for text in paths.link_sequence]
-    else:
-        row = {ends: i for i, ends in enumerate(zip(links.from_node_id, links.to_node_id, strict=True))}
-        sequences = [text.split(";") for text in paths.get("node_sequence", [])]
-        paths["links"] = [np.array([row[ends] for ends in zip(s, s[1:], strict=False)]) for s in sequences]
-    utility = load("utility", "utility", feature="", coefficient=0.0, sign="free")
-    utility["sign"] = utility.sign.map({"negative": -1, "positive": 1}).fillna(0).astype(int)
-    periods = (set(seen.period) or set(demand.period) | set(generation.period)) - {""} or {"all"}
-    return Study(
-        name=str(config.get("dataset_name", "study")),
-        links=links[link_columns + link_features],
-        nodes=nodes[node_columns + node_features],
-        demand=demand[["o_zone_id", "d_zone_id", "period", "volume"]],
-        generation=generation[["zone_id", "period", "trips"]],
-        observations=seen,
-        paths=paths[["o_zone_id", "d_zone_id", "links"]],
-        utility=utility[["feature", "coefficient", "sign"]],
-        periods=tuple(sorted(periods, key=lambda period: (len(period), period))),
-        link_features=tuple(link_features),
-        node_features=tuple(node_features),
-        sample_features=tuple(sample_features),
-        period_hours=hours,
-        demand_period=str(config.get("demand_period", "")),
-        crs=config.get("crs"),
-    )
+    study = _with_periods(study, files, options, report)
+    if study.demand.empty and not study.generation.trips.any():
+        if complete and not report.errors:
+            report.notice(files["demand"], "the study has no trips", "Add demand.csv or generation.csv to fit it.")
+    elif routable and network.nodes.node_id.is_unique:
+        study = check_reach(study, files, options.drop_unreachable, report)
+    return study
+
+
+def _with_periods(study: Study, files: dict[str, str], options: Options, report: Report) -> Study:
+    """The periods are those observed, or else those of the trips."""
+    trips: dict[str, Any] = {"demand": study.demand, "generation": study.generation}
+    supplied = {*study.demand.period.unique(), *study.generation.period[study.generation.trips > 0].unique()}
+    periods = set(study.observations.period.unique())
+    if not periods:
+        periods = {p for p in supplied if p and not (options.hours and p.isdecimal() and int(p) not in options.hours)}
+    periods = periods or {study.demand_period or "all"}
+    if supplied and "" not in supplied and (bare := in_natural_order(periods - supplied)):
+        message = f"no demand is given for period {listing(bare)}, only for {listing(in_natural_order(supplied))}"
+        report.error(files["observations"], message, "Add its trips, or choose periods with the hours option.")
+    for kind, table in trips.items():
+        wanted = table.period.isin([*periods, ""])
+        if not wanted.all():
+            others = listing(in_natural_order(table.period[~wanted].unique()))
+            report.notice(files[kind], f"period {others} is left out, as it is not observed or not chosen")
+            trips[kind] = table[wanted].reset_index(drop=True)
+    ordered = tuple(in_natural_order(periods))
+    if study.demand_period and study.demand_period not in periods:
+        message = f"demand_period {study.demand_period} is not among the periods {listing(ordered)}"
+        report.error("options", message, "Name one of them, or leave it blank.")
+    return replace(study, periods=ordered, **trips)

@@ -1,0 +1,88 @@
+"""Demand and generation tables, and the nodes at which their trips load."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from mate.io import limits
+from mate.io.network import Network
+from mate.io.report import listing
+from mate.io.table import Table, clean_periods, in_natural_order, positions
+
+PAIR = ["o_zone_id", "d_zone_id"]
+
+
+def label_by_position(table: Table, network: Network) -> Table:
+    """A matrix without a lookup takes the network's zones in ascending order."""
+    size, zones = table.declared["unlabelled_zones"], in_natural_order(network.nodes.zone_id.dropna().unique())
+    zones = zones or [str(number + 1) for number in range(size)]
+    if len(zones) != size:
+        message = f"it has no lookup, and {size:,} rows for {len(zones):,} zones"
+        table.report.error(table.name, message, "Add a lookup of zone ids.")
+        return replace(table, frame=table.frame[:0])
+    message = f"it has no lookup, so its rows are taken as the zones in ascending order: {listing(zones)}"
+    table.report.notice(table.name, message, "Add a lookup of zone ids if that is wrong.")
+    ids = pd.array(zones, dtype="str")
+    return replace(table, frame=table.frame.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR}))
+
+
+def place_zones(network: Network, named: pd.Series, table: Table) -> Network:
+    """Keep `zone_id` only on the nodes where trips load. `named` holds the zone ids that other tables use."""
+    nodes, report = network.nodes, table.report
+    zone, named = nodes.zone_id, named.dropna().drop_duplicates()
+    if (zone == "0").sum() > 1 and not (named == "0").any():
+        report.notice(table.name, "zone_id 0 has no trips and is taken to mean no zone")
+        zone = zone.mask(zone == "0")
+    strangers = named[positions(named, zone) < 0]
+    are_areas = zone.dropna().duplicated().any()
+    if zone.isna().all():
+        zone = nodes.node_id.where(nodes.centroid | (positions(nodes.node_id, named) >= 0))
+    elif are_areas and len(strangers) and (network.node_rows(named) >= 0).all():
+        message = f"every zone id of the trips is a node_id but {listing(strangers)} are no zone_id, so all are "
+        remedy = "Set node_type to centroid on those that routes may not cross."
+        report.notice(table.name, message + "taken as node ids", remedy)
+        zone = nodes.node_id.where(positions(nodes.node_id, named) >= 0)
+    else:
+        zone = zone.where(nodes.centroid | (positions(zone, zone[nodes.centroid]) < 0))
+    limits.check_size(table.name, zone.nunique(), limits.ZONES, "zones")
+    features = nodes[list(network.node_features)]
+    for name in features:
+        blank = features[name].isna() & zone.notna()
+        table.flag(blank, f"blank {name} in a zone is taken as 0", show="node_id", fatal=False)
+    return replace(network, nodes=nodes.assign(zone_id=zone, **features.fillna(0)))
+
+
+def read_zone_columns(table: Table, columns: list[str], network: Network) -> pd.DataFrame:
+    """The ids in these columns, missing where they are not zones."""
+    zones = {}
+    for column in columns:
+        ids = table.ids(column)
+        known = positions(ids, network.nodes.zone_id) >= 0
+        if (unknown := ~known & ids.notna()).any():
+            message = f"{column} names zones that no node has ({listing(ids[unknown].unique())})"
+            table.flag(unknown, message, "Correct the id, or give a node this zone_id.", columns)
+        zones[column] = ids.where(known)
+    return pd.DataFrame(zones)
+
+
+def read_demand(table: Table, network: Network) -> pd.DataFrame:
+    demand = _read_trips(table, PAIR, "volume", network)
+    within = demand.o_zone_id == demand.d_zone_id
+    if (trips := demand.volume[within].sum()) > 0:
+        message = f"{trips:,.1f} trips ({trips / demand.volume.sum():.1%}) stay within a zone and are left out"
+        table.report.notice(table.name, message)
+    return demand[~within & (demand.volume > 0)].reset_index(drop=True)
+
+
+def read_generation(table: Table, network: Network) -> pd.DataFrame:
+    return _read_trips(table, ["zone_id"], "trips", network).reset_index(drop=True)
+
+
+def _read_trips(table: Table, ends: list[str], amount: str, network: Network) -> pd.DataFrame:
+    trips = read_zone_columns(table, ends, network).assign(period=clean_periods(table.text("period")))
+    if (trips.period != "").any():
+        table.flag(trips.period == "", "period is blank", "Give a period on every row or on none.", ends)
+    repeated = trips.duplicated(keep=False) & trips.notna().all(axis=1)
+    table.flag(repeated, "rows are repeated", "Add them up, or tell them apart with a period column.", ends)
+    table.flag(table.text(amount).isna(), f"rows with blank {amount} are left out", show=ends, fatal=False)
+    return trips.assign(**{amount: table.numbers(amount)}).dropna()

@@ -1,0 +1,25 @@
+"""Sizes beyond which a study is refused, before memory is allocated for it."""
+
+from mate.io.report import refusal
+
+FILE_BYTES = 2_000_000_000  # after decompression
+ZONES = 10_000
+PAIRS = 10_000_000
+LINK_SAMPLES = 100_000_000
+ROWS = {
+    "links": 1_000_000,
+    "nodes": 1_000_000,
+    "geometry": 1_000_000,
+    "demand": PAIRS,
+    "generation": 1_000_000,
+    "observations": 20_000_000,
+    "paths": 5_000_000,
+    "utility": 1_000,
+    "config": 1_000,
+}
+
+
+def check_size(file: str, size: int, limit: int, what: str) -> None:
+    if size > limit:
+        remedy = "Use a smaller area, larger zones or fewer days."
+        raise refusal(file, f"{size:,} {what} are beyond the limit of {limit:,}", remedy)

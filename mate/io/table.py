@@ -1,0 +1,182 @@
+"""A user's table: its cells as ids and numbers, and problems told by line."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mate.io.report import SHOWN, Report, listing
+
+MISSING = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "(null)", "None", "<NA>", "\\N"]
+NUMBER = {
+    ".": r"[-+]?(([1-9]\d{0,2}(,\d\d)*(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?",
+    ",": r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?",
+}
+SPREADSHEET_ID = r'^(-?\d+)[.,](?:00?|0{4,})$|^="(.*)"$'  # 12.0 and ="007", but 1.000 may be a thousand
+NOT_QUANTITIES = ("_id", "_sequence", "name", "date", "timestamp", "period", "geometry")
+
+
+def _strings(values: Any) -> pa.Array:
+    strings = pa.array(pd.array(values, dtype="str", copy=False))
+    return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
+
+
+def _series(strings: pa.Array, index: pd.Index) -> pd.Series:
+    return pd.Series(pd.array(strings, dtype="str"), index=index, copy=False)
+
+
+def _without(strings: pa.Array, blanks: list[str]) -> pa.Array:
+    return pc.if_else(pc.is_in(strings, pa.array(blanks, strings.type)), None, strings)
+
+
+def positions(values: Any, known: Any) -> np.ndarray:
+    """Where each string first occurs in `known`, or -1."""
+    found = pc.index_in(_strings(values), value_set=_strings(known), skip_nulls=True)
+    return found.fill_null(-1).to_numpy().astype(np.int64)
+
+
+def clean_ids(values: pd.Series, padding: str = SPREADSHEET_ID) -> pd.Series:
+    """Ids as strings, without the `padding` that spreadsheets add."""
+    codes, distinct = pd.factorize(values.array)
+    text = pc.replace_substring_regex(pc.utf8_trim_whitespace(_strings(distinct)), padding, r"\1\2")
+    return _series(_without(text, [""]).take(pa.array(codes, mask=codes < 0)), values.index)
+
+
+def clean_periods(values: pd.Series) -> pd.Series:
+    """Period names, with `08` and `8:00` as `8`, and "" for a blank."""
+    return clean_ids(values, r"^0?(\d\d?)(?::00){0,2}$|^(\d+)[.,]00?$").fillna("")
+
+
+def in_natural_order(names: Collection[str]) -> list[str]:
+    """Numbers and clock times by value, then other names alphabetically."""
+    text = pd.Series(sorted(names), dtype="str")
+    value = pd.to_numeric(text.str.replace(":", "."), errors="coerce")
+    return text[value.sort_values(kind="stable").index].tolist()
+
+
+@dataclass
+class Table:
+    """Cells under standard column names. An absent column reads as blank."""
+
+    name: str
+    frame: pd.DataFrame
+    report: Report
+    places: np.ndarray | None = None  # the number by which the user finds each row
+    place_word: str = "line"
+    separator: str = ""
+    decimal: str | None = None
+    declared: dict[str, Any] = field(default_factory=dict)  # what the file says of itself, such as its crs
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def keep(self, rows: Any) -> "Table":
+        rows = np.asarray(rows)
+        places = None if self.places is None else self.places[rows]
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), places=places)
+
+    def flag(self, mask: Any, message: str, remedy: str = "", show: Any = (), *, fatal: bool = True) -> None:
+        """Report the rows of `mask`, if any, with their values in the column or columns `show`."""
+        rows = np.flatnonzero(mask)
+        if not len(rows):
+            return
+        columns = [column for column in ([show] if isinstance(show, str) else show) if column in self]
+        examples = []
+        for row in rows[:SHOWN]:
+            values = " ".join(repr(str(self.frame[column].iloc[row])[:40]) for column in columns)
+            place = "" if self.places is None else f"{self.place_word} {self.places[row]}"
+            examples.append(f"{place} ({values})" if place and values else place or values)
+        self.report.add(self.name, f"{message}: {listing(examples, len(rows))}", remedy, fatal=fatal)
+
+    def text(self, column: str) -> pd.Series:
+        if column not in self:
+            return _series(pa.nulls(len(self), pa.large_string()), self.frame.index)
+        return _series(_without(pc.utf8_trim_whitespace(_strings(self.frame[column])), MISSING), self.frame.index)
+
+    def ids(self, column: str, *, required: bool = True) -> pd.Series:
+        if column not in self:
+            return self.text(column)
+        if not required:
+            return clean_ids(self.text(column))
+        ids = clean_ids(self.frame[column])
+        self.flag(ids.isna(), f"{column} is blank", "Fill it in or remove the row.")
+        return ids
+
+    def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
+        if column not in self:
+            return pd.Series(np.nan, index=self.frame.index)
+        values, unreadable = self._parse(column)
+        self.flag(unreadable, f"{column} is not a number", "Correct it, or leave it blank if unknown.", column)
+        if signed:
+            return values
+        self.flag(values < 0, f"{column} is negative", "Correct it, or leave it blank if unknown.", column)
+        return values.mask(values < 0)
+
+    def features(self, other_columns: Collection[str]) -> pd.DataFrame:
+        """The numeric columns that are neither ids nor among `other_columns`."""
+        found = {}
+        for column in self.frame:
+            if column in other_columns or column.endswith("_id"):
+                continue
+            values, unreadable = self._parse(column)
+            if values.count() > unreadable.sum() > 0:
+                message = f"{column} is not used as a feature, since it holds text"
+                self.flag(unreadable, message, "Make these numbers or blanks to use it.", column, fatal=False)
+            elif values.count() and not unreadable.any():
+                found[column] = values
+        return pd.DataFrame(found, index=self.frame.index)
+
+    def _parse(self, column: str) -> tuple[pd.Series, pd.Series]:
+        """A column's finite numbers, and where it holds something else."""
+        if pd.api.types.is_numeric_dtype(self.frame[column]):
+            values = self.frame[column].astype(float)
+            return values.mask(np.isinf(values)), np.isinf(values)
+        text = self.text(column)
+        mark = self._decimal_mark
+        try:
+            if mark != ".":
+                raise ValueError(mark)
+            values = _to_floats(text)
+        except ValueError:
+            digits = _without_spaces(text).str.lower().replace({"true": "1", "false": "0"})
+            if mark is None:
+                unclear = digits.str.fullmatch(r"[-+]?\d+[.,]\d{3}")
+                message = f"the mark in {column} may separate decimals or thousands"
+                self.flag(unclear, message, "Set the decimal option to point or comma.", column)
+            digits = digits.where(digits.str.fullmatch(NUMBER[mark or "."]))
+            values = _to_floats(digits.str.replace("." if mark == "," else ",", "").str.replace(",", "."))
+        values = values.mask(np.isinf(values))
+        return values, text.notna() & values.isna()
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that more of the table's numbers need, else the option; None if they read both ways."""
+        texts = [cells for name, cells in self.frame.select_dtypes("str").items() if not name.endswith(NOT_QUANTITIES)]
+        texts = [pd.Series(cells.unique()) for cells in texts]
+        commas = any(cells.str.contains(",", regex=False).any() for cells in texts)
+        continental = self.separator == ";" or (self.decimal == "," and self.separator != ",")
+        if not texts or not (commas or continental):
+            return "."
+        cells = _without_spaces(pd.concat(texts))
+        point, comma = (cells.str.fullmatch(NUMBER[mark]) for mark in ".,")
+        if votes := int((point & ~comma).sum()) - int((comma & ~point).sum()):
+            return "." if votes > 0 else ","
+        grouped = (point & cells.str.contains(",", regex=False)).any()
+        return self.decimal or ("." if self.separator == "," or not (grouped or continental) else None)
+
+
+def _without_spaces(text: pd.Series) -> pd.Series:
+    """Without the spaces and apostrophes that group thousands, and with a plain minus."""
+    return text.str.strip().str.replace("[ '\u2019\u00a0\u202f\u2009](\\d{3})", r"\1", regex=True).str.replace("−", "-")
+
+
+def _to_floats(text: pd.Series) -> pd.Series:
+    return pd.Series(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False), index=text.index)

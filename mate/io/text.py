@@ -1,0 +1,124 @@
+"""Text files, however they were saved, to cells with their line numbers."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from mate.io import limits
+from mate.io.report import Report, refusal
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+SEPARATORS = ",;\t|"
+HEADER_WITHIN_LINES = 50
+
+
+def read_text(path: Path, encoding: str | None, report: Report) -> str:
+    """The text of a plain or gzipped file, with every line ending as a newline."""
+    content = _read_bytes(path)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise refusal(path.name, "this is a workbook or a zip archive, not text", "Save the table as CSV.")
+    unicode = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8")
+    start = content[:200]
+    if unicode == "utf-8" and start.count(0) > len(start) / 4:
+        unicode = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    remedy = "Save it as UTF-8, or name its code page with the encoding option."
+    try:
+        text = content.decode(unicode)
+    except UnicodeDecodeError:
+        try:
+            text = content.decode((encoding or "cp1252") if unicode == "utf-8" else unicode)
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise refusal(path.name, f"line {line} cannot be decoded as text", remedy) from None
+        if not encoding:
+            report.notice(path.name, "not UTF-8, so read as Windows-1252", remedy)
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00\r\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        if file.read(2) != b"\x1f\x8b":
+            return path.read_bytes()
+        file.seek(-4, io.SEEK_END)
+        limits.check_size(path.name, int.from_bytes(file.read(), "little"), limits.FILE_BYTES, "bytes")
+    with gzip.open(path) as unpacked:
+        # The declared size wraps at 4 GiB, so measure as well. Seeking keeps nothing in memory.
+        limits.check_size(path.name, unpacked.seek(limits.FILE_BYTES + 1), limits.FILE_BYTES, "bytes or more")
+        unpacked.seek(0)
+        return unpacked.read()
+
+
+def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[pd.DataFrame, np.ndarray, str]:
+    """The cells under the header as strings, the line of each row, and the separator.
+
+    The header is the line, split by the separator, that holds the most known column names.
+    """
+    csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))  # long geometries
+    top = [match[0] for match in islice(re.finditer(r"[^\n]*\n?", text), HEADER_WITHIN_LINES)]
+    splits = [
+        (number, separator, next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)))
+        for number, line in enumerate(top)
+        for separator in SEPARATORS
+        if line.strip()
+    ]
+    if not splits:
+        raise refusal(file, "the file is empty", "Give it a header row, or remove it.")
+    number, separator, header = max(splits, key=lambda split: sum(map(is_known, split[2])))
+    if not any(map(is_known, header)):
+        number, separator, header = max(splits[: len(SEPARATORS)], key=lambda split: len(split[2]))
+    body, first_line = text[sum(map(len, top[: number + 1])) :], number + 2
+    cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
+    if cells is None:
+        cells, lines = _split_irregular(body, separator, len(header), first_line, file)
+    else:
+        lines = first_line + np.arange(len(cells))
+    return cells.set_axis(header, axis=1), lines, separator
+
+
+def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None:
+    """The fast way, for one complete row on every line."""
+    if body.count('"') % 2:
+        return None
+    names = [str(column) for column in range(width)]
+    try:
+        cells = arrow_csv.read_csv(
+            io.BytesIO(body.encode()),
+            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return cells.to_pandas() if len(cells) == body.count("\n") + 1 else None
+
+
+def _split_irregular(body: str, separator: str, width: int, first: int, file: str) -> tuple[pd.DataFrame, np.ndarray]:
+    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
+    rows, lines, line = [], [], first
+    try:
+        for row in reader:
+            if "".join(row[width:]).strip():
+                message = f"line {line} has {len(row)} cells and the header has {width}"
+                raise refusal(file, message, f"Put double quotes round values that contain {separator!r}.")
+            rows.append(row[:width] + [""] * (width - len(row)))
+            lines.append(line)
+            line = first + reader.line_num
+    except csv.Error:
+        raise refusal(file, f"line {line} has a stray or unclosed quote", "Close or remove it.") from None
+    return pd.DataFrame(rows, columns=range(width), dtype="str"), np.array(lines, dtype=int)
