@@ -1,0 +1,77 @@
+"""The paper's parameters with their starts and bounds (sections 4.1, 5.4 and 6.2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mate.demand import origin_features, period_scale, reference_demand, regress_generation
+from mate.model.state import State
+from mate.routes.incidence import Routes, adjacency
+from mate.samples import feature_names
+from mate.spec import Spec
+from mate.study import Study
+
+PERFORMANCE_CEILING = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    value: np.ndarray
+    lower: np.ndarray | float = -np.inf
+    upper: np.ndarray | float = np.inf
+
+
+def known_utility(study: Study) -> pd.DataFrame:
+    """A coefficient and a sign for each row of theta: the study's, else -1 for time and a free 0 for a feature."""
+    table = study.utility.set_index("feature").reindex(feature_names(study)).astype(float)
+    table.loc["travel_time"] = table.loc["travel_time"].fillna(-1.0)
+    return table.fillna(0.0)
+
+
+def paper_reference(study: Study, routes: Routes) -> np.ndarray:
+    """The reference O-D matrices, [pair, period]."""
+    return reference_demand(study, routes.origin_zone, routes.destination_zone) * period_scale(study)
+
+
+def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Parameter]:
+    periods, links = len(study.periods), len(study.links)
+    coefficient, sign = known_utility(study)[["coefficient", "sign"]].to_numpy().T[..., None]
+    parameters = {
+        "theta": Parameter(np.tile(coefficient, periods), np.where(sign > 0, 0, -np.inf), np.where(sign < 0, 0, np.inf)),
+        "link_effect": Parameter(np.zeros((links, 1))),
+        **_demand_parameters(study, routes, spec),
+        **_performance_parameters(study, spec),
+    }
+    for name in spec.start.keys() & parameters.keys():
+        parameters[name] = replace(parameters[name], value=np.full_like(parameters[name].value, spec.start[name]))
+    markets = State(study, routes, {name: parameter.value for name, parameter in parameters.items()}).markets()
+    free_flow_loading = np.column_stack([market.load(market.shares(np.zeros(links))) for market in markets])
+    if "flow" in spec.start:
+        free_flow_loading[:] = spec.start["flow"]
+    return {"flow": Parameter(free_flow_loading, 0.0), **parameters}
+
+
+def _demand_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Parameter]:
+    reference = paper_reference(study, routes)
+    if spec.demand == "od":
+        return {"od": Parameter(reference, 0.0)}
+    features, generated = origin_features(study, routes), routes.by_origin(reference)
+    kappa, _ = regress_generation(features, generated)
+    explained = features @ kappa
+    return {
+        "kappa": Parameter(kappa),
+        "delta": Parameter(generated - explained, -explained),
+        "omega": Parameter(np.zeros_like(reference)),
+    }
+
+
+def _performance_parameters(study: Study, spec: Spec) -> dict[str, Parameter]:
+    if spec.performance == "bpr":
+        ones = np.ones((len(study.links) if spec.link_specific else 1, 1))
+        return dict.fromkeys(("alpha", "beta"), Parameter(ones, 1e-5, PERFORMANCE_CEILING))
+    diagonal = np.equal(*adjacency(study))[:, None] * 1.0 if spec.link_specific else np.ones((1, 1))
+    return {
+        "polynomial": Parameter(np.ones((spec.degree, 1)), 0.0),
+        "kernel": Parameter(diagonal, spec.kernel_floor * diagonal, PERFORMANCE_CEILING),
+    }

@@ -1,0 +1,70 @@
+"""A model's parameter values on a network, as plain arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mate.demand import origin_features
+from mate.model.equilibrium import Congestion, Market
+from mate.routes.incidence import Routes, adjacency
+from mate.samples import period_features
+from mate.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`values` holds the paper's parameters. Their last axis is the period, or has length 1 if periods share them.
+
+    flow [link]            the link flow parameters, x hat
+    theta [feature]        route choice coefficients, travel time first
+    link_effect [link]     gamma
+    od [pair]              direct O-D parameters; or else
+    kappa [node feature], delta [origin], omega [pair]
+    alpha, beta [link or 1]   BPR; or else
+    polynomial [degree], kernel [non-zero of E, or 1 for a multiple of the identity]
+    free_flow [link]       free-flow times, where they were learned
+    """
+
+    study: Study
+    routes: Routes
+    values: dict[str, np.ndarray]
+
+    @cached_property
+    def trips(self) -> np.ndarray:
+        """[pair, period]"""
+        values, routes = self.values, self.routes
+        if "od" in values:
+            return values["od"]
+        generated = np.maximum(origin_features(self.study, routes) @ values["kappa"] + values["delta"], 0)
+        top = np.maximum.reduceat(values["omega"], np.searchsorted(routes.origin_zone, routes.origins))
+        weight = np.exp(values["omega"] - top[routes.origin])
+        return (generated / routes.by_origin(weight))[routes.origin] * weight
+
+    @cached_property
+    def congestion(self) -> Congestion:
+        values, links = self.values, self.study.links
+        kernel = sparse.eye_array(len(links))
+        if "alpha" in values:
+            coefficient, power = values["alpha"].T, values["beta"].T
+        else:
+            coefficient, weights = values["polynomial"], values["kernel"][:, 0]
+            power = np.arange(1.0, len(coefficient) + 1)[:, None]
+            kernel = kernel * weights[0] if len(weights) == 1 else sparse.csr_array((weights, adjacency(self.study)))
+        free_flow = values["free_flow"][:, 0] if "free_flow" in values else links.free_flow_time.to_numpy()
+        kernel = (sparse.diags_array(1.0 - links.connector.to_numpy()) @ kernel).tocsr()
+        return Congestion(free_flow, links.capacity.to_numpy(), coefficient, power, kernel)
+
+    def markets(self) -> list[Market]:
+        """One for each period, at the period's mean features."""
+        theta = self.values["theta"]
+        other = np.einsum("klp,kp->lp", period_features(self.study), theta[1:]) + self.values["link_effect"]
+        return [
+            Market(self.routes, self.trips[:, period], theta[0, period], other[:, period], self.congestion)
+            for period in range(len(self.study.periods))
+        ]
+
+    def travel_times(self) -> np.ndarray:
+        """At the link flow parameters, [link, period]."""
+        return np.column_stack([self.congestion.time(flow) for flow in self.values["flow"].T])

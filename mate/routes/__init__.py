@@ -1,0 +1,1 @@
+"""Path sets and their sparse incidence operators."""

@@ -1,0 +1,128 @@
+"""Shortest paths between zones."""
+
+from collections.abc import Iterator
+
+import igraph
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from mate.routes.incidence import Paths, offsets
+from mate.study import Study
+
+TREE_CELLS = 4_000_000
+LEAST_COST = 1e-7
+
+
+class ZoneGraph:
+    """The road network with a source and a sink for each zone.
+
+    A centroid is split into a vertex that links enter and one that they leave, so no path can cross it.
+    Edges are the links, in order, then the edges that tie zones to their nodes.
+    """
+
+    def __init__(self, study: Study) -> None:
+        nodes, zones = len(study.nodes), len(study.zones)
+        centroids = np.flatnonzero(study.nodes.centroid)
+        leave = np.arange(nodes)
+        leave[centroids] = nodes + np.arange(len(centroids))
+        self.sources = nodes + len(centroids) + np.arange(zones)
+        self.sinks = self.sources + zones
+        self.size = nodes + len(centroids) + 2 * zones
+        loading = np.flatnonzero(study.nodes.zone_id.notna())
+        zone = study.zones.get_indexer(study.nodes.zone_id.iloc[loading])
+        tail, head = study.link_ends
+        self.tail = np.concatenate([leave[tail], self.sources[zone], loading])
+        self.head = np.concatenate([head, leave[loading], self.sinks[zone]])
+        self.link_count = len(tail)
+        # Draws follow ids, not row order, so that the order of the link table changes no path.
+        self._rank = np.argsort(study.links.sort_values(["link_id", "from_node_id"]).index.to_numpy())
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """A standard normal number for each link."""
+        return rng.standard_normal(self.link_count)[self._rank]
+
+    def _edge_costs(self, cost: np.ndarray) -> np.ndarray:
+        tie_break = LEAST_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
+        return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, LEAST_COST)])
+
+    def _simple(self, cost: np.ndarray) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The cost and the number of the cheapest edge between two vertices. An infinite cost closes a link."""
+        weight = self._edge_costs(cost)
+        order = np.lexsort((weight, self.head, self.tail))
+        order = order[np.isfinite(weight[order])]
+        edges = order[np.diff(self.tail[order] * self.size + self.head[order], prepend=-1) > 0]
+        cells = self.tail[edges].astype(np.int32), self.head[edges].astype(np.int32)
+        shape = (self.size, self.size)
+        return sparse.csr_array((weight[edges], cells), shape), sparse.csr_array((edges, cells), shape)
+
+    def _batches(self, zones: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(zones, 1 + len(zones) * self.size // TREE_CELLS)
+
+    def skim(self, cost: np.ndarray) -> np.ndarray:
+        """Least cost, [zone, zone]; infinite where there is no path."""
+        weights, _ = self._simple(cost)
+        return np.vstack([dijkstra(weights, indices=batch)[:, self.sinks] for batch in self._batches(self.sources)])
+
+    def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, pairs: np.ndarray) -> Paths:
+        """The cheapest path of each of `pairs` that has one: a tree per origin, read back for all pairs at once."""
+        weights, edges = self._simple(cost)
+        parts = []
+        for batch in self._batches(np.unique(origin[pairs])):
+            _, previous = dijkstra(weights, indices=self.sources[batch], return_predecessors=True)
+            pair = pairs[np.isin(origin[pairs], batch)]
+            tree = np.searchsorted(batch, origin[pair])
+            last_node = previous[tree, self.sinks[destination[pair]]]
+            reached = last_node >= 0
+            parts.append(self._trace(previous, edges, pair[reached], tree[reached], last_node[reached]))
+        return Paths.joined(parts)
+
+    def _trace(
+        self, previous: np.ndarray, edges: sparse.csr_array, pair: np.ndarray, tree: np.ndarray, vertex: np.ndarray
+    ) -> Paths:
+        walking, lengths, steps = np.arange(len(pair)), np.zeros(len(pair), int), []
+        while len(walking):
+            before = previous[tree, vertex]
+            on_road = before < self.sources[0]
+            walking, tree, vertex, before = walking[on_road], tree[on_road], vertex[on_road], before[on_road]
+            if len(walking):
+                steps.append((walking, edges[before, vertex].astype(np.int32)))
+            lengths[walking] += 1
+            vertex = before
+        ends = offsets(lengths)
+        links = np.empty(ends[-1], np.int32)
+        for back, (path, link) in enumerate(steps, 1):
+            links[ends[path + 1] - back] = link
+        return Paths(pair, lengths, links)
+
+    def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
+        """The k cheapest loop-free paths of each pair, or as many as it has."""
+        weights, _ = self._simple(cost)
+        edge_cost = self._edge_costs(cost)
+        to_sink = dijkstra(weights.T, indices=self.sinks)
+        pairs, sequences = [], []
+        for zone in np.unique(origin):
+            source = self.sources[zone]
+            through_edge = dijkstra(weights, indices=source)[self.tail] + edge_cost
+            for pair in np.flatnonzero(origin == zone):
+                best_through = through_edge + to_sink[destination[pair], self.head]
+                for path in self._yen(edge_cost, best_through, source, self.sinks[destination[pair]], k):
+                    pairs.append(pair)
+                    sequences.append(path[1:-1])
+        return Paths.listed(pairs, sequences)
+
+    def _yen(self, cost: np.ndarray, best_through: np.ndarray, source: int, sink: int, k: int) -> Iterator[np.ndarray]:
+        """Yen's search on only the edges that can lie on a path under a cost bound, widened until k paths fit it."""
+        usable = np.isfinite(best_through)
+        if not usable.any():
+            return
+        for detour in (1.03, 1.15, 1.6, np.inf):
+            bound = detour * best_through.min()
+            edges = np.flatnonzero(usable & (best_through <= bound))
+            _, ends = np.unique(np.r_[source, self.tail[edges], sink, self.head[edges]], return_inverse=True)
+            tails, heads = ends.reshape(2, -1).tolist()
+            graph = igraph.Graph(list(zip(tails[1:], heads[1:], strict=True)), directed=True)
+            found = graph.get_k_shortest_paths(tails[0], heads[0], k, weights=cost[edges].tolist(), output="epath")
+            if len(found) == k and cost[edges[found[-1]]].sum() <= bound:
+                break
+        yield from (edges[path] for path in found)
