@@ -129,7 +129,7 @@ def _sum_counts(rows: pd.DataFrame, table: Table, options: Options) -> pd.DataFr
         copies = twins.index[twins.duplicated([*key, "flow"])]
         flag(copies, "rows that repeat a count are left out")
         twins = twins.drop(copies)
-        remedy = "Add up lanes and vehicle classes, or tell the rows apart by date or sensor_id."
+        remedy = "Add up lanes and vehicle classes, give a date or sensor_id, or remove an hour that clocks repeat."
         conflicts = twins.index[twins.duplicated(key, keep=False)]
         flag(conflicts, "one link has different counts at the same time", remedy, fatal=True)
         rows = rows.drop_duplicates(key)

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from pandas.api.types import is_list_like
+
 from mate.io.report import Report
 from mate.study import KILOMETRES_PER_MILE
 
@@ -37,7 +39,7 @@ def _one_of(*choices: str) -> Callable[[Any], str]:
 
 def _cycle(value: Any, size: int, position: Callable[[str], int]) -> tuple[int, ...]:
     """Positions in a list of items and inclusive ranges, which may wrap round (22-2, sat-sun)."""
-    text = str(value) if isinstance(value, str | int | float) else ",".join(map(str, value))
+    text = ",".join(map(str, value)) if is_list_like(value) else str(value)
     chosen: list[int] = []
     for part in re.split(r"[,;\s]+", re.sub(r"\s*[-–]\s*", "-", text.strip().lower())):
         start, _, end = part.partition("-")

@@ -56,7 +56,9 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
     minutes = minutes.fillna(60 * length / mph.fillna(pd.Series(default_mph)))
     _check_speeds(table, (60 * length / minutes).where(~connector & (minutes > 0) & (length > 0)), speed_unit)
 
-    lanes, capacity = (table.numbers(column).replace(0, np.nan) for column in ("lanes", "capacity"))
+    lanes = table.numbers("lanes").replace(0, np.nan)
+    capacity = pd.Series(np.nan, index=lanes.index)
+    capacity[~connector] = table.keep(~connector).numbers("capacity").replace(0, np.nan).to_numpy()
     if "lanes" in table or "capacity" not in table:
         table.flag(lanes.isna() & ~connector, "lanes is blank or zero, so it is taken as 1", fatal=False)
     note_defaults(capacity.isna() & ~connector, "capacity", default_capacity, "per lane per hour")

@@ -59,6 +59,8 @@ def open_table(kind: str, source: Any, options: Options, report: Report) -> Tabl
     for _, cells in table.frame.items():
         if blank.any():
             blank &= cells.isna() | (cells.dtype == "str" and cells.str.strip() == "")
+    if blank.all() and not isinstance(source, pd.DataFrame):
+        report.notice(table.name, "it holds no rows", "Check that it was saved whole.")
     return table.keep(~blank) if blank.any() else table
 
 

@@ -74,6 +74,30 @@ def test_parquet_and_dataframes_read_like_csv(tmp_path, clean):
     assert_same(read(links=links, nodes=tables.pop("node"), **tables), clean)
 
 
+def test_dataframes_of_any_column_types():
+    links = pd.DataFrame(
+        {
+            "link_id": pd.Series([1, "b"], dtype=object),
+            "from_node_id": pd.array([1, 2], dtype="Int64"),
+            "to_node_id": pd.Categorical([2.0, 3.0]),
+            "free_flow_time": pd.Series([1, "2.5"], dtype=object),
+            "capacity": [np.inf, 900],
+            "facility_type": ["connector", None],
+            "lit": [True, False],
+        }
+    ).set_axis([7, 7])
+    counts = pd.DataFrame({"link_id": 1, "period": [8, 9], "date": pd.Timestamp("2024-03-12"), "n": [5, 6]})
+    config = {"hours": np.int64(8), "weekdays": ["mon", "tue"], "rename": {"n": "flow"}}
+    study = read(links=links, observations=counts, config=config, demand=frame(FILES["demand"])[:0])
+    columns = ["link_id", "from_node_id", "to_node_id", "free_flow_time", "lit"]
+    assert study.links[columns].to_numpy().tolist() == [["1", "1", "2", 1, 1], ["b", "2", "3", 2.5, 0]]
+    assert study.observations[["date", "period", "flow"]].to_numpy().tolist() == [["2024-03-12", "8", 5]]
+
+
+def test_a_file_without_rows_is_noticed(tmp_path):
+    assert "observations.csv: it holds no rows" in notices(read(write(tmp_path, observations="link_id,period,flow\n")))
+
+
 def test_a_mark_that_could_be_either_needs_the_option(tmp_path):
     write(tmp_path, demand="o_zone_id;d_zone_id;volume\nA;B;1.500\n")
     assert "decimals or thousands: line 2 ('1.500')" in errors(tmp_path)
