@@ -80,7 +80,7 @@ def simulate_sioux_falls(
         rows = repeat_daily(true_links[true_links.period == period], days)
         for source in SOURCES:
             errors = rng.normal(0, noise * rows[source].mean(), len(rows))
-            rows[source] = (rows[source] + errors).clip(lower=0.01).round(4)
+            rows[source] = (rows[source] + errors).clip(lower=rows[source] / 2).round(4)
         observations.append(rows)
     tables |= {
         "generation": generation.rename(columns={"o_zone_id": "zone_id"}),

@@ -54,7 +54,9 @@ def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
     return np.abs(loaded - flow).sum(axis=0) / np.maximum(np.abs(loaded).sum(axis=0), 1e-300)
 
 
-def solve_equilibrium(market: Market, tolerance: float = 1e-6, near: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+def solve_equilibrium(
+    market: Market, tolerance: float = 1e-6, near: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
     """Link flows that reproduce themselves, and their relative gap.
 
     Newton's method stalls where choices are nearly all-or-nothing, so it starts from indifferent travellers and
@@ -80,7 +82,9 @@ def solve_equilibrium(market: Market, tolerance: float = 1e-6, near: np.ndarray 
     return np.maximum(flow, 0), gap
 
 
-def _newton_step(market: Market, flow: np.ndarray, shares: np.ndarray, excess: np.ndarray, sharpness: float) -> np.ndarray:
+def _newton_step(
+    market: Market, flow: np.ndarray, shares: np.ndarray, excess: np.ndarray, sharpness: float
+) -> np.ndarray:
     routes, size = market.routes, len(flow)
     path_flow = market.trips[routes.pair] * shares
     utility_slope = sharpness * market.time_coefficient * market.congestion.jacobian(flow)

@@ -10,8 +10,6 @@ from mate.samples import Samples
 from mate.spec import Spec
 
 
-
-
 class Targets(NamedTuple):
     period: tf.Tensor  # [sample]
     case: tf.Tensor  # [sample]
@@ -27,7 +25,9 @@ class Targets(NamedTuple):
         for source, values in samples.observed.items():
             weight[source] = 1 / (np.isfinite(values).sum(axis=1).clip(1) * sample_variance(values))
         counts = samples.observed["flow"]
-        weight["equilibrium"] = 1 / (len(flow) * sample_variance(counts if np.isfinite(counts).any() else flow.T[period]))
+        weight["equilibrium"] = 1 / (
+            len(flow) * sample_variance(counts if np.isfinite(counts).any() else flow.T[period])
+        )
         reference = {term: values.T for term, values in reference.items() if getattr(spec, f"{term}_weight")}
         for term, values in reference.items():
             weight[term] = 1 / (values.shape[1] * sample_variance(values)[period])

@@ -38,7 +38,9 @@ def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
     periods, links = len(study.periods), len(study.links)
     coefficient, sign = known_utility(study)[["coefficient", "sign"]].to_numpy().T[..., None]
     parameters = {
-        "theta": Parameter(np.tile(coefficient, periods), np.where(sign > 0, 0, -np.inf), np.where(sign < 0, 0, np.inf)),
+        "theta": Parameter(
+            np.tile(coefficient, periods), np.where(sign > 0, 0, -np.inf), np.where(sign < 0, 0, np.inf)
+        ),
         "link_effect": Parameter(np.zeros((links, 1))),
         **_demand_parameters(study, routes, spec),
         **_performance_parameters(study, spec),

@@ -85,7 +85,9 @@ def _evaluate(position: tf.Tensor, problem: Problem) -> tuple[tf.Tensor, tf.Tens
         tape.watch(position)
         names = sorted(problem.step)
         pieces = tf.split(position, [problem.step[name].shape.num_elements() for name in names])
-        effects = {n: problem.step[n] * tf.reshape(p, problem.step[n].shape) for n, p in zip(names, pieces, strict=True)}
+        effects = {
+            n: problem.step[n] * tf.reshape(p, problem.step[n].shape) for n, p in zip(names, pieces, strict=True)
+        }
         values = parameter_values(problem, effects)
         outputs = forward(problem.network, values, problem.features)
         lag = outputs["expected_time"] - outputs["travel_time"]
@@ -95,7 +97,11 @@ def _evaluate(position: tf.Tensor, problem: Problem) -> tuple[tf.Tensor, tf.Tens
             cost += problem.deviation[source].cost(tf.math.log(outputs[source] + floor))
         for name, width in problem.width.items():
             cost += 0.5 * tf.reduce_sum(tf.square(effects[name] / width))
-    settled = {"flow": outputs["flow"], "link_effect": values["link_effect"] + values["theta"][:1] * lag, "route": route}
+    settled = {
+        "flow": outputs["flow"],
+        "link_effect": values["link_effect"] + values["theta"][:1] * lag,
+        "route": route,
+    }
     return cost, tape.gradient(cost, position), values | settled
 
 

@@ -53,7 +53,12 @@ def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
 
 
 def _cover(
-    graph: ZoneGraph, origin: np.ndarray, destination: np.ndarray, trips: np.ndarray, cost: np.ndarray, found: list[Paths]
+    graph: ZoneGraph,
+    origin: np.ndarray,
+    destination: np.ndarray,
+    trips: np.ndarray,
+    cost: np.ndarray,
+    found: list[Paths],
 ) -> Paths:
     """Paths for links that have none yet: make them cheap, and keep the largest pair that is drawn onto each."""
     unused = sum(np.bincount(part.links, minlength=graph.link_count) for part in found) == 0

@@ -27,7 +27,12 @@ def find_routes(study: Study, spec: Spec) -> Routes:
     if spec.congested_paths:
         trips = reference_demand(study, origin, destination, skim[origin, destination]).max(axis=1)
         paths = congested_paths(
-            graph, origin, destination, trips, lambda flow: free_flow * (1 + alpha * (flow / capacity) ** beta), spec.seed
+            graph,
+            origin,
+            destination,
+            trips,
+            lambda flow: free_flow * (1 + alpha * (flow / capacity) ** beta),
+            spec.seed,
         )
     else:
         paths = graph.k_shortest(free_flow, origin, destination, spec.paths)

@@ -1,0 +1,64 @@
+"""The default estimator from end to end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mate.estimator.audit import audit_counts
+from mate.estimator.calibration import calibrate
+from mate.estimator.correction import Correction, learn_correction
+from mate.estimator.intervals import LEAST_SENSORS, held_out_belief
+from mate.estimator.logs import LogReadings
+from mate.estimator.neighbours import Neighbours
+from mate.estimator.prior import Prior
+from mate.model.state import State
+from mate.samples import readings
+from mate.spec import Spec
+from mate.study import SOURCES, Study
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    state: State
+    columns: dict[str, np.ndarray]  # of the estimates, each [link, period]
+    history: pd.DataFrame
+    audit: pd.DataFrame
+    strengths: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def estimate_default(study: Study, prior: Prior, neighbours: Neighbours, spec: Spec) -> Outcome:
+    observed = readings(study)
+    start = {"flow": prior.state.values["flow"], "travel_time": prior.state.travel_times()}
+    logs = {source: LogReadings.of(source, observed[source], start[source]) for source in SOURCES}
+    calibration = calibrate(prior, logs, spec)
+    review, routes = calibration.review, prior.state.routes
+    variances, held_out_flow = review.variances(), review.held_out("flow")
+    columns = {f"model_{source}": review.fitted[source] for source in SOURCES}
+    strengths = {f"{name} width": variance**0.5 for name, variance in calibration.strengths.shared.items()}
+    notes, beliefs = [], {}
+    if not calibration.converged:
+        notes.append(f"The fit did not converge in {spec.max_iterations} iterations. Raise Spec.max_iterations.")
+    for source in SOURCES:
+        model, judged = review.held_out(source), review.judged(source)
+        correction = Correction.none(model.shape)
+        if spec.correction:
+            correction = learn_correction(source, judged, model, held_out_flow, neighbours, spec.seed)
+        beliefs[source] = held_out_belief(judged, model, variances[source], correction)
+        columns |= beliefs[source].with_readings(logs[source]).columns(source, logs[source])
+        strengths[f"{source} correction weight"] = correction.weight
+        if not beliefs[source].calibrated:
+            notes.append(
+                f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {LEAST_SENSORS} "
+                "sensors. They reflect the priors, and may be far too narrow."
+            )
+    routed = routes.onto_links(np.ones(len(routes.pair))) > 0
+    return Outcome(
+        State(study, routes, calibration.state.values),
+        columns,
+        calibration.history,
+        audit_counts(study, observed["flow"], logs["flow"], beliefs["flow"], routed),
+        pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
+        tuple(notes),
+    )

@@ -1,0 +1,78 @@
+"""A linear Gaussian model whose variances are chosen by marginal likelihood, and its leave-one-sensor-out errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+ROUNDS = 10
+PRIOR_ITEMS = 2.0  # the starting variance counts as this many observed items
+OUTLIER = 2.5  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    variances: dict[str, float]
+    inflation: np.ndarray  # [row]: variance added to the readings that the others contradict
+    noise: np.ndarray  # [row]: all of a reading's own variance
+    precision: np.ndarray  # the inverse covariance of the readings
+    held_out_error: np.ndarray  # [row, column]: the reading minus its prediction from the other sensors
+    held_out_variance: np.ndarray  # [row]: of that error, without the reading's own noise
+
+
+def weigh_evidence(
+    readings: np.ndarray,
+    kernels: dict[str, np.ndarray],
+    noise: np.ndarray,
+    sensor: np.ndarray,
+    start: dict[str, float],
+    free: tuple[str, ...],
+    robust: bool,
+) -> Evidence:
+    """Each column of `readings` has covariance diag(noise) + sum of variance x kernel; a 1-D kernel is a diagonal.
+
+    The `free` variances move from `start` by MacKay's fixed-point updates.
+    """
+    variances, inflation = dict(start), np.zeros(len(noise))
+    order = np.argsort(sensor, kind="stable")
+    groups = [rows for rows in np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1) if len(rows) > 1]
+    for remaining in reversed(range(ROUNDS)):
+        own = noise + inflation + sum(variances[name] * kernel for name, kernel in kernels.items() if kernel.ndim == 1)
+        covariance = np.diag(own)
+        for name, kernel in kernels.items():
+            if kernel.ndim == 2:
+                covariance += variances[name] * kernel
+        precision = _inverse(covariance)
+        weights = precision @ readings
+        error, variance = _leave_out(precision, weights, groups)
+        if not remaining:
+            break
+        for name in free:
+            kernel, current = kernels[name], variances[name]
+            fit = (weights * (kernel @ weights if kernel.ndim == 2 else kernel[:, None] * weights)).sum()
+            trace = np.vdot(precision, kernel) if kernel.ndim == 2 else precision.diagonal() @ kernel
+            items = readings.shape[1] * current * trace
+            variances[name] = (current**2 * fit + PRIOR_ITEMS * start[name] * min(1, current / start[name]) ** 0.5) / (
+                items + PRIOR_ITEMS
+            )
+        if robust:
+            excess = (error**2).mean(axis=1) / OUTLIER**2 - (variance - inflation)
+            inflation = OUTLIER**2 * np.maximum(excess, 0)
+    return Evidence(variances, inflation, own, precision, error, np.maximum(variance - own, 0))
+
+
+def _inverse(covariance: np.ndarray) -> np.ndarray:
+    factor, failed = lapack.dpotrf(covariance) if len(covariance) else (covariance, True)
+    if failed:
+        return np.linalg.pinv(covariance, hermitian=True)
+    upper, _ = lapack.dpotri(factor, overwrite_c=True)
+    return upper + np.triu(upper, 1).T
+
+
+def _leave_out(precision: np.ndarray, weights: np.ndarray, groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    variance = 1 / precision.diagonal()
+    error = variance[:, None] * weights
+    for rows in groups:
+        covariance = np.linalg.inv(precision[np.ix_(rows, rows)])
+        error[rows], variance[rows] = covariance @ weights[rows], covariance.diagonal()
+    return error, variance

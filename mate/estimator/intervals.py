@@ -1,0 +1,61 @@
+"""The best estimate and its 80% interval, calibrated on errors at sensors that the prediction did not use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+from mate.estimator.correction import Correction
+from mate.estimator.logs import LogReadings
+
+COVERAGE = 0.8
+HALF_WIDTH = float(norm.ppf((1 + COVERAGE) / 2))
+LEAST_SENSORS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """About each link's value in each period, in logs."""
+
+    mean: np.ndarray  # [link, period]
+    variance: np.ndarray  # [link, 1] or [link, period]
+    calibrated: bool
+
+    def with_readings(self, logs: LogReadings) -> "Belief":
+        """Each sensor's own readings, weighed against what was expected on its link."""
+        mean, variance = self.mean.copy(), np.broadcast_to(self.variance, self.mean.shape).copy()
+        gain = np.nan_to_num(variance[logs.links] / (variance[logs.links] + logs.noise))
+        mean[logs.links] += gain * np.nan_to_num(logs.value - mean[logs.links])
+        variance[logs.links] *= 1 - gain
+        return Belief(mean, variance, self.calibrated)
+
+    def columns(self, source: str, logs: LogReadings) -> dict[str, np.ndarray]:
+        half = HALF_WIDTH * np.sqrt(self.variance)
+        shifts = {source: 0.0, f"{source}_low": -half, f"{source}_high": half}
+        return {name: logs.natural(self.mean + shift) for name, shift in shifts.items()}
+
+
+def held_out_belief(logs: LogReadings, model: np.ndarray, variance: np.ndarray, correction: Correction) -> Belief:
+    """From the model and the correction, neither of which used a link's own sensor."""
+    weight, trust, variance = correction.weight, correction.trust[:, None], variance[:, None]
+    mean = model + weight * trust * correction.change
+    if len(np.unique(logs.sensor)) < LEAST_SENSORS:
+        return Belief(mean, variance, calibrated=False)
+    variance = _calibrated(logs, model, variance)
+    if weight:
+        spread = correction.spread[:, None] + np.median(correction.spread[logs.links])
+        blended = (1 - weight) ** 2 * variance + weight**2 * spread + 1e-12
+        blended = _calibrated(logs, model + weight * correction.change, blended)
+        variance = _calibrated(logs, mean, trust * blended + (1 - trust) * variance)
+    return Belief(mean, variance, calibrated=True)
+
+
+def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Scale `variance` so that, with the readings' own sampling noise added, intervals cover 80% of the readings."""
+    present = np.isfinite(logs.value)
+    needed = ((logs.value - mean[logs.links]) / HALF_WIDTH)[present] ** 2
+    claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
+    level = min(COVERAGE * (1 + 1 / len(np.unique(logs.sensor))), 1.0)
+    scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
+    # Noise can hide a small error but cannot prove that there is none.
+    return variance * max(scale, with_noise / 10, 1e-12)

@@ -1,0 +1,116 @@
+"""The model made linear around a fit, in which held-out errors and the evidence for priors have closed forms."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mate.estimator.prior import Prior
+from mate.model.state import State
+from mate.routes.incidence import ones_at
+
+MOST_CONGESTED = 500
+DEMAND_EFFECTS = ("level", "reach", "origin_reach", "origin", "destination", "pair")
+
+
+class Sensitivity:
+    """How the flows on a few links (`rows`) respond to each effect, in the mean period, congestion included."""
+
+    def __init__(self, state: State, prior: Prior, counted: np.ndarray) -> None:
+        routes = self.routes = state.routes
+        self.prior = prior
+        markets = state.markets()
+        flows = state.values["flow"]
+        self.flow, self.trips = flows.mean(axis=1), state.trips.mean(axis=1)
+        self.path_flow = np.mean(
+            [market.trips[routes.pair] * market.shares(flow) for market, flow in zip(markets, flows.T, strict=True)], 0
+        )
+        self.shares = self.path_flow / np.maximum(self.trips, 1e-300)[routes.pair]
+        self.time_coefficient = state.values["theta"][0].mean()
+        self.slope = np.mean([state.congestion.jacobian(flow).diagonal() for flow in flows.T], axis=0)
+        self.time = np.mean([state.congestion.time(flow) for flow in flows.T], axis=0)
+        self.stiffness = -self.time_coefficient * self.slope * routes.onto_links(self.path_flow * (1 - self.shares))
+        self.elasticity = self.slope * self.flow / np.maximum(self.time, 1e-12)
+        congested = np.argsort(-self.elasticity * self.flow, kind="stable")[:MOST_CONGESTED]
+        self.rows = np.union1d(counted, congested[self.elasticity[congested] > 0.02]).astype(int)
+
+    @cached_property
+    def _designs(self) -> dict[str, sparse.csr_array]:
+        """By effect, the change in each pair's log trips, [pair, item]."""
+        routes, pairs = self.routes, len(self.trips)
+        each = np.arange(pairs + 1)
+        totals = np.maximum(routes.by_origin(self.trips), 1e-300)[:, None]
+        reach = self.prior.reach - (routes.by_origin(self.trips[:, None] * self.prior.reach) / totals)[routes.origin]
+        origin = ones_at(each, routes.origin, len(routes.origins))
+        return {
+            "level": sparse.csr_array(np.ones((pairs, 1))),
+            "reach": sparse.csr_array(reach),
+            "origin_reach": (origin * reach[:, :1]).tocsr(),
+            "origin": origin,
+            "destination": ones_at(each, routes.destination_zone, len(self.prior.state.study.zones)),
+            "pair": sparse.eye_array(pairs, format="csr"),
+        }
+
+    @cached_property
+    def _direct(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """At fixed times: each pair's trips over the rows, [row, pair], and d flow / d minutes, [row, link]."""
+        routes = self.routes
+        on_rows = routes.factors[0][:, self.rows]
+        for factor in routes.factors[1:]:
+            on_rows = factor @ on_rows
+        to_pair = ones_at(np.arange(len(routes.pair) + 1), routes.pair, len(self.trips))
+        path_flows = (on_rows.T * self.path_flow).tocsr()
+        pair_flows = path_flows @ to_pair
+        response = []
+        for chunk in np.array_split(np.arange(len(self.rows)), 1 + len(self.rows) * len(routes.pair) // 10**8):
+            centred = path_flows[chunk] - (pair_flows[chunk] @ to_pair.T.tocsr()) * self.shares
+            for factor in reversed(routes.factors):
+                centred = centred.tocsr() @ factor
+            response.append(centred.toarray())
+        return pair_flows, self.time_coefficient * np.vstack(response)
+
+    @cached_property
+    def _feedback(self) -> np.ndarray:
+        """From changes at fixed times to changes at equilibrium, [row, row]."""
+        return np.linalg.inv(np.eye(len(self.rows)) - self._direct[1][:, self.rows] * self.slope[self.rows])
+
+    @cached_property
+    def _loadings(self) -> dict[str, sparse.csr_array | np.ndarray]:
+        pair_flows, response = self._direct
+        loadings = {name: pair_flows @ design for name, design in self._designs.items()}
+        return loadings | {"habit": response @ self.prior.habits, "route": response * self.prior.route_scale}
+
+    def kernels(self) -> dict[str, np.ndarray]:
+        """By effect, the covariance of the rows' flows if each of its items has unit variance."""
+        kernels = {}
+        for name, loading in self._loadings.items():
+            if name != "pair" and sparse.issparse(loading):
+                loading = loading.toarray()
+            if loading.shape[1] < len(self.rows) and name != "pair":
+                moved = self._feedback @ loading
+                kernels[name] = moved @ moved.T
+            else:
+                gram = loading @ loading.T
+                kernels[name] = self._feedback @ (gram.toarray() if name == "pair" else gram) @ self._feedback.T
+        return kernels
+
+    def on_rows(self, effects: dict[str, np.ndarray]) -> np.ndarray:
+        """Change of the rows' flows, [row, column], for effects [item, column]."""
+        return self._feedback @ sum(loading @ effects[name] for name, loading in self._loadings.items())
+
+    def pull_back(self, on_rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The transpose of `on_rows`."""
+        moved = self._feedback.T @ on_rows
+        return {name: loading.T @ moved for name, loading in self._loadings.items()}
+
+    def on_links(self, effects: dict[str, np.ndarray]) -> np.ndarray:
+        """Like `on_rows`, for every link."""
+        routes, shares, path_flow = self.routes, self.shares[:, None], self.path_flow[:, None]
+        minutes = self.prior.habits @ effects["habit"] + self.prior.route_scale[:, None] * effects["route"]
+        minutes[self.rows] += self.slope[self.rows, None] * self.on_rows(effects)
+        growth = sum(design @ effects[name] for name, design in self._designs.items())
+        utility = routes.along_paths(self.time_coefficient * minutes)
+        return routes.onto_links(path_flow * (utility + (growth - routes.by_pair(shares * utility))[routes.pair]))
+
+    def sizes(self) -> dict[str, int]:
+        return {name: loading.shape[1] for name, loading in self._loadings.items()}

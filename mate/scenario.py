@@ -1,0 +1,163 @@
+"""What-if questions: change the network or the demand, and solve the equilibrium again."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mate.changes import LinkKey, changed_demand, changed_links, link_rows
+from mate.errors import warn
+from mate.model.equilibrium import solve_equilibrium
+from mate.model.state import State
+from mate.result import as_matrix, by_period, link_table
+from mate.routes.graph import ZoneGraph
+from mate.routes.incidence import Paths, Routes
+from mate.study import SOURCES, Study
+
+TOLERANCE = 1e-7
+SEARCH_ROUNDS = 8
+BETTER_BY = 0.5  # utility by which a new path must gain on a pair's known paths to join them
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """What `Fit.scenario` returns.
+
+    Attributes
+    ----------
+    differences
+        Flow and travel time before and after, for each directed link and period.
+    totals
+        Trips, vehicle-hours and vehicle-miles (or kilometres) before and after, for each period.
+    stranded
+        The trips that are left with no path.
+    """
+
+    study: Study
+    differences: pd.DataFrame
+    totals: pd.DataFrame
+    stranded: pd.DataFrame
+
+    def write(self, out: str | Path) -> None:
+        """Write the three tables and a difference map into a folder."""
+        from mate.export.results import write_differences
+
+        write_differences(out, self.study, self.differences, self.totals, self.stranded)
+
+    def __repr__(self) -> str:
+        return self.totals.round(1).to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self.totals.round(1).to_html(index=False)
+
+
+def travel_totals(study: Study, flow: np.ndarray, time: np.ndarray) -> dict[str, np.ndarray]:
+    """By period. Distance is over the links whose length is known."""
+    totals = {"vehicle-hours": np.nansum(np.ascontiguousarray(flow * time), axis=0) / 60}
+    if study.links.length.notna().any():
+        unit = "vehicle-miles" if study.speed_unit == "mph" else "vehicle-km"
+        totals[unit] = study.links.length.fillna(0.0).to_numpy() @ np.ascontiguousarray(flow) * study.distance_per_mile
+    return totals
+
+
+def run_scenario(
+    state: State,
+    estimates: pd.DataFrame,
+    close: Iterable[LinkKey],
+    links: Mapping[LinkKey, Mapping[str, float]],
+    demand_scale: float | Mapping[str, float],
+    zones: Mapping[str, Mapping[str, float]],
+) -> Scenario:
+    """The change between two equilibria, applied to the fit's estimates: flows by adding, times by their ratio."""
+    study, routes = state.study, state.routes
+    closed = np.zeros(len(study.links), bool)
+    for key in [close] if isinstance(close, str | int) else close:
+        closed[link_rows(study, key)] = True
+    trips = changed_demand(state, demand_scale, zones)
+    changed = changed_links(state, links)
+    base = _solved(state)
+    if closed.any() or links or not np.array_equal(trips, state.trips):
+        new, served = _rerouted(changed, base, trips, closed)
+    else:
+        new, served = base, np.ones(len(trips), bool)
+
+    flow, time = (as_matrix(study, estimates[source]) for source in SOURCES)
+    old_time, new_time = base.travel_times(), new.travel_times()
+    flow_after = np.maximum(flow + (new.values["flow"] - base.values["flow"]), 0) * ~closed[:, None]
+    time_after = np.where(old_time > 0, time * (new_time / np.where(old_time > 0, old_time, 1)), time + new_time)
+    time_after[closed] = np.nan
+    columns = {}
+    for source, before, after in (("flow", flow, flow_after), ("travel_time", time, time_after)):
+        columns |= {f"{source}_before": before, f"{source}_after": after, f"{source}_change": after - before}
+    differences = link_table(study, columns | {"closed": np.tile(closed[:, None], len(study.periods))})
+
+    totals_before = {"trips": state.trips.sum(axis=0), **travel_totals(study, flow, time)}
+    totals_after = {"trips": trips[served].sum(axis=0), **travel_totals(study, flow_after, time_after)}
+    sides = {"before": np.array([*totals_before.values()]), "after": np.array([*totals_after.values()])}
+    measures = pd.DataFrame({"measure": list(totals_before)})
+    totals = by_period(study, measures, sides | {"change": sides["after"] - sides["before"]})
+    ends = {"o_zone_id": routes.origin_zone, "d_zone_id": routes.destination_zone}
+    lost_pairs = pd.DataFrame({name: study.zones[zone[~served]] for name, zone in ends.items()})
+    stranded = by_period(study, lost_pairs, {"volume": trips[~served]})
+    if len(stranded):
+        warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
+    return Scenario(study, differences, totals, stranded)
+
+
+def _solved(state: State) -> State:
+    flow = np.column_stack([_equilibrium(state, period) for period in range(len(state.study.periods))])
+    return replace(state, values=state.values | {"flow": flow})
+
+
+def _equilibrium(state: State, period: int) -> np.ndarray:
+    market, near = state.markets()[period], state.values["flow"][:, period]
+    is_near = np.abs(market.load(market.shares(near)) - near).sum() < 0.02 * near.sum()
+    return solve_equilibrium(market, TOLERANCE, near if is_near else None)[0]
+
+
+def _rerouted(changed: State, base: State, trips: np.ndarray, closed: np.ndarray) -> tuple[State, np.ndarray]:
+    """The new equilibrium, and which pairs still have a path.
+
+    A path is added where the change has made it better than a pair's known paths, beyond any lead that some unknown
+    path had before. So a small change has a small effect, however sparse the fitted path set is.
+    """
+    routes, graph, pairs = base.routes, ZoneGraph(base.study), np.arange(len(trips))
+    link_count, ends = routes.link_count, (routes.origin_zone, routes.destination_zone)
+    paths = Paths.of(routes)
+    leads = [_lead(graph, routes, paths, cost)[1] for cost in _costs(base)]
+    paths = paths.take(np.flatnonzero(paths.sums(1 * closed) == 0))
+    state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
+    solved = False
+    for _ in range(SEARCH_ROUNDS):
+        known = len(paths.pair)
+        for cost, old_lead in zip(_costs(state), leads, strict=True):
+            found, lead = _lead(graph, routes, paths, np.where(closed, np.inf, cost))
+            paths = Paths.joined([paths, found.take(np.flatnonzero((lead > old_lead + BETTER_BY)[found.pair]))])
+        served = np.isin(pairs, paths.pair)
+        if not served.any():
+            return replace(state, values=state.values | {"flow": 0 * state.values["flow"]}), served
+        if solved and len(paths.pair) == known:
+            break
+        values = state.values | {"od": trips[served]}
+        state, solved = _solved(State(state.study, paths.routes(*ends, link_count), values)), True
+    return state, served
+
+
+def _costs(state: State) -> list[np.ndarray]:
+    """Each period's disutility of each link, kept positive for the search."""
+    return [
+        np.maximum(-(market.time_coefficient * time + market.other_utility), 0.1 * abs(market.time_coefficient) * time)
+        for market, time in zip(state.markets(), state.travel_times().T, strict=True)
+    ]
+
+
+def _lead(graph: ZoneGraph, routes: Routes, known: Paths, cost: np.ndarray) -> tuple[Paths, np.ndarray]:
+    """Each pair's cheapest path, and by how much it beats the known ones: infinite if none is known."""
+    pairs = len(routes.origin)
+    found = graph.shortest(cost, routes.origin_zone, routes.destination_zone, np.arange(pairs))
+    best_known, lead = np.full(pairs, np.inf), np.zeros(pairs)
+    np.minimum.at(best_known, known.pair, known.sums(cost))
+    lead[found.pair] = best_known[found.pair] - found.sums(cost)
+    return found, lead

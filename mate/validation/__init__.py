@@ -1,0 +1,1 @@
+"""Errors on held-out sensors, beside those of simpler methods."""

@@ -1,0 +1,128 @@
+"""Cross-validation by sensor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from mate.errors import warn
+from mate.estimator.intervals import HALF_WIDTH
+from mate.fitting import Groundwork, fit_on
+from mate.metrics import geh, scores
+from mate.result import Fit, as_matrix
+from mate.samples import Readings, period_numbers, readings
+from mate.spec import Spec
+from mate.study import Study
+from mate.validation.baselines import baseline_estimates
+from mate.validation.folds import Fold, sensor_folds
+from mate.validation.tables import MODEL, Validation
+
+LONGEST_GEH_PERIOD = 4  # hours; the mean hour of a longer period is no hourly flow
+
+
+@dataclass(frozen=True, eq=False)
+class FoldResult:
+    scores: list[dict]
+    predictions: list[pd.DataFrame]
+    last_epoch: pd.Series
+    notes: tuple[str, ...]
+
+
+def cross_validate(
+    study: Study, spec: Spec | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
+) -> Validation:
+    """The model beside the baselines, on sensors that each was not given.
+
+    Parameters
+    ----------
+    seed
+        Chooses the folds.
+    n_jobs
+        Folds run at once, through joblib: -1 for every core. The results do not depend on it.
+    """
+    spec = spec or Spec()
+    groundwork = Groundwork.of(study, spec)
+    tasks = [delayed(run_fold)(groundwork, study, spec, fold) for fold in sensor_folds(study, folds, seed)]
+    return collect(run_all(tasks, n_jobs))
+
+
+def run_all(tasks: list, n_jobs: int | None, progress: bool = False) -> list:
+    """Threads, unless joblib is told otherwise: they share TensorFlow's import and its compiled graphs."""
+    with threadpool_limits(1):
+        results = Parallel(n_jobs, prefer="threads", return_as="generator")(tasks)
+        return list(tqdm(results, "Fitting", len(tasks), leave=False, unit="fit", disable=not progress))
+
+
+def collect(results: list[FoldResult], known: tuple[str, ...] = ()) -> Validation:
+    for note in dict.fromkeys(note for result in results for note in result.notes if note not in known):
+        warn(f"In a fold: {note}")
+    numbered = list(enumerate(results))
+    return Validation(
+        pd.DataFrame([{"fold": fold, **row} for fold, result in numbered for row in result.scores]),
+        pd.concat(
+            [part.assign(fold=fold) for fold, result in numbered for part in result.predictions], ignore_index=True
+        ),
+        pd.DataFrame([result.last_epoch for result in results]).reset_index(drop=True).rename_axis("fold"),
+    )
+
+
+def run_fold(groundwork: Groundwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True) -> FoldResult:
+    training = study.hiding(fold)
+    fitted = fit_on(groundwork, training, spec)
+    seen, truth = readings(training), readings(study)
+    assigned = groundwork.prior.rescaled(seen["flow"]).state if baselines else None
+    rows, predictions = [], []
+    for source, links in fold.items():
+        if not len(links):
+            continue
+        estimates = {MODEL: as_matrix(study, fitted.estimates[source])[links]}
+        if assigned:
+            estimates["assignment"] = (assigned.values["flow"] if source == "flow" else assigned.travel_times())[links]
+        if baselines and len(seen[source]):
+            with threadpool_limits(1):
+                estimates |= baseline_estimates(
+                    source, seen[source], groundwork.neighbours.attributes, links, spec.seed
+                )
+        table = study.observations
+        held_out = (table.link.isin(links) & table[source].notna()).to_numpy()
+        cells = np.searchsorted(links, table.link[held_out]), period_numbers(study)[held_out]
+        for method, values in estimates.items():
+            means = _period_means(study, source, truth[source], links, values, fitted if method == MODEL else None)
+            sample_scores = scores(table[source].to_numpy()[held_out], values[cells])
+            rows.append({"source": source, "method": method, **sample_scores, **_mean_scores(study, source, means)})
+            predictions.append(means.assign(source=source, method=method))
+    return FoldResult(rows, predictions, fitted.history.iloc[-1], fitted.notes)
+
+
+def _period_means(
+    study: Study, source: str, truth: Readings, links: np.ndarray, values: np.ndarray, fitted: Fit | None
+) -> pd.DataFrame:
+    of_link = np.searchsorted(truth.links, links)
+    row, period = np.nonzero(np.isfinite(truth.mean[of_link]))
+    table = study.links.iloc[links[row]][["link_id", "from_node_id", "to_node_id"]].assign(
+        period=np.array(study.periods)[period],
+        observed=truth.mean[of_link[row], period],
+        observed_se=np.sqrt(truth.variance[of_link[row], period]),
+        estimate=values[row, period],
+    )
+    if fitted and f"{source}_low" in fitted.estimates:
+        for end in ("low", "high"):
+            table[end] = as_matrix(study, fitted.estimates[f"{source}_{end}"])[links[row], period]
+    return table
+
+
+def _mean_scores(study: Study, source: str, means: pd.DataFrame) -> dict[str, float]:
+    """The scores that concern a period's typical value, for which the mean of its samples stands."""
+    result = dict.fromkeys(("geh_under_5", "coverage", "coverage_with_noise"), np.nan)
+    if source == "flow" and study.period_hours <= LONGEST_GEH_PERIOD:
+        hourly = means[["observed", "estimate"]].to_numpy().T / study.period_hours
+        result["geh_under_5"] = 100 * (geh(*hourly) < 5).mean()
+    if "low" in means:
+        error = means.observed - means.estimate
+        half = np.where(error > 0, means.high - means.estimate, means.estimate - means.low)
+        result["coverage"] = 100 * means.observed.between(means.low, means.high).mean()
+        result["coverage_with_noise"] = 100 * (error.abs() <= np.hypot(half, HALF_WIDTH * means.observed_se)).mean()
+    return result

@@ -1,0 +1,89 @@
+"""Held-out predictions, scored."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+MODEL = "MaTE"
+METRICS = ["mdape", "mape", "wape", "percent_rmse", "geh_under_5", "coverage"]
+METRIC_NAMES = {"mdape": "MdAPE", "wape": "WAPE", "percent_rmse": "%RMSE"}
+VOLUME_GROUPS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """What `mate.cross_validate` returns. Errors are percentages.
+
+    Attributes
+    ----------
+    folds
+        The scores of each source, method and fold.
+    predictions
+        For each source, method, held-out link and period: the mean of its observations, and the estimate.
+    training
+        For each fold, the last row of the fit's history.
+    """
+
+    folds: pd.DataFrame
+    predictions: pd.DataFrame
+    training: pd.DataFrame
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """For each source and method, the mean of each score over the folds, and its standard deviation (`_sd`)."""
+        scores = self.folds.drop(columns="fold").groupby(["source", "method"], sort=False)
+        table = scores.mean().join(scores.std().add_suffix("_sd"))
+        return table.reset_index().sort_values("source", kind="stable", ignore_index=True)
+
+    @cached_property
+    def by_volume(self) -> pd.DataFrame:
+        """%RMSE of period means in quartiles of the counted volume, over all folds."""
+        flows = self.predictions[self.predictions.source == "flow"]
+        if flows.empty:
+            return pd.DataFrame(columns=["method", "volume_from", "volume_to", "percent_rmse"])
+        rows = flows.assign(square=(flows.estimate - flows.observed) ** 2)
+        group = np.searchsorted(flows.observed.quantile(np.arange(1, VOLUME_GROUPS) / VOLUME_GROUPS), flows.observed)
+        groups = rows.groupby(["method", group], sort=False)
+        table = groups["observed"].agg(volume_from="min", volume_to="max")
+        table["percent_rmse"] = 100 * np.sqrt(groups.square.mean()) / groups["observed"].mean()
+        return table.sort_values("volume_from", kind="stable").droplevel(1).reset_index()
+
+    @property
+    def verdict(self) -> str:
+        return verdict(self.table)
+
+    def __repr__(self) -> str:
+        return f"{headline(self.table).to_string(na_rep='')}\n\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return f"{headline(self.table).to_html(na_rep='')}<p>{self.verdict}</p>"
+
+
+def headline(table: pd.DataFrame) -> pd.DataFrame:
+    """Each score as its mean ± its standard deviation over folds."""
+    table = table.set_index(["source", "method"])
+    shown = {
+        metric: table[metric].map("{:.1f}".format) + table[f"{metric}_sd"].map(" ± {:.1f}".format).replace(" ± nan", "")
+        for metric in METRICS
+        if metric in table and table[metric].notna().any()
+    }
+    return pd.DataFrame(shown).where(table.notna(), "")
+
+
+def verdict(table: pd.DataFrame) -> str:
+    """In words, where a baseline beats the model on held-out sensors."""
+    sentences = []
+    for source, rows in table.groupby("source"):
+        rows, wins = rows.set_index("method"), []
+        for metric, name in METRIC_NAMES.items():
+            others, ours = rows[metric].drop(MODEL).dropna(), rows[metric][MODEL]
+            if len(others) and others.min() < ours:
+                wins.append(f"{others.idxmin()} by {name} ({others.min():.1f} against MaTE's {ours:.1f})")
+        words = str(source).replace("_", " ")
+        if wins:
+            sentences.append(f"A baseline wins on held-out {words}: {'; '.join(wins)}.")
+        elif len(rows) > 1:
+            sentences.append(f"MaTE beats every baseline on held-out {words}, by MdAPE, WAPE and %RMSE.")
+    return " ".join(sentences)
