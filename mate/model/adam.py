@@ -21,6 +21,9 @@ from mate.study import SOURCES, Study
 # Learned as square roots, as in the authors' code: a step of 0.05 would not move a flow of thousands.
 AS_ROOTS = ("flow", "od")
 MOMENTUM, SECOND_MOMENTUM, EPSILON = 0.9, 0.999, 1e-7
+# At a constant rate Adam never settles: errors leap now and then, and might do so in the last epoch.
+# So the rates fall linearly over this last share of the epochs.
+COOLING = 0.25
 
 
 class Adam(NamedTuple):
@@ -105,12 +108,13 @@ class Trainer:
     def values(self) -> dict[str, np.ndarray]:
         return {name: value.numpy() for name, value in sorted((self.fixed | _natural(self.adam.learned)).items())}
 
-    def run_epoch(self) -> None:
+    def run_epoch(self, rate_factor: float = 1.0) -> None:
         order = self._rng.permutation(len(self.samples.case))
         size = min(self.spec.batch_size, len(order))
         batches = np.pad(order, (0, -len(order) % size), constant_values=-1).reshape(-1, size)
-        if self.rules:
-            self.adam = _epoch(self.adam, self.rules, self.fixed, self.network, self.targets, integers(batches))
+        rules = {name: rule._replace(rate=rule.rate * rate_factor) for name, rule in self.rules.items()}
+        if rules:
+            self.adam = _epoch(self.adam, rules, self.fixed, self.network, self.targets, integers(batches))
 
     def measure(self) -> dict[str, float]:
         """Errors on the training observations, and the mean relative gap over samples."""
@@ -143,11 +147,11 @@ class Trainer:
     def train(self, progress: bool) -> pd.DataFrame:
         """Run the epochs, or fewer if the target gap is reached. Returns the history; row 0 is the start."""
         with np.errstate(over="ignore", invalid="ignore"):
-            history = [self.measure()]
-            for _ in tqdm(range(self.spec.epochs), "Training", unit="epoch", leave=False, disable=not progress):
+            history, epochs = [self.measure()], self.spec.epochs
+            for epoch in tqdm(range(epochs), "Training", unit="epoch", leave=False, disable=not progress):
                 if history[-1]["gap"] < self.spec.target_gap:
                     break
-                self.run_epoch()
+                self.run_epoch(min(1.0, (epochs - epoch) / (COOLING * epochs)))
                 history.append(self.measure())
         return pd.DataFrame(history).rename_axis("epoch").reset_index()
 
