@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from mate.errors import MateError, warn
 from mate.estimator.neighbours import Neighbours
-from mate.estimator.prior import Prior
-from mate.model.equilibrium import relative_gap, solve_equilibrium
+from mate.model.equilibrium import relative_gap
 from mate.model.parameters import Parameter, initial_parameters
+from mate.model.prior import Prior
 from mate.model.state import State
 from mate.result import ESTIMATE_COLUMNS, Fit, as_matrix, estimates_table
 from mate.routes.find import find_routes
@@ -113,19 +113,16 @@ def predict(fitted: Fit, study: Study) -> Fit:
 
 def _predict_at_equilibrium(fitted: Fit, state: State) -> Fit:
     """The default's training gap is zero. Its estimates and intervals move as far as the model does."""
-    flows = zip(state.markets(), state.values["flow"].T, strict=True)
-    flow = np.column_stack([solve_equilibrium(market, near=near)[0] for market, near in flows])
-    state = replace(state, values=state.values | {"flow": flow})
+    state = state.at_equilibrium(1e-8, near=state.values["flow"])
     columns = {name: as_matrix(state.study, fitted.estimates[name]) for name in ESTIMATE_COLUMNS}
-    for source, new in {"flow": flow, "travel_time": state.travel_times()}.items():
+    for source, new in {"flow": state.loaded_flows(), "travel_time": state.travel_times()}.items():
         change = new - columns[f"model_{source}"]
         columns |= {name: np.maximum(values + change, 0) for name, values in columns.items() if source in name}
     return replace(fitted, _state=state, estimates=estimates_table(state.study, columns), gap=_gap_by_period(state))
 
 
 def _gap_by_period(state: State) -> pd.Series:
-    flows = zip(state.markets(), state.values["flow"].T, strict=True)
-    return _by_period(state.study, np.array([relative_gap(m.load(m.shares(flow)), flow) for m, flow in flows]))
+    return _by_period(state.study, relative_gap(state.loaded_flows(), state.values["flow"]))
 
 
 def _by_period(study: Study, gap: np.ndarray) -> pd.Series:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from mate.changes import LinkKey, changed_demand, changed_links, link_rows
 from mate.errors import warn
-from mate.model.equilibrium import solve_equilibrium
 from mate.model.state import State
 from mate.result import as_matrix, by_period, link_table
 from mate.routes.graph import ZoneGraph
@@ -107,14 +106,7 @@ def run_scenario(
 
 
 def _solved(state: State) -> State:
-    flow = np.column_stack([_equilibrium(state, period) for period in range(len(state.study.periods))])
-    return replace(state, values=state.values | {"flow": flow})
-
-
-def _equilibrium(state: State, period: int) -> np.ndarray:
-    market, near = state.markets()[period], state.values["flow"][:, period]
-    is_near = np.abs(market.load(market.shares(near)) - near).sum() < 0.02 * near.sum()
-    return solve_equilibrium(market, TOLERANCE, near if is_near else None)[0]
+    return state.at_equilibrium(TOLERANCE, near=state.values["flow"])
 
 
 def _rerouted(changed: State, base: State, trips: np.ndarray, closed: np.ndarray) -> tuple[State, np.ndarray]:

@@ -8,9 +8,8 @@ from sklearn.tree import ExtraTreeRegressor
 from mate.estimator.logs import LogReadings, split_by_period
 from mate.estimator.neighbours import Neighbours
 
-import os
-
-TREES = int(os.environ.get("TREES", 80))
+TREES = 80
+LEAF = 2
 MOST_ROWS = 3000  # of one tree
 LEAST_SENSORS = 20
 TRUSTED_QUANTILE = 0.05
@@ -46,7 +45,7 @@ def learn_correction(
         columns.append(neighbours.readings(logs.links, logs.sensor, (mean + scale[logs.links])[:, 0])[0] - scale)
     features = np.nan_to_num(np.column_stack(columns), nan=np.median(mean))
 
-    votes = _out_of_bag(features, logs.links, logs.sensor, target, rng, leaf=int(os.environ.get("LEAF", 2)))
+    votes = _out_of_bag(features, logs.links, logs.sensor, target, rng, leaf=LEAF)
     change = _middle_mean(votes) + scale - model
     weight = _supported_weight(logs.value - model[logs.links], change[logs.links], logs.sensor)
     if not weight:

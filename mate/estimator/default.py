@@ -11,7 +11,7 @@ from mate.estimator.correction import Correction, learn_correction
 from mate.estimator.intervals import LEAST_SENSORS, held_out_belief
 from mate.estimator.logs import LogReadings
 from mate.estimator.neighbours import Neighbours
-from mate.estimator.prior import Prior
+from mate.model.prior import Prior
 from mate.model.state import State
 from mate.samples import readings
 from mate.spec import Spec
@@ -35,8 +35,8 @@ def estimate_default(study: Study, prior: Prior, neighbours: Neighbours, spec: S
     calibration = calibrate(prior, logs, spec)
     review, routes = calibration.review, prior.state.routes
     variances, held_out_flow = review.variances(), review.held_out("flow")
-    columns = {f"model_{source}": review.fitted[source] for source in SOURCES}
-    strengths = {f"{name} width": variance**0.5 for name, variance in calibration.strengths.shared.items()}
+    columns = {"model_flow": calibration.state.loaded_flows(), "model_travel_time": review.fitted["travel_time"]}
+    strengths = {f"{name} width": variance**0.5 for name, variance in review.shared.variances.items()}
     notes, beliefs = [], {}
     if not calibration.converged:
         notes.append(f"The fit did not converge in {spec.max_iterations} iterations. Raise Spec.max_iterations.")

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-ROUNDS = 10
-PRIOR_ITEMS = 2.0  # the starting variance counts as this many observed items
+ROUNDS = 5
+MOST_GROWTH = 9.0  # of a variance over its usual value; beyond that the linear model does not hold
+PRIOR_ITEMS = 2.0  # the usual variance counts as this many observed items
 OUTLIER = 2.5  # standard deviations
 
 
@@ -26,12 +27,12 @@ def weigh_evidence(
     noise: np.ndarray,
     sensor: np.ndarray,
     start: dict[str, float],
-    free: tuple[str, ...],
+    chosen: dict[str, float],
     robust: bool,
 ) -> Evidence:
     """Each column of `readings` has covariance diag(noise) + sum of variance x kernel; a 1-D kernel is a diagonal.
 
-    The `free` variances move from `start` by MacKay's fixed-point updates.
+    The `chosen` variances, given with their usual values, move from `start` by MacKay's fixed-point updates.
     """
     variances, inflation = dict(start), np.zeros(len(noise))
     order = np.argsort(sensor, kind="stable")
@@ -47,13 +48,15 @@ def weigh_evidence(
         error, variance = _leave_out(precision, weights, groups)
         if not remaining:
             break
-        for name in free:
+        for name, usual in chosen.items():
             kernel, current = kernels[name], variances[name]
             fit = (weights * (kernel @ weights if kernel.ndim == 2 else kernel[:, None] * weights)).sum()
             trace = np.vdot(precision, kernel) if kernel.ndim == 2 else precision.diagonal() @ kernel
             items = readings.shape[1] * current * trace
-            variances[name] = (current**2 * fit + PRIOR_ITEMS * start[name] * min(1, current / start[name]) ** 0.5) / (
-                items + PRIOR_ITEMS
+            # The pull weakens on the way down, so that the data can show an effect to be absent.
+            anchor = min(usual, np.sqrt(usual * current))
+            variances[name] = min(
+                (current**2 * fit + PRIOR_ITEMS * anchor) / (items + PRIOR_ITEMS), MOST_GROWTH * usual
             )
         if robust:
             excess = (error**2).mean(axis=1) / OUTLIER**2 - (variance - inflation)

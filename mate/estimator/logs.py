@@ -6,7 +6,7 @@ import numpy as np
 
 from mate.samples import Readings
 
-FLOOR_SHARE = {"flow": float(__import__("os").environ.get("FL", 0.1)), "travel_time": 0.001}
+FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the median reading
 
 
 @dataclass(frozen=True, eq=False)

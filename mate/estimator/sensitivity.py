@@ -5,12 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.estimator.prior import Prior
+from mate.model.prior import Prior
 from mate.model.state import State
 from mate.routes.incidence import ones_at
 
 MOST_CONGESTED = 500
-DEMAND_EFFECTS = ("level", "reach", "origin_reach", "origin", "destination", "pair")
 
 
 class Sensitivity:
@@ -27,9 +26,8 @@ class Sensitivity:
         )
         self.shares = self.path_flow / np.maximum(self.trips, 1e-300)[routes.pair]
         self.time_coefficient = state.values["theta"][0].mean()
-        self.slope = np.mean([state.congestion.jacobian(flow).diagonal() for flow in flows.T], axis=0)
+        self.slope = np.mean([state.congestion.slope(flow) for flow in flows.T], axis=0)
         self.time = np.mean([state.congestion.time(flow) for flow in flows.T], axis=0)
-        self.stiffness = -self.time_coefficient * self.slope * routes.onto_links(self.path_flow * (1 - self.shares))
         self.elasticity = self.slope * self.flow / np.maximum(self.time, 1e-12)
         congested = np.argsort(-self.elasticity * self.flow, kind="stable")[:MOST_CONGESTED]
         self.rows = np.union1d(counted, congested[self.elasticity[congested] > 0.02]).astype(int)
@@ -70,7 +68,7 @@ class Sensitivity:
         return pair_flows, self.time_coefficient * np.vstack(response)
 
     @cached_property
-    def _feedback(self) -> np.ndarray:
+    def feedback(self) -> np.ndarray:
         """From changes at fixed times to changes at equilibrium, [row, row]."""
         return np.linalg.inv(np.eye(len(self.rows)) - self._direct[1][:, self.rows] * self.slope[self.rows])
 
@@ -87,20 +85,20 @@ class Sensitivity:
             if name != "pair" and sparse.issparse(loading):
                 loading = loading.toarray()
             if loading.shape[1] < len(self.rows) and name != "pair":
-                moved = self._feedback @ loading
+                moved = self.feedback @ loading
                 kernels[name] = moved @ moved.T
             else:
                 gram = loading @ loading.T
-                kernels[name] = self._feedback @ (gram.toarray() if name == "pair" else gram) @ self._feedback.T
+                kernels[name] = self.feedback @ (gram.toarray() if name == "pair" else gram) @ self.feedback.T
         return kernels
 
     def on_rows(self, effects: dict[str, np.ndarray]) -> np.ndarray:
         """Change of the rows' flows, [row, column], for effects [item, column]."""
-        return self._feedback @ sum(loading @ effects[name] for name, loading in self._loadings.items())
+        return self.feedback @ sum(loading @ effects[name] for name, loading in self._loadings.items())
 
     def pull_back(self, on_rows: np.ndarray) -> dict[str, np.ndarray]:
         """The transpose of `on_rows`."""
-        moved = self._feedback.T @ on_rows
+        moved = self.feedback.T @ on_rows
         return {name: loading.T @ moved for name, loading in self._loadings.items()}
 
     def on_links(self, effects: dict[str, np.ndarray]) -> np.ndarray:

@@ -1,13 +1,11 @@
 """Choosing the widths of the priors and of the errors from the training sensors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mate.estimator.evidence import Evidence, weigh_evidence
 from mate.estimator.logs import LogReadings, split_by_period
-from mate.estimator.prior import Prior
 from mate.estimator.sensitivity import Sensitivity
+from mate.model.prior import Prior
 from mate.model.state import State
 from mate.spec import Spec
 from mate.study import SOURCES
@@ -29,25 +27,10 @@ START = {
 OWN_PERIOD_SHARE = 0.5
 CHOSEN = ("reach", "origin_reach", "origin", "destination", "pair", "habit", "route", "flow", "small_flow")
 LEAST_ERROR = 0.01
+LEAST_TIMES = 10
+DEVIATIONS_PER_MEDIAN = 1.4826
 MOST_COUNTS = 2000
 DRAWS, DRAWS_AT_ONCE = 48, 8
-
-
-@dataclass(frozen=True, eq=False)
-class Strengths:
-    """Variances by effect and source: of what all periods share, and of what is each period's own."""
-
-    shared: dict[str, float]
-    own: dict[str, float]
-    inflation: dict[str, np.ndarray]  # by source, [observed link]
-
-    @classmethod
-    def starting(cls, logs: dict[str, LogReadings]) -> "Strengths":
-        return cls(
-            {name: width**2 for name, width in START.items()},
-            {name: (OWN_PERIOD_SHARE * width) ** 2 for name, width in START.items()},
-            {source: np.zeros(len(logs[source].links)) for source in SOURCES},
-        )
 
 
 def misfit(variances: dict[str, float], source: str, smallness: np.ndarray | float) -> np.ndarray:
@@ -66,12 +49,13 @@ class Review:
     def __init__(
         self,
         state: State,
-        effects: dict[str, np.ndarray],
+        effects: dict[str, np.ndarray] | None,
         prior: Prior,
         logs: dict[str, LogReadings],
         spec: Spec,
+        earlier: "Review | None" = None,
     ) -> None:
-        """`effects` are [item, period]."""
+        """`effects` are [item, period], or None at the prior. The search for strengths goes on from `earlier`."""
         self.logs, self.spec = logs, spec
         self.fitted = {"flow": state.values["flow"], "travel_time": state.travel_times()}
         counted = logs["flow"].links
@@ -90,18 +74,21 @@ class Review:
         self.residual = {source: logs[source].residual(self.fitted[source]) for source in SOURCES}
 
         # What the sensors would have said of the prior: the residual plus what the effects have explained.
-        surprise = self._stack(self.residual) + self.gain[:, None] * linear.on_rows(effects)[self.row]
+        surprise = self._stack(self.residual) + (self._seen(effects) if effects else 0.0)
         cells, gains = np.ix_(self.row, self.row), np.outer(self.gain, self.gain)
         kernels = {name: kernel[cells] * gains for name, kernel in linear.kernels().items()}
         kernels |= {"flow": 1.0 * self.is_count, "travel_time": 1.0 * ~self.is_count}
         kernels["small_flow"] = self.is_count * smallness(logs["flow"], linear.flow[self.links])
-        start = Strengths.starting(logs)
         mean, around = split_by_period(surprise)
         periods = surprise.shape[1]
-        self.shared = self._weigh(mean, kernels, start.shared, 0)
-        self.own = (
-            self._weigh(around * np.sqrt(periods / (periods - 1)), kernels, start.own, 1) if periods > 1 else None
-        )
+        self.shared: Evidence = self._weigh(mean, kernels, 0, earlier.shared if earlier else None)
+        self.own: Evidence | None = None
+        if periods > 1:
+            around *= np.sqrt(periods / (periods - 1))
+            self.own = self._weigh(around, kernels, 1, earlier.own if earlier else None)
+
+    def _seen(self, effects: dict[str, np.ndarray]) -> np.ndarray:
+        return self.gain[:, None] * self.linear.on_rows(effects)[self.row]
 
     def _stack(self, by_source: dict[str, np.ndarray]) -> np.ndarray:
         return np.concatenate([by_source[source][self.used[source]] for source in SOURCES])
@@ -111,24 +98,32 @@ class Review:
         values[self.used[source]] = stacked[self.is_count == (source == "flow")]
         return values
 
-    def _weigh(self, surprise: np.ndarray, kernels: dict, start: dict[str, float], part: int) -> Evidence:
+    def _weigh(self, surprise: np.ndarray, kernels: dict, part: int, earlier: Evidence | None) -> Evidence:
+        """`part` is 0 for what all periods share and 1 for what is each period's own."""
+        usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START.items()}
+        start = dict(earlier.variances if earlier else usual)
         noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
         # Most times say nothing of flows and stay out of the linear model, so their misfit is read from the residuals.
         times = split_by_period(self.residual["travel_time"])[part]
-        if len(times) >= 10 and self.spec.choose_priors:
-            spread = (1.4826 * np.median(np.abs(times))) ** 2
-            start = start | {"travel_time": max(spread - np.median(noise["travel_time"]), 0.0)}
+        if len(times) >= LEAST_TIMES and self.spec.choose_priors:
+            spread = (DEVIATIONS_PER_MEDIAN * np.median(np.abs(times))) ** 2
+            start["travel_time"] = max(spread - np.median(noise["travel_time"]), 0.0)
         sensor = self._stack({source: logs.sensor for source, logs in self.logs.items()})
-        free = CHOSEN if self.spec.choose_priors else ()
+        chosen = {name: usual[name] for name in CHOSEN if self.spec.choose_priors}
         noises = self._stack(noise) + LEAST_ERROR**2
-        return weigh_evidence(surprise, kernels, noises, sensor, start, free, self.spec.robust)
+        return weigh_evidence(surprise, kernels, noises, sensor, start, chosen, self.spec.robust)
 
-    def strengths(self) -> Strengths:
-        start = Strengths.starting(self.logs)
-        inflation = {
-            source: self._unstack(self.shared.inflation, source, start.inflation[source]) for source in SOURCES
-        }
-        return Strengths(self.shared.variances, self.own.variances if self.own else start.own, inflation)
+    def inflation(self, source: str) -> np.ndarray:
+        """[observed link]: the variance added to readings that the other sensors contradict."""
+        return self._unstack(self.shared.inflation, source, np.zeros(len(self.used[source])))
+
+    def unexplained(self, effects: dict, evidence: Evidence, noise: np.ndarray | float = 0.0) -> dict[str, np.ndarray]:
+        """`effects` less what the sensors would find out about them."""
+        seen = self._seen(effects) + noise
+        pull = np.zeros((len(self.linear.rows), seen.shape[1]))
+        np.add.at(pull, self.row, self.gain[:, None] * (evidence.precision @ seen))
+        found = self.linear.pull_back(pull)
+        return {name: effects[name] - evidence.variances[name] * found[name] for name in found}
 
     def judged(self, source: str) -> LogReadings:
         """The readings against which `held_out` is a fair prediction. A time outside the linear model moves no flow."""
@@ -164,10 +159,5 @@ class Review:
                 for name, size in linear.sizes().items()
             }
             noise = np.sqrt(evidence.noise)[:, None] * rng.standard_normal((len(self.row), DRAWS_AT_ONCE))
-            seen = self.gain[:, None] * linear.on_rows(draw)[self.row] + noise
-            pull = np.zeros((len(linear.rows), DRAWS_AT_ONCE))
-            np.add.at(pull, self.row, self.gain[:, None] * (evidence.precision @ seen))
-            found = linear.pull_back(pull)
-            unknown = {name: draw[name] - evidence.variances[name] * found[name] for name in draw}
-            squares += (linear.on_links(unknown) ** 2).sum(axis=1)
+            squares += (linear.on_links(self.unexplained(draw, evidence, noise)) ** 2).sum(axis=1)
         return squares / DRAWS

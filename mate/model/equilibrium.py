@@ -1,6 +1,8 @@
 """Logit stochastic user equilibrium by Newton's method, in SciPy: no compilation, so scenarios start at once."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +11,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from mate.errors import warn
 from mate.routes.incidence import Routes
 
-MAX_STEPS = 300
+NEWTON_STEPS = 30
+MAX_KRYLOV, GUIDED_KRYLOV = 200, 25
+STEP_TOLERANCE = 0.05
+STAGE_GAP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +31,14 @@ class Congestion:
         ratio = np.maximum(flow, 0) / self.capacity
         return self.free_flow * (1 + self.kernel @ (self.coefficient * ratio**self.power * (ratio > 0)).sum(axis=0))
 
-    def jacobian(self, flow: np.ndarray) -> sparse.csr_array:
+    def steepness(self, flow: np.ndarray) -> np.ndarray:
+        """The derivative of the sum over k."""
         ratio = np.maximum(flow / self.capacity, 1e-9)
-        slope = (self.coefficient * self.power * ratio ** (self.power - 1)).sum(axis=0) / self.capacity * (flow > 0)
-        return (sparse.diags_array(self.free_flow) @ self.kernel @ sparse.diags_array(slope)).tocsr()
+        return (self.coefficient * self.power * ratio ** (self.power - 1)).sum(axis=0) / self.capacity * (flow > 0)
+
+    def slope(self, flow: np.ndarray) -> np.ndarray:
+        """Of each link's time in its own flow."""
+        return self.free_flow * self.kernel.diagonal() * self.steepness(flow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +55,7 @@ class Market:
         return self.routes.shares(sharpness * (self.time_coefficient * self.congestion.time(flow) + self.other_utility))
 
     def load(self, shares: np.ndarray) -> np.ndarray:
-        return self.routes.onto_links(self.trips[self.routes.pair] * shares)
+        return self.routes.onto_links(self.trips.take(self.routes.pair) * shares)
 
 
 def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -54,51 +63,101 @@ def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
     return np.abs(loaded - flow).sum(axis=0) / np.maximum(np.abs(loaded).sum(axis=0), 1e-300)
 
 
+class Guide(NamedTuple):
+    """Short cuts for solving many similar Newton systems."""
+
+    routes: Routes  # the pairs whose choices matter
+    paths: np.ndarray  # their paths' places among all paths
+    links: np.ndarray  # the most congested
+    inverse: np.ndarray  # of a similar system on those links
+
+
+class Tangent:
+    """The system I - dF/dx, where F loads the network at the times of the flows x."""
+
+    def __init__(
+        self, market: Market, flow: np.ndarray, shares: np.ndarray, guide: Guide | None, sharpness: float = 1.0
+    ) -> None:
+        routes, congestion = market.routes, market.congestion
+        path_flow = market.trips.take(routes.pair) * shares
+        if guide:
+            routes, shares, path_flow = guide.routes, shares.take(guide.paths), path_flow.take(guide.paths)
+        self._respond, self._guide = partial(routes.flow_response, shares, path_flow), guide
+        self._utility = sharpness * market.time_coefficient * congestion.free_flow
+        self._kernel, self._steepness = congestion.kernel, congestion.steepness(flow)
+        own_slope = np.abs(self._utility * self._kernel.diagonal() * self._steepness)
+        self._diagonal = 1 + own_slope * routes.onto_links(path_flow * (1 - shares))
+
+    def solve(self, target: np.ndarray, tolerance: float, transposed: bool = False) -> np.ndarray:
+        guide, kernel = self._guide, self._kernel.T if transposed else self._kernel
+
+        def guess(values: np.ndarray) -> np.ndarray:
+            result = values / self._diagonal
+            if guide:
+                result[guide.links] = (guide.inverse.T if transposed else guide.inverse) @ values[guide.links]
+            return result
+
+        def apply(step: np.ndarray) -> np.ndarray:
+            if transposed:
+                return step - self._steepness * (kernel @ (self._utility * self._respond(step)))
+            return step - self._respond(self._utility * (kernel @ (self._steepness * step)))
+
+        size = len(target)
+        system = LinearOperator((size, size), lambda values: apply(guess(values)), dtype=float)
+        return guess(
+            gmres(system, target, rtol=tolerance, restart=min(size, GUIDED_KRYLOV if guide else MAX_KRYLOV), maxiter=1)[
+                0
+            ]
+        )
+
+
+class Equilibrium(NamedTuple):
+    flow: np.ndarray
+    shares: np.ndarray
+    gap: float
+
+
 def solve_equilibrium(
     market: Market, tolerance: float = 1e-6, near: np.ndarray | None = None
 ) -> tuple[np.ndarray, float]:
-    """Link flows that reproduce themselves, and their relative gap.
+    """Link flows that reproduce themselves, and their relative gap. Flows `near` the solution save time.
 
-    Newton's method stalls where choices are nearly all-or-nothing, so it starts from indifferent travellers and
-    sharpens their choices in stages, each starting from the last one's flows. Flows `near` the solution skip that.
+    Newton's method stalls where choices are nearly all-or-nothing, so from cold it starts with indifferent travellers
+    and sharpens their choices in stages, each starting from the last one's flows.
     """
-    flow = market.load(market.shares(np.zeros(market.routes.link_count), 0.0))
-    delay = -market.time_coefficient * (market.congestion.time(flow) - market.congestion.free_flow)
-    sharpness = 1 / max(1.0, float(flow @ delay / max(market.trips.sum(), 1e-300)))
-    if near is not None:
-        flow, sharpness = near, 1.0
-    for _ in range(MAX_STEPS):
-        shares = market.shares(flow, sharpness)
-        loaded = market.load(shares)
-        gap = float(relative_gap(loaded, flow))
-        if sharpness == 1 and gap <= tolerance:
-            return np.maximum(flow, 0), gap
-        if sharpness < 1 and gap < 0.02:
-            sharpness = min(1.0, 3 * sharpness)
-        else:
-            flow = _newton_step(market, flow, shares, loaded - flow, sharpness)
-    gap = float(relative_gap(market.load(market.shares(flow)), flow))
-    warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the units of the demand.")
-    return np.maximum(flow, 0), gap
+    found = None if near is None else newton(market, near, tolerance)
+    if found is None or not found.gap <= tolerance:
+        flow = market.load(market.shares(np.zeros(market.routes.link_count), 0.0))
+        delay = -market.time_coefficient * (market.congestion.time(flow) - market.congestion.free_flow)
+        sharpness = 1 / max(1.0, float(flow @ delay / max(market.trips.sum(), 1e-300)))
+        while 0 < sharpness < 1:
+            flow, sharpness = newton(market, flow, STAGE_GAP, sharpness=sharpness).flow, 3 * sharpness
+        found = newton(market, flow, tolerance, steps=10 * NEWTON_STEPS)
+    if not found.gap <= tolerance:
+        warn(f"The equilibrium stopped at a relative gap of {found.gap:.1e}. Check capacities and the demand's units.")
+    return found.flow, found.gap
 
 
-def _newton_step(
-    market: Market, flow: np.ndarray, shares: np.ndarray, excess: np.ndarray, sharpness: float
-) -> np.ndarray:
-    routes, size = market.routes, len(flow)
-    path_flow = market.trips[routes.pair] * shares
-    utility_slope = sharpness * market.time_coefficient * market.congestion.jacobian(flow)
-    # Scaling by the root of the diagonal evens out links whose slopes differ by many orders of magnitude.
-    scale = np.sqrt(1 + np.abs(utility_slope.diagonal()) * routes.onto_links(path_flow * (1 - shares)))
-
-    def apply(step: np.ndarray) -> np.ndarray:
-        return step - routes.flow_response(shares, path_flow, utility_slope @ step)
-
-    system = LinearOperator((size, size), lambda scaled: apply(scaled / scale**2), dtype=float)
-    step = gmres(system, excess, rtol=0.03, restart=min(size, 200), maxiter=1)[0] / scale**2
-    for length in 0.5 ** np.arange(20):
-        trial = flow + length * step
-        remaining = market.load(market.shares(trial, sharpness)) - trial
-        if np.linalg.norm(remaining) < (1 - 0.1 * length) * np.linalg.norm(excess):
+def newton(
+    market: Market,
+    flow: np.ndarray,
+    tolerance: float,
+    guide: Guide | None = None,
+    sharpness: float = 1.0,
+    steps: int = NEWTON_STEPS,
+) -> Equilibrium:
+    """Damped Newton steps from `flow`, until the gap is within the tolerance or the steps run out."""
+    shares = market.shares(flow, sharpness)
+    loaded = market.load(shares)
+    for _ in range(steps):
+        if not relative_gap(loaded, flow) > tolerance:
             break
-    return trial
+        start, excess = flow, loaded - flow
+        step = Tangent(market, flow, shares, guide, sharpness).solve(excess, STEP_TOLERANCE)
+        for length in 0.5 ** np.arange(15):
+            flow = np.maximum(start + length * step, 0)
+            shares = market.shares(flow, sharpness)
+            loaded = market.load(shares)
+            if np.linalg.norm(loaded - flow) < (1 - 0.1 * length) * np.linalg.norm(excess):
+                break
+    return Equilibrium(flow, shares, float(relative_gap(loaded, flow)))

@@ -1,115 +1,105 @@
-"""The default estimator's objective on the paper's graph: priors on effects, and a robust loss in logs.
+"""The default estimator's objective on the paper's graph: a robust loss in logs, at exact equilibrium.
 
-Each effect is [item, 1 + period]: a part that all periods share, then each period's own (absent with one period).
-Travellers see each link's time plus a free offset. Whatever they see beyond the loaded time is the link's effect
-gamma, which has a prior, so every iterate is an exact equilibrium and none has to be solved for.
+The link flow parameters are solved for and not learned. The gradient passes through them by the implicit function
+theorem, at the price of one linear solve.
 """
 
+from threading import Lock
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mate.model.layers import Network, Tensors, distribution, forward
-from mate.model.tensors import Groups, compiled, tf
-
-DEGREES_OF_FREEDOM = 4.0
+from mate.model.layers import Tensors, distribution, forward, travel_time
+from mate.model.parameters import known_utility
+from mate.model.prior import Prior
+from mate.model.tensors import floats, tf
+from mate.model.uncompiled import ScipyGroups, uncompiled_network
+from mate.routes.incidence import Routes
+from mate.samples import period_features
 
 
 class Deviation(NamedTuple):
-    """How far values [link, period] may lie from a target: in their mean over periods, and around that mean."""
+    """How far log(value + floor), [link, period], may lie from readings: in its mean over periods, and around it."""
 
-    target: tf.Tensor
+    floor: tf.Tensor
+    readings: tf.Tensor
     present: tf.Tensor  # 1 or 0
-    shared: tf.Tensor  # standard deviation, [link, 1]
-    own: tf.Tensor  # standard deviation, [link, period]
-    tail: tf.Tensor  # 1 / degrees of freedom; near 0 for a normal distribution
+    spread: tf.Tensor  # standard deviations, [link, 1 + period], or [link, 1] with one period
+    tail: tf.Tensor  # 1 / degrees of freedom of Student's t; near 0 for a normal distribution
 
     def cost(self, values: tf.Tensor) -> tf.Tensor:
-        error = (values - self.target) * self.present
-        periods = tf.maximum(tf.reduce_sum(self.present, axis=1, keepdims=True), 1)
-        mean = tf.reduce_sum(error, axis=1, keepdims=True) / periods
-        parts = [mean / self.shared] + [(error - mean) * self.present / self.own] * (values.shape[1] > 1)
-        scores = tf.concat(parts, axis=1)
-        return (1 + self.tail) / (2 * self.tail) * tf.reduce_sum(tf.math.log1p(self.tail * tf.square(scores)))
+        error = (tf.math.log(values + self.floor) - self.readings) * self.present
+        if values.shape[1] > 1:
+            periods = tf.maximum(tf.reduce_sum(self.present, axis=1, keepdims=True), 1)
+            mean = tf.reduce_sum(error, axis=1, keepdims=True) / periods
+            error = tf.concat([mean, error - mean * self.present], axis=1)
+        squares = tf.square(error / self.spread)
+        return (1 + self.tail) / (2 * self.tail) * tf.reduce_sum(tf.math.log1p(self.tail * squares))
 
 
-class Problem(NamedTuple):
-    network: Network
-    start: Tensors  # the prior's parameter values
-    features: tf.Tensor  # [feature, link, period]
-    pairs_of_destination: Groups
-    links_of_class: Groups
-    reach: tf.Tensor
-    habits: tf.Tensor
-    feature_scale: tf.Tensor  # [feature, 1]
-    feature_sign: tf.Tensor  # [feature, 1]
-    floor: Tensors  # by source: added before the logarithm
-    step: Tensors  # by effect: its change for a unit step of the optimiser
-    width: Tensors  # by effect: its prior standard deviation
-    deviation: dict[str, Deviation]  # of flow, travel_time and route
+class Graph:
+    """The three traced steps of an evaluation. They depend on no observation, so folds share them."""
 
+    _known: WeakKeyDictionary[Routes, "Graph"] = WeakKeyDictionary()
+    _lock = Lock()
 
-def parameter_values(problem: Problem, effects: Tensors) -> Tensors:
-    """The paper's parameters, from the effects."""
-    network, start, origins = problem.network, problem.start, problem.network.pairs_of_origin
-    by_period = {name: e if e.shape[1] == 1 or name == "offset" else e[:, :1] + e[:, 1:] for name, e in effects.items()}
-    tilt = problem.reach @ by_period["reach"] + problem.reach[:, :1] * origins.spread(by_period["origin_reach"])
-    trips = distribution(network, start["generated"], start["omega"] + tilt) * tf.exp(
-        by_period["level"]
-        + origins.spread(by_period["origin"])
-        + problem.pairs_of_destination.spread(by_period["destination"])
-        + by_period["pair"]
-    )
-    time_coefficient = start["theta"][:1] * tf.exp(effects["sharpness"])
-    known, taste, sign = -start["theta"][1:] / start["theta"][:1], effects["taste"], problem.feature_sign
-    signed = sign * tf.where(known == 0, 0.02 * problem.feature_scale, tf.abs(known)) * tf.exp(taste)
-    minutes = tf.where(sign == 0, known + 0.1 * problem.feature_scale * taste, signed)
+    @classmethod
+    def of(cls, prior: Prior) -> "Graph":
+        with cls._lock:
+            if prior.state.routes not in cls._known:
+                cls._known[prior.state.routes] = cls(prior)
+            return cls._known[prior.state.routes]
 
-    def by_class(name: str) -> tf.Tensor:
-        return tf.exp(effects[name] + problem.links_of_class.spread(effects[f"class_{name}"]))
+    def __init__(self, prior: Prior) -> None:
+        study, routes, values = prior.state.study, prior.state.routes, prior.state.values
+        self.network = uncompiled_network(study, routes)
+        self.pairs_of_destination = ScipyGroups(routes.destination_zone, len(study.zones))
+        self.fixed = {name: floats(values[name]) for name in ("theta", "alpha", "beta")}
+        self.features = floats(period_features(study))
+        self.reach, self.habits, self.classes = floats(prior.reach), floats(prior.habits), floats(prior.classes)
+        self.route_scale, self.feature_scale = floats(prior.route_scale[:, None]), prior.feature_scale[:, None]
+        self.feature_sign = known_utility(study).sign.to_numpy()[1:, None]
+        self.feature_minutes = -values["theta"][1:, :1] / values["theta"][:1, :1]
+        traced = tf.function(autograph=False)
+        self.values, self.misfit, self.gradient = map(traced, (self._values, self._misfit, self._gradient))
 
-    return {
-        "flow": start["flow"] * tf.exp(by_period["level"]),
-        "od": trips,
-        "theta": tf.concat([time_coefficient, -time_coefficient * minutes], axis=0),
-        "link_effect": time_coefficient * (effects["offset"] + problem.habits @ effects["habit"]),
-        "alpha": start["alpha"] * by_class("alpha"),
-        "beta": start["beta"] * tf.exp(effects["beta"]),
-        "free_flow": network.free_flow * by_class("free_flow"),
-    }
+    def _values(self, effects: Tensors, start: Tensors) -> Tensors:
+        """The paper's parameters, from the effects and the prior's `generated` and `omega`."""
+        origins = self.network.pairs_of_origin
+        tilt = self.reach @ effects["reach"] + self.reach[:, :1] * origins.spread(effects["origin_reach"])
+        generated = start["generated"] * tf.exp(effects["level"] + effects["origin"])
+        attraction = tf.exp(self.pairs_of_destination.spread(effects["destination"]) + effects["pair"])
+        time_coefficient = self.fixed["theta"][:1] * tf.exp(effects["sharpness"])
+        # A coefficient whose sign is known is learned in logs, and so keeps it.
+        known, scale, sign = self.feature_minutes, self.feature_scale, self.feature_sign
+        signed = sign * np.where(known == 0, 0.2 * scale, np.abs(known)) * tf.exp(effects["taste"])
+        minutes = tf.where(sign == 0, known + scale * effects["taste"], signed)
 
+        def by_class(name: str) -> tf.Tensor:
+            return tf.exp(effects[name] + self.classes @ effects[f"class_{name}"])
 
-@compiled
-def _evaluate(position: tf.Tensor, problem: Problem) -> tuple[tf.Tensor, tf.Tensor, Tensors]:
-    with tf.GradientTape() as tape:
-        tape.watch(position)
-        names = sorted(problem.step)
-        pieces = tf.split(position, [problem.step[name].shape.num_elements() for name in names])
-        effects = {
-            n: problem.step[n] * tf.reshape(p, problem.step[n].shape) for n, p in zip(names, pieces, strict=True)
+        return {
+            "od": distribution(self.network, generated, start["omega"] + tilt) * attraction,
+            "theta": tf.concat([time_coefficient, -time_coefficient * minutes], axis=0),
+            "link_effect": time_coefficient * (self.route_scale * effects["route"] + self.habits @ effects["habit"]),
+            "alpha": self.fixed["alpha"] * by_class("alpha"),
+            "beta": self.fixed["beta"] * tf.exp(effects["beta"]),
+            "free_flow": self.network.free_flow * by_class("free_flow"),
         }
-        values = parameter_values(problem, effects)
-        outputs = forward(problem.network, values, problem.features)
-        lag = outputs["expected_time"] - outputs["travel_time"]
-        route = lag + effects["offset"]
-        cost = problem.deviation["route"].cost(route)
-        for source, floor in problem.floor.items():
-            cost += problem.deviation[source].cost(tf.math.log(outputs[source] + floor))
-        for name, width in problem.width.items():
-            cost += 0.5 * tf.reduce_sum(tf.square(effects[name] / width))
-    settled = {
-        "flow": outputs["flow"],
-        "link_effect": values["link_effect"] + values["theta"][:1] * lag,
-        "route": route,
-    }
-    return cost, tape.gradient(cost, position), values | settled
 
+    def _misfit(self, values: Tensors, deviation: dict[str, Deviation]) -> tuple[tf.Tensor, Tensors]:
+        """The cost of the readings, and its direct gradient in the flows and the performance parameters."""
+        with tf.GradientTape() as tape:
+            tape.watch(values)
+            time = travel_time(self.network, values, values["flow"])
+            cost = deviation["flow"].cost(values["flow"]) + deviation["travel_time"].cost(time)
+        return cost, tape.gradient(cost, values)
 
-def cost_and_gradient(position: np.ndarray, problem: Problem) -> tuple[float, np.ndarray]:
-    cost, gradient, _ = _evaluate(tf.constant(position), problem)
-    return float(cost), gradient.numpy()
-
-
-def settled_values(position: np.ndarray, problem: Problem) -> dict[str, np.ndarray]:
-    """Parameter values whose flows are an exact equilibrium, and under "route" each link's own effect in minutes."""
-    return {name: value.numpy() for name, value in _evaluate(tf.constant(position), problem)[2].items()}
+    def _gradient(self, effects: Tensors, start: Tensors, flow: tf.Tensor, slopes: Tensors) -> Tensors:
+        """In the effects. `slopes` are those of `_misfit`, with the flows' passed back through the equilibrium."""
+        with tf.GradientTape() as tape:
+            tape.watch(effects)
+            values = self._values(effects, start)
+            values["flow"] = forward(self.network, values | {"flow": flow}, self.features)["flow"]
+        return tape.gradient({name: values[name] for name in slopes}, effects, slopes)

@@ -1,13 +1,13 @@
 """A model's parameter values on a network, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from mate.demand import origin_features
-from mate.model.equilibrium import Congestion, Market
+from mate.model.equilibrium import Congestion, Market, solve_equilibrium
 from mate.routes.incidence import Routes, adjacency
 from mate.samples import period_features
 from mate.study import Study
@@ -58,13 +58,30 @@ class State:
 
     def markets(self) -> list[Market]:
         """One for each period, at the period's mean features."""
-        theta = self.values["theta"]
-        other = np.einsum("klp,kp->lp", period_features(self.study), theta[1:]) + self.values["link_effect"]
-        return [
-            Market(self.routes, self.trips[:, period], theta[0, period], other[:, period], self.congestion)
-            for period in range(len(self.study.periods))
+        return markets(self.routes, self.trips, self.values, period_features(self.study), self.congestion)
+
+    def at_equilibrium(self, tolerance: float, near: np.ndarray | None = None) -> "State":
+        """With link flow parameters that solve each period's equilibrium."""
+        flows = [
+            solve_equilibrium(market, tolerance, None if near is None else near[:, period])[0]
+            for period, market in enumerate(self.markets())
         ]
+        return replace(self, values=self.values | {"flow": np.column_stack(flows)})
+
+    def loaded_flows(self) -> np.ndarray:
+        """D f at the times of the link flow parameters, [link, period]. It conserves vehicles whatever the gap."""
+        flows = zip(self.markets(), self.values["flow"].T, strict=True)
+        return np.column_stack([market.load(market.shares(flow)) for market, flow in flows])
 
     def travel_times(self) -> np.ndarray:
         """At the link flow parameters, [link, period]."""
         return np.column_stack([self.congestion.time(flow) for flow in self.values["flow"].T])
+
+
+def markets(
+    routes: Routes, trips: np.ndarray, values: dict[str, np.ndarray], features: np.ndarray, congestion: Congestion
+) -> list[Market]:
+    theta = values["theta"]
+    other = np.einsum("klp,kp->lp", features, theta[1:]) + values["link_effect"]
+    columns = zip(trips.T.copy(), theta[0], other.T.copy(), strict=True)
+    return [Market(routes, *column, congestion) for column in columns]

@@ -9,7 +9,7 @@ import numpy as np
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
-import tensorflow as tf  # noqa: E402
+import tensorflow as tf
 
 tf.get_logger().setLevel("ERROR")
 with suppress(RuntimeError):  # raised if the caller's own TensorFlow code has already run
@@ -40,12 +40,14 @@ class Groups(NamedTuple):
         return tf.custom_gradient(lambda x: (self._spread(x), self._sum))(by_group)
 
     def softmax(self, utility: tf.Tensor) -> tf.Tensor:
-        top = tf.math.unsorted_segment_max(tf.stop_gradient(utility), self.of_member, self.size)
-        weight = tf.exp(utility - self._spread(top))
+        weight = tf.exp(utility - self._spread(self._max(tf.stop_gradient(utility))))
         return weight * self.spread(1 / self.sum(weight))
 
     def _sum(self, by_member: tf.Tensor) -> tf.Tensor:
         return tf.math.unsorted_segment_sum(by_member, self.of_member, self.size)
+
+    def _max(self, by_member: tf.Tensor) -> tf.Tensor:
+        return tf.math.unsorted_segment_max(by_member, self.of_member, self.size)
 
     def _spread(self, by_group: tf.Tensor) -> tf.Tensor:
         return tf.gather(by_group, self.of_member)

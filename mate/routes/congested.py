@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from mate.routes.graph import ZoneGraph
-from mate.routes.incidence import Paths
+from mate.routes.incidence import Paths, random_keys
 
-WARM_UP_ROUNDS = 8
-ROUNDS = 24
-COVER_ROUNDS = 4
-COST_NOISE = 0.15
+WARM_UP_ROUNDS = 6
+ROUNDS = 18
+COVER_ROUNDS = 3
+COST_NOISE = 0.3  # in logs, reached in the last round
+COVER_DISCOUNT = 0.4
 
 
 def congested_paths(
@@ -26,22 +27,22 @@ def congested_paths(
     A pair's share of the rounds grows with its trips, so the many tiny pairs of a large matrix cost little.
     """
     rng = np.random.default_rng(seed)
-    everyone = np.arange(len(trips))
-    rounds_of_pair = _rounds_by_trips(trips)
-    flow = np.zeros(graph.link_count)
-    found, known = [], np.empty(0, np.uint64)
+    everyone, rounds_of_pair = np.arange(len(trips)), _rounds_by_trips(trips)
+    keys, flow = random_keys(graph.link_count), np.zeros(graph.link_count)
+    found, prints = [], np.zeros((ROUNDS, len(trips)), np.uint64)
     for step in range(-WARM_UP_ROUNDS, ROUNDS):
-        noise = COST_NOISE * max(step, 0) / ROUNDS * 2
-        paths = graph.shortest(cost_of(flow) * np.exp(noise * graph.draw(rng)), origin, destination, everyone)
-        loaded = np.bincount(paths.links, np.repeat(trips[paths.pair], paths.lengths), graph.link_count)
+        noise = COST_NOISE * max(step, 0) / ROUNDS
+        loaded = np.zeros_like(flow)
+        for trees in graph.trees(cost_of(flow) * np.exp(noise * graph.draw(rng)), np.unique(origin)):
+            pair, end = trees.ends(origin, destination, everyone)
+            loaded += trees.load(end, trips[pair], graph.link_count)
+            if step >= 0:
+                prints[step, pair] = trees.sums(keys)[end]
+                new = (step < rounds_of_pair[pair]) & (prints[:step, pair] != prints[step, pair]).all(axis=0)
+                found.append(trees.trace(pair[new], end[new]))
         flow += (loaded - flow) * 2 / (step + WARM_UP_ROUNDS + 2)
-        if step >= 0:
-            prints = paths.fingerprints(graph.link_count)
-            new = np.flatnonzero((step < rounds_of_pair[paths.pair]) & ~np.isin(prints, known))
-            found.append(paths.take(new))
-            known = np.concatenate([known, prints[new]])
     for _ in range(COVER_ROUNDS):
-        found.append(_cover(graph, origin, destination, trips, cost_of(flow), found))
+        found += _cover(graph, origin, destination, trips, cost_of(flow), found)
     return Paths.joined(found)
 
 
@@ -59,12 +60,22 @@ def _cover(
     trips: np.ndarray,
     cost: np.ndarray,
     found: list[Paths],
-) -> Paths:
+) -> list[Paths]:
     """Paths for links that have none yet: make them cheap, and keep the largest pair that is drawn onto each."""
     unused = sum(np.bincount(part.links, minlength=graph.link_count) for part in found) == 0
-    paths = graph.shortest(np.where(unused, 0.4, 1.0) * cost, origin, destination, np.arange(len(trips)))
-    on_unused = np.flatnonzero(unused[paths.links])
-    path = np.searchsorted(paths.starts, on_unused, side="right") - 1
+    if not unused.any():
+        return []
+    drawn = []
+    for trees in graph.trees(np.where(unused, COVER_DISCOUNT, 1.0) * cost, np.unique(origin)):
+        pair, end = trees.ends(origin, destination, np.arange(len(trips)))
+        uses = trees.sums(1 * unused)[end] > 0
+        drawn.append(_largest_on_each(trees.trace(pair[uses], end[uses]), unused, trips))
+    return [_largest_on_each(Paths.joined(drawn), unused, trips)]
+
+
+def _largest_on_each(paths: Paths, wanted: np.ndarray, trips: np.ndarray) -> Paths:
+    on_wanted = np.flatnonzero(wanted[paths.links])
+    path = np.searchsorted(paths.starts, on_wanted, side="right") - 1
     order = np.argsort(-trips[paths.pair[path]], kind="stable")
-    _, largest = np.unique(paths.links[on_unused[order]], return_index=True)
+    _, largest = np.unique(paths.links[on_wanted[order]], return_index=True)
     return paths.take(np.unique(path[order][largest]))

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from mate.routes.incidence import Paths, offsets
+from mate.routes.incidence import Paths
+from mate.routes.trees import Trees
 from mate.study import Study
 
-TREE_CELLS = 4_000_000
+TREE_CELLS = 200_000  # origins x vertices at once: few enough to stay in the processor's cache
 LEAST_COST = 1e-7
 
 
@@ -46,54 +47,39 @@ class ZoneGraph:
         tie_break = LEAST_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
         return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, LEAST_COST)])
 
-    def _simple(self, cost: np.ndarray) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The cost and the number of the cheapest edge between two vertices. An infinite cost closes a link."""
+    def _simple(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        """The least cost between adjacent vertices, and the edges that have it. An infinite cost closes a link."""
         weight = self._edge_costs(cost)
         order = np.lexsort((weight, self.head, self.tail))
         order = order[np.isfinite(weight[order])]
         edges = order[np.diff(self.tail[order] * self.size + self.head[order], prepend=-1) > 0]
         cells = self.tail[edges].astype(np.int32), self.head[edges].astype(np.int32)
-        shape = (self.size, self.size)
-        return sparse.csr_array((weight[edges], cells), shape), sparse.csr_array((edges, cells), shape)
+        return sparse.csr_array((weight[edges], cells), (self.size, self.size)), edges
 
     def _batches(self, zones: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(zones, 1 + len(zones) * self.size // TREE_CELLS)
+        return np.array_split(zones, min(len(zones), 1 + len(zones) * self.size // TREE_CELLS))
 
     def skim(self, cost: np.ndarray) -> np.ndarray:
         """Least cost, [zone, zone]; infinite where there is no path."""
         weights, _ = self._simple(cost)
         return np.vstack([dijkstra(weights, indices=batch)[:, self.sinks] for batch in self._batches(self.sources)])
 
-    def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, pairs: np.ndarray) -> Paths:
-        """The cheapest path of each of `pairs` that has one: a tree per origin, read back for all pairs at once."""
+    def trees(self, cost: np.ndarray, zones: np.ndarray) -> Iterator[Trees]:
+        """Shortest-path trees from these origin zones, a batch at a time."""
         weights, edges = self._simple(cost)
-        parts = []
-        for batch in self._batches(np.unique(origin[pairs])):
+        edges = edges[edges < self.link_count]
+        for batch in self._batches(zones):
             _, previous = dijkstra(weights, indices=self.sources[batch], return_predecessors=True)
-            pair = pairs[np.isin(origin[pairs], batch)]
-            tree = np.searchsorted(batch, origin[pair])
-            last_node = previous[tree, self.sinks[destination[pair]]]
-            reached = last_node >= 0
-            parts.append(self._trace(previous, edges, pair[reached], tree[reached], last_node[reached]))
-        return Paths.joined(parts)
+            link = np.full(previous.shape, -1, np.int32)
+            tree, arrival = np.nonzero(previous[:, self.head[edges]] == self.tail[edges])
+            link[tree, self.head[edges[arrival]]] = edges[arrival]
+            parent = np.where(previous < 0, -1, previous + self.size * np.arange(len(batch))[:, None]).astype(np.int32)
+            yield Trees(batch, parent.ravel(), link.ravel(), parent[:, self.sinks])
 
-    def _trace(
-        self, previous: np.ndarray, edges: sparse.csr_array, pair: np.ndarray, tree: np.ndarray, vertex: np.ndarray
-    ) -> Paths:
-        walking, lengths, steps = np.arange(len(pair)), np.zeros(len(pair), int), []
-        while len(walking):
-            before = previous[tree, vertex]
-            on_road = before < self.sources[0]
-            walking, tree, vertex, before = walking[on_road], tree[on_road], vertex[on_road], before[on_road]
-            if len(walking):
-                steps.append((walking, edges[before, vertex].astype(np.int32)))
-            lengths[walking] += 1
-            vertex = before
-        ends = offsets(lengths)
-        links = np.empty(ends[-1], np.int32)
-        for back, (path, link) in enumerate(steps, 1):
-            links[ends[path + 1] - back] = link
-        return Paths(pair, lengths, links)
+    def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, pairs: np.ndarray) -> Paths:
+        """The cheapest path of each of `pairs` that has one."""
+        batches = self.trees(cost, np.unique(origin[pairs]))
+        return Paths.joined([trees.trace(*trees.ends(origin, destination, pairs)) for trees in batches])
 
     def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""

@@ -10,6 +10,7 @@ from scipy import sparse
 from mate.study import Study
 
 CUT_ONE_IN = (3, 12, 48, 192)
+MINOR_CHOICES = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,13 @@ class Routes:
         """Matrices whose product, last to first, is D transposed."""
         return factorise(self.starts, self.links, self.link_count)
 
-    def matrix(self) -> sparse.csr_array:
-        """D transposed, [path, link]."""
-        return ones_at(self.starts, self.links, self.link_count)
+    @cached_property
+    def _transposed_factors(self) -> list[sparse.csc_array]:
+        return [factor.T for factor in reversed(self.factors)]
+
+    @cached_property
+    def _paths_of_pair(self) -> sparse.csr_array:
+        return ones_at(np.append(self.first_path, len(self.pair)), np.arange(len(self.pair)), len(self.pair))
 
     def along_paths(self, link_values: np.ndarray) -> np.ndarray:
         for factor in self.factors:
@@ -51,12 +56,12 @@ class Routes:
         return link_values
 
     def onto_links(self, path_values: np.ndarray) -> np.ndarray:
-        for factor in reversed(self.factors):
-            path_values = factor.T @ path_values
+        for factor in self._transposed_factors:
+            path_values = factor @ path_values
         return path_values
 
     def by_pair(self, path_values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(path_values, self.first_path)
+        return self._paths_of_pair @ path_values
 
     def by_origin(self, pair_values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(pair_values, np.searchsorted(self.origin_zone, self.origins))
@@ -64,13 +69,23 @@ class Routes:
     def shares(self, link_utility: np.ndarray) -> np.ndarray:
         """Logit path choice probabilities."""
         utility = self.along_paths(link_utility)
-        weight = np.exp(utility - np.maximum.reduceat(utility, self.first_path)[self.pair])
-        return weight / self.by_pair(weight)[self.pair]
+        weight = np.exp(utility - np.maximum.reduceat(utility, self.first_path).take(self.pair))
+        return weight / self.by_pair(weight).take(self.pair)
 
     def flow_response(self, shares: np.ndarray, path_flow: np.ndarray, utility_change: np.ndarray) -> np.ndarray:
         """First-order change of link flows when link utilities change."""
         change = self.along_paths(utility_change)
-        return self.onto_links(path_flow * (change - self.by_pair(shares * change)[self.pair]))
+        return self.onto_links(path_flow * (change - self.by_pair(shares * change).take(self.pair)))
+
+    def main_choices(self, trips: np.ndarray) -> tuple["Routes", np.ndarray]:
+        """Routes of the largest pairs that have a choice, which make nearly all of `flow_response`, and their paths."""
+        path_count = np.bincount(self.pair)
+        stake = trips * (path_count > 1) * self.by_pair(np.diff(self.starts)) / path_count
+        order = np.argsort(stake, kind="stable")
+        kept = np.flatnonzero(np.isin(self.pair, order[np.cumsum(stake[order]) >= MINOR_CHOICES * stake.sum()]))
+        if len(kept) > 0.8 * len(self.pair):
+            return self, np.arange(len(self.pair))
+        return Paths.of(self).take(kept).routes(self.origin_zone, self.destination_zone, self.link_count), kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +118,6 @@ class Paths:
 
     def take(self, rows: np.ndarray) -> "Paths":
         return Paths(self.pair[rows], self.lengths[rows], self.links[spans(self.starts[rows], self.lengths[rows])])
-
-    def fingerprints(self, link_count: int) -> np.ndarray:
-        """Equal for equal paths. The links alone fix a loop-free path, and so its pair."""
-        return self.sums(random_keys(link_count))
 
     def routes(self, origin_zone: np.ndarray, destination_zone: np.ndarray, link_count: int) -> Routes:
         """Routes over those of the pairs that have a path."""

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from mate.demand import reference_demand
-from mate.model.equilibrium import solve_equilibrium
 from mate.model.parameters import known_utility
 from mate.model.state import State
 from mate.routes.incidence import Routes
@@ -14,12 +13,8 @@ from mate.samples import Readings, period_features
 from mate.spec import Spec
 from mate.study import Study
 
-import os
-
-SHARPNESS = float(
-    os.environ.get("SH", 40.0)
-)  # utility of the mean trip's free-flow time: a route 2.5% slower is e times less likely
-START_GAP = 5e-3
+SHARPNESS = 40.0  # the utility of the mean trip's free-flow time: a route slower by 2.5% is e times less likely
+START_GAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +24,8 @@ class Prior:
     habits: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
     route_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
     feature_scale: np.ndarray  # [feature]: the unit of its coefficient, in minutes
-    road_class: np.ndarray  # [link]
+    classes: np.ndarray  # [link, facility type], 0 or 1
+    main_choices: tuple[Routes, np.ndarray]
 
     @classmethod
     def of(cls, study: Study, routes: Routes, spec: Spec) -> "Prior":
@@ -51,17 +47,18 @@ class Prior:
             "beta": links[["bpr_beta"]].to_numpy(),
         }
         reach = np.column_stack([times / trip_time, np.log(times / trip_time + 0.1)]) * spec.gravity
-        road_class = pd.factorize(links.facility_type.fillna(""), sort=True)[0]
+        classes = pd.get_dummies(links.facility_type.fillna("")).to_numpy(float)
         length = links.length.fillna(0.0).to_numpy()
         distance = length * free_flow.sum() / (length.sum() or 1.0)
         spread = period_features(study).std(axis=(1, 2))
         return cls(
-            _at_equilibrium(State(study, routes, values)),
+            State(study, routes, values).at_equilibrium(START_GAP),
             reach,
-            np.column_stack([distance, np.eye(road_class.max() + 1)[road_class] * free_flow[:, None]]),
+            np.column_stack([distance, classes * free_flow[:, None]]),
             np.sqrt(link_time * (free_flow + 0.1 * link_time)),
-            np.divide(link_time, spread, out=np.zeros_like(spread), where=spread > 1e-12),
-            road_class,
+            np.divide(0.1 * link_time, spread, out=np.zeros_like(spread), where=spread > 1e-12),
+            classes,
+            routes.main_choices(weight),
         )
 
     def rescaled(self, counts: Readings) -> "Prior":
@@ -71,13 +68,5 @@ class Prior:
         counted = np.nansum(counts.mean, axis=0)
         scale = np.divide(counted, modelled, out=np.ones_like(modelled), where=(counted > 0) & (modelled > 0))
         state = replace(self.state, values=values | {"od": values["od"] * scale})
-        near = values["flow"] * scale if np.abs(np.log(scale)).max() < 0.15 else None
-        return replace(self, state=_at_equilibrium(state, near))
-
-
-def _at_equilibrium(state: State, near: np.ndarray | None = None) -> State:
-    flows = [
-        solve_equilibrium(market, START_GAP, None if near is None else near[:, period])[0]
-        for period, market in enumerate(state.markets())
-    ]
-    return replace(state, values=state.values | {"flow": np.column_stack(flows)})
+        near = values["flow"] * scale if np.allclose(scale, 1, rtol=0.15) else None
+        return replace(self, state=state.at_equilibrium(START_GAP, near))
