@@ -1,0 +1,109 @@
+# Reports are kept in git, not in DVC's cache, so that a reader needs to run nothing.
+stages:
+  toy:
+    cmd: python -m mate.paper run notebooks/toy.ipynb reports/toy
+    params: [toy]
+    deps:
+      - notebooks/toy.ipynb
+      - mate
+    outs:
+      - reports/toy/notebook.ipynb: {cache: false}
+      - reports/toy/figures: {cache: false}
+    metrics:
+      - reports/toy/metrics.json: {cache: false}
+
+  simulate:
+    cmd: python -m mate.paper run notebooks/simulate.ipynb reports/simulate
+    params: [simulate]
+    deps:
+      - notebooks/simulate.ipynb
+      - mate
+      - data/sioux-falls
+    outs:
+      - ${simulate.out}
+      - reports/simulate/notebook.ipynb: {cache: false}
+      - reports/simulate/figures: {cache: false}
+    metrics:
+      - reports/simulate/metrics.json: {cache: false}
+
+  in_sample:
+    cmd: python -m mate.paper run notebooks/in_sample.ipynb reports/in_sample
+    params: [in_sample]
+    deps:
+      - notebooks/in_sample.ipynb
+      - mate
+      - ${in_sample.study}
+    outs:
+      - reports/in_sample/notebook.ipynb: {cache: false}
+      - reports/in_sample/figures: {cache: false}
+    metrics:
+      - reports/in_sample/metrics.json: {cache: false}
+
+  out_of_sample:
+    cmd: python -m mate.paper run notebooks/out_of_sample.ipynb reports/out_of_sample
+    params: [out_of_sample]
+    deps:
+      - notebooks/out_of_sample.ipynb
+      - mate
+      - ${out_of_sample.study}
+    outs:
+      - reports/out_of_sample/notebook.ipynb: {cache: false}
+      - reports/out_of_sample/figures: {cache: false}
+    metrics:
+      - reports/out_of_sample/metrics.json: {cache: false}
+
+  compare:
+    cmd: python -m mate.paper run notebooks/compare.ipynb reports/compare
+    params: [compare]
+    deps:
+      - notebooks/compare.ipynb
+      - mate
+      - ${compare.study}
+    outs:
+      - reports/compare/notebook.ipynb: {cache: false}
+      - reports/compare/figures: {cache: false}
+    metrics:
+      - reports/compare/metrics.json: {cache: false}
+
+  estimate:
+    cmd: python -m mate.paper run notebooks/estimate.ipynb reports/estimate
+    params: [estimate]
+    deps:
+      - notebooks/estimate.ipynb
+      - mate
+      - ${estimate.study}
+    outs:
+      - ${estimate.out}
+      - reports/estimate/notebook.ipynb: {cache: false}
+      - reports/estimate/figures: {cache: false}
+    metrics:
+      - reports/estimate/metrics.json: {cache: false}
+
+  scenario:
+    cmd: python -m mate.paper run notebooks/scenario.ipynb reports/scenario
+    params: [scenario]
+    deps:
+      - notebooks/scenario.ipynb
+      - mate
+      - ${scenario.model}
+    outs:
+      - ${scenario.out}
+      - reports/scenario/notebook.ipynb: {cache: false}
+      - reports/scenario/figures: {cache: false}
+    metrics:
+      - reports/scenario/metrics.json: {cache: false}
+
+  report:
+    cmd: python -m mate.paper report notebooks/report.md.jinja reports
+    deps:
+      - notebooks/report.md.jinja
+      - mate/paper/report.py
+      - reports/toy/metrics.json
+      - reports/simulate/metrics.json
+      - reports/in_sample/metrics.json
+      - reports/out_of_sample/metrics.json
+      - reports/compare/metrics.json
+      # Holds the hashes of Fresno's metrics. Naming those files here would make this pipeline run Fresno's.
+      - notebooks/fresno/dvc.lock
+    outs:
+      - reports/README.md: {cache: false}

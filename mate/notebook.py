@@ -1,0 +1,139 @@
+"""What every notebook needs: checked parameters, figures, metrics and headline checks."""
+
+import json
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import Image, display
+from matplotlib.figure import Figure
+
+import mate
+from mate.errors import MateError, MateWarning
+from mate.export.units import flow_unit
+from mate.io.geometry import link_lines
+from mate.plots.maps import link_map
+from mate.plots.style import png, use_style
+from mate.scenario import Scenario
+
+INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
+ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
+NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}}
+EXAMPLE_CLOSURE = [("10", "15"), ("15", "10")]
+
+
+def check_parameters(cells: Sequence[str]) -> None:
+    """Refuse a parameter that papermill added and no earlier cell declared: papermill itself only warns."""
+    declared: list[str] = []
+    for cell in cells:
+        names = ASSIGNED.findall(cell)
+        if not cell.startswith(INJECTED):
+            declared += names
+        elif unknown := [name for name in names if name not in declared]:
+            raise MateError(f"Unknown parameter {', '.join(unknown)}. This notebook takes {', '.join(declared)}.")
+
+
+class Page:
+    """Shows a notebook's figures, and writes them and its metrics into the folder `report` if one is given.
+
+    Make it in the cell after the parameters, which it checks.
+    """
+
+    def __init__(self, report: str = "") -> None:
+        self.folder = Path(str(report)) if report else None
+        if shell := get_ipython():
+            check_parameters(shell.user_ns["In"])
+            _print_warnings_plainly()
+        use_style()
+        pd.set_option("display.max_columns", 30, "display.max_colwidth", 120)
+
+    def figure(self, name: str, figure: Figure) -> None:
+        image = png(figure)
+        self._write(f"figures/{name}.png", image)
+        display(Image(image))
+
+    def map(self, name: str, study: "mate.Study", table: pd.DataFrame, column: str, label: str, **style: Any) -> None:
+        """A column of a table by link and period, in the period where it is largest."""
+        if link_lines(study) is None:
+            print("The study has no coordinates, so there is no map.")
+            return
+        period = table[column].abs().groupby(table.period).sum().idxmax()
+        label = f"{label} ({flow_unit(study)}), period {period}"
+        self.figure(name, link_map(study, table[column][table.period == period], label, **style))
+
+    def metrics(self, **values: Any) -> None:
+        self._write("metrics.json", (json.dumps(plain(values), indent=2) + "\n").encode())
+
+    def _write(self, name: str, content: bytes) -> None:
+        if self.folder:
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).write_bytes(content)
+
+
+def plain(value: Any) -> Any:
+    """As JSON: tables nested by their index, five significant digits, and nothing for a missing number."""
+    if isinstance(value, pd.DataFrame | pd.Series) and value.index.nlevels > 1:
+        return {str(key): plain(part.droplevel(0)) for key, part in value.groupby(level=0, sort=False)}
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("index")
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(part) for key, part in value.items() if np.ndim(part) or pd.notna(part)}
+    if isinstance(value, np.generic):
+        value = value.item()
+    return float(f"{value:.5g}") if isinstance(value, float) else value
+
+
+def expect(label: str, value: float, low: float, high: float) -> None:
+    """Print the range if it holds the value, and else the value: an output that rounding does not change."""
+    span = f"{low:g} to {high:g}"
+    print(f"{label}: within {span}" if low <= value <= high else f"{label}: {value:.4g}, OUTSIDE {span}")
+
+
+def open_study(folder: str) -> "mate.Study":
+    """The study in a folder, or the example if none is named."""
+    return mate.read_study(str(folder)) if folder else mate.example()
+
+
+def results_folder(out: str, study: str) -> Path:
+    return Path(str(out)) if out else Path("results", Path(str(study)).resolve().name if study else "example")
+
+
+def held_out_errors(fit: "mate.Fit") -> pd.DataFrame:
+    """By source and method; empty if the fit was not validated."""
+    table = fit.validation.reindex(columns=["source", "method", "mape", "mdape", "wape", "coverage"])
+    return table.set_index(["source", "method"])
+
+
+def open_fit(model: str, study: str) -> "mate.Fit":
+    """A saved model, or else a default fit of the study."""
+    if model and study:
+        raise MateError("Give `model` or `study`, not both: a saved model holds its own study.")
+    return mate.load(str(model)) if model else mate.fit(open_study(study), progress=False)
+
+
+def changes_or_example(source: str, **changes: Any) -> dict[str, Any]:
+    """The arguments of `Fit.scenario`. With no source and no change, a closure in the example."""
+    return changes if source or changes != NO_CHANGE else {"close": EXAMPLE_CLOSURE}
+
+
+def write_scenario(scenario: Scenario, out: str) -> None:
+    if out:
+        scenario.write(str(out))
+
+
+def _print_warnings_plainly() -> None:
+    """MaTE's warnings belong in the page, without the file and line that raised them."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, MateWarning):
+            print(f"Note: {message}")
+        else:
+            usual(message, category, *where, **more)
+
+    warnings.showwarning = show

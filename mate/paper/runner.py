@@ -1,0 +1,70 @@
+"""Executing a notebook so that equal results give equal bytes."""
+
+import tempfile
+from pathlib import Path
+
+import nbformat
+import papermill
+import yaml
+
+from mate.errors import MateError
+
+CHECKED = "nbval-check-output"
+
+
+def run_notebook(notebook: Path, report: Path, params: Path) -> None:
+    """Write `report`/notebook.ipynb, given the section of `params` that is named like the folder."""
+    sections = yaml.safe_load(params.read_text("utf-8"))
+    if report.name not in sections:
+        raise MateError(f"{params} has no section {report.name!r}, only {', '.join(sections)}.")
+    parameters = {**sections[report.name], "report": report.as_posix()}
+    report.mkdir(parents=True, exist_ok=True)
+    target = report / "notebook.ipynb"
+    _write(_execute(notebook, target, parameters), target)
+
+
+def record_checks(notebook: Path) -> None:
+    """Run a notebook with its defaults, and store in it only the outputs that nbval compares."""
+    with tempfile.TemporaryDirectory() as scratch:
+        executed = _execute(notebook.resolve(), None, {}, scratch)
+    for cell in executed.cells:
+        if cell.cell_type == "code" and CHECKED not in cell.metadata.get("tags", []):
+            cell.outputs, cell.execution_count = [], None
+    _write(executed, notebook)
+
+
+def _execute(notebook: Path, target: Path | None, parameters: dict, cwd: str | None = None) -> nbformat.NotebookNode:
+    try:
+        return papermill.execute_notebook(
+            notebook,
+            target,
+            parameters,
+            cwd=cwd,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            extra_arguments=["--log-level=ERROR"],
+        )
+    except papermill.PapermillExecutionError as error:
+        raise MateError(f"{notebook} stopped in cell {error.exec_count} with {error.ename}: {error.evalue}") from error
+
+
+def _write(notebook: nbformat.NotebookNode, target: Path) -> None:
+    target.write_text(nbformat.writes(without_noise(notebook)) + "\n", "utf-8", newline="\n")
+
+
+def without_noise(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Drop times, versions, random ids and logs, and join printed text however the kernel split it."""
+    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        if cell.cell_type != "code":
+            continue
+        outputs: list[nbformat.NotebookNode] = []
+        for output in cell.outputs:
+            if output.get("name") == "stdout" and outputs and outputs[-1].get("name") == "stdout":
+                outputs[-1].text += output.text
+            elif output.get("name") != "stderr":
+                outputs.append(output)
+        cell.outputs = outputs
+    return notebook

@@ -1,0 +1,127 @@
+"""Sets of models, fitted or cross-validated side by side."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from joblib import delayed
+
+from mate.fitting import Groundwork, fit_on
+from mate.result import Fit
+from mate.spec import Spec
+from mate.study import SOURCES, Study
+from mate.validation.cross import run_all, run_fold
+from mate.validation.folds import Fold, sensor_folds
+from mate.validation.tables import MODEL
+
+HELD_OUT, TRAINING = "held-out links", "training links"
+SLICES = 20  # sensors are thinned in steps of one in this many
+
+
+@dataclass(frozen=True)
+class Run:
+    study: Study
+    spec: Spec
+    baselines: bool = False
+    sensors: float = 1.0  # the share of each fold's training sensors that is kept
+
+
+def fit_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, Fit]:
+    groundwork = _groundwork(runs)
+    tasks = [delayed(fit_on)(groundwork[name], run.study, run.spec) for name, run in runs.items()]
+    return dict(zip(runs, run_all(tasks, n_jobs), strict=True))
+
+
+def validate(runs: Mapping[str, Run], folds: int, seeds: Iterable[int], n_jobs: int | None) -> pd.DataFrame:
+    """Scores by `method, sensors, seed, fold, source, links`. Runs with the same observations get the same folds."""
+    groundwork, keys, tasks = _groundwork(runs), [], []
+    for (name, run), seed in product(runs.items(), seeds):
+        for number, fold in enumerate(sensor_folds(run.study, folds, seed)):
+            keys.append({"sensors": run.sensors, "seed": seed, "fold": number})
+            tasks.append(delayed(_score_fold)(name, run, groundwork[name], fold, seed))
+    return pd.DataFrame([key | row for key, rows in zip(keys, run_all(tasks, n_jobs), strict=True) for row in rows])
+
+
+def _groundwork(runs: Mapping[str, Run]) -> dict[str, Groundwork]:
+    keys = {
+        name: (id(run.study), run.spec.congested_paths, run.spec.paths, run.spec.gravity, run.spec.seed)
+        for name, run in runs.items()
+    }
+    distinct = dict(zip(keys.values(), runs.values(), strict=True))
+    shared = {key: Groundwork.of(run.study, run.spec) for key, run in distinct.items()}
+    return {name: shared[key] for name, key in keys.items()}
+
+
+def _score_fold(name: str, run: Run, groundwork: Groundwork, fold: Fold, seed: int) -> list[dict]:
+    result = run_fold(groundwork, thinned(run.study, fold, run.sensors, seed), run.spec, fold, run.baselines)
+    rows = [
+        row | {"method": name if row["method"] == MODEL else row["method"], "links": HELD_OUT} for row in result.scores
+    ]
+    if run.spec.method == "adam":
+        last = result.last_epoch
+        for source in SOURCES:
+            errors = {error: last.get(f"{source}_{error}") for error in ("mape", "mdape", "mse")}
+            errors |= last[["gap", "equilibrium_mse"]].to_dict()
+            rows.append({"source": source, "method": name, "links": TRAINING, **errors})
+    return rows
+
+
+def thinned(study: Study, fold: Fold, share: float, seed: int) -> Study:
+    """The study with the fold's sensors and a share of the others. A smaller share is part of a larger one."""
+    if share >= 1:
+        return study
+    slices = sensor_folds(study.hiding(fold), SLICES, seed)
+    dropped = slices[max(1, round(share * len(slices))) :]
+    return study.hiding({source: np.concatenate([[], *(part[source] for part in dropped)]) for source in SOURCES})
+
+
+def equilibrium_weights(study: Study, base: Spec, weights: Iterable[float]) -> dict[str, Run]:
+    return {f"{float(weight):g}": Run(study, replace(base, equilibrium_weight=float(weight))) for weight in weights}
+
+
+def with_mean(runs: Mapping[str, Run], folds: int, seed: int, n_jobs: int | None) -> pd.DataFrame:
+    """Scores of the runs and of one baseline, the historical mean."""
+    last = list(runs)[-1]
+    scores = validate({**runs, last: replace(runs[last], baselines=True)}, folds, [seed], n_jobs)
+    return scores[scores.method.isin([*runs, "mean"])]
+
+
+def before_and_after(
+    runs: Mapping[str, Run], scores: pd.DataFrame, folds: int, seed: int, n_jobs: int | None, error: str, how: str
+) -> pd.DataFrame:
+    """A summary of `scores` on training and held-out links, after that of the same runs left untrained."""
+    untrained = {name: Run(run.study, replace(run.spec, epochs=0)) for name, run in runs.items()}
+    start = validate(untrained, folds, [seed], n_jobs)
+    parts = {
+        "training, at the start": (start, TRAINING),
+        "training": (scores, TRAINING),
+        "held-out, at the start": (start, HELD_OUT),
+        "held-out": (scores, HELD_OUT),
+    }
+    return pd.concat({name: summary(rows, [error], links, how=how) for name, (rows, links) in parts.items()})
+
+
+def balance(scores: pd.DataFrame) -> pd.DataFrame:
+    """How far from equilibrium each method's training ended, as means over folds."""
+    return scores.groupby("method", sort=False)[["gap", "equilibrium_mse"]].mean()
+
+
+def summary(
+    scores: pd.DataFrame,
+    errors: Sequence[str],
+    links: str = HELD_OUT,
+    by: str = "method",
+    how: str = "mean",
+) -> pd.DataFrame:
+    """The mean, or other statistic, over folds and seeds, in columns such as `flow_mape`."""
+    rows = scores[scores.links == links]
+    table = pd.concat(
+        {
+            source: of_source.groupby(by, sort=False)[list(errors)].agg(how)
+            for source, of_source in rows.groupby("source")
+        },
+        axis=1,
+    )
+    return table.set_axis(["_".join(column) for column in table.columns], axis=1)

@@ -1,0 +1,92 @@
+"""The studies and models of section 5."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from mate.io.atomic import replacing
+from mate.io.folder import read_study
+from mate.metrics import percentage_errors
+from mate.paper.runs import Run
+from mate.spec import Spec
+from mate.study import SOURCES, Study
+from mate.synthetic import TRUE_THETA, Simulation, simulate_sioux_falls
+
+FILE_NAMES = {"links": "link", "nodes": "node"}
+TRUE_DEMAND = "truth/demand.csv"
+TRUE_BPR = {"alpha": 0.15, "beta": 4.0}
+
+
+def write_simulation(simulation: Simulation, folder: str) -> None:
+    """As an ordinary study folder, with the truth in a subfolder that no reader opens. Without a folder, nothing."""
+    files = {f"{FILE_NAMES.get(key, key)}.csv": table for key, table in simulation.tables.items()}
+    files |= {TRUE_DEMAND: simulation.true_demand, "truth/flows.csv": simulation.true_links}
+    for name, table in files.items() if folder else ():
+        with replacing(Path(folder) / name) as scratch:
+            table.to_csv(scratch, index=False, float_format="%.12g", lineterminator="\n")
+
+
+@dataclass(frozen=True)
+class Studies:
+    """The same observations, with more and more of the truth revealed."""
+
+    totals: Study  # noisy zone totals, and the signs of the coefficients
+    true_od: Study
+    truth: Study  # the true O-D matrices and coefficients
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> "Studies":
+        return cls._revealing(simulation.study(), simulation.study(demand=simulation.true_demand, generation=None))
+
+    @classmethod
+    def read(cls, folder: str) -> "Studies":
+        """From a folder that `write_simulation` wrote or, without one, from a new simulation."""
+        if not folder:
+            return cls.of(simulate_sioux_falls())
+        true_od = read_study(folder, demand=Path(folder) / TRUE_DEMAND, generation=pd.DataFrame())
+        return cls._revealing(read_study(folder), true_od)
+
+    @classmethod
+    def _revealing(cls, totals: Study, true_od: Study) -> "Studies":
+        utility = true_od.utility.assign(coefficient=true_od.utility.feature.map(TRUE_THETA))
+        return cls(totals, true_od, replace(true_od, utility=utility))
+
+
+def noise_floor(simulation: Simulation) -> pd.Series:
+    """The MAPE of the truth against the samples."""
+    rows = simulation.tables["observations"].merge(simulation.true_links, on=["link_id", "period"], suffixes=("", "_"))
+    errors = {source: percentage_errors(rows[source].to_numpy(), rows[f"{source}_"].to_numpy()) for source in SOURCES}
+    return pd.Series({f"{source}_mape": mape for source, (mape, _) in errors.items()})
+
+
+def models(studies: Studies, base: Spec) -> dict[str, Run]:
+    """Section 5.1, and TVODLULPE once more from the true O-D matrices."""
+    tvodlulpe = replace(base, demand="od", performance="bpr")
+    equilibrium_only = replace(tvodlulpe, flow_weight=0.0, travel_time_weight=0.0, target_gap=1e-4)
+    return {
+        "SUELOGIT": Run(studies.truth, replace(equilibrium_only, learn=("flow",), start=TRUE_BPR)),
+        "TVODLULPE": Run(studies.totals, tvodlulpe),
+        "TVODLULPE, true start": Run(studies.true_od, tvodlulpe),
+        "MaTE": Run(studies.totals, base),
+    }
+
+
+def performance_ablation(studies: Studies, base: Spec) -> dict[str, Run]:
+    """Section 5.6.1: demand and route choice are the true ones."""
+    known = replace(base, demand="od", learn=("flow", "alpha", "beta", "polynomial", "kernel"))
+    return {
+        "BPR by link": Run(studies.truth, replace(known, performance="bpr")),
+        "neural, shared W": Run(studies.truth, replace(known, link_specific=False)),
+        "neural, full W": Run(studies.truth, known),
+    }
+
+
+def generation_ablation(studies: Studies, base: Spec) -> dict[str, Run]:
+    """Section 5.6.2: everything is learned, with the neural performance function."""
+    direct = replace(base, demand="od")
+    return {
+        "O-D from the true matrix": Run(studies.true_od, direct),
+        "O-D from totals": Run(studies.totals, direct),
+        "generation step": Run(studies.totals, base),
+    }

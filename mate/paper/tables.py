@@ -1,0 +1,123 @@
+"""Tables of what the paper's models learn. Each function takes fits by name."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from mate.model.parameters import initial_parameters
+from mate.paper.runs import Run
+from mate.result import Fit, as_matrix
+from mate.routes.find import find_routes
+from mate.routes.incidence import adjacency
+from mate.samples import period_numbers
+from mate.study import SOURCES, Study
+
+PARTS = {
+    "link flows": ("flow",),
+    "utility": ("theta", "link_effect"),
+    "generation": ("delta",),
+    "O-D": ("omega", "od"),
+    "performance": ("alpha", "beta", "polynomial", "kernel"),
+}
+MOST_CURVES = 100
+
+
+def parameter_counts(runs: Mapping[str, Run]) -> pd.DataFrame:
+    """The learned parameters of each model. Kappa is fixed before training, and not counted."""
+    rows = {}
+    for name, run in runs.items():
+        parameters = initial_parameters(run.study, find_routes(run.study, run.spec), run.spec)
+        sizes = {group: parameters[group].value.size for group in parameters.keys() & run.spec.learn}
+        rows[name] = {part: sum(sizes.get(group, 0) for group in groups) for part, groups in PARTS.items()}
+    table = pd.DataFrame(rows).T
+    return table.assign(total=table.sum(axis=1))
+
+
+def histories(fits: Mapping[str, Fit]) -> dict[str, pd.DataFrame]:
+    return {name: fit.history for name, fit in fits.items()}
+
+
+def observed_and_estimated(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Each observation beside the estimate for its link and period."""
+    parts = []
+    for source in SOURCES:
+        for name, fit in fits.items():
+            table = fit.study.observations
+            estimated = as_matrix(fit.study, fit.estimates[source])[table.link, period_numbers(fit.study)]
+            parts.append(
+                table[["period"]].assign(source=source, model=name, observed=table[source], estimated=estimated)
+            )
+    return pd.concat(parts, ignore_index=True).dropna()
+
+
+def r_squared(table: pd.DataFrame, against: str = "observed") -> pd.DataFrame:
+    """The squared correlation with `estimated`, by model, in columns such as `flow_r2`."""
+    groups = table.groupby(["model", "source"], sort=False)
+    return groups.apply(lambda rows: rows[against].corr(rows.estimated) ** 2).unstack().add_suffix("_r2")
+
+
+def goodness_of_fit(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    last = pd.DataFrame({name: fit.history.iloc[-1] for name, fit in fits.items()}).T.astype({"epoch": int})
+    return last.join(r_squared(observed_and_estimated(fits)))
+
+
+def coefficients(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """By model and period, with the reliability ratio: the coefficient of a time's deviation over that of time."""
+    table = pd.concat({name: fit.coefficients.T for name, fit in fits.items()}, names=["model"])
+    ratio = table.travel_time_sd / table.travel_time.where(table.travel_time != 0)
+    return table.assign(reliability_ratio=ratio).rename_axis(columns=None)
+
+
+def true_and_estimated_trips(fits: Mapping[str, Fit], truth: Study) -> pd.DataFrame:
+    true = truth.demand.rename(columns={"volume": "true"})
+    parts = [true.merge(fit.demand).assign(model=name, source="volume") for name, fit in fits.items()]
+    return pd.concat(parts, ignore_index=True).rename(columns={"volume": "estimated"})
+
+
+def od_matrices(trips: pd.DataFrame, zones: pd.Index) -> dict[str, pd.DataFrame]:
+    """From `true_and_estimated_trips`: for each period, the true matrix and each model's."""
+    matrices = {}
+    for (period, model), rows in trips.groupby(["period", "model"]):
+        for title, column in ((f"Truth\n{period}", "true"), (f"{model}\n{period}", "estimated")):
+            matrix = rows.pivot(index="o_zone_id", columns="d_zone_id", values=column)
+            matrices[title] = matrix.reindex(index=zones, columns=zones).rename_axis(
+                index="Origin", columns="Destination"
+            )
+    return matrices
+
+
+def performance_curves(fits: Mapping[str, Fit], reference: str, up_to: float) -> pd.DataFrame:
+    """Time over free-flow time, when every road is equally saturated. `reference` names the study's own BPR."""
+    links = next(iter(fits.values())).study.links
+    roads = links[~links.connector & (links.free_flow_time > 0)]
+    roads, parts = roads.iloc[:: -(-len(roads) // MOST_CURVES)], []
+    for saturation in np.linspace(0, up_to, 31):
+        flow = saturation * links.capacity.where(~links.connector, 0).to_numpy()
+        slowdowns = {reference: 1 + roads.bpr_alpha * saturation**roads.bpr_beta}
+        for name, fit in fits.items():
+            slowdowns[name] = fit._state.congestion.time(flow)[roads.index] / roads.free_flow_time
+        parts += [roads[["link_id"]].assign(model=m, saturation=saturation, slowdown=s) for m, s in slowdowns.items()]
+    return pd.concat(parts, ignore_index=True)
+
+
+def kernel(fit: Fit, links: int = 76) -> pd.DataFrame:
+    """W among the first roads, missing where links are not adjacent."""
+    roads = fit.study.links.link_id[~fit.study.links.connector].iloc[:links]
+    weights = pd.Series(fit._state.values["kernel"][:, 0], pd.MultiIndex.from_arrays(adjacency(fit.study)))
+    matrix = weights[roads.index].unstack().reindex(index=roads.index, columns=roads.index)
+    return matrix.set_axis(pd.Index(roads, name="Link delayed")).set_axis(pd.Index(roads, name="Link loaded"), axis=1)
+
+
+def shared_parameters(fit: Fit) -> pd.Series:
+    """The performance function and the link effects in a few numbers. W is averaged over the rows of roads."""
+    values, effects = fit._state.values, fit._state.values["link_effect"]
+    if "alpha" in values:
+        numbers = {f"mean_{name}": values[name].mean() for name in ("alpha", "beta")}
+    else:
+        rows, columns = adjacency(fit.study)
+        road, weights = ~fit.study.links.connector.to_numpy()[rows], values["kernel"][:, 0]
+        numbers = {f"polynomial_{power}": value for power, value in enumerate(values["polynomial"][:, 0], 1)}
+        numbers["kernel_diagonal"] = weights[road & (rows == columns)].mean()
+        numbers["kernel_off_diagonal"] = weights[road & (rows != columns)].mean()
+    return pd.Series(numbers | {"link_effect_mean": effects.mean(), "link_effect_sd": effects.std()})

@@ -1,0 +1,91 @@
+"""The network of appendix B, small enough to follow by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mate.fitting import train
+from mate.io.folder import read_study
+from mate.model.equilibrium import relative_gap, solve_equilibrium
+from mate.model.parameters import initial_parameters
+from mate.model.state import State
+from mate.result import Fit
+from mate.routes.find import find_routes
+from mate.samples import period_features
+from mate.spec import Spec
+from mate.study import Study
+
+TOY_SPEC = Spec.paper(start={"polynomial": 0.3}, learn=("flow",), learning_rate=0.1)
+
+
+def toy_study() -> Study:
+    """The paper gives the network's shape. The numbers on it are ours."""
+    tails, heads = [1, 1, 2, 2, 3, 3], [2, 3, 4, 5, 4, 5]
+    links = pd.DataFrame({"from_node_id": tails, "to_node_id": heads, "free_flow_time": [2, 3, 2, 3, 2, 1.5]})
+    links = links.assign(link_id=[f"{tail}-{head}" for tail, head in zip(tails, heads, strict=True)], directed=True)
+    nodes = pd.DataFrame({"node_id": range(1, 6), "x_coord": [0, 1, 1, 2, 2], "y_coord": [1, 2, 0, 2, 0]})
+    return read_study(
+        links=links.assign(capacity=[100, 150, 80, 80, 80, 80], lanes=1, z=[0, 1, 0.5, 0, 0, 1]),
+        nodes=nodes.assign(zone_id=nodes.node_id),
+        demand=pd.DataFrame({"o_zone_id": 1, "d_zone_id": [4, 5], "volume": 100}),
+        utility=pd.DataFrame({"feature": ["travel_time", "z"], "coefficient": [-1, -0.5], "sign": "negative"}),
+        crs="EPSG:3857",
+    )
+
+
+def toy_state(study: Study) -> State:
+    routes = find_routes(study, TOY_SPEC)
+    return State(study, routes, {name: p.value for name, p in initial_parameters(study, routes, TOY_SPEC).items()})
+
+
+def layer_tables(state: State, flow: np.ndarray | None = None) -> dict[str, pd.DataFrame]:
+    """One forward pass of the TensorFlow graph, by link, O-D pair and path, from these link flow parameters."""
+    from mate.model.layers import Network, forward
+    from mate.model.tensors import floats
+
+    study, routes = state.study, state.routes
+    values = state.values if flow is None else state.values | {"flow": flow[:, None]}
+    tensors = {name: floats(value) for name, value in values.items()}
+    outputs = forward(Network.of(study, routes), tensors, floats(period_features(study)))
+    columns = {name: tensor.numpy()[:, 0] for name, tensor in outputs.items()} | {
+        "flow_parameter": values["flow"][:, 0]
+    }
+    heads = np.split(study.links.to_node_id.to_numpy()[routes.links], routes.starts[1:-1])
+    origins, destinations = study.zones[routes.origin_zone], study.zones[routes.destination_zone]
+    paths = ["-".join([origin, *nodes]) for origin, nodes in zip(origins[routes.pair], heads, strict=True)]
+    layout = {
+        "link": (study.links.link_id, ["flow_parameter", "expected_time", "link_utility", "flow", "travel_time"]),
+        "pair": (origins + " to " + destinations, ["trips"]),
+        "path": (paths, ["path_utility", "path_share", "path_flow"]),
+    }
+    return {
+        kind: pd.DataFrame({name: columns[name] for name in names}, pd.Index(index, name=kind))
+        for kind, (index, names) in layout.items()
+    }
+
+
+def assignment_errors(state: State, draws: int, seed: int) -> pd.Series:
+    """Proposition 1: from random link flow parameters, how far the graph is from a logit assignment in NumPy."""
+    (market,), rows = state.markets(), []
+    for flow in np.random.default_rng(seed).uniform(0, state.trips.sum(), (draws, state.routes.link_count)):
+        tables, shares = layer_tables(state, flow), market.shares(flow)
+        loaded, path_flow = tables["link"].flow.to_numpy(), tables["path"].path_flow.to_numpy()
+        rows.append(
+            {
+                "share_error": np.abs(tables["path"].path_share - shares).max(),
+                "trips_error": np.abs(state.routes.by_pair(path_flow) - market.trips).max(),
+                "flow_error": np.abs(loaded - market.load(shares)).max(),
+                "gap": relative_gap(loaded, flow),
+            }
+        )
+    return pd.DataFrame(rows).max()
+
+
+def equilibrium_two_ways(state: State, epochs: int) -> tuple[Fit, pd.DataFrame]:
+    """Proposition 2: training on the equilibrium term alone, beside Newton's method."""
+    study, routes, spec = state.study, state.routes, replace(TOY_SPEC, epochs=epochs, target_gap=1e-8)
+    fit = train(study, routes, spec, initial_parameters(study, routes, spec))
+    newton, _ = solve_equilibrium(state.markets()[0], 1e-10)
+    flows = {"training": fit.estimates.flow.to_numpy(), "newton": newton}
+    return fit, pd.DataFrame(flows, pd.Index(study.links.link_id, name="link"))

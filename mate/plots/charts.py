@@ -1,0 +1,144 @@
+"""Charts of training, estimates and errors."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mate.plots.style import grid, one_legend
+
+QUANTITIES = {"flow": "Flow (vehicles per hour)", "travel_time": "Travel time (minutes)", "volume": "Trips per hour"}
+TERMS = {"flow": "flow", "travel_time": "travel time", "equilibrium": "equilibrium"}
+ERRORS = {"mape": "MAPE (%)", "mdape": "MdAPE (%)", "wape": "WAPE (%)"}
+MOST_POINTS = 6000
+
+
+def convergence(histories: Mapping[str, pd.DataFrame], error: str = "mape") -> Figure:
+    """A row for each model's `Fit.history`: relative MSE, percentage error and gap."""
+    figure, axes = grid(len(histories), 3, 2.6)
+    for (name, history), (relative, percent, gap) in zip(histories.items(), axes.reshape(-1, 3), strict=True):
+        for (term, label), colour in zip(TERMS.items(), sns.color_palette(), strict=False):
+            mse = history[f"{term}_mse"]
+            relative.plot(history.epoch, 100 * mse / mse.iloc[0], color=colour, label=label)
+            if f"{term}_{error}" in history:
+                percent.plot(history.epoch, history[f"{term}_{error}"], color=colour)
+        gap.plot(history.epoch, history.gap, color=colour)
+        for ax, label in ((relative, "MSE (% of the start)"), (percent, ERRORS[error]), (gap, "Relative gap")):
+            ax.set(xlabel="Epoch", ylabel=label, yscale="log", title=name)
+            ax.xaxis.get_major_locator().set_params(integer=True)
+        _plain_log_scale(percent)
+    return one_legend(figure)
+
+
+def gaps(histories: Mapping[str, pd.DataFrame]) -> Figure:
+    figure, (ax,) = grid(1, 1)
+    for name, history in histories.items():
+        ax.plot(history.epoch, history.gap, label=name)
+    ax.set(xlabel="Epoch", ylabel="Relative gap", yscale="log")
+    return one_legend(figure)
+
+
+def agreement(table: pd.DataFrame, against: str = "observed") -> Figure:
+    """`estimated` against another column, in a panel for each `source` and `model`, coloured by `period`."""
+    figure, axes = grid(table.source.nunique(), table.model.nunique(), sharex="row", sharey="row")
+    for ax, ((source, model), rows) in zip(axes, table.groupby(["source", "model"], sort=False), strict=True):
+        shown = rows.sample(min(len(rows), MOST_POINTS), random_state=0)
+        order = sorted(table.period.unique())
+        sns.scatterplot(shown, x=against, y="estimated", hue="period", hue_order=order, s=9, linewidth=0, ax=ax)
+        ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
+        ax.text(0.04, 0.9, f"R² = {rows[against].corr(rows.estimated) ** 2:.2f}", transform=ax.transAxes)
+        quantity = QUANTITIES[str(source)].lower()
+        ax.set(title=model, xlabel=f"{against.capitalize()}\n{quantity}", ylabel=f"Estimated\n{quantity}")
+    return one_legend(figure)
+
+
+def samples(observations: pd.DataFrame) -> Figure:
+    """Each observed travel time against its flow, coloured by period."""
+    figure, (ax,) = grid(1, 1, 4)
+    sns.scatterplot(observations, x="flow", y="travel_time", hue="period", s=5, linewidth=0, ax=ax)
+    ax.set(xlabel=QUANTITIES["flow"], ylabel=QUANTITIES["travel_time"])
+    return one_legend(figure)
+
+
+def panels(
+    table: pd.DataFrame, x: str, labels: Mapping[str, str], hue: str | None = None, bars: bool = False
+) -> Figure:
+    """A panel for each column named in `labels`, of its mean against `x`. `labels` names `x` too."""
+    columns = [column for column in labels if column != x]
+    rows = math.ceil(len(columns) / 3)
+    figure, axes = grid(rows, math.ceil(len(columns) / rows))
+    table = table.astype({hue: str}) if hue else table
+    for ax, column in zip(axes, columns, strict=False):
+        if bars:
+            sns.barplot(table, x=x, y=column, hue=hue, errorbar=None, ax=ax)
+        else:
+            sns.lineplot(table, x=x, y=column, hue=hue, errorbar=None, marker="o", ax=ax)
+            if pd.api.types.is_integer_dtype(table[x]):
+                ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.set(xlabel=labels[x], ylabel=textwrap.fill(labels[column], 30))
+    for ax in axes[len(columns) :]:
+        ax.remove()
+    return one_legend(figure)
+
+
+def fold_errors(scores: pd.DataFrame, error: str = "mape") -> Figure:
+    """For each `source` and `method`, the mean error as a bar and each fold's as a dot, coloured by `links`."""
+    figure, axes = grid(1, scores.source.nunique(), 1.2 + 0.42 * scores.method.nunique(), sharey=True)
+    for ax, (source, rows) in zip(axes, scores.groupby("source"), strict=True):
+        order = {"order": list(scores.method.unique()), "hue_order": sorted(scores.links.unique())}
+        where = {"data": rows, "x": error, "y": "method", "hue": "links", "ax": ax, **order}
+        sns.barplot(**where, errorbar=None)
+        dark = dict.fromkeys(order["hue_order"], "0.15")
+        sns.stripplot(**where, dodge=True, jitter=False, size=3, palette=dark, legend=False)
+        ax.set(xlabel=f"{ERRORS[error]} of {TERMS[str(source)]}", ylabel="")
+    return one_legend(figure)
+
+
+def error_by_coverage(scores: pd.DataFrame, error: str) -> Figure:
+    """For each `source` and `method`, the mean error against the share of `sensors` that training had."""
+    figure, axes = grid(1, scores.source.nunique(), 4)
+    scores, order = scores.assign(percent=100 * scores.sensors), list(scores.method.unique())
+    for ax, (source, rows) in zip(axes, scores.groupby("source"), strict=True):
+        sns.lineplot(rows, x="percent", y=error, hue="method", hue_order=order, errorbar=None, marker="o", ax=ax)
+        ax.set(xlabel="Training sensors kept (%)", ylabel=f"{ERRORS[error]} of {TERMS[str(source)]}")
+        _plain_log_scale(ax)
+    return one_legend(figure)
+
+
+def performance_functions(curves: pd.DataFrame) -> Figure:
+    """A panel for each `model` and a line for each `link_id`: `slowdown` against `saturation`."""
+    figure, axes = grid(1, curves.model.nunique(), sharey=True)
+    for ax, (model, rows) in zip(axes, curves.groupby("model", sort=False), strict=True):
+        lines = rows.pivot(index="saturation", columns="link_id", values="slowdown")
+        ax.plot(lines, color="C0", alpha=0.3, linewidth=0.8)
+        ax.plot(lines.median(axis=1), color="C1", linewidth=2, label="median link")
+        ax.set(title=model, xlabel="Flow / capacity")
+    top = curves.groupby(["model", "saturation"]).slowdown.median().max()
+    axes[0].set(ylabel="Travel time / free-flow time", ylim=(1 - 0.03 * (top - 1), 1 + 2 * (top - 1)))
+    return one_legend(figure)
+
+
+def heat_maps(matrices: Mapping[str, pd.DataFrame], label: str, rows: int = 1) -> Figure:
+    """Matrices on one colour scale. Their index and columns name the axes."""
+    figure, axes = grid(rows, len(matrices) // rows, 4.4 if len(matrices) == 1 else 2.7)
+    top = np.nanmax([np.nanquantile(matrix, 0.995) for matrix in matrices.values()])
+    for ax, (title, matrix) in zip(axes, matrices.items(), strict=True):
+        step = math.ceil(len(matrix) / 6)
+        ticks = {"xticklabels": step, "yticklabels": step}
+        sns.heatmap(matrix, vmin=0, vmax=top, cmap="rocket_r", square=True, cbar=False, ax=ax, **ticks)
+        ax.set_title(title)
+        ax.tick_params(rotation=0)
+        ax.grid(False)
+    figure.colorbar(axes[0].collections[0], ax=list(axes), label=label, shrink=0.7, extend="max")
+    return figure
+
+
+def _plain_log_scale(ax: Axes) -> None:
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "235" else "")

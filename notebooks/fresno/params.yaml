@@ -1,0 +1,41 @@
+# Each section but `prepare` is passed to a notebook. Write small numbers as 1.0e-5: YAML reads 1e-5 as text.
+
+prepare:
+  hours: peak # 16:00 to 18:59; or all, the paper's 06:00 to 20:59
+
+patterns: {}
+
+train:
+  epochs: 60
+  seed: 0
+
+validate:
+  epochs: 20
+  folds: 5
+  seed: 0
+
+maps:
+  date: "2020-10-06"
+  hour: 16
+
+equilibrium_weight:
+  weights: [0, 0.001, 0.01, 0.1, 1, 10]
+  epochs: 20
+  folds: 5
+  seed: 0
+
+compare_paper:
+  version: paper
+  folds: 5
+  fold_seeds: [0, 1, 2]
+  epochs: 20
+  switches: [choose_priors, robust, gravity, correction]
+  sensor_shares: [0.25, 0.5]
+
+compare_measured:
+  version: measured
+  folds: 5
+  fold_seeds: [0, 1, 2]
+  epochs: 20
+  switches: [choose_priors, robust, gravity, correction]
+  sensor_shares: [0.25, 0.5]

@@ -1,0 +1,48 @@
+# Each section is passed to the notebook of the same name. Write small numbers as 1.0e-5: YAML reads 1e-5 as text.
+
+toy:
+  draws: 20
+  epochs: 1000
+  seed: 0
+
+simulate:
+  out: data/generated/sioux-falls
+  seed: 0
+  peak_samples: 200
+  off_peak_samples: 100
+  noise: 0.05
+
+in_sample:
+  study: data/generated/sioux-falls
+  epochs: 60
+  learning_rate: 0.05
+  seed: 0
+
+out_of_sample:
+  study: data/generated/sioux-falls
+  epochs: 60
+  folds: 5
+  seed: 0
+
+compare:
+  study: data/generated/sioux-falls
+  folds: 5
+  fold_seeds: [0, 1, 2]
+  epochs: 60
+  switches: [choose_priors, robust, gravity, correction, congested_paths]
+  sensor_shares: [0.25, 0.5]
+
+estimate:
+  study: data/generated/sioux-falls
+  out: results/sioux-falls
+  preset: default
+  seed: 0
+  folds: 5
+
+scenario:
+  model: results/sioux-falls/model.mate
+  close: [["10", "15"], ["15", "10"]]
+  links: {}
+  demand_scale: 1.0
+  zones: {}
+  out: results/sioux-falls-scenario

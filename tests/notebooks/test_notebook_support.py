@@ -1,0 +1,117 @@
+import json
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+
+from mate import MateError
+from mate.notebook import (
+    EXAMPLE_CLOSURE,
+    NO_CHANGE,
+    Page,
+    changes_or_example,
+    expect,
+    open_fit,
+    plain,
+    results_folder,
+)
+from mate.paper.__main__ import main
+
+CELLS = [
+    "from mate.notebook import Page\npage = Page(report)",
+    "import sys, time\nprint('a', flush=True)\nprint(time.time(), file=sys.stderr, flush=True)\nprint('b')",
+    "from mate.errors import warn\nwarn('Mind this.')\npage.metrics(twice=2 * size)",
+]
+
+
+@pytest.fixture
+def notebook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = [new_code_cell('size = 1\nreport = ""', metadata={"tags": ["parameters"]}), *map(new_code_cell, CELLS)]
+    cells[2].metadata.tags = ["nbval-check-output"]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), "small.ipynb")
+    Path("params.yaml").write_text("small: {size: 21}")
+    return "small.ipynb"
+
+
+def test_plain_papermill_refuses_a_misspelt_parameter(notebook):
+    with pytest.raises(papermill.PapermillExecutionError, match="Unknown parameter sise. This notebook takes size"):
+        papermill.execute_notebook(notebook, "out.ipynb", {"sise": 2}, progress_bar=False)
+
+
+def test_two_runs_give_the_same_bytes_without_logs_or_paths(notebook, tmp_path):
+    executed = []
+    for _ in range(2):
+        assert main(["run", notebook, "reports/small"]) == 0
+        executed.append(Path("reports/small/notebook.ipynb").read_text())
+    assert executed[0] == executed[1]
+    assert str(tmp_path) not in executed[0]
+    printed = [output.text for cell in nbformat.reads(executed[0], 4).cells for output in cell.outputs]
+    assert printed == ["a\nb\n", "Note: Mind this.\n"]
+    assert json.loads(Path("reports/small/metrics.json").read_text()) == {"twice": 42}
+
+
+def test_recording_keeps_only_the_checked_outputs(notebook):
+    assert main(["record", notebook]) == 0
+    assert [len(cell.outputs) for cell in nbformat.read(notebook, 4).cells] == [0, 0, 1, 0]
+
+
+def test_a_missing_section_is_named(notebook, capsys):
+    assert main(["run", notebook, "reports/large"]) == 2
+    assert "no section 'large'" in capsys.readouterr().err
+
+
+def test_a_page_without_a_folder_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Page().metrics(answer=42)
+    assert not list(tmp_path.iterdir())
+
+
+def test_metrics_are_nested_rounded_and_free_of_nan():
+    index = pd.MultiIndex.from_tuples([("a", "x"), ("a", "y")])
+    table = pd.DataFrame({"error": [1 / 3, np.nan]}, index)
+    assert plain({"table": table, "count": np.int64(123456)}) == {
+        "table": {"a": {"x": {"error": 0.33333}, "y": {}}},
+        "count": 123456,
+    }
+
+
+def test_an_expectation_prints_digits_only_when_it_fails(capsys):
+    for value in (4.9, 5.1, 7.0, np.nan):
+        expect("Error", value, 4, 6)
+    assert capsys.readouterr().out.splitlines() == [
+        *["Error: within 4 to 6"] * 2,
+        "Error: 7, OUTSIDE 4 to 6",
+        "Error: nan, OUTSIDE 4 to 6",
+    ]
+
+
+def test_the_example_closure_never_reaches_a_user_s_study_or_changes():
+    assert changes_or_example("", **NO_CHANGE) == {"close": EXAMPLE_CLOSURE}
+    assert changes_or_example("my-city", **NO_CHANGE) == NO_CHANGE
+    assert changes_or_example("", **NO_CHANGE | {"demand_scale": 2})["close"] == []
+    with pytest.raises(MateError, match="not both"):
+        open_fit("model.mate", "my-city")
+
+
+def test_results_of_different_studies_go_to_different_folders():
+    assert results_folder("", "cities/lima/") == Path("results/lima")
+    assert results_folder("", "") == Path("results/example")
+    assert results_folder("mine", "cities/lima") == Path("mine")
+
+
+def test_the_report_computes_verdicts_and_names_a_missing_metric(tmp_path, capsys):
+    (tmp_path / "city" / "fit").mkdir(parents=True)
+    (tmp_path / "city" / "fit" / "metrics.json").write_text('{"error": 5.26}')
+    template = tmp_path / "page.jinja"
+    template.write_text("{{ city.fit.error|f }} {{ holds(city.fit.error < 6) }} {{ holds(city.fit.error < 5) }}")
+    assert main(["report", str(template), str(tmp_path)]) == 0
+    assert (tmp_path / "README.md").read_text() == "5.3 yes **no**"
+    template.write_text("{{ holds(city.fit.gap < 1) }}")
+    assert main(["report", str(template), str(tmp_path)]) == 2
+    assert "gap" in capsys.readouterr().err
