@@ -14,6 +14,7 @@ class Attributes:
     middle: np.ndarray  # [link, 2], or [link, 0] without coordinates
     heading: np.ndarray  # likewise, a unit vector
     scale: dict[str, np.ndarray]  # by source, [link]: capacity and free-flow time, finite and positive
+    even_time: np.ndarray  # [link]: the time it would take if all links had one speed
 
     @classmethod
     def of(cls, study: Study) -> "Attributes":
@@ -39,8 +40,9 @@ class Attributes:
         places = places.fillna(places.mean()).to_numpy(float)[:, : 2 * places.notna().any().all()]
         step = places[head] - places[tail]
         heading = step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1e-300)
+        even_time = (links.length * (time / links.length.where(links.length > 0)).median()).fillna(time)
         scale = {"flow": capacity.to_numpy(), "travel_time": time.to_numpy()}
-        return cls(road, (places[head] + places[tail]) / 2, heading, scale)
+        return cls(road, (places[head] + places[tail]) / 2, heading, scale, even_time.to_numpy())
 
     @property
     def located(self) -> bool:

@@ -71,9 +71,7 @@ def _require_coefficient(state: State, feature: str) -> None:
     remedy = f"Give the coefficient of {feature} in utility.csv and fit again."
     if study.links[feature].nunique() == 1:
         raise MateError(f"{feature} is the same on every link, so its effect could not be learned. {remedy}")
-    warn(
-        f"The coefficient of {feature} ({theta.mean():.3g}) rests on the sensors alone, which say little of it. {remedy}"
-    )
+    warn(f"The coefficient of {feature} ({theta.mean():.3g}) rests on the sensors alone. {remedy}")
 
 
 def changed_demand(

@@ -1,23 +1,28 @@
-"""A forest that learns each link's value from road attributes, nearby sensors and the model."""
+"""A link-level correction, learned from road attributes, nearby sensors and the model itself."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
 from mate.estimator.logs import LogReadings, split_by_period
 from mate.estimator.neighbours import Neighbours
+from mate.estimator.process import process_estimate
 
-TREES = 80
-LEAF = 2
-MOST_ROWS = 3000  # of one tree
+TREES = 48  # of one forest
+PARTS = 6  # a tree leaves out one part of the sensors
+MOST_ROWS = 4000  # of one tree
+MOST_FOR_PROCESS = 800  # links; with more, the forest does better and the process costs far more
+TINY = 1e-30
 LEAST_SENSORS = 20
-TRUSTED_QUANTILE = 0.05
+TRUSTED_QUANTILE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    change: np.ndarray  # [link, period], in logs: the forest's value less the model's
+    change: np.ndarray  # [link, period], in logs: the learners' value less the model's
     spread: np.ndarray  # [link]: the variance among trees
     weight: float  # the share of the change that held-out sensors support
     trust: np.ndarray  # [link]: 1 for links like those with sensors, down to 0
@@ -30,43 +35,61 @@ class Correction:
 def learn_correction(
     source: str, logs: LogReadings, model: np.ndarray, model_flow: np.ndarray, neighbours: Neighbours, seed: int
 ) -> Correction:
-    """`model` [link, period] is in logs and, like the result, never uses a link's own sensor. `model_flow` too."""
+    """`model` and `model_flow` are [link, period], in logs. Like the result, they never use a link's own sensor."""
     if len(np.unique(logs.sensor)) < LEAST_SENSORS:
         return Correction.none(model.shape)
     rng, attributes = np.random.default_rng(seed), neighbours.attributes
-    scale = logs.scaled(attributes.scale[source])[:, None]
-    mean, around = split_by_period(logs.value - scale[logs.links])
-    target = mean + np.where(np.isfinite(logs.value), around, around.mean(axis=0))
-    relative, closeness = neighbours.readings(logs.links, logs.sensor, mean[:, 0])
+    mean, around = split_by_period(logs.value)
+    usual_by_period = np.ma.median(np.ma.masked_invalid(logs.value - mean), axis=0).filled(0.0)
+    values = mean + np.where(np.isfinite(logs.value), around, usual_by_period)
     load = model_flow.mean(axis=1) - np.log(attributes.scale["flow"])
-    context = np.column_stack([attributes.road, load, closeness])
-    columns = [context, attributes.middle, attributes.heading, (model - scale).mean(axis=1), relative]
-    if source == "flow":  # vehicles go on down the road whatever its capacity
-        columns.append(neighbours.readings(logs.links, logs.sensor, (mean + scale[logs.links])[:, 0])[0] - scale)
-    features = np.nan_to_num(np.column_stack(columns), nan=np.median(mean))
 
-    votes = _out_of_bag(features, logs.links, logs.sensor, target, rng, leaf=LEAF)
-    change = _middle_mean(votes) + scale - model
-    weight = _supported_weight(logs.value - model[logs.links], change[logs.links], logs.sensor)
-    if not weight:
+    # A road is like its neighbours either in its share of capacity or in vehicles; in its delay or in its speed.
+    relative = logs.scaled(attributes.scale[source])[:, None]
+    absolute = logs.scaled(attributes.even_time)[:, None] if source == "travel_time" else np.zeros_like(relative)
+    described = np.column_stack([attributes.table, neighbours.road_means, load])
+    forests, weights_of_kinds = [], neighbours.weights_for(logs.links, logs.sensor)
+    closeness = np.column_stack([kind.sum(axis=1) for kind in weights_of_kinds])
+    for unit in (relative, absolute):
+        level = (mean - unit[logs.links])[:, 0]
+        # Without neighbours of a kind, the mean falls back on the median of all sensors.
+        nearby = (np.column_stack([kind @ level for kind in weights_of_kinds]) + TINY * np.median(level)) / (
+            closeness + TINY
+        )
+        features = np.column_stack([described, closeness, nearby, (model - unit).mean(axis=1)])
+        forests.append(unit + _out_of_bag(features, logs.links, logs.sensor, values - unit[logs.links], rng, leaf=2))
+    votes = np.concatenate(forests)
+    learners = [_middle_mean(votes), *map(_middle_mean, forests)]
+    if len(logs.links) <= MOST_FOR_PROCESS:
+        regressors = np.column_stack([relative - absolute, (model - absolute).mean(axis=1), attributes.road[:, 2]])
+        smooth = process_estimate(neighbours, regressors, logs.links, logs.sensor, (mean - absolute[logs.links])[:, 0])
+        learners.append(smooth[:, None] + absolute + usual_by_period)
+
+    changes = np.array(learners) - model
+    weights = _supported_weights(logs.value - model[logs.links], changes[:, logs.links], logs.sensor)
+    if not weights.any():
         return Correction.none(model.shape)
-    return Correction(change, np.nanvar(votes.mean(axis=2), axis=0), weight, _trust(context, logs, rng))
+    trust = _trust(np.column_stack([attributes.road, load, closeness]), logs, rng)
+    change = np.tensordot(weights / weights.sum(), changes, 1)
+    return Correction(change, np.nanvar(votes.mean(axis=2), axis=0), float(weights.sum()), trust)
 
 
 def _out_of_bag(
     features: np.ndarray, rows: np.ndarray, group: np.ndarray, target: np.ndarray, rng: np.random.Generator, leaf: int
 ) -> np.ndarray:
     """Each tree's vote, [tree, link, output]; NaN where the tree was grown on the link's group."""
-    features = (features - features.mean(axis=0)).astype(np.float32)
+    features = np.ascontiguousarray(features - features.mean(axis=0), np.float32)
     _, group = np.unique(group, return_inverse=True)
-    parts = max(4, -(-len(rows) // MOST_ROWS))
     votes = np.empty((TREES, len(features), target.shape[1]), np.float32)
+    tree_rng = np.random.RandomState(rng.integers(2**31))
     for number in range(TREES):
-        if number % parts == 0:
-            part = (rng.permutation(group.max() + 1) % parts)[group]
-        seen = part == number % parts if len(rows) > MOST_ROWS * 4 / 3 else part != number % parts
-        tree = ExtraTreeRegressor(min_samples_leaf=leaf, max_features=0.5, random_state=rng.integers(2**31))
-        votes[number] = tree.fit(features[rows[seen]], target[seen]).predict(features).reshape(votes.shape[1:])
+        if number % PARTS == 0:
+            rank = rng.permutation(group.max() + 1)[group]
+        seen = (rank % PARTS != number % PARTS) & (rank <= group.max() * MOST_ROWS / len(rows))
+        tree = ExtraTreeRegressor(min_samples_leaf=leaf, max_features=0.5, random_state=tree_rng)
+        with config_context(skip_parameter_validation=True):
+            tree.fit(features[rows[seen]], target[seen], check_input=False)
+        votes[number] = tree.predict(features, check_input=False).reshape(votes.shape[1:])
         votes[number, rows[seen]] = np.nan
     return votes
 
@@ -79,13 +102,16 @@ def _middle_mean(votes: np.ndarray) -> np.ndarray:
     return np.sort(votes, axis=0).sum(axis=0, where=middle, dtype=float) / middle.sum(axis=0)
 
 
-def _supported_weight(error: np.ndarray, change: np.ndarray, sensor: np.ndarray) -> float:
-    """The weight with the least held-out absolute error, or 0 if its gain is within two standard errors."""
-    weights = np.linspace(0, 1, 21)
-    losses = np.nanmean(np.abs(error - weights[:, None, None] * change), axis=2)
+def _supported_weights(error: np.ndarray, changes: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+    """The learners' weights with the least held-out error; none if the gain is within 1.5 standard errors.
+
+    Each is a multiple of a quarter: finer weights would be fitted to noise. The root keeps faulty sensors from ruling.
+    """
+    options = np.array([w for w in product(range(5), repeat=len(changes)) if sum(w) <= 4]) / 4
+    losses = np.nanmean(np.sqrt(np.abs(error - np.tensordot(options, changes, 1))), axis=2)
     best = losses.sum(axis=1).argmin()
     gain = np.bincount(np.unique(sensor, return_inverse=True)[1], losses[0] - losses[best])
-    return float(weights[best]) if gain.mean() > 2 * gain.std() / np.sqrt(len(gain)) else 0.0
+    return options[best if gain.mean() > 1.5 * gain.std() / np.sqrt(len(gain)) else 0]
 
 
 def _trust(context: np.ndarray, logs: LogReadings, rng: np.random.Generator) -> np.ndarray:

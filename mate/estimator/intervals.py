@@ -58,4 +58,4 @@ def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np
     level = min(COVERAGE * (1 + 1 / len(np.unique(logs.sensor))), 1.0)
     scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
     # Noise can hide a small error but cannot prove that there is none.
-    return variance * max(scale, with_noise / 10, 1e-12)
+    return variance * max(scale, with_noise / 20, 1e-12)

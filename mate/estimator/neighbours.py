@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from sklearn.preprocessing import normalize
 
 from mate.attributes import Attributes
 from mate.study import Study
@@ -12,13 +13,14 @@ from mate.study import Study
 DECAYS = (0.2, 0.9)  # per link: the first heeds the nearest sensor, the second the whole road
 DOUBLINGS = 5
 NEGLIGIBLE = 0.02
-NEAREST = 12
+NEAREST = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
     attributes: Attributes
     weights: list[sparse.csr_array]  # each [link, link]
+    along_road: sparse.csr_array  # rows of unit length, which overlap for links of one road
 
     @classmethod
     def of(cls, study: Study) -> "Neighbours":
@@ -39,35 +41,41 @@ class Neighbours:
             steps = sparse.diags_array(1 / (steps.sum(axis=1) + 0.01)) @ steps
             weights += [_walks(steps.tocsr(), decay) for decay in DECAYS]
         whole_road = weights[1] + weights[3]
-        return cls(attributes, [*weights, weights[0] + weights[2], whole_road, opposite + opposite @ whole_road])
+        kinds = [*weights, weights[0] + weights[2], whole_road, opposite + opposite @ whole_road]
+        return cls(attributes, kinds, normalize(whole_road + sparse.eye_array(len(tail))).tocsr())
 
-    def readings(self, links: np.ndarray, sensor: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Weighted means of `values` [observed link], NaN without a neighbour, and the weights: both [link, kind].
+    @property
+    def road_means(self) -> np.ndarray:
+        """Each attribute, averaged along the link's road."""
+        return normalize(self.along_road, "l1") @ self.attributes.road
 
-        A link's own sensor is left out, so links with and without a sensor are described alike.
+    def weights_for(self, links: np.ndarray, sensor: np.ndarray) -> list[sparse.csr_array]:
+        """For each kind of neighbour, weights [link, observed link].
+
+        A link's own sensor has none, so links with and without a sensor are described alike.
         """
         own = np.full(len(self.attributes.road), -1)
         own[links] = sensor
-        means, totals = [], []
-        for weights in [*(matrix[:, links] for matrix in self.weights), *self._nearby(links)]:
-            cells = weights.tocoo()
-            weight = cells.data * (own[cells.row] != sensor[cells.col])
-            total = np.bincount(cells.row, weight, len(own))
-            summed = np.bincount(cells.row, weight * values[cells.col], len(own))
-            means.append(np.divide(summed, total, out=np.full(len(own), np.nan), where=total > 0))
-            totals.append(total)
-        return np.column_stack(means), np.column_stack(totals)
+        kinds = [matrix[:, links].tocoo() for matrix in self.weights] + self._nearby(links)
+        for cells in kinds:
+            cells.data = cells.data * (own[cells.row] != sensor[cells.col])
+        return [cells.tocsr() for cells in kinds]
 
-    def _nearby(self, links: np.ndarray) -> list[sparse.csr_array]:
-        """By distance on the map: any road, and roads of about the same speed."""
+    def _nearby(self, links: np.ndarray) -> list[sparse.coo_array]:
+        """By distance on the map: any road, roads of about the same speed, and the two sides of the same street."""
         if not self.attributes.located:
             return []
-        middle, speed, count = self.attributes.middle, self.attributes.road[:, 2], min(NEAREST, len(links))
-        distance, nearest = KDTree(middle[links]).query(middle, k=np.arange(1, count + 1))
-        weight = 1 / (0.3 + distance / (np.median(distance[links]) or 1.0)) ** 2
-        alike = np.exp(-5 * np.abs(speed[:, None] - speed[links][nearest]) / (np.median(speed[links]) or 1.0))
-        cells = np.repeat(np.arange(len(middle)), count), nearest.ravel()
-        return [sparse.csr_array((w.ravel(), cells), (len(middle), len(links))) for w in (weight, weight * alike)]
+        middle, heading, speed = self.attributes.middle, self.attributes.heading, self.attributes.road[:, 2]
+        distance, nearest = KDTree(middle[links]).query(middle, k=np.arange(1, min(NEAREST, len(links)) + 1))
+        other, usual = links[nearest], np.median(distance[links]) or 1.0
+        near = (0.3 + distance / usual) ** -2
+        alike = np.exp(-5 * np.abs(speed[:, None] - speed[other]) / (np.median(speed[links]) or 1.0))
+        cosine = (heading[:, None] * heading[other]).sum(axis=2)
+        aside = np.abs(((middle[other] - middle[:, None]) * (heading[:, None, ::-1] * [1, -1])).sum(axis=2))
+        street = cosine**4 * (0.3 + (distance + 4 * aside) / usual) ** -2
+        cells = np.repeat(np.arange(len(middle)), nearest.shape[1]), nearest.ravel()
+        kinds = near, near * alike, street, street * (cosine < 0)
+        return [sparse.coo_array((kind.ravel(), cells), (len(middle), len(links))) for kind in kinds]
 
 
 def _walks(steps: sparse.csr_array, decay: float) -> sparse.csr_array:

@@ -40,7 +40,7 @@ def baseline_estimates(
     road, linear = standardise(attributes.road), Ridge(alpha=1.0)
     trend = regress(linear, road, target)
     boosting = HistGradientBoostingRegressor(
-        loss="poisson" if target.any() else "squared_error",
+        loss="absolute_error",
         max_leaf_nodes=15,
         min_samples_leaf=5 * periods,
         early_stopping=False,
