@@ -50,7 +50,7 @@ class Page:
             check_parameters(shell.user_ns["In"])
             _print_warnings_plainly()
         use_style()
-        pd.set_option("display.max_columns", 30, "display.max_colwidth", 120)
+        pd.set_option("display.max_columns", 30, "display.max_colwidth", 120, "display.width", 160)
 
     def figure(self, name: str, figure: Figure) -> None:
         image = png(figure)

@@ -82,7 +82,7 @@ def snapshot_ratios(fit: Fit, date: str, period: str) -> dict[str, pd.DataFrame]
             }
         )
         ratio = values.div(links.capacity, axis=0) if source == "flow" else values.rdiv(links.free_flow_time, axis=0)
-        ratios[source] = ratio.where(roads, axis=0)
+        ratios[source] = ratio.where(roads, axis=0).replace(np.inf, np.nan)
     return ratios
 
 

@@ -25,6 +25,8 @@ def toy_study() -> Study:
     links = pd.DataFrame({"from_node_id": tails, "to_node_id": heads, "free_flow_time": [2, 3, 2, 3, 2, 1.5]})
     links = links.assign(link_id=[f"{tail}-{head}" for tail, head in zip(tails, heads, strict=True)], directed=True)
     nodes = pd.DataFrame({"node_id": range(1, 6), "x_coord": [0, 1, 1, 2, 2], "y_coord": [1, 2, 0, 2, 0]})
+    nodes[["x_coord", "y_coord"]] *= 1000
+    links["length"] = [0.88, 0.88, 0.62, 1.39, 1.39, 0.62]
     return read_study(
         links=links.assign(capacity=[100, 150, 80, 80, 80, 80], lanes=1, z=[0, 1, 0.5, 0, 0, 1]),
         nodes=nodes.assign(zone_id=nodes.node_id),

@@ -146,6 +146,7 @@ def test_a_snapshot_shows_one_sample_and_estimates_every_road(starts):
         fresno.snapshot_ratios(fit, "2030-01-01", "peak")
 
 
+@pytest.mark.filterwarnings("ignore:Attempting to set identical")  # an untrained history has one point
 def test_charts_label_every_axis(starts):
     figures = [
         charts.convergence(tables.histories(starts)),
