@@ -10,7 +10,7 @@ from mate.model.state import State
 Effects = dict[str, np.ndarray]
 # Prior standard deviations, in logs, of the effects that the linear model leaves out.
 PERFORMANCE_WIDTHS = {"alpha": 1.0, "class_alpha": 0.3, "beta": 0.25, "free_flow": 0.2, "class_free_flow": 0.1}
-CHOICE_WIDTHS = {"sharpness": 0.1, "taste": 1.0}
+CHOICE_WIDTHS = {"taste": 1.0}
 
 
 class Curvature:

@@ -55,7 +55,9 @@ def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np
     present = np.isfinite(logs.value)
     needed = ((logs.value - mean[logs.links]) / HALF_WIDTH)[present] ** 2
     claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
-    level = min(COVERAGE * (1 + 1 / len(np.unique(logs.sensor))), 1.0)
+    # These sensors also chose the strengths and weights, so the quantile is raised by its standard error and a step.
+    sensors = len(np.unique(logs.sensor))
+    level = min(COVERAGE * (1 + 1 / sensors) + np.sqrt(COVERAGE * (1 - COVERAGE) / sensors), 1.0)
     scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
     # Noise can hide a small error but cannot prove that there is none.
     return variance * max(scale, with_noise / 20, 1e-12)

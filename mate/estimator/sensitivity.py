@@ -28,6 +28,9 @@ class Sensitivity:
         self.time_coefficient = state.values["theta"][0].mean()
         self.slope = np.mean([state.congestion.slope(flow) for flow in flows.T], axis=0)
         self.time = np.mean([state.congestion.time(flow) for flow in flows.T], axis=0)
+        other = np.mean([market.other_utility / market.time_coefficient for market in markets], axis=0)
+        # By effect, the minutes that it adds to each link, [link, item].
+        self._costs = {"habit": prior.habits, "sharpness": (self.time + other)[:, None]}
         self.elasticity = self.slope * self.flow / np.maximum(self.time, 1e-12)
         congested = np.argsort(-self.elasticity * self.flow, kind="stable")[:MOST_CONGESTED]
         self.rows = np.union1d(counted, congested[self.elasticity[congested] > 0.02]).astype(int)
@@ -46,6 +49,7 @@ class Sensitivity:
             "origin_reach": (origin * reach[:, :1]).tocsr(),
             "origin": origin,
             "destination": ones_at(each, routes.destination_zone, len(self.prior.state.study.zones)),
+            "exchange": ones_at(each, self.prior.exchange, self.prior.exchange.max() + 1),
             "pair": sparse.eye_array(pairs, format="csr"),
         }
 
@@ -76,20 +80,21 @@ class Sensitivity:
     def _loadings(self) -> dict[str, sparse.csr_array | np.ndarray]:
         pair_flows, response = self._direct
         loadings = {name: pair_flows @ design for name, design in self._designs.items()}
-        return loadings | {"habit": response @ self.prior.habits, "route": response * self.prior.route_scale}
+        loadings = {
+            name: _dense(part) if part.nnz > 0.2 * np.prod(part.shape) else part for name, part in loadings.items()
+        }
+        loadings |= {name: response @ minutes for name, minutes in self._costs.items()}
+        return loadings | {"route": response * self.prior.route_scale}
 
     def kernels(self) -> dict[str, np.ndarray]:
         """By effect, the covariance of the rows' flows if each of its items has unit variance."""
         kernels = {}
         for name, loading in self._loadings.items():
-            if name != "pair" and sparse.issparse(loading):
-                loading = loading.toarray()
-            if loading.shape[1] < len(self.rows) and name != "pair":
-                moved = self.feedback @ loading
+            if loading.shape[1] < len(self.rows):
+                moved = self.feedback @ _dense(loading)
                 kernels[name] = moved @ moved.T
             else:
-                gram = loading @ loading.T
-                kernels[name] = self.feedback @ (gram.toarray() if name == "pair" else gram) @ self.feedback.T
+                kernels[name] = self.feedback @ _dense(loading @ loading.T) @ self.feedback.T
         return kernels
 
     def on_rows(self, effects: dict[str, np.ndarray]) -> np.ndarray:
@@ -104,7 +109,8 @@ class Sensitivity:
     def on_links(self, effects: dict[str, np.ndarray]) -> np.ndarray:
         """Like `on_rows`, for every link."""
         routes, shares, path_flow = self.routes, self.shares[:, None], self.path_flow[:, None]
-        minutes = self.prior.habits @ effects["habit"] + self.prior.route_scale[:, None] * effects["route"]
+        minutes = self.prior.route_scale[:, None] * effects["route"]
+        minutes += sum(costs @ effects[name] for name, costs in self._costs.items())
         minutes[self.rows] += self.slope[self.rows, None] * self.on_rows(effects)
         growth = sum(design @ effects[name] for name, design in self._designs.items())
         utility = routes.along_paths(self.time_coefficient * minutes)
@@ -112,3 +118,7 @@ class Sensitivity:
 
     def sizes(self) -> dict[str, int]:
         return {name: loading.shape[1] for name, loading in self._loadings.items()}
+
+
+def _dense(matrix: sparse.csr_array | np.ndarray) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

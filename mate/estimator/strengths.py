@@ -17,7 +17,9 @@ START = {
     "origin_reach": 0.1,
     "origin": 0.2,
     "destination": 0.2,
-    "pair": 0.4,
+    "exchange": 0.25,
+    "pair": 0.3,
+    "sharpness": 0.6,
     "habit": 0.1,
     "route": 0.1,
     "flow": 0.1,
@@ -25,7 +27,7 @@ START = {
     "travel_time": 0.1,
 }
 OWN_PERIOD_SHARE = 0.5
-CHOSEN = ("reach", "origin_reach", "origin", "destination", "pair", "habit", "route", "flow", "small_flow")
+CHOSEN = tuple(name for name in START if name not in ("level", "sharpness", "travel_time"))
 LEAST_ERROR = 0.01
 LEAST_TIMES = 10
 DEVIATIONS_PER_MEDIAN = 1.4826

@@ -55,6 +55,7 @@ class Graph:
         study, routes, values = prior.state.study, prior.state.routes, prior.state.values
         self.network = uncompiled_network(study, routes)
         self.pairs_of_destination = ScipyGroups(routes.destination_zone, len(study.zones))
+        self.pairs_of_exchange = ScipyGroups(prior.exchange, prior.exchange.max() + 1)
         self.fixed = {name: floats(values[name]) for name in ("theta", "alpha", "beta")}
         self.features = floats(period_features(study))
         self.reach, self.habits, self.classes = floats(prior.reach), floats(prior.habits), floats(prior.classes)
@@ -69,8 +70,13 @@ class Graph:
         origins = self.network.pairs_of_origin
         tilt = self.reach @ effects["reach"] + self.reach[:, :1] * origins.spread(effects["origin_reach"])
         generated = start["generated"] * tf.exp(effects["level"] + effects["origin"])
-        attraction = tf.exp(self.pairs_of_destination.spread(effects["destination"]) + effects["pair"])
-        time_coefficient = self.fixed["theta"][:1] * tf.exp(effects["sharpness"])
+        pair = self.pairs_of_exchange.spread(effects["exchange"]) + effects["pair"]
+        attraction = tf.exp(self.pairs_of_destination.spread(effects["destination"]) + pair)
+        # Sharper choices would let ever smaller link effects explain any count. So sharpness has a ceiling, and
+        # link effects keep the mean of their sizes in minutes and in utility.
+        sharpness = tf.minimum(effects["sharpness"], 0) + tf.tanh(tf.nn.relu(effects["sharpness"]))
+        time_coefficient = self.fixed["theta"][:1] * tf.exp(sharpness)
+        link_minutes = self.route_scale * effects["route"] + self.habits @ effects["habit"]
         # A coefficient whose sign is known is learned in logs, and so keeps it.
         known, scale, sign = self.feature_minutes, self.feature_scale, self.feature_sign
         signed = sign * np.where(known == 0, 0.2 * scale, np.abs(known)) * tf.exp(effects["taste"])
@@ -82,7 +88,7 @@ class Graph:
         return {
             "od": distribution(self.network, generated, start["omega"] + tilt) * attraction,
             "theta": tf.concat([time_coefficient, -time_coefficient * minutes], axis=0),
-            "link_effect": time_coefficient * (self.route_scale * effects["route"] + self.habits @ effects["habit"]),
+            "link_effect": time_coefficient * tf.exp(-sharpness / 2) * link_minutes,
             "alpha": self.fixed["alpha"] * by_class("alpha"),
             "beta": self.fixed["beta"] * tf.exp(effects["beta"]),
             "free_flow": self.network.free_flow * by_class("free_flow"),

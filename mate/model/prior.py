@@ -13,7 +13,7 @@ from mate.samples import Readings, period_features
 from mate.spec import Spec
 from mate.study import Study
 
-SHARPNESS = 40.0  # the utility of the mean trip's free-flow time: a route slower by 2.5% is e times less likely
+SHARPNESS = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
 START_GAP = 1e-3
 
 
@@ -21,6 +21,7 @@ START_GAP = 1e-3
 class Prior:
     state: State  # the reference demand at equilibrium
     reach: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
+    exchange: np.ndarray  # [pair]: a number that a pair shares with its way back
     habits: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
     route_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
     feature_scale: np.ndarray  # [feature]: the unit of its coefficient, in minutes
@@ -33,7 +34,8 @@ class Prior:
         free_flow = links.free_flow_time.to_numpy()
         link_time = free_flow[free_flow > 0].mean() if free_flow.any() else 1.0
         times = np.minimum.reduceat(routes.along_paths(free_flow), routes.first_path)
-        trips = reference_demand(study, routes.origin_zone, routes.destination_zone, times if spec.gravity else None)
+        ends = routes.origin_zone, routes.destination_zone
+        trips = reference_demand(study, *ends, times if spec.gravity else None)
         weight = trips.mean(axis=1)
         trip_time = max(np.average(times, weights=weight), link_time)
         known = known_utility(study).coefficient.to_numpy()
@@ -54,6 +56,7 @@ class Prior:
         return cls(
             State(study, routes, values).at_equilibrium(START_GAP),
             reach,
+            np.unique(np.minimum(*ends) * len(study.zones) + np.maximum(*ends), return_inverse=True)[1],
             np.column_stack([distance, classes * free_flow[:, None]]),
             np.sqrt(link_time * (free_flow + 0.1 * link_time)),
             np.divide(0.1 * link_time, spread, out=np.zeros_like(spread), where=spread > 1e-12),
