@@ -42,7 +42,7 @@ def _execute(notebook: Path, target: Path | None, parameters: dict, cwd: str | N
             cwd=cwd,
             progress_bar=False,
             request_save_on_cell_execute=False,
-            extra_arguments=["--log-level=ERROR"],
+            extra_arguments=["--log-level=CRITICAL"],
         )
     except papermill.PapermillExecutionError as error:
         raise MateError(f"{notebook} stopped in cell {error.exec_count} with {error.ename}: {error.evalue}") from error
