@@ -20,16 +20,20 @@ def _by_period(study: Study, rows: np.ndarray, size: int, period: pd.Series, val
     columns = []
     for name in study.periods:
         chosen = period.isin([name, ""]).to_numpy() & (rows >= 0)
-        columns.append(np.bincount(rows[chosen], values.to_numpy()[chosen], size))
+        columns.append(np.bincount(rows[chosen], values.to_numpy(float)[chosen], size))
     return np.column_stack(columns).astype(float)
 
 
 def zone_totals(study: Study) -> np.ndarray:
-    """Trips from each zone, [zone, period]: the generation table, else the row sums of the demand table."""
-    table = study.generation
-    if table.empty:
-        table = study.demand.rename(columns={"o_zone_id": "zone_id", "volume": "trips"})
-    return _by_period(study, study.zones.get_indexer(table.zone_id), len(study.zones), table.period, table.trips)
+    """Trips from each zone, [zone, period]: from the generation table, and where it has no row the demand table."""
+
+    def total(zone: pd.Series, period: pd.Series, trips: pd.Series) -> np.ndarray:
+        return _by_period(study, study.zones.get_indexer(zone), len(study.zones), period, trips)
+
+    given, demand = study.generation, study.demand
+    listed = total(given.zone_id, given.period, 0 * given.trips + 1) > 0
+    sent = total(demand.o_zone_id, demand.period, demand.volume)
+    return np.where(listed, total(given.zone_id, given.period, given.trips), sent)
 
 
 def reference_demand(

@@ -15,7 +15,7 @@ from mate.model.state import State
 from mate.result import ESTIMATE_COLUMNS, Fit, as_matrix, estimates_table
 from mate.routes.find import find_routes
 from mate.routes.incidence import Routes
-from mate.samples import feature_names, readings
+from mate.samples import feature_names
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 
@@ -64,8 +64,7 @@ def fit_on(groundwork: Groundwork, study: Study, spec: Spec, progress: bool = Fa
             return train(study, groundwork.routes, spec, initial_parameters(study, groundwork.routes, spec), progress)
         from mate.estimator.default import estimate_default
 
-        prior = groundwork.prior.rescaled(readings(study)["flow"])
-        found = estimate_default(study, prior, groundwork.neighbours, spec)
+        found = estimate_default(study, groundwork.prior, groundwork.neighbours, spec)
     estimates = estimates_table(study, found.columns)
     gap = _gap_by_period(found.state)
     return Fit(found.state, spec, estimates, gap, found.history, found.audit, found.strengths, notes=found.notes)
@@ -89,26 +88,25 @@ def train(study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parame
 def predict(fitted: Fit, study: Study) -> Fit:
     """Section 4.5: move only the link flow parameters, until the training gap is reached."""
     old, state = fitted.study, fitted._state
-    ends = ["link_id", "from_node_id", "to_node_id"]
+    roads = ["link_id", "from_node_id", "to_node_id", "free_flow_time", "capacity"]
     for part, same in {
-        "links": old.links[ends].equals(study.links[ends]),
+        "links": old.links[roads].equals(study.links[roads]),
         "zones": old.zones.equals(study.zones),
         "periods": old.periods == study.periods,
         "features": (feature_names(old), old.node_features) == (feature_names(study), study.node_features),
     }.items():
         if not same:
-            raise MateError(f"The new study's {part} differ from the fitted one's. Give the same {part}, in order.")
+            raise MateError(f"The new study's {part} differ from the fitted one's. Keep them, or use Fit.scenario.")
     if fitted.spec.method != "adam":
         return _predict_at_equilibrium(fitted, replace(state, study=study))
     target = float(fitted.history.gap.iloc[-1])
-    weights = dict.fromkeys(("flow_weight", "travel_time_weight", "od_weight", "generation_weight"), 0.0)
-    spec = replace(
-        fitted.spec, learn=("flow",), epochs=INFERENCE_EPOCHS, target_gap=target, equilibrium_weight=1.0, **weights
-    )  # type: ignore[arg-type]
+    spec = Spec.paper(learn=("flow",), flow_weight=0, travel_time_weight=0, epochs=INFERENCE_EPOCHS, target_gap=target)
+    rate = fitted.spec.learning_rates.get("flow", fitted.spec.learning_rate)
+    spec = replace(spec, learning_rate=rate, batch_size=fitted.spec.batch_size, seed=fitted.spec.seed)
     result = train(study, state.routes, spec, {name: Parameter(value) for name, value in state.values.items()})
     if (reached := result.history.gap.iloc[-1]) > target:
         warn(f"Inference reached a relative gap of {reached:.2g}, not the training gap of {target:.2g}.")
-    return result
+    return replace(result, spec=fitted.spec)
 
 
 def _predict_at_equilibrium(fitted: Fit, state: State) -> Fit:

@@ -125,5 +125,7 @@ def readings(study: Study) -> dict[str, Readings]:
         # A few samples say little about their own spread, so the pooled spread counts as ten more.
         own = np.maximum(count - 1, 0)
         spread = (own * np.nan_to_num(variance) + 10 * pooled * mean**2) / (own + 10)
+        if source == "flow":  # a count is no surer than one vehicle, even a zero
+            spread = np.maximum(spread, 1.0)
         result[source] = Readings(links, groups[source][links], mean, spread / np.maximum(count, 1))
     return result

@@ -69,7 +69,7 @@ def run_scenario(
     demand_scale: float | Mapping[str, float],
     zones: Mapping[str, Mapping[str, float]],
 ) -> Scenario:
-    """The change between two equilibria, applied to the fit's estimates: flows by adding, times by their ratio."""
+    """The change between two equilibria, applied to the estimates: a gain in flow is added, all else is a ratio."""
     study, routes = state.study, state.routes
     closed = np.zeros(len(study.links), bool)
     for key in [close] if isinstance(close, str | int) else close:
@@ -84,10 +84,13 @@ def run_scenario(
 
     flow, time = (as_matrix(study, estimates[source]) for source in SOURCES)
     old_time, new_time = base.travel_times(), new.travel_times()
-    flow_after = np.maximum(flow + (new.values["flow"] - base.values["flow"]), 0) * ~closed[:, None]
+    old_flow, new_flow = base.values["flow"], new.values["flow"]
+    falls = new_flow < old_flow
+    flow_after = np.where(falls, flow * new_flow / np.where(falls, old_flow, 1), flow + (new_flow - old_flow))
+    flow_after[closed] = 0
     time_after = np.where(old_time > 0, time * (new_time / np.where(old_time > 0, old_time, 1)), time + new_time)
     time_after[closed] = np.nan
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for source, before, after in (("flow", flow, flow_after), ("travel_time", time, time_after)):
         columns |= {f"{source}_before": before, f"{source}_after": after, f"{source}_change": after - before}
     differences = link_table(study, columns | {"closed": np.tile(closed[:, None], len(study.periods))})

@@ -84,7 +84,9 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Fit:
         entry, content = Path(name), io.BytesIO(archive.read(name))
         value = pd.read_parquet(content) if entry.suffix == ".parquet" else np.load(content, allow_pickle=False)
         parts[entry.parent.name][entry.stem] = value
-    settings = {name: tuple(value) if isinstance(value, list) else value for name, value in manifest["study"].items()}
+    settings: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in manifest["study"].items()
+    }
     settings["notices"] = tuple(Problem(**notice) for notice in settings["notices"])
     study = Study(**parts["study"], **settings)
     state = State(study, Routes(**parts["routes"], link_count=len(study.links)), parts["values"])

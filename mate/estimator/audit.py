@@ -15,7 +15,7 @@ DEVIATIONS = 3.0
 LEAST_RATIO = 1.5
 IMBALANCE = 0.15
 OVER_CAPACITY = 1.5
-Finding = tuple[int, float, str]
+Finding = tuple[int | np.integer, float, str]
 
 
 def audit_counts(
@@ -26,8 +26,11 @@ def audit_counts(
     count[counts.links] = np.nanmean(counts.mean, axis=1)
     capacity = study.links.capacity.to_numpy()
     findings = [*_unbalanced(study, counts), *_unexpected(logs, held_out)]
-    for link in np.flatnonzero(count > OVER_CAPACITY * capacity):
-        findings.append((link, capacity[link], f"is {count[link] / capacity[link]:.1f} times the link's capacity"))
+    # In many planning networks capacity is a design volume that busy roads exceed, so a count must also stand out.
+    load = count / capacity
+    usual = np.quantile(load[counts.links], 0.75) if len(counts) else 0.0
+    for link in np.flatnonzero(load > OVER_CAPACITY * max(usual, 1.0)):
+        findings.append((link, capacity[link], f"is {load[link]:.1f} times the link's capacity"))
     findings += [(link, 0.0, "lies on no path of the model") for link in np.flatnonzero((count > 0) & ~routed)]
     table = pd.DataFrame(sorted(findings), columns=["link", "expected", "reason"]).astype({"link": int})
     sensors = study.observations.dropna(subset="flow").groupby("link").flow_sensor.first()

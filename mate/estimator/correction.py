@@ -7,7 +7,7 @@ import numpy as np
 from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
-from mate.estimator.logs import LogReadings, split_by_period
+from mate.estimator.logs import LogReadings
 from mate.estimator.neighbours import Neighbours
 from mate.estimator.process import process_estimate
 
@@ -39,9 +39,11 @@ def learn_correction(
     if len(np.unique(logs.sensor)) < LEAST_SENSORS:
         return Correction.none(model.shape)
     rng, attributes = np.random.default_rng(seed), neighbours.attributes
-    mean, around = split_by_period(logs.value)
-    usual_by_period = np.ma.median(np.ma.masked_invalid(logs.value - mean), axis=0).filled(0.0)
-    values = mean + np.where(np.isfinite(logs.value), around, usual_by_period)
+    # A period that a sensor missed is filled in by the model, shifted as in the periods that it saw.
+    residual = logs.value - model[logs.links]
+    values = np.where(np.isfinite(residual), logs.value, model[logs.links] + np.nanmean(residual, axis=1)[:, None])
+    mean = values.mean(axis=1, keepdims=True)
+    usual_by_period = np.median(values - mean, axis=0)
     load = model_flow.mean(axis=1) - np.log(attributes.scale["flow"])
 
     # A road is like its neighbours either in its share of capacity or in vehicles; in its delay or in its speed.
@@ -66,7 +68,7 @@ def learn_correction(
         learners.append(smooth[:, None] + absolute + usual_by_period)
 
     changes = np.array(learners) - model
-    weights = _supported_weights(logs.value - model[logs.links], changes[:, logs.links], logs.sensor)
+    weights = _supported_weights(residual, changes[:, logs.links], logs.sensor)
     if not weights.any():
         return Correction.none(model.shape)
     trust = _trust(np.column_stack([attributes.road, load, closeness]), logs, rng)

@@ -17,6 +17,8 @@ from mate.samples import readings
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 
+SURPRISING_FACTOR = 2.5
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -29,7 +31,8 @@ class Outcome:
 
 
 def estimate_default(study: Study, prior: Prior, neighbours: Neighbours, spec: Spec) -> Outcome:
-    observed = readings(study)
+    observed, given_trips = readings(study), prior.state.trips.sum()
+    prior = prior.rescaled(observed["flow"])
     start = {"flow": prior.state.values["flow"], "travel_time": prior.state.travel_times()}
     logs = {source: LogReadings.of(source, observed[source], start[source]) for source in SOURCES}
     calibration = calibrate(prior, logs, spec)
@@ -39,7 +42,12 @@ def estimate_default(study: Study, prior: Prior, neighbours: Neighbours, spec: S
     strengths = {f"{name} width": variance**0.5 for name, variance in review.shared.variances.items()}
     notes, beliefs = [], {}
     if not calibration.converged:
-        notes.append(f"The fit did not converge in {spec.max_iterations} iterations. Raise Spec.max_iterations.")
+        iterations = (calibration.history.stage == calibration.history.stage.max()).sum() - 1
+        remedy = "Raise Spec.max_iterations" if iterations >= spec.max_iterations else "Check capacities and counts"
+        notes.append(f"The fit did not converge: it stopped after {iterations} iterations. {remedy}.")
+    factor = calibration.state.trips.sum() / given_trips
+    if not 1 / SURPRISING_FACTOR < factor < SURPRISING_FACTOR:
+        notes.append(f"The sensors imply {factor:.2g} times the study's trips. Check the units and period of both.")
     for source in SOURCES:
         model, judged = review.held_out(source), review.judged(source)
         correction = Correction.none(model.shape)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mate.estimator.curvature import CHOICE_WIDTHS, PERFORMANCE_WIDTHS, Effects
 from mate.estimator.strengths import Review, misfit, smallness
-from mate.model.equilibrium import Guide, Tangent, newton
+from mate.model.equilibrium import Guide, Tangent, newton, solve_equilibrium
 from mate.model.posterior import Deviation, Graph
 from mate.model.prior import Prior
 from mate.model.state import State, markets
@@ -35,7 +35,7 @@ class Objective:
         self.graph, self.state, self.congestion = Graph.of(prior), state, state.congestion
         trips = prior.state.trips
         self.start = {"generated": floats(state.routes.by_origin(trips)), "omega": floats(np.log(trips + 1e-300))}
-        self.guide = Guide(*prior.main_choices, review.linear.rows, review.linear.feedback)
+        self.guide: Guide | None = Guide(*prior.main_choices, review.linear.rows, review.linear.feedback)
         self.deviation = {source: _deviation(source, review, robust) for source in review.logs}
         parts = [review.shared] + ([review.own] * trips.shape[1] if review.own else [])
         self.widths = {name: np.sqrt([part.variances[name] for part in parts]) for name in review.linear.sizes()}
@@ -55,9 +55,13 @@ class Objective:
         congestion, solved = replace(self.congestion, **performance), []
         periods = markets(self.state.routes, arrays["od"], arrays, self.graph.features.numpy(), congestion)
         for market, near in zip(periods, self.state.values["flow"].T, strict=True):
-            solved.append(newton(market, near, GAP, self.guide, steps=NEWTON_STEPS))
-            if not solved[-1].gap <= GAP:
+            solution = newton(market, near, GAP, self.guide, steps=NEWTON_STEPS)
+            if not solution.gap <= GAP and ceiling == np.inf:  # too congested for the guide's short cuts
+                self.guide = None
+                solution = newton(market, solve_equilibrium(market, GAP, near)[0], GAP)
+            if not solution.gap <= GAP:
                 return np.inf, None
+            solved.append(solution)
         flow = np.column_stack([solution.flow for solution in solved])
         direct = {name: values[name] for name in ("alpha", "beta", "free_flow")} | {"flow": floats(flow)}
         readings_cost, slopes = self.graph.misfit(direct, self.deviation)
@@ -92,5 +96,10 @@ def _deviation(source: str, review: Review, robust: bool) -> Deviation:
         spread[logs.links] = np.nan_to_num(values, nan=blank)
         return spread
 
-    arrays = on_all_links(logs.value, 0.0), on_all_links(np.isfinite(logs.value), 0.0), on_all_links(variance**0.5, 1.0)
-    return Deviation(*map(floats, (logs.floor, *arrays, 1 / DEGREES_OF_FREEDOM if robust else NORMAL_TAIL)))
+    return Deviation(
+        floats(logs.floor),
+        floats(on_all_links(logs.value, 0.0)),
+        floats(on_all_links(np.isfinite(logs.value), 0.0)),
+        floats(on_all_links(variance**0.5, 1.0)),
+        floats(1 / DEGREES_OF_FREEDOM if robust else NORMAL_TAIL),
+    )

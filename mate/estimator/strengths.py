@@ -83,10 +83,12 @@ class Review:
         kernels["small_flow"] = self.is_count * smallness(logs["flow"], linear.flow[self.links])
         mean, around = split_by_period(surprise)
         periods = surprise.shape[1]
+        self.fullness = np.sqrt(periods / np.maximum(np.isfinite(surprise).sum(axis=1, keepdims=True) - 1, 1))
         self.shared: Evidence = self._weigh(mean, kernels, 0, earlier.shared if earlier else None)
         self.own: Evidence | None = None
         if periods > 1:
-            around *= np.sqrt(periods / (periods - 1))
+            # Centring, and periods without a reading, leave a row less than its full variance.
+            around *= self.fullness
             self.own = self._weigh(around, kernels, 1, earlier.own if earlier else None)
 
     def _seen(self, effects: dict[str, np.ndarray]) -> np.ndarray:
@@ -106,7 +108,9 @@ class Review:
         start = dict(earlier.variances if earlier else usual)
         noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
         # Most times say nothing of flows and stay out of the linear model, so their misfit is read from the residuals.
-        times = split_by_period(self.residual["travel_time"])[part]
+        times = self.residual["travel_time"]
+        telling = np.isfinite(times) & (np.isfinite(times).sum(axis=1, keepdims=True) > 1) if part else ...
+        times = split_by_period(times)[part][telling]
         if len(times) >= LEAST_TIMES and self.spec.choose_priors:
             spread = (DEVIATIONS_PER_MEDIAN * np.median(np.abs(times))) ** 2
             start["travel_time"] = max(spread - np.median(noise["travel_time"]), 0.0)
@@ -134,8 +138,8 @@ class Review:
 
     def held_out(self, source: str) -> np.ndarray:
         """[link, period], in logs: the fit, but on a link with a sensor what the fit would be without that sensor."""
-        logs, periods = self.logs[source], self.fitted[source].shape[1]
-        error = self.shared.held_out_error + (self.own.held_out_error * np.sqrt(1 - 1 / periods) if self.own else 0)
+        logs = self.logs[source]
+        error = self.shared.held_out_error + (self.own.held_out_error / self.fullness if self.own else 0)
         residual = self.residual[source]
         values = logs.scaled(self.fitted[source])
         values[logs.links] += np.nan_to_num(residual - self._unstack(error, source, residual))

@@ -23,7 +23,23 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "volume": (vehicles, "Trips from the origin to the destination"),
         "speed": (study.speed_unit, "Length over travel_time; blank where either is unknown or zero"),
         "closed": ("", "Whether the scenario closes the link"),
+        "count": (vehicles, "The mean of the link's counts"),
+        "expected": (vehicles, "What the other sensors imply, or the capacity"),
+        "volume_from": (vehicles, "The least count in the group"),
+        "volume_to": (vehicles, "The greatest count in the group"),
+        "mse": ("the source's unit, squared", "Mean squared error"),
     }
+    scores = {
+        "mdape": "Median absolute percentage error",
+        "mape": "Mean absolute percentage error",
+        "wape": "Total absolute error over the total observed",
+        "percent_rmse": "Root mean squared error over the mean observed",
+        "geh_under_5": "Mean hourly counts with a GEH statistic under 5",
+        "coverage": "Sensors' period means inside the 80% interval",
+        "coverage_with_noise": "The same, with the interval widened by the mean's own sampling error",
+    }
+    for name, meaning in scores.items():
+        columns |= {name: ("%", meaning), f"{name}_sd": ("%", f"Standard deviation of {name} over folds")}
     for name, unit in (("flow", vehicles), ("travel_time", "minutes")):
         words = name.replace("_", " ")
         columns |= {

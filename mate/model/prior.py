@@ -67,9 +67,12 @@ class Prior:
     def rescaled(self, counts: Readings) -> "Prior":
         """With each period's demand scaled so that flows on the counted links add up to their counts."""
         values = self.state.values
-        modelled = (values["flow"][counts.links] * np.isfinite(counts.mean)).sum(axis=0)
-        counted = np.nansum(counts.mean, axis=0)
-        scale = np.divide(counted, modelled, out=np.ones_like(modelled), where=(counted > 0) & (modelled > 0))
+        flow = values["flow"][counts.links]
+        # A count on a link that the prior leaves all but empty says nothing of the level of demand.
+        telling = np.isfinite(counts.mean) & (flow > 0.01 * values["flow"].mean(axis=0))
+        modelled, counted = flow.sum(axis=0, where=telling), counts.mean.sum(axis=0, where=telling)
+        overall = counted.sum() / modelled.sum() if counted.any() else 1.0
+        scale = np.divide(counted, modelled, out=np.full_like(modelled, overall), where=counted > 0)
         state = replace(self.state, values=values | {"od": values["od"] * scale})
         near = values["flow"] * scale if np.allclose(scale, 1, rtol=0.15) else None
         return replace(self, state=state.at_equilibrium(START_GAP, near))

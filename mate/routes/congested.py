@@ -9,6 +9,7 @@ from mate.routes.incidence import Paths, random_keys
 
 WARM_UP_ROUNDS = 6
 ROUNDS = 18
+LEAST_ROUNDS = 2
 COVER_ROUNDS = 3
 COST_NOISE = 0.3  # in logs, reached in the last round
 COVER_DISCOUNT = 0.4
@@ -29,28 +30,31 @@ def congested_paths(
     rng = np.random.default_rng(seed)
     everyone, rounds_of_pair = np.arange(len(trips)), _rounds_by_trips(trips)
     keys, flow = random_keys(graph.link_count), np.zeros(graph.link_count)
-    found, prints = [], np.zeros((ROUNDS, len(trips)), np.uint64)
-    for step in range(-WARM_UP_ROUNDS, ROUNDS):
+    found, prints = [], np.zeros((WARM_UP_ROUNDS + ROUNDS, len(trips)), np.uint64)
+    for number, step in enumerate(range(-WARM_UP_ROUNDS, ROUNDS)):
         noise = COST_NOISE * max(step, 0) / ROUNDS
+        # The first round's free-flow paths serve the quieter periods.
+        keeps = rounds_of_pair > step if step >= 0 else (rounds_of_pair > LEAST_ROUNDS) & (number == 0)
         loaded = np.zeros_like(flow)
         for trees in graph.trees(cost_of(flow) * np.exp(noise * graph.draw(rng)), np.unique(origin)):
             pair, end = trees.ends(origin, destination, everyone)
             loaded += trees.load(end, trips[pair], graph.link_count)
-            if step >= 0:
-                prints[step, pair] = trees.sums(keys)[end]
-                new = (step < rounds_of_pair[pair]) & (prints[:step, pair] != prints[step, pair]).all(axis=0)
+            pair, end = pair[keeps[pair]], end[keeps[pair]]
+            if len(pair):
+                prints[number, pair] = trees.sums(keys)[end]
+                new = (prints[:number, pair] != prints[number, pair]).all(axis=0)
                 found.append(trees.trace(pair[new], end[new]))
-        flow += (loaded - flow) * 2 / (step + WARM_UP_ROUNDS + 2)
+        flow += (loaded - flow) * 2 / (number + 2)
     for _ in range(COVER_ROUNDS):
         found += _cover(graph, origin, destination, trips, cost_of(flow), found)
     return Paths.joined(found)
 
 
 def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
-    """Every round for the pairs that carry two thirds of all trips, and at least two for any pair."""
+    """Every round for the pairs that carry two thirds of all trips, and fewer for smaller pairs."""
     ordered = np.sort(trips)
     large = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 3)]
-    return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), 2, ROUNDS)
+    return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), LEAST_ROUNDS, ROUNDS)
 
 
 def _cover(
@@ -62,13 +66,15 @@ def _cover(
     found: list[Paths],
 ) -> list[Paths]:
     """Paths for links that have none yet: make them cheap, and keep the largest pair that is drawn onto each."""
-    unused = sum(np.bincount(part.links, minlength=graph.link_count) for part in found) == 0
+    unused = np.ones(graph.link_count, bool)
+    for part in found:
+        unused[part.links] = False
     if not unused.any():
         return []
     drawn = []
     for trees in graph.trees(np.where(unused, COVER_DISCOUNT, 1.0) * cost, np.unique(origin)):
         pair, end = trees.ends(origin, destination, np.arange(len(trips)))
-        uses = trees.sums(1 * unused)[end] > 0
+        uses = trees.sums(unused.astype(np.int32))[end] > 0
         drawn.append(_largest_on_each(trees.trace(pair[uses], end[uses]), unused, trips))
     return [_largest_on_each(Paths.joined(drawn), unused, trips)]
 

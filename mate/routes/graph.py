@@ -88,9 +88,9 @@ class ZoneGraph:
         to_sink = dijkstra(weights.T, indices=self.sinks)
         pairs, sequences = [], []
         for zone in np.unique(origin):
-            source = self.sources[zone]
+            source = int(self.sources[zone])
             through_edge = dijkstra(weights, indices=source)[self.tail] + edge_cost
-            for pair in np.flatnonzero(origin == zone):
+            for pair in np.flatnonzero(origin == zone).tolist():
                 best_through = through_edge + to_sink[destination[pair], self.head]
                 for path in self._yen(edge_cost, best_through, source, self.sinks[destination[pair]], k):
                     pairs.append(pair)

@@ -84,6 +84,6 @@ def verdict(table: pd.DataFrame) -> str:
         words = str(source).replace("_", " ")
         if wins:
             sentences.append(f"A baseline wins on held-out {words}: {'; '.join(wins)}.")
-        elif len(rows) > 1:
-            sentences.append(f"MaTE beats every baseline on held-out {words}, by MdAPE, WAPE and %RMSE.")
+        elif len(rows) > 1 and rows.wape.notna().all():
+            sentences.append(f"No baseline beats MaTE on held-out {words}, by MdAPE, WAPE or %RMSE.")
     return " ".join(sentences)

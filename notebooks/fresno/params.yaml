@@ -29,8 +29,8 @@ compare_paper:
   folds: 5
   fold_seeds: [0, 1, 2]
   epochs: 20
-  switches: [choose_priors, robust, gravity, correction]
-  sensor_shares: [0.25, 0.5]
+  switches: [correction]
+  sensor_shares: [0.25]
 
 compare_measured:
   version: measured

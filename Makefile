@@ -1,0 +1,42 @@
+PYTHON ?= python3
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+export DVC_NO_ANALYTICS := 1
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt
+
+.PHONY: setup reproduce fresno test test-library test-notebooks lab bench
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "MaTE needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) --editable '.[notebooks,dask,dev]'
+	test -e .git || $(BIN)/dvc config --local core.no_scm true
+	touch $@
+
+reproduce: setup
+	$(BIN)/dvc repro
+
+fresno: setup
+	cd notebooks/fresno && ../../$(BIN)/dvc repro
+	$(BIN)/dvc repro --single-item report
+
+test: setup
+	$(MAKE) --jobs 2 test-library test-notebooks
+
+test-library: setup
+	$(BIN)/pytest -q
+
+test-notebooks: setup
+	$(BIN)/pytest -q -p no:cacheprovider --nbval-lax notebooks/*.ipynb
+
+lab: setup
+	$(BIN)/jupyter lab notebooks
+
+bench: setup
+	$(INSTALL) --editable '.[bench]'
+	$(BIN)/python benchmarks/step.py
+	$(BIN)/python benchmarks/equilibrium.py
+	$(BIN)/python benchmarks/roanoke.py
+	$(BIN)/python benchmarks/whole_run.py $(STUDIES)

@@ -1,0 +1,56 @@
+"""What the benchmarks share: where the data is, timing, and the report."""
+
+import json
+import os
+import platform
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mate.io import fresno
+
+ROOT = Path(__file__).parents[1]
+WORK = ROOT / "data" / "benchmarks"
+
+
+def public_study(name: str) -> Path | None:
+    """A study in the folder MATE_BENCH_STUDIES; see docs/benchmarks.md."""
+    folder = Path(os.environ.get("MATE_BENCH_STUDIES", WORK)) / name
+    if not folder.is_dir():
+        print(f"Skipping {name}: set MATE_BENCH_STUDIES to a folder that holds it.")
+    return folder if folder.is_dir() else None
+
+
+def fresno_study(name: str) -> Path:
+    if not (WORK / name).is_dir():
+        fresno.download(WORK / "raw")
+        fresno.convert(WORK / "raw", WORK)
+    return WORK / name
+
+
+def seconds(task: Callable[[], object], repeats: int = 1) -> float:
+    """The median over the repeats."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        task()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def peak_gib() -> float:
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if platform.system() == "Darwin" else 2**20)
+
+
+def report(name: str, rows: dict[str, dict[str, float]]) -> None:
+    """Print a table, and keep it in reports/benchmarks."""
+    table = pd.DataFrame(rows).T.map(lambda value: float(f"{value:.3g}"))
+    print(f"\n{name}\n{table.to_string(na_rep='')}\n", flush=True)
+    path = ROOT / "reports" / "benchmarks" / f"{name}.json"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps({row: cells.dropna().to_dict() for row, cells in table.iterrows()}, indent=2) + "\n")

@@ -1,0 +1,81 @@
+"""From network to flows: MaTE's logit equilibrium and AequilibraE's deterministic one."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import public_study, report
+
+import mate
+from mate.model.equilibrium import solve_equilibrium
+from mate.model.prior import SHARPNESS
+from mate.routes.graph import ZoneGraph
+from mate.synthetic import true_state
+
+os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+
+from aequilibrae.matrix import AequilibraeMatrix
+from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+
+
+def with_mate(study: mate.Study) -> tuple[np.ndarray, float]:
+    zones = [study.zones.get_indexer(study.demand[end]) for end in ("o_zone_id", "d_zone_id")]
+    skim = ZoneGraph(study).skim(study.links.free_flow_time.to_numpy())
+    theta = -SHARPNESS / np.average(skim[*zones], weights=study.demand.volume)
+    return solve_equilibrium(true_state(study, mate.Spec(), [theta]).markets()[0], 1e-6)
+
+
+def with_aequilibrae(study: mate.Study) -> tuple[np.ndarray, float]:
+    links, (tail, head) = study.links, study.link_ends
+    network = pd.DataFrame({"link_id": links.index + 1, "a_node": tail + 1, "b_node": head + 1, "direction": 1})
+    graph = Graph()
+    graph.network = network.assign(time=links.free_flow_time.clip(lower=1e-6), capacity=links.capacity.clip(upper=1e9))
+    centroids = np.flatnonzero(study.nodes.zone_id.notna()) + 1
+    graph.prepare_graph(centroids)
+    graph.set_graph("time")
+    graph.set_blocked_centroid_flows(bool(study.nodes.centroid.any()))
+    matrix = AequilibraeMatrix()
+    matrix.create_empty(zones=len(centroids), matrix_names=["cars"], memory_only=True)
+    matrix.index[:], matrix.matrices[:] = centroids, 0
+    zones = [study.zones.get_indexer(study.demand[end]) for end in ("o_zone_id", "d_zone_id")]
+    matrix.matrices[*zones, 0] = study.demand.volume
+    matrix.computational_view(["cars"])
+    assignment = TrafficAssignment()
+    assignment.set_classes([TrafficClass("cars", graph, matrix)])
+    assignment.set_vdf("BPR")
+    assignment.set_vdf_parameters({"alpha": 0.15, "beta": 4.0})
+    assignment.set_capacity_field("capacity")
+    assignment.set_time_field("time")
+    assignment.set_algorithm("bfw")
+    assignment.set_cores(1)
+    assignment.max_iter, assignment.rgap_target = 1000, 1e-4
+    assignment.execute()
+    flow = assignment.results().PCE_tot.reindex(links.index + 1).fillna(0.0).to_numpy()
+    return flow, assignment.assignment.rgap
+
+
+def compare(folder: Path) -> dict[str, dict[str, float]]:
+    """With the published demand where a `NAME-demand.csv` lies beside the study, else with the study's own."""
+    published = folder.with_name(f"{folder.name}-demand.csv")
+    study = mate.read_study(folder, demand=published if published.exists() else None)
+    truth = pd.read_csv(folder.with_name(f"{folder.name}-truth.csv")).flow.to_numpy()
+    rows, flows = {}, []
+    for name, solve in {"AequilibraE": with_aequilibrae, "MaTE": with_mate}.items():
+        start = time.perf_counter()
+        flow, gap = solve(study)
+        flows.append(flow)
+        rows[f"{folder.name}, {name}"] = {
+            "s": time.perf_counter() - start,
+            "own gap": gap,
+            "published demand": float(published.exists()),
+            "% from published": 100 * np.abs(flow - truth).sum() / truth.sum(),
+            "% from AequilibraE": 100 * np.abs(flow - flows[0]).sum() / flows[0].sum(),
+        }
+    return rows
+
+
+if __name__ == "__main__":
+    if folders := list(filter(None, map(public_study, ("anaheim", "chicago-sketch")))):
+        report("equilibrium", {name: row for folder in folders for name, row in compare(folder).items()})

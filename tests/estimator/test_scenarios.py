@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from networks import grid_tables, grid_truth, toy
+
+import mate
+
+pytestmark = pytest.mark.filterwarnings("ignore:Intervals for")
+
+
+def test_an_empty_scenario_changes_nothing(city_fit):
+    scenario = city_fit.scenario()
+    assert (scenario.differences[["flow_change", "travel_time_change"]] == 0).all().all()
+    assert (scenario.totals.change == 0).all() and scenario.stranded.empty
+    assert list(scenario.totals.measure) == ["trips", "vehicle-hours", "vehicle-miles"]
+
+
+def test_a_change_to_the_same_value_changes_next_to_nothing(city_fit):
+    assert city_fit.scenario(links={"l3": {"lanes": 1}}).differences.flow_change.abs().max() < 0.01
+
+
+def test_closing_the_short_cut_of_braess_helps_everyone():
+    links = pd.DataFrame(
+        {
+            "link_id": ["13", "14", "32", "34", "42"],
+            "from_node_id": [1, 1, 3, 3, 4],
+            "to_node_id": [3, 4, 2, 4, 2],
+            "free_flow_time": [1e-8, 50, 50, 10, 1e-8],
+            "bpr_alpha": [1e9, 0.02, 0.02, 0.1, 1e9],
+        }
+    ).assign(capacity=1, bpr_beta=1)
+    demand = pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": [6.0]})
+    fit = mate.fit(mate.read_study(links=links, nodes=pd.DataFrame({"node_id": [1, 2, 3, 4]}), demand=demand))
+    scenario = fit.scenario(close=["34"])
+    np.testing.assert_allclose(scenario.differences.flow_before, [4, 2, 2, 2, 4], atol=1e-3)
+    np.testing.assert_allclose(scenario.differences.flow_after, [3, 3, 3, 0, 3], atol=1e-3)
+    hours = scenario.totals.set_index("measure").loc["vehicle-hours"]
+    assert (hours.before, hours.after) == pytest.approx((6 * 92 / 60, 6 * 83 / 60), rel=1e-3)
+
+
+def test_the_predicted_effect_of_a_closure_is_near_the_true_one(city, city_fit):
+    truth, tables = city[1].set_index("link_id"), grid_tables(size=6, zones=10, trips=60.0)
+    busiest = truth.flow[~city_fit.study.links.connector.to_numpy()].idxmax()
+    after = grid_truth(tables | {"links": tables["links"].query("link_id != @busiest")}).set_index("link_id")
+    true_change = (after.flow - truth.flow).dropna()
+    differences = city_fit.scenario(close=[busiest]).differences.set_index("link_id")
+    assert differences.flow_after[busiest] == 0 and differences.closed.sum() == 1
+    error = differences.flow_change[true_change.index] - true_change
+    assert (error**2).sum() < 0.2 * (true_change**2).sum()
+
+
+def test_a_closure_finds_new_paths_and_reports_stranded_trips(tmp_path):
+    paths = pd.DataFrame({"o_zone_id": 1, "d_zone_id": [4, 5], "node_sequence": ["1;2;4", "1;2;5"]})
+    with pytest.warns(mate.MateWarning, match="strands 80 trips"):
+        scenario = mate.fit(toy(paths=paths)).scenario(close=["12", ("3", "5")])
+    np.testing.assert_allclose(scenario.differences.flow_after, [0, 100, 0, 0, 100, 0], atol=1e-6)
+    assert scenario.stranded.round(6).to_numpy().tolist() == [["1", "5", "all", 80.0]]
+    scenario.write(tmp_path)
+    assert len(pd.read_csv(tmp_path / "differences.csv")) == 6
+
+
+def test_closing_everything_strands_everyone():
+    with pytest.warns(mate.MateWarning, match="strands 180 trips"):
+        assert mate.fit(toy()).scenario(close=["12", "13"]).differences.flow_after.max() < 1e-6
+
+
+def test_roads_attract_traffic_when_they_get_better_and_lose_it_to_a_toll():
+    fit = mate.fit(toy(utility=pd.DataFrame({"feature": ["z"], "coefficient": [-2.0]})))
+
+    def change(**settings):
+        return fit.scenario(links={"12": settings}).differences.flow_change[0]
+
+    assert change(capacity=180) == pytest.approx(change(lanes=2)) and change(lanes=2) > 1
+    assert change(free_flow_time=3.0) < -1 and change(z=1.2) < -1
+
+
+def test_a_faster_road_gets_faster(city_fit):
+    speed = 60 / city_fit.study.links.free_flow_time[3]
+    row = city_fit.scenario(links={"l3": {"free_speed": 2 * speed}}).differences.iloc[3]
+    assert row.flow_change >= 0 and 0.49 < row.travel_time_after / row.travel_time_before < 1
+
+
+def test_demand_changes(city_fit):
+    def trips(**changes):
+        return city_fit.scenario(**changes).totals.iloc[0]
+
+    assert trips(demand_scale=1.2).after == pytest.approx(1.2 * city_fit.demand.volume.sum())
+    from_zones = city_fit.demand.groupby("o_zone_id").volume.sum()
+    assert trips(demand_scale={"z1": 0.5}).change == pytest.approx(-0.5 * from_zones["z1"])
+    jobs = city_fit.study.nodes.groupby("zone_id").jobs.mean()
+    assert trips(zones={"z1": {"jobs": jobs["z1"] + 100}}).change == pytest.approx(
+        100 * np.polyfit(jobs, from_zones, 1)[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"close": ["nope"]}, "Unknown link ids: nope"),
+        ({"close": [("n00", "n55")]}, "No link runs between"),
+        ({"links": {"l1": {"speed": 3}}}, "free_speed"),
+        ({"links": {"l1": {"lanes": 0}}}, "positive number"),
+        ({"demand_scale": -1}, "demand_scale is -1"),
+        ({"zones": {"z1": {"homes": 3}}}, "varies by zone: jobs"),
+        ({"zones": {"q": {"jobs": 3}}}, "No trips start"),
+    ],
+)
+def test_a_bad_change_is_named(city_fit, changes, message):
+    with pytest.raises(mate.MateError, match=message):
+        city_fit.scenario(**changes)
+
+
+def test_a_toll_needs_a_coefficient():
+    tables = grid_tables(size=3, zones=3)
+    fit = mate.fit(mate.read_study(**tables | {"links": tables["links"].assign(toll=0.0)}))
+    with pytest.raises(mate.MateError, match="utility.csv"):
+        fit.scenario(links={"l1": {"toll": 2.0}})

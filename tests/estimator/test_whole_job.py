@@ -1,0 +1,129 @@
+"""Saving, the command line and the installed package."""
+
+import json
+import subprocess
+import sys
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from networks import toy
+
+import mate
+from mate.__main__ import main
+
+ROOT = Path(__file__).parents[2]
+FILES = {"links": "link", "nodes": "node"}
+
+
+def run(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, text=True, **options)
+
+
+@pytest.fixture
+def folder(city, tmp_path):
+    (tmp_path / "city").mkdir()
+    for name, table in city[0].items():
+        table = pd.DataFrame([table]) if isinstance(table, dict) else table
+        table.to_csv(tmp_path / "city" / f"{FILES.get(name, name)}.csv", index=False)
+    return tmp_path / "city"
+
+
+def test_a_saved_model_comes_back_whole(city_fit, tmp_path):
+    city_fit.save(tmp_path / "a.mate")
+    loaded = mate.load(tmp_path / "a.mate")
+    for name in ("estimates", "demand", "coefficients", "history", "audit", "strengths"):
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(city_fit, name), check_exact=True)
+    for field in fields(mate.Study):
+        old, new = getattr(city_fit.study, field.name), getattr(loaded.study, field.name)
+        assert old.astype(str).equals(new.astype(str)) if isinstance(old, pd.DataFrame) else old == new, field.name
+    assert loaded.spec == city_fit.spec and repr(loaded.summary()) == repr(city_fit.summary())
+    pd.testing.assert_frame_equal(
+        loaded.scenario(close=["l9"]).differences, city_fit.scenario(close=["l9"]).differences
+    )
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_models_saved_in_format_1_still_open(preset):
+    fit = mate.load(ROOT / "tests" / "saved" / f"format-1-{preset}.mate")
+    assert len(fit.study.observations) == 3 and fit.demand.volume.sum() == pytest.approx(
+        fit.estimates.model_flow[:2].sum()
+    )
+    assert fit.scenario(close=["12"]).differences.flow_after[1] == pytest.approx(fit.demand.volume.sum(), rel=0.1)
+
+
+def test_a_truncated_or_newer_model_gets_a_clear_error(city_fit, tmp_path):
+    path = tmp_path / "a.mate"
+    with pytest.raises(mate.MateError, match="no such file"):
+        mate.load(path)
+    city_fit.save(path)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(mate.MateError, match="a.mate: truncated"):
+        mate.load(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("manifest.json", json.dumps({"format_version": 99}))
+    with pytest.raises(mate.MateError, match="version 99.*Upgrade"):
+        mate.load(path)
+
+
+def test_a_failed_save_leaves_the_earlier_file(city_fit, tmp_path, monkeypatch):
+    path = tmp_path / "a.mate"
+    path.write_text("earlier")
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(np, "save", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        city_fit.save(path)
+    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.filterwarnings("ignore::mate.MateWarning")
+def test_the_summary_shows_users_text_as_text():
+    counts = pd.DataFrame({"link_id": ["12"], "period": "<b>am</b>", "flow": [100]})
+    page = mate.fit(toy(observations=counts)).summary()._repr_html_()
+    assert "&lt;b&gt;am" in page and "<b>am" not in page and "vehicles per hour" in page
+
+
+def test_estimate_writes_the_results_and_the_verdict(folder, tmp_path, capsys):
+    assert main(["estimate", str(folder), "--out", str(tmp_path / "out"), "--folds", "2"]) == 0
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    assert {"estimates.csv", "demand.csv", "demand.omx", "validation.csv", "audit.csv", "model.mate"} <= written
+    assert {"estimates.gpkg", "map.html", "summary.txt", "units.csv"} <= written
+    assert "baseline" in capsys.readouterr().out
+    estimates = pd.read_csv(tmp_path / "out" / "estimates.csv")
+    np.testing.assert_allclose(estimates.flow, mate.load(tmp_path / "out" / "model.mate").estimates.flow, atol=0.01)
+
+
+def test_bad_input_exits_2_with_every_problem(folder, tmp_path, capsys):
+    (folder / "observations.csv").write_text("link_id,period,flow\nnope,am,3\nl1,am,-4\n")
+    for command in (["check"], ["estimate", "--out", str(tmp_path / "out")]):
+        assert main([*command, str(folder)]) == 2
+        message = capsys.readouterr().err
+        assert "nope" in message and "-4" in message and "Traceback" not in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_importing_checking_and_loading_do_not_load_tensorflow(folder):
+    model = ROOT / "tests" / "saved" / "format-1-default.mate"
+    script = f"""
+import sys, mate, mate.__main__ as cli
+assert cli.main(["check", {str(folder)!r}]) == 0
+mate.load({str(model)!r}).scenario(demand_scale=2)
+print("tensorflow" in sys.modules)"""
+    assert run("-c", script).stdout.endswith("False\n")
+
+
+def test_the_wheel_works_outside_the_checkout(folder, tmp_path):
+    run("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    script = f"""
+import mate
+assert "site" in mate.__file__ and len(mate.example("sioux-falls").links) == 76
+mate.estimate(mate.read_study({str(folder)!r}), "out", folds=0)"""
+    run("-c", script, cwd=tmp_path / "site")
+    assert (tmp_path / "site" / "out" / "map.html").stat().st_size > 5000
