@@ -47,7 +47,6 @@ class Samples:
     case: np.ndarray  # [sample]
     case_period: np.ndarray  # [case]
     case_features: np.ndarray  # [case, feature, link]
-    of_row: np.ndarray  # the sample of each row of the observations
 
     @classmethod
     def of(cls, study: Study) -> "Samples":
@@ -63,11 +62,11 @@ class Samples:
             observed[source][sample, table.link] = table[source]
         if not study.sample_features:
             features = period_features(study).transpose(2, 0, 1)
-            return cls(observed, period, np.arange(len(study.periods)), features, sample)
+            return cls(observed, period, np.arange(len(study.periods)), features)
         features = _features(study, sample, len(keys))
         case, _ = pd.factorize(pd.Series([(p, block.tobytes()) for p, block in zip(period, features, strict=True)]))
         _, first = np.unique(case, return_index=True)
-        return cls(observed, case, period[first], features[first], sample)
+        return cls(observed, case, period[first], features[first])
 
     @property
     def period(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from mate.estimator.logs import LogReadings
 COVERAGE = 0.8
 HALF_WIDTH = float(norm.ppf((1 + COVERAGE) / 2))
 LEAST_SENSORS = 10
+SENSORS_PER_GROUP, MOST_GROUPS = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,19 @@ def held_out_belief(logs: LogReadings, model: np.ndarray, variance: np.ndarray, 
 
 
 def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Scale `variance` so that, with the readings' own sampling noise added, intervals cover 80% of the readings."""
+    """Quiet and busy roads err differently, so where there are sensors enough each size has its own scale."""
+    size = mean.mean(axis=1)
+    groups = np.clip(len(np.unique(logs.sensor)) // SENSORS_PER_GROUP, 1, MOST_GROUPS)
+    group = np.searchsorted(np.quantile(size[logs.links], np.arange(1, groups) / groups), size)
+    scales = []
+    for number in range(groups):
+        members = logs.only(group[logs.links] == number)
+        scales.append(_scale(members if len(np.unique(members.sensor)) >= LEAST_SENSORS else logs, mean, variance))
+    return variance * np.array(scales)[group, None]
+
+
+def _scale(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> float:
+    """On `variance`, so that intervals cover 80% of the readings once their own sampling noise is added."""
     present = np.isfinite(logs.value)
     needed = ((logs.value - mean[logs.links]) / HALF_WIDTH)[present] ** 2
     claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
@@ -60,4 +73,4 @@ def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np
     level = min(COVERAGE * (1 + 1 / sensors) + np.sqrt(COVERAGE * (1 - COVERAGE) / sensors), 1.0)
     scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
     # Noise can hide a small error but cannot prove that there is none.
-    return variance * max(scale, with_noise / 20, 1e-12)
+    return max(scale, with_noise / 20, 1e-12)

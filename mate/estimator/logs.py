@@ -6,7 +6,7 @@ import numpy as np
 
 from mate.samples import Readings
 
-FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the median reading
+FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,8 @@ class LogReadings:
     @classmethod
     def of(cls, source: str, readings: Readings, modelled: np.ndarray) -> "LogReadings":
         typical = readings.mean[readings.mean > 0] if (readings.mean > 0).any() else modelled[modelled > 0]
-        floor = FLOOR_SHARE[source] * (float(np.median(typical)) if len(typical) else 1.0)
+        # Where most sensors stand on empty roads, the median says nothing of the traffic that matters.
+        floor = FLOOR_SHARE[source] * (float(max(np.median(typical), typical.mean() / 2)) if len(typical) else 1.0)
         shifted = readings.mean + floor
         return cls(readings.links, readings.sensor, floor, np.log(shifted), readings.variance / shifted**2)
 

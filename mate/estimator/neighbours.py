@@ -11,7 +11,7 @@ from mate.attributes import Attributes
 from mate.study import Study
 
 DECAYS = (0.2, 0.9)  # per link: the first heeds the nearest sensor, the second the whole road
-DOUBLINGS = 5
+LONGEST_WALK = 32  # links
 NEGLIGIBLE = 0.02
 NEAREST = 20
 
@@ -39,7 +39,7 @@ class Neighbours:
         weights = []
         for steps in (onward, onward.T.tocsr()):
             steps = sparse.diags_array(1 / (steps.sum(axis=1) + 0.01)) @ steps
-            weights += [_walks(steps.tocsr(), decay) for decay in DECAYS]
+            weights += _walks(steps.tocsr())
         whole_road = weights[1] + weights[3]
         kinds = [*weights, weights[0] + weights[2], whole_road, opposite + opposite @ whole_road]
         return cls(attributes, kinds, normalize(whole_road + sparse.eye_array(len(tail))).tocsr())
@@ -78,12 +78,17 @@ class Neighbours:
         return [sparse.coo_array((kind.ravel(), cells), (len(middle), len(links))) for kind in kinds]
 
 
-def _walks(steps: sparse.csr_array, decay: float) -> sparse.csr_array:
-    """The sum of (decay x steps)^k over k from 1, by doubling, without the walks too unlikely to matter."""
-    total = decay * steps
-    for doubling in range(DOUBLINGS):
-        total = total + decay ** (2**doubling) * (steps @ total)
-        steps = steps @ steps
-        steps.data[steps.data < NEGLIGIBLE] = 0
-        steps.eliminate_zeros()
-    return total.tocsr()
+def _walks(steps: sparse.csr_array) -> list[sparse.csr_array]:
+    """For each decay, the sum of (decay x steps)^k over k from 1, without the walks too unlikely to matter."""
+    walks = [steps]
+    while len(walks) < LONGEST_WALK:
+        longer = walks[-1] @ steps
+        longer.data[longer.data < NEGLIGIBLE] = 0
+        longer.eliminate_zeros()
+        walks.append(longer)
+    cells = sparse.hstack(walks, format="coo")
+    earlier_steps, link = np.divmod(cells.col, steps.shape[1])
+    return [
+        sparse.csr_array((cells.data * decay ** (earlier_steps + 1), (cells.row, link)), steps.shape)
+        for decay in DECAYS
+    ]
