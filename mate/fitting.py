@@ -48,7 +48,7 @@ def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit
     spec
         The model: by default `Spec()`, or `Spec.paper()` for the paper's.
     progress
-        Whether to show a progress bar.
+        Whether to show the progress of the paper's epochs.
     """
     spec = spec or Spec()
     result = fit_on(Groundwork.of(study, spec), study, spec, progress)

@@ -38,7 +38,9 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibra
         state = objective.state
         if stage == len(TOLERANCES):
             state = state.at_equilibrium(FINAL_GAP, near=state.values["flow"])
-        review = Review(state, whole(effects), prior, logs, spec, review)
+        earlier = review.shared, review.own
+        del review, objective, curvature  # they hold the largest arrays of a fit
+        review = Review(state, whole(effects), prior, logs, spec, earlier)
     table = pd.concat(history, ignore_index=True).rename_axis("iteration").reset_index()
     return Calibration(state, review, table, converged)
 

@@ -1,5 +1,6 @@
 """The model made linear around a fit, in which held-out errors and the evidence for priors have closed forms."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +54,6 @@ class Sensitivity:
             "pair": sparse.eye_array(pairs, format="csr"),
         }
 
-    @cached_property
     def _direct(self) -> tuple[sparse.csr_array, np.ndarray]:
         """At fixed times: each pair's trips over the rows, [row, pair], and d flow / d minutes, [row, link]."""
         routes = self.routes
@@ -63,39 +63,39 @@ class Sensitivity:
         to_pair = ones_at(np.arange(len(routes.pair) + 1), routes.pair, len(self.trips))
         path_flows = (on_rows.T * self.path_flow).tocsr()
         pair_flows = path_flows @ to_pair
-        response = []
+        response, to_paths = np.empty((len(self.rows), routes.link_count)), to_pair.T.tocsr()
         for chunk in np.array_split(np.arange(len(self.rows)), 1 + len(self.rows) * len(routes.pair) // 10**8):
-            centred = path_flows[chunk] - (pair_flows[chunk] @ to_pair.T.tocsr()) * self.shares
+            centred = path_flows[chunk] - (pair_flows[chunk] @ to_paths) * self.shares
             for factor in reversed(routes.factors):
                 centred = centred.tocsr() @ factor
-            response.append(centred.toarray())
-        return pair_flows, self.time_coefficient * np.vstack(response)
+            response[chunk] = self.time_coefficient * centred.toarray()
+        return pair_flows, response
 
     @cached_property
     def feedback(self) -> np.ndarray:
         """From changes at fixed times to changes at equilibrium, [row, row]."""
-        return np.linalg.inv(np.eye(len(self.rows)) - self._direct[1][:, self.rows] * self.slope[self.rows])
+        by_vehicle = self._loadings["route"][:, self.rows] * (self.slope / self.prior.route_scale)[self.rows]
+        return np.linalg.inv(np.eye(len(self.rows)) - by_vehicle)
 
     @cached_property
     def _loadings(self) -> dict[str, sparse.csr_array | np.ndarray]:
-        pair_flows, response = self._direct
+        pair_flows, response = self._direct()
         loadings = {name: pair_flows @ design for name, design in self._designs.items()}
         loadings = {
             name: _dense(part) if part.nnz > 0.2 * np.prod(part.shape) else part for name, part in loadings.items()
         }
         loadings |= {name: response @ minutes for name, minutes in self._costs.items()}
-        return loadings | {"route": response * self.prior.route_scale}
+        response *= self.prior.route_scale
+        return loadings | {"route": response}
 
-    def kernels(self) -> dict[str, np.ndarray]:
+    def kernels(self) -> Iterator[tuple[str, np.ndarray]]:
         """By effect, the covariance of the rows' flows if each of its items has unit variance."""
-        kernels = {}
         for name, loading in self._loadings.items():
             if loading.shape[1] < len(self.rows):
                 moved = self.feedback @ _dense(loading)
-                kernels[name] = moved @ moved.T
+                yield name, moved @ moved.T
             else:
-                kernels[name] = self.feedback @ _dense(loading @ loading.T) @ self.feedback.T
-        return kernels
+                yield name, self.feedback @ _dense(loading @ loading.T) @ self.feedback.T
 
     def on_rows(self, effects: dict[str, np.ndarray]) -> np.ndarray:
         """Change of the rows' flows, [row, column], for effects [item, column]."""

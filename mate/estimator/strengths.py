@@ -55,7 +55,7 @@ class Review:
         prior: Prior,
         logs: dict[str, LogReadings],
         spec: Spec,
-        earlier: "Review | None" = None,
+        earlier: tuple[Evidence | None, Evidence | None] = (None, None),
     ) -> None:
         """`effects` are [item, period], or None at the prior. The search for strengths goes on from `earlier`."""
         self.logs, self.spec = logs, spec
@@ -78,18 +78,18 @@ class Review:
         # What the sensors would have said of the prior: the residual plus what the effects have explained.
         surprise = self._stack(self.residual) + (self._seen(effects) if effects else 0.0)
         cells, gains = np.ix_(self.row, self.row), np.outer(self.gain, self.gain)
-        kernels = {name: kernel[cells] * gains for name, kernel in linear.kernels().items()}
+        kernels = {name: kernel[cells] * gains for name, kernel in linear.kernels()}
         kernels |= {"flow": 1.0 * self.is_count, "travel_time": 1.0 * ~self.is_count}
         kernels["small_flow"] = self.is_count * smallness(logs["flow"], linear.flow[self.links])
         mean, around = split_by_period(surprise)
         periods = surprise.shape[1]
         self.fullness = np.sqrt(periods / np.maximum(np.isfinite(surprise).sum(axis=1, keepdims=True) - 1, 1))
-        self.shared: Evidence = self._weigh(mean, kernels, 0, earlier.shared if earlier else None)
+        self.shared: Evidence = self._weigh(mean, kernels, 0, earlier[0])
         self.own: Evidence | None = None
         if periods > 1:
             # Centring, and periods without a reading, leave a row less than its full variance.
             around *= self.fullness
-            self.own = self._weigh(around, kernels, 1, earlier.own if earlier else None)
+            self.own = self._weigh(around, kernels, 1, earlier[1])
 
     def _seen(self, effects: dict[str, np.ndarray]) -> np.ndarray:
         return self.gain[:, None] * self.linear.on_rows(effects)[self.row]

@@ -105,7 +105,7 @@ def test_a_loss_that_is_not_finite_stops_with_the_cause(fitted):
 
 
 @pytest.mark.parametrize(
-    "change", [{"epochs": -1}, {"demand": "matrix"}, {"learn": ["thta"]}, {"learning_rate": "1e-5"}]
+    "change", [{"epochs": -1}, {"robust": False}, {"demand": "matrix"}, {"learn": ["thta"]}, {"learning_rate": "1e-5"}]
 )
 def test_a_bad_setting_is_named(change):
     with pytest.raises(mate.MateError, match="Use"):
