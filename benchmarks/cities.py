@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import truth_file
 
 import mate
 from mate.synthetic import equilibrium_links, repeat_daily, true_state
@@ -15,7 +16,7 @@ MEAN_LOAD = 0.35  # flow over capacity
 
 
 def write_city(folder: Path, links: int, pairs: int, samples: int, seed: int = 0) -> None:
-    """A grid with 5% of its roads counted and 60% timed, a distorted demand table, and `truth.csv` beside it."""
+    """A grid with 5% of its roads counted and 60% timed, a distorted demand table, and its truth beside it."""
     rng = np.random.default_rng(seed)
     tables = _network(rng, size=round((links / 4) ** 0.5), zones=int(np.ceil(pairs**0.5 + 0.5)))
     roads = tables["link"].query("facility_type != 'connector'")
@@ -34,7 +35,7 @@ def write_city(folder: Path, links: int, pairs: int, samples: int, seed: int = 0
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
-    truth.to_csv(folder.with_name(f"{folder.name}-truth.csv"), index=False)
+    truth.to_csv(truth_file(folder), index=False)
 
 
 def _network(rng: np.random.Generator, size: int, zones: int) -> dict[str, pd.DataFrame]:

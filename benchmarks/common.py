@@ -31,6 +31,24 @@ def fresno_study(name: str) -> Path:
     return WORK / name
 
 
+def truth_file(study: Path) -> Path:
+    return study.with_name(f"{study.name}-truth.csv")
+
+
+def errors_against(study: Path, estimates: pd.DataFrame) -> dict[str, float]:
+    """Against the truth, on the roads without a sensor of that kind."""
+    truth = pd.read_csv(truth_file(study))
+    rows = {"flow": truth.road & ~truth.counted, "travel_time": truth.road & ~truth.timed}
+    errors = {
+        "flow WAPE": 100 * (estimates.flow - truth.flow).abs()[rows["flow"]].sum() / truth.flow[rows["flow"]].sum(),
+        "time MAPE": 100 * (estimates.travel_time / truth.travel_time - 1).abs()[rows["travel_time"]].mean(),
+    }
+    for source in rows if "flow_low" in estimates else ():
+        inside = truth[source].between(estimates[f"{source}_low"], estimates[f"{source}_high"])
+        errors[f"{source.removeprefix('travel_')} coverage"] = 100 * inside[rows[source]].mean()
+    return errors
+
+
 def seconds(task: Callable[[], object], repeats: int = 1) -> float:
     """The median over the repeats."""
     times = []

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import public_study, report
+from common import public_study, report, truth_file
 
 import mate
 from mate.model.equilibrium import solve_equilibrium
@@ -60,7 +60,7 @@ def compare(folder: Path) -> dict[str, dict[str, float]]:
     """With the published demand where a `NAME-demand.csv` lies beside the study, else with the study's own."""
     published = folder.with_name(f"{folder.name}-demand.csv")
     study = mate.read_study(folder, demand=published if published.exists() else None)
-    truth = pd.read_csv(folder.with_name(f"{folder.name}-truth.csv")).flow.to_numpy()
+    truth = pd.read_csv(truth_file(folder)).flow.to_numpy()
     rows, flows = {}, []
     for name, solve in {"AequilibraE": with_aequilibrae, "MaTE": with_mate}.items():
         start = time.perf_counter()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 from cities import write_city
-from common import ROOT, WORK, fresno_study, public_study, report
+from common import ROOT, WORK, errors_against, fresno_study, public_study, report, truth_file
 
 from mate.synthetic import simulate_sioux_falls
 
@@ -31,29 +31,17 @@ def folder_of(name: str) -> Path | None:
             table.to_csv(WORK / name / f"{ {'links': 'link', 'nodes': 'node'}.get(key, key) }.csv", index=False)
     elif name not in GENERATED:
         return public_study(name)
-    elif not (WORK / f"{name}-truth.csv").exists():
+    elif not truth_file(WORK / name).exists():
         write_city(WORK / name, *GENERATED[name])
     return WORK / name
-
-
-def errors_against(truth_file: Path) -> dict[str, float]:
-    """On the roads without a sensor of that kind."""
-    truth, estimates = pd.read_csv(truth_file), pd.read_csv(WORK / "results" / "estimates.csv")
-    uncounted, untimed = truth.road & ~truth.counted, truth.road & ~truth.timed
-    return {
-        "flow WAPE": 100 * (estimates.flow - truth.flow).abs()[uncounted].sum() / truth.flow[uncounted].sum(),
-        "time MAPE": 100 * (estimates.travel_time / truth.travel_time - 1).abs()[untimed].mean(),
-        "flow coverage": 100 * truth.flow.between(estimates.flow_low, estimates.flow_high)[uncounted].mean(),
-        "time coverage": 100
-        * truth.travel_time.between(estimates.travel_time_low, estimates.travel_time_high)[untimed].mean(),
-    }
 
 
 def measure(folder: Path) -> dict[str, dict[str, float]]:
     command = [sys.executable, str(ROOT / "benchmarks" / "timed_estimate.py"), str(folder)]
     result = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
-    truth = folder.with_name(f"{folder.name}-truth.csv")
-    return result | ({"errors": errors_against(truth)} if truth.exists() else {})
+    if truth_file(folder).exists():
+        result["errors"] = errors_against(folder, pd.read_csv(WORK / "results" / "estimates.csv"))
+    return result
 
 
 def main() -> None:
