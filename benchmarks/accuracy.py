@@ -7,8 +7,9 @@ from joblib import delayed
 
 import mate
 from mate.fitting import Groundwork
-from mate.validation.cross import collect, run_all, run_fold
+from mate.validation.cross import collect, run_fold
 from mate.validation.folds import sensor_folds
+from mate.validation.workers import run_all
 
 SWITCHES = ("choose_priors", "robust", "gravity", "correction", "congested_paths")
 

@@ -11,7 +11,8 @@ from mate.model.adam import Trainer
 from mate.model.parameters import initial_parameters
 from mate.model.tensors import tf
 from mate.routes.find import find_routes
-from mate.routes.incidence import Routes, adjacency, ones_at
+from mate.routes.incidence import Routes, adjacency
+from mate.routes.products import ones_at
 
 PAPER_STEPS = 13_500
 

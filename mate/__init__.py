@@ -3,8 +3,9 @@
 The names here are the public interface. Everything else in the package may change between releases.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from mate.importing import import_quickly
 
 if TYPE_CHECKING:
     from mate.errors import MateError, MateWarning
@@ -50,7 +51,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that checking a study does not wait for the libraries that fitting needs."""
     if name not in _HOMES:
         raise AttributeError(f"module 'mate' has no attribute {name!r}")
-    return getattr(import_module(f"mate.{_HOMES[name]}"), name)
+    return getattr(import_quickly(f"mate.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

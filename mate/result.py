@@ -88,7 +88,7 @@ class Fit:
 
     def predict(self, study: Study) -> "Fit":
         """Estimates for new samples of the same network and periods. Only their features are read."""
-        from mate.fitting import predict
+        from mate.prediction import predict
 
         return predict(self, study)
 
@@ -131,6 +131,16 @@ def by_period(study: Study, rows: pd.DataFrame, columns: dict[str, np.ndarray]) 
 def as_matrix(study: Study, column: pd.Series) -> np.ndarray:
     """A column of a table made by `by_period`, as [row, period]."""
     return column.to_numpy().reshape(len(study.periods), -1).T
+
+
+def gap_series(study: Study, gap: np.ndarray) -> pd.Series:
+    return pd.Series(gap, pd.Index(study.periods, name="period"), name="gap")
+
+
+def following(source: str, estimate: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """An estimate once the model has gone from `old` to `new`: a gain in flow is added, all else is a ratio."""
+    by_ratio = new < old if source == "flow" else old > 0
+    return np.where(by_ratio, estimate * (new / np.where(by_ratio, old, 1)), estimate + (new - old))
 
 
 def link_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -8,13 +8,14 @@ from joblib import delayed
 
 from mate.errors import warn
 from mate.export.results import check_destination, write_results
-from mate.fitting import Groundwork, fit_on
+from mate.fitting import Groundwork, Training
 from mate.result import Fit
 from mate.spec import Spec
 from mate.study import Study
-from mate.validation.cross import collect, run_all, run_fold
+from mate.validation.cross import collect, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
 from mate.validation.tables import METRICS
+from mate.validation.workers import run_all
 
 
 def estimate(
@@ -41,7 +42,7 @@ def estimate(
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
     groundwork = Groundwork.of(study, spec)
     tasks = [delayed(run_fold)(groundwork, study, spec, fold) for fold in held_out]
-    fit, *results = run_all([delayed(fit_on)(groundwork, study, spec), *tasks], n_jobs, progress)
+    fit, *results = run_all([delayed(Training(groundwork, study).fit)(spec), *tasks], n_jobs, progress)
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:
         validation = collect(results, known=fit.notes)

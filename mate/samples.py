@@ -18,7 +18,8 @@ def feature_names(study: Study) -> tuple[str, ...]:
 
 
 def period_numbers(study: Study) -> np.ndarray:
-    return pd.Index(study.periods).get_indexer(study.observations.period)
+    """Of each observation."""
+    return study._period_numbers
 
 
 def _features(study: Study, column: np.ndarray, columns: int) -> np.ndarray:

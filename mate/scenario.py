@@ -10,7 +10,7 @@ import pandas as pd
 from mate.changes import LinkKey, changed_demand, changed_links, link_rows
 from mate.errors import warn
 from mate.model.state import State
-from mate.result import as_matrix, by_period, link_table
+from mate.result import as_matrix, by_period, following, link_table
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
 from mate.study import SOURCES, Study
@@ -69,7 +69,7 @@ def run_scenario(
     demand_scale: float | Mapping[str, float],
     zones: Mapping[str, Mapping[str, float]],
 ) -> Scenario:
-    """The change between two equilibria, applied to the estimates: a gain in flow is added, all else is a ratio."""
+    """The change between two equilibria, applied to the estimates."""
     study, routes = state.study, state.routes
     closed = np.zeros(len(study.links), bool)
     for key in [close] if isinstance(close, str | int) else close:
@@ -83,13 +83,9 @@ def run_scenario(
         new, served = base, np.ones(len(trips), bool)
 
     flow, time = (as_matrix(study, estimates[source]) for source in SOURCES)
-    old_time, new_time = base.travel_times(), new.travel_times()
-    old_flow, new_flow = base.values["flow"], new.values["flow"]
-    falls = new_flow < old_flow
-    flow_after = np.where(falls, flow * new_flow / np.where(falls, old_flow, 1), flow + (new_flow - old_flow))
-    flow_after[closed] = 0
-    time_after = np.where(old_time > 0, time * (new_time / np.where(old_time > 0, old_time, 1)), time + new_time)
-    time_after[closed] = np.nan
+    flow_after = following("flow", flow, base.values["flow"], new.values["flow"])
+    time_after = following("travel_time", time, base.travel_times(), new.travel_times())
+    flow_after[closed], time_after[closed] = 0, np.nan
     columns: dict[str, np.ndarray] = {}
     for source, before, after in (("flow", flow, flow_after), ("travel_time", time, time_after)):
         columns |= {f"{source}_before": before, f"{source}_after": after, f"{source}_change": after - before}

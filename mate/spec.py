@@ -13,7 +13,8 @@ CHOICES = {
     "demand": ("generation", "od"),
     "performance": ("neural", "bpr"),
 }
-UNREAD = {"posterior": ("demand", "target_gap"), "adam": ("choose_priors", "max_iterations")}  # first and last field
+SHARED = ("method", "seed", "congested_paths", "paths")
+POSTERIOR_ONLY = ("choose_priors", "robust", "gravity", "correction", "max_iterations")
 COUNTS = {"paths": 1, "degree": 1, "batch_size": 1, "max_iterations": 1, "epochs": 0, "seed": 0}
 
 
@@ -81,10 +82,10 @@ class Spec:
                 raise MateError(f"Spec.{name} is {value!r}. Use a number of at least 0 (in YAML, 1.0e-5, not 1e-5).")
         if unknown := {*self.learn, *self.start, *self.learning_rates} - set(GROUPS):
             raise MateError(f"Unknown parameter groups {sorted(unknown)}. Use some of {', '.join(GROUPS)}.")
-        names = [f.name for f in fields(self)]
-        first, last = UNREAD[self.method]
-        for f in fields(self)[names.index(first) : names.index(last) + 1]:
-            if getattr(self, f.name) != (f.default_factory() if callable(f.default_factory) else f.default):
+        for f in fields(self):
+            is_read = f.name in SHARED or (f.name in POSTERIOR_ONLY) == (self.method == "posterior")
+            default = f.default_factory() if callable(f.default_factory) else f.default
+            if not is_read and getattr(self, f.name) != default:
                 other = "Spec.paper(...)" if self.method == "posterior" else "Spec(...)"
                 raise MateError(f"Spec.{f.name} has no effect on method {self.method!r}. Use {other}, or leave it out.")
 

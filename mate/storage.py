@@ -14,7 +14,7 @@ import pandas as pd
 from mate.errors import MateError, Problem
 from mate.io.atomic import replacing
 from mate.model.state import State
-from mate.result import Fit
+from mate.result import Fit, gap_series
 from mate.routes.incidence import Routes
 from mate.spec import Spec
 from mate.study import Study
@@ -90,5 +90,5 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Fit:
     settings["notices"] = tuple(Problem(**notice) for notice in settings["notices"])
     study = Study(**parts["study"], **settings)
     state = State(study, Routes(**parts["routes"], link_count=len(study.links)), parts["values"])
-    gap = pd.Series(manifest["gap"], pd.Index(study.periods, name="period"), name="gap")
+    gap = gap_series(study, manifest["gap"])
     return Fit(state, Spec(**manifest["spec"]), gap=gap, notes=tuple(manifest["notes"]), **parts["fit"])

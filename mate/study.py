@@ -74,6 +74,10 @@ class Study:
         node_ids = pd.Index(self.nodes.node_id)
         return node_ids.get_indexer(self.links.from_node_id), node_ids.get_indexer(self.links.to_node_id)
 
+    @cached_property
+    def _period_numbers(self) -> np.ndarray:
+        return pd.Index(self.periods).get_indexer(self.observations.period)
+
     @property
     def distance_per_mile(self) -> float:
         """Converts miles to the distance unit of results."""

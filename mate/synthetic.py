@@ -9,8 +9,8 @@ import pandas as pd
 from mate.demand import reference_demand
 from mate.errors import MateError
 from mate.io.folder import read_study
-from mate.model.equilibrium import solve_equilibrium
 from mate.model.state import State
+from mate.result import by_period
 from mate.routes.find import find_routes
 from mate.spec import Spec
 from mate.study import SOURCES, Study
@@ -93,24 +93,15 @@ def simulate_sioux_falls(
 
 def true_state(study: Study, spec: Spec, theta: list[float]) -> State:
     """Travellers with these coefficients, making the study's trips on its own BPR curves."""
-    routes, links = find_routes(study, spec), study.links
-    values = {
-        "od": reference_demand(study, routes.origin_zone, routes.destination_zone),
-        "theta": np.tile(np.array(theta, float)[:, None], len(study.periods)),
-        "link_effect": np.zeros((len(links), 1)),
-        "alpha": links[["bpr_alpha"]].to_numpy(),
-        "beta": links[["bpr_beta"]].to_numpy(),
-    }
-    return State(study, routes, values)
+    routes = find_routes(study, spec)
+    trips = reference_demand(study, routes.origin_zone, routes.destination_zone)
+    return State.on_bpr_curves(study, routes, trips, np.array(theta, float))
 
 
 def equilibrium_links(state: State, tolerance: float = 1e-9) -> pd.DataFrame:
-    tables = []
-    for period, market in zip(state.study.periods, state.markets(), strict=True):
-        flow, _ = solve_equilibrium(market, tolerance)
-        time = market.congestion.time(flow)
-        tables.append(state.study.links[["link_id"]].assign(period=period, flow=flow, travel_time=time))
-    return pd.concat(tables, ignore_index=True)
+    state = state.at_equilibrium(tolerance)
+    columns = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+    return by_period(state.study, state.study.links[["link_id"]], columns)
 
 
 def repeat_daily(rows: pd.DataFrame, days: int) -> pd.DataFrame:

@@ -9,13 +9,13 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mate"
 LAYERS = [
-    "errors metrics spec study",
+    "errors importing metrics spec study",
     "io",
     "attributes demand routes samples",
     "model",
-    "estimator changes synthetic",
+    "estimator changes",
     "result",
-    "fitting scenario storage",
+    "fitting prediction scenario storage synthetic",
     "validation",
     "export plots",
     "summary",

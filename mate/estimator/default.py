@@ -13,7 +13,7 @@ from mate.estimator.logs import LogReadings
 from mate.estimator.neighbours import Neighbours
 from mate.model.prior import Prior
 from mate.model.state import State
-from mate.samples import readings
+from mate.samples import Readings
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 
@@ -30,9 +30,10 @@ class Outcome:
     notes: tuple[str, ...]
 
 
-def estimate_default(study: Study, prior: Prior, neighbours: Neighbours, spec: Spec) -> Outcome:
-    observed, given_trips = readings(study), prior.state.trips.sum()
-    prior = prior.rescaled(observed["flow"])
+def estimate_default(
+    study: Study, observed: dict[str, Readings], prior: Prior, neighbours: Neighbours, spec: Spec
+) -> Outcome:
+    """From a prior that has been rescaled to the counts."""
     start = {"flow": prior.state.values["flow"], "travel_time": prior.state.travel_times()}
     logs = {source: LogReadings.of(source, observed[source], start[source]) for source in SOURCES}
     calibration = calibrate(prior, logs, spec)
@@ -45,7 +46,7 @@ def estimate_default(study: Study, prior: Prior, neighbours: Neighbours, spec: S
         iterations = (calibration.history.stage == calibration.history.stage.max()).sum() - 1
         remedy = "Raise Spec.max_iterations" if iterations >= spec.max_iterations else "Check capacities and counts"
         notes.append(f"The fit did not converge: it stopped after {iterations} iterations. {remedy}.")
-    factor = calibration.state.trips.sum() / given_trips
+    factor = calibration.state.trips.sum() / prior.given_trips
     if not 1 / SURPRISING_FACTOR < factor < SURPRISING_FACTOR:
         notes.append(f"The sensors imply {factor:.2g} times the study's trips. Check the units and period of both.")
     for source in SOURCES:

@@ -14,7 +14,6 @@ from mate.model.equilibrium import Guide, Tangent, newton, solve_equilibrium
 from mate.model.posterior import Deviation, Graph
 from mate.model.prior import Prior
 from mate.model.state import State, markets
-from mate.model.tensors import floats
 
 DEGREES_OF_FREEDOM = 4.0
 NORMAL_TAIL = 1e-9
@@ -34,7 +33,7 @@ class Objective:
     def __init__(self, prior: Prior, review: Review, state: State, robust: bool) -> None:
         self.graph, self.state, self.congestion = Graph.of(prior), state, state.congestion
         trips = prior.state.trips
-        self.start = {"generated": floats(state.routes.by_origin(trips)), "omega": floats(np.log(trips + 1e-300))}
+        self.start = {"generated": state.routes.by_origin(trips), "omega": np.log(trips + 1e-300)}
         self.guide: Guide | None = Guide(*prior.main_choices, review.linear.rows, review.linear.feedback)
         self.deviation = {source: _deviation(source, review, robust) for source in review.logs}
         parts = [review.shared] + ([review.own] * trips.shape[1] if review.own else [])
@@ -44,9 +43,8 @@ class Objective:
     def __call__(self, effects: Effects, ceiling: float) -> tuple[float, Effects | None]:
         """There is no gradient if the cost is not under `ceiling`, or the equilibrium is too far from the last."""
         cost = sum(0.5 * ((effect / self.widths[name]) ** 2).sum() for name, effect in effects.items())
-        tensors = {name: floats(effect) for name, effect in whole(effects).items()}
-        values = self.graph.values(tensors, self.start)
-        arrays = {name: value.numpy() for name, value in values.items()}
+        totals = whole(effects)
+        arrays = self.graph.values(totals, self.start)
         performance = {
             "coefficient": arrays["alpha"].T,
             "power": arrays["beta"].T,
@@ -63,7 +61,7 @@ class Objective:
                 return np.inf, None
             solved.append(solution)
         flow = np.column_stack([solution.flow for solution in solved])
-        direct = {name: values[name] for name in ("alpha", "beta", "free_flow")} | {"flow": floats(flow)}
+        direct = {name: arrays[name] for name in ("alpha", "beta", "free_flow")} | {"flow": flow}
         readings_cost, slopes = self.graph.misfit(direct, self.deviation)
         cost += float(readings_cost)
         if not cost <= ceiling:
@@ -72,12 +70,11 @@ class Objective:
         self.state = replace(self.state, values=arrays | {"flow": flow})
         adjoints = [
             Tangent(market, solution.flow, solution.shares, self.guide).solve(slope, ADJOINT_TOLERANCE, transposed=True)
-            for market, solution, slope in zip(periods, solved, slopes["flow"].numpy().T, strict=True)
+            for market, solution, slope in zip(periods, solved, slopes["flow"].T, strict=True)
         ]
-        slopes["flow"] = floats(np.column_stack(adjoints))
+        slopes["flow"] = np.column_stack(adjoints)
         gradient = {}
-        for name, tensor in self.graph.gradient(tensors, self.start, direct["flow"], slopes).items():
-            slope = tensor.numpy()
+        for name, slope in self.graph.gradient(totals, self.start, flow, slopes).items():
             if effects[name].shape[1] > 1:
                 slope = np.hstack([slope.sum(axis=1, keepdims=True), slope - slope.mean(axis=1, keepdims=True)])
             gradient[name] = slope + effects[name] / self.widths[name] ** 2
@@ -97,9 +94,9 @@ def _deviation(source: str, review: Review, robust: bool) -> Deviation:
         return spread
 
     return Deviation(
-        floats(logs.floor),
-        floats(on_all_links(logs.value, 0.0)),
-        floats(on_all_links(np.isfinite(logs.value), 0.0)),
-        floats(on_all_links(variance**0.5, 1.0)),
-        floats(1 / DEGREES_OF_FREEDOM if robust else NORMAL_TAIL),
+        logs.floor,
+        on_all_links(logs.value, 0.0),
+        on_all_links(np.isfinite(logs.value), 0.0),
+        on_all_links(variance**0.5, 1.0),
+        1 / DEGREES_OF_FREEDOM if robust else NORMAL_TAIL,
     )

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from mate.model.prior import Prior
 from mate.model.state import State
-from mate.routes.incidence import ones_at
+from mate.routes.products import ones_at
 
 MOST_CONGESTED = 500
+LEAST_ELASTICITY = 0.02  # of time in flow; under it a link counts as uncongested
 
 
 class Sensitivity:
@@ -34,7 +35,7 @@ class Sensitivity:
         self._costs = {"habit": prior.habits, "sharpness": (self.time + other)[:, None]}
         self.elasticity = self.slope * self.flow / np.maximum(self.time, 1e-12)
         congested = np.argsort(-self.elasticity * self.flow, kind="stable")[:MOST_CONGESTED]
-        self.rows = np.union1d(counted, congested[self.elasticity[congested] > 0.02]).astype(int)
+        self.rows = np.union1d(counted, congested[self.elasticity[congested] > LEAST_ELASTICITY]).astype(int)
 
     @cached_property
     def _designs(self) -> dict[str, sparse.csr_array]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mate.estimator.evidence import Evidence, weigh_evidence
-from mate.estimator.logs import LogReadings, split_by_period
-from mate.estimator.sensitivity import Sensitivity
+from mate.estimator.logs import FLOOR_SHARE, LogReadings, split_by_period
+from mate.estimator.sensitivity import LEAST_ELASTICITY, Sensitivity
 from mate.model.prior import Prior
 from mate.model.state import State
 from mate.spec import Spec
@@ -42,7 +42,7 @@ def misfit(variances: dict[str, float], source: str, smallness: np.ndarray | flo
 
 def smallness(logs: LogReadings, flow: np.ndarray) -> np.ndarray:
     """About 1 for a typical count, and inverse to the flow."""
-    return 10 * logs.floor / (flow + logs.floor)
+    return logs.floor / FLOOR_SHARE["flow"] / (flow + logs.floor)
 
 
 class Review:
@@ -67,7 +67,7 @@ class Review:
             "flow": 1 / (linear.flow + logs["flow"].floor),
             "travel_time": linear.slope / (linear.time + logs["travel_time"].floor),
         }
-        telling = {"flow": some, "travel_time": linear.rows[linear.elasticity[linear.rows] > 0.02]}
+        telling = {"flow": some, "travel_time": linear.rows[linear.elasticity[linear.rows] > LEAST_ELASTICITY]}
         self.used = {source: np.isin(logs[source].links, telling[source]) for source in SOURCES}
         self.links = self._stack({source: logs[source].links for source in SOURCES})
         self.row = np.searchsorted(linear.rows, self.links)

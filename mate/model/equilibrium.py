@@ -1,12 +1,12 @@
 """Logit stochastic user equilibrium by Newton's method, in SciPy: no compilation, so scenarios start at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from mate.errors import warn
 from mate.routes.incidence import Routes
@@ -51,11 +51,15 @@ class Market:
     other_utility: np.ndarray  # [link]
     congestion: Congestion
 
+    @cached_property
+    def path_trips(self) -> np.ndarray:
+        return self.routes.of_paths(self.trips)
+
     def shares(self, flow: np.ndarray, sharpness: float = 1.0) -> np.ndarray:
         return self.routes.shares(sharpness * (self.time_coefficient * self.congestion.time(flow) + self.other_utility))
 
     def load(self, shares: np.ndarray) -> np.ndarray:
-        return self.routes.onto_links(self.trips.take(self.routes.pair) * shares)
+        return self.routes.onto_links(self.path_trips * shares)
 
 
 def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -79,7 +83,7 @@ class Tangent:
         self, market: Market, flow: np.ndarray, shares: np.ndarray, guide: Guide | None, sharpness: float = 1.0
     ) -> None:
         routes, congestion = market.routes, market.congestion
-        path_flow = market.trips.take(routes.pair) * shares
+        path_flow = market.path_trips * shares
         if guide:
             routes, shares, path_flow = guide.routes, shares.take(guide.paths), path_flow.take(guide.paths)
         self._respond, self._guide = partial(routes.flow_response, shares, path_flow), guide
@@ -102,13 +106,29 @@ class Tangent:
                 return step - self._steepness * (kernel @ (self._utility * self._respond(step)))
             return step - self._respond(self._utility * (kernel @ (self._steepness * step)))
 
-        size = len(target)
-        system = LinearOperator((size, size), lambda values: apply(guess(values)), dtype=float)
-        return guess(
-            gmres(system, target, rtol=tolerance, restart=min(size, GUIDED_KRYLOV if guide else MAX_KRYLOV), maxiter=1)[
-                0
-            ]
-        )
+        return _gmres(apply, guess, target, tolerance, min(len(target), GUIDED_KRYLOV if guide else MAX_KRYLOV))
+
+
+def _gmres(apply: Callable, guess: Callable, target: np.ndarray, tolerance: float, steps: int) -> np.ndarray:
+    """Walker and Zhou's simpler GMRES for apply(x) = target, preconditioned by `guess`.
+
+    Systems here take about four products, and SciPy's version costs as much as two more.
+    """
+    directions, images = np.empty((2, steps, len(target)))
+    solution, residual, goal = np.zeros(len(target)), target, tolerance**2 * (target @ target)
+    for step in range(steps):
+        if not residual @ residual > goal:
+            break
+        direction = guess(images[step - 1] if step else target)
+        image = apply(direction)
+        overlap = images[:step] @ image
+        image -= overlap @ images[:step]
+        if not (size := np.sqrt(image @ image)) > 0:
+            break
+        images[step], directions[step] = image / size, (direction - overlap @ directions[:step]) / size
+        share = images[step] @ residual
+        solution, residual = solution + share * directions[step], residual - share * images[step]
+    return solution
 
 
 class Equilibrium(NamedTuple):

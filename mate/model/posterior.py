@@ -14,7 +14,7 @@ from mate.model.layers import Tensors, distribution, forward, travel_time
 from mate.model.parameters import known_utility
 from mate.model.prior import Prior
 from mate.model.tensors import floats, tf
-from mate.model.uncompiled import ScipyGroups, uncompiled_network
+from mate.model.uncompiled import ScipyGroups, Traced, uncompiled_network
 from mate.routes.incidence import Routes
 from mate.samples import period_features
 
@@ -62,8 +62,7 @@ class Graph:
         self.route_scale, self.feature_scale = floats(prior.route_scale[:, None]), prior.feature_scale[:, None]
         self.feature_sign = known_utility(study).sign.to_numpy()[1:, None]
         self.feature_minutes = -values["theta"][1:, :1] / values["theta"][:1, :1]
-        traced = tf.function(autograph=False)
-        self.values, self.misfit, self.gradient = map(traced, (self._values, self._misfit, self._gradient))
+        self.values, self.misfit, self.gradient = map(Traced, (self._values, self._misfit, self._gradient))
 
     def _values(self, effects: Tensors, start: Tensors) -> Tensors:
         """The paper's parameters, from the effects and the prior's `generated` and `omega`."""

@@ -20,6 +20,7 @@ START_GAP = 1e-3
 @dataclass(frozen=True, eq=False)
 class Prior:
     state: State  # the reference demand at equilibrium
+    given_trips: float  # its total before any rescaling
     reach: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
     exchange: np.ndarray  # [pair]: a number that a pair shares with its way back
     habits: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
@@ -41,20 +42,14 @@ class Prior:
         known = known_utility(study).coefficient.to_numpy()
         theta = SHARPNESS / trip_time * known / (abs(known[0]) or 1.0)
         theta[0] = -SHARPNESS / trip_time
-        values = {
-            "od": trips,
-            "theta": np.tile(theta[:, None], len(study.periods)),
-            "link_effect": np.zeros((len(links), 1)),
-            "alpha": links[["bpr_alpha"]].to_numpy(),
-            "beta": links[["bpr_beta"]].to_numpy(),
-        }
         reach = np.column_stack([times / trip_time, np.log(times / trip_time + 0.1)]) * spec.gravity
         classes = pd.get_dummies(links.facility_type.fillna("")).to_numpy(float)
         length = links.length.fillna(0.0).to_numpy()
         distance = length * free_flow.sum() / (length.sum() or 1.0)
         spread = period_features(study).std(axis=(1, 2))
         return cls(
-            State(study, routes, values).at_equilibrium(START_GAP),
+            State.on_bpr_curves(study, routes, trips, theta).at_equilibrium(START_GAP),
+            trips.sum(),
             reach,
             np.unique(np.minimum(*ends) * len(study.zones) + np.maximum(*ends), return_inverse=True)[1],
             np.column_stack([distance, classes * free_flow[:, None]]),

@@ -31,6 +31,18 @@ class State:
     routes: Routes
     values: dict[str, np.ndarray]
 
+    @classmethod
+    def on_bpr_curves(cls, study: Study, routes: Routes, trips: np.ndarray, theta: np.ndarray) -> "State":
+        """Travellers with the same coefficients in every period, on the study's own BPR curves."""
+        values = {
+            "od": trips,
+            "theta": np.tile(theta[:, None], len(study.periods)),
+            "link_effect": np.zeros((len(study.links), 1)),
+            "alpha": study.links[["bpr_alpha"]].to_numpy(),
+            "beta": study.links[["bpr_beta"]].to_numpy(),
+        }
+        return cls(study, routes, values)
+
     @cached_property
     def trips(self) -> np.ndarray:
         """[pair, period]"""

@@ -2,14 +2,19 @@
 
 import os
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from mate.importing import import_quickly
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
-import tensorflow as tf
+if TYPE_CHECKING:
+    import tensorflow as tf
+else:
+    tf = import_quickly("tensorflow", without="keras")
 
 tf.get_logger().setLevel("ERROR")
 with suppress(RuntimeError):  # raised if the caller's own TensorFlow code has already run
@@ -17,6 +22,17 @@ with suppress(RuntimeError):  # raised if the caller's own TensorFlow code has a
     tf.config.threading.set_intra_op_parallelism_threads(1)
 
 compiled = tf.function(jit_compile=True, autograph=False)
+
+
+def has_started() -> bool:
+    """Whether TensorFlow has run in this process. From then on it refuses a change in its number of threads."""
+    threads = tf.config.threading.get_inter_op_parallelism_threads()
+    try:
+        tf.config.threading.set_inter_op_parallelism_threads(threads + 1)
+    except RuntimeError:
+        return True
+    tf.config.threading.set_inter_op_parallelism_threads(threads)
+    return False
 
 
 def floats(values: np.ndarray | float | list) -> tf.Tensor:

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from mate.fitting import Groundwork, fit_on
+from mate.fitting import Groundwork, Training
 from mate.result import Fit
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.validation.cross import run_all, run_fold
+from mate.validation.cross import run_fold
 from mate.validation.folds import Fold, sensor_folds
 from mate.validation.tables import MODEL
+from mate.validation.workers import run_all
 
 HELD_OUT, TRAINING = "held-out links", "training links"
 SLICES = 20  # sensors are thinned in steps of one in this many
@@ -30,7 +31,7 @@ class Run:
 
 def fit_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, Fit]:
     groundwork = _groundwork(runs)
-    tasks = [delayed(fit_on)(groundwork[name], run.study, run.spec) for name, run in runs.items()]
+    tasks = [delayed(Training(groundwork[name], run.study).fit)(run.spec) for name, run in runs.items()]
     return dict(zip(runs, run_all(tasks, n_jobs), strict=True))
 
 

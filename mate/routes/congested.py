@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mate.routes.graph import ZoneGraph
-from mate.routes.incidence import Paths, random_keys
+from mate.routes.incidence import Paths
+from mate.routes.products import random_keys
 
 WARM_UP_ROUNDS = 6
 ROUNDS = 18

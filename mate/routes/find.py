@@ -25,7 +25,8 @@ def find_routes(study: Study, spec: Spec) -> Routes:
     skim = graph.skim(free_flow)
     origin, destination = _choice_set(study, np.isfinite(skim))
     if spec.congested_paths:
-        trips = reference_demand(study, origin, destination, skim[origin, destination]).max(axis=1)
+        times = skim[origin, destination] if spec.gravity else None
+        trips = reference_demand(study, origin, destination, times).max(axis=1)
         paths = congested_paths(
             graph,
             origin,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import igraph
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -99,6 +98,8 @@ class ZoneGraph:
 
     def _yen(self, cost: np.ndarray, best_through: np.ndarray, source: int, sink: int, k: int) -> Iterator[np.ndarray]:
         """Yen's search on only the edges that can lie on a path under a cost bound, widened until k paths fit it."""
+        import igraph  # slow to load, and only the paper's path sets need it
+
         usable = np.isfinite(best_through)
         if not usable.any():
             return

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from mate.routes.products import Product, factorise, group_maxima, offsets, ones_at, spans
 from mate.study import Study
 
-CUT_ONE_IN = (3, 12, 48, 192)
 MINOR_CHOICES = 0.02
 
 
@@ -43,25 +43,24 @@ class Routes:
         return factorise(self.starts, self.links, self.link_count)
 
     @cached_property
-    def _transposed_factors(self) -> list[sparse.csc_array]:
-        return [factor.T for factor in reversed(self.factors)]
+    def product(self) -> "Product":
+        return Product(self.factors)
 
     @cached_property
-    def _paths_of_pair(self) -> sparse.csr_array:
-        return ones_at(np.append(self.first_path, len(self.pair)), np.arange(len(self.pair)), len(self.pair))
+    def _paths_of_pair(self) -> "Product":
+        return Product.grouping(self.pair, len(self.origin_zone))
 
     def along_paths(self, link_values: np.ndarray) -> np.ndarray:
-        for factor in self.factors:
-            link_values = factor @ link_values
-        return link_values
+        return self.product.times(link_values)
 
     def onto_links(self, path_values: np.ndarray) -> np.ndarray:
-        for factor in self._transposed_factors:
-            path_values = factor @ path_values
-        return path_values
+        return self.product.transposed_times(path_values)
 
     def by_pair(self, path_values: np.ndarray) -> np.ndarray:
-        return self._paths_of_pair @ path_values
+        return self._paths_of_pair.transposed_times(path_values)
+
+    def of_paths(self, pair_values: np.ndarray) -> np.ndarray:
+        return pair_values.take(self.pair, axis=0, mode="clip")  # twice as fast as the mode that checks bounds
 
     def by_origin(self, pair_values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(pair_values, np.searchsorted(self.origin_zone, self.origins))
@@ -69,13 +68,13 @@ class Routes:
     def shares(self, link_utility: np.ndarray) -> np.ndarray:
         """Logit path choice probabilities."""
         utility = self.along_paths(link_utility)
-        weight = np.exp(utility - np.maximum.reduceat(utility, self.first_path).take(self.pair))
-        return weight / self.by_pair(weight).take(self.pair)
+        weight = np.exp(utility - self.of_paths(group_maxima(utility, self.pair, len(self.origin_zone))))
+        return weight / self.of_paths(self.by_pair(weight))
 
     def flow_response(self, shares: np.ndarray, path_flow: np.ndarray, utility_change: np.ndarray) -> np.ndarray:
         """First-order change of link flows when link utilities change."""
         change = self.along_paths(utility_change)
-        return self.onto_links(path_flow * (change - self.by_pair(shares * change).take(self.pair)))
+        return self.onto_links(path_flow * (change - self.of_paths(self.by_pair(shares * change))))
 
     def main_choices(self, trips: np.ndarray) -> tuple["Routes", np.ndarray]:
         """Routes of the largest pairs that have a choice, which make nearly all of `flow_response`, and their paths."""
@@ -124,51 +123,6 @@ class Paths:
         ordered = self.take(np.argsort(self.pair, kind="stable"))
         served, pair = np.unique(ordered.pair, return_inverse=True)
         return Routes(origin_zone[served], destination_zone[served], pair, ordered.starts, ordered.links, link_count)
-
-
-def offsets(lengths: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(lengths)])
-
-
-def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges start .. start + length, joined."""
-    positions = np.repeat(starts - offsets(lengths)[:-1], lengths)
-    positions += np.arange(len(positions))
-    return positions
-
-
-def random_keys(count: int) -> np.ndarray:
-    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
-
-
-def ones_at(starts: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
-    indices = columns.astype(np.int32), starts.astype(np.int32)
-    return sparse.csr_array((np.ones(len(columns)), *indices), shape=(len(starts) - 1, width))
-
-
-def factorise(starts: np.ndarray, items: np.ndarray, item_count: int) -> list[sparse.csr_array]:
-    """Cut every path after a fixed few of the links and store each distinct piece once; then do so with the pieces.
-
-    Paths share long stretches, so the factors together have far fewer non-zeros than D.
-    """
-    draw = np.random.default_rng(0).random(item_count)
-    factors = []
-    for one_in in CUT_ONE_IN:
-        ends = (draw < 1 / one_in)[items]
-        ends[starts[1:] - 1] = True
-        cuts = np.concatenate([[0], np.flatnonzero(ends) + 1])
-        keys = np.add.reduceat(random_keys(item_count)[items], cuts[:-1])
-        _, example, piece = np.unique(keys, return_index=True, return_inverse=True)
-        # Numbered by first use, so that neighbouring paths read neighbouring memory.
-        order = np.argsort(example)
-        example, piece = example[order], np.argsort(order)[piece]
-        lengths = np.diff(cuts)[example]
-        if lengths.sum() + len(piece) > 0.9 * len(items):
-            continue
-        factors.append(ones_at(offsets(lengths), items[spans(cuts[example], lengths)], item_count))
-        draw = draw[items[cuts[example + 1] - 1]]
-        starts, items, item_count = np.searchsorted(cuts, starts), piece, len(example)
-    return [*factors, ones_at(starts, items, item_count)]
 
 
 def adjacency(study: Study) -> tuple[np.ndarray, np.ndarray]:

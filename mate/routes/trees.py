@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mate.routes.incidence import Paths, offsets
+from mate.routes.incidence import Paths
+from mate.routes.products import offsets
 
 
 @dataclass(frozen=True, eq=False)

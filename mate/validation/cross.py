@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from mate.errors import warn
 from mate.estimator.intervals import HALF_WIDTH
-from mate.fitting import Groundwork, fit_on
+from mate.fitting import Groundwork, Training
 from mate.metrics import geh, scores
 from mate.result import Fit, as_matrix
 from mate.samples import Readings, period_numbers, readings
@@ -19,6 +18,7 @@ from mate.study import Study
 from mate.validation.baselines import baseline_estimates
 from mate.validation.folds import Fold, sensor_folds
 from mate.validation.tables import MODEL, Validation
+from mate.validation.workers import run_all
 
 LONGEST_GEH_PERIOD = 4  # hours; the mean hour of a longer period is no hourly flow
 
@@ -49,13 +49,6 @@ def cross_validate(
     return collect(run_all(tasks, n_jobs))
 
 
-def run_all(tasks: list, n_jobs: int | None, progress: bool = False) -> list:
-    """Threads, unless joblib is told otherwise: they share TensorFlow's import and its compiled graphs."""
-    with threadpool_limits(1):
-        results = Parallel(n_jobs, prefer="threads", return_as="generator")(tasks)
-        return list(tqdm(results, "Fitting", len(tasks), leave=False, unit="fit", disable=not progress))
-
-
 def collect(results: list[FoldResult], known: tuple[str, ...] = ()) -> Validation:
     for note in dict.fromkeys(note for result in results for note in result.notes if note not in known):
         warn(f"In a fold: {note}")
@@ -70,10 +63,10 @@ def collect(results: list[FoldResult], known: tuple[str, ...] = ()) -> Validatio
 
 
 def run_fold(groundwork: Groundwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True) -> FoldResult:
-    training = study.hiding(fold)
-    fitted = fit_on(groundwork, training, spec)
-    seen, truth = readings(training), readings(study)
-    assigned = groundwork.prior.rescaled(seen["flow"]).state if baselines else None
+    training = Training(groundwork, study.hiding(fold))
+    fitted = training.fit(spec)
+    seen, truth = training.readings, readings(study)
+    assigned = training.prior.state if baselines else None
     rows, predictions = [], []
     for source, links in fold.items():
         if not len(links):
