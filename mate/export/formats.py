@@ -4,11 +4,9 @@ import re
 import warnings
 from pathlib import Path
 
-import geopandas as gpd
 import h5py
 import numpy as np
 import pandas as pd
-import pyogrio
 
 from mate.errors import warn
 from mate.export.units import flow_unit, known_columns
@@ -67,11 +65,15 @@ def write_omx(path: Path, study: Study, demand: pd.DataFrame) -> None:
             matrix.attrs["units"] = np.bytes_(flow_unit(study))
 
 
-def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: gpd.GeoSeries) -> None:
+def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
     """Write the layer `estimates`: the rows of the table, each with its link's line."""
-    if lines.crs is None:
+    # Slow to import, and only a study with coordinates needs them.
+    import geopandas as gpd
+    import pyogrio
+
+    if study.crs is None:
         warn(f"{path.name} has no coordinate system, so a GIS cannot place it. Set crs in config.csv.")
-    layer = gpd.GeoDataFrame(estimates, geometry=np.tile(np.asarray(lines), len(study.periods)), crs=lines.crs)
+    layer = gpd.GeoDataFrame(estimates, geometry=np.tile(lines, len(study.periods)), crs=study.crs)
     units = {f"{name}_unit": unit for name, (unit, _) in known_columns(study).items() if unit and name in estimates}
     date_setting = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "1970-01-01T00:00:00.000Z"})

@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -21,7 +20,7 @@ UNCERTAINTY_COLOURS = ["#a6c4dd", "#8ca2cc", "#8c78b8", "#8b4ba3", "#811c81", "#
 CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a48", "#a8182b"]
 
 
-def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: gpd.GeoSeries) -> None:
+def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
     vehicles, periods = flow_unit(study), len(study.periods)
     free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
     table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_observed_means(study))
@@ -45,7 +44,7 @@ def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines:
     _write_page(path, study, lines, table, "Estimated traffic", views, details)
 
 
-def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: gpd.GeoSeries) -> None:
+def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray) -> None:
     views, details = [], []
     table = differences.assign(**_observed_means(study))
     # The floors keep the solver's rounding from being coloured as change.
@@ -87,15 +86,15 @@ def _packed(values: Any) -> str:
 def _write_page(
     path: Path,
     study: Study,
-    lines: gpd.GeoSeries,
+    lines: np.ndarray,
     table: pd.DataFrame,
     subtitle: str,
     views: list[dict[str, Any]],
     details: list[tuple[str, str, str]],
 ) -> None:
-    if unplaced := int(lines.isna().sum()):
+    if unplaced := int(shapely.is_missing(lines).sum()):
         warn(f"{unplaced:,} link(s) are not on the map. Give their nodes coordinates, or give them a geometry.")
-    points, owners = shapely.get_coordinates(np.asarray(flattened(lines)), return_index=True)
+    points, owners = shapely.get_coordinates(flattened(lines, study.crs), return_index=True)
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
     shown = table.select_dtypes(["number", "bool"]).drop(columns=["model_flow", "model_travel_time"], errors="ignore")
     weight = table[views[0]["column"]].abs() / (1.5 * views[0]["breaks"][-1])

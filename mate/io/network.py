@@ -9,7 +9,7 @@ import shapely
 
 from mate.io import roads, shapes, tntp
 from mate.io.columns import LAYOUTS
-from mate.io.options import BOOLEANS, Options
+from mate.io.options import BOOLEANS, Options, coordinate_system
 from mate.io.report import listing
 from mate.io.table import Table, positions
 from mate.study import SOURCES
@@ -99,9 +99,7 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
         message = "the coordinates have no crs, so lengths are not checked against them"
         table.report.notice(table.name, message, "Set crs, such as EPSG:4326 for longitude and latitude.")
     elif options.crs is not None:
-        from pyproj import CRS
-
-        outside = ((x.abs() > 360) | (y.abs() > 90)) & CRS.from_user_input(options.crs).is_geographic
+        outside = ((x.abs() > 360) | (y.abs() > 90)) & coordinate_system(options.crs).is_geographic
         message = f"coordinates are not the longitude (x) and latitude (y) that {options.crs} needs"
         table.flag(outside, message, "Swap them or correct crs.", ["x_coord", "y_coord"])
     features = table.features(LAYOUTS["nodes"].columns)

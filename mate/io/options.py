@@ -80,11 +80,14 @@ def _encoding(value: Any) -> str:
     return codecs.lookup(value).name
 
 
-def _crs(value: Any) -> str:
-    from pyproj import CRS
+def coordinate_system(name: str) -> Any:
+    from pyproj import CRS  # slow to import, and only a study with a crs needs it
 
-    text = re.sub(r"^(\d+)(\.0)?$", r"EPSG:\1", str(value).strip())
-    return CRS.from_user_input(text).to_string()
+    return CRS.from_user_input(name)
+
+
+def _crs(value: Any) -> str:
+    return coordinate_system(re.sub(r"^(\d+)(\.0)?$", r"EPSG:\1", str(value).strip())).to_string()
 
 
 def _option(parse: Callable[[Any], Any], meaning: str, default: Any = None) -> Any:

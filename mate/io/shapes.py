@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io.options import MILES
+from mate.io.options import MILES, coordinate_system
 from mate.io.table import Table, positions
 
 LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
@@ -75,14 +75,12 @@ def ground_miles(lines: np.ndarray, tails: np.ndarray, heads: np.ndarray, crs: s
     """The length of each line, or else the distance between its nodes. NaN without a coordinate system."""
     if crs is None:
         return pd.Series(np.nan, index=range(len(lines)))
-    from pyproj import CRS
-
-    system = CRS.from_user_input(crs)
+    system = coordinate_system(crs)
     points, owner = shapely.get_coordinates(lines, return_index=True)
     inside = owner[1:] == owner[:-1]
     starts, ends = np.vstack([tails, points[:-1][inside]]), np.vstack([heads, points[1:][inside]])
     if system.is_geographic:
-        metres = np.asarray(system.get_geod().inv(*starts.T, *ends.T)[2])  # type: ignore[union-attr]
+        metres = np.asarray(system.get_geod().inv(*starts.T, *ends.T)[2])
     else:
         metres = np.hypot(*(ends - starts).T) * system.axis_info[0].unit_conversion_factor
     along = np.bincount(owner[1:][inside], metres[len(lines) :], minlength=len(lines))

@@ -1,12 +1,11 @@
 """A static map of one value per link."""
 
 import geopandas as gpd
-import matplotlib.pyplot as plt
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -18,16 +17,22 @@ NO_VALUE = "#d9d9d9"
 POINTS_PER_INCH = 72
 
 
+def map_lines(study: Study) -> gpd.GeoSeries:
+    if (lines := link_lines(study)) is None:
+        raise MateError("A map needs coordinates. Give nodes x_coord and y_coord, or links a geometry.")
+    return gpd.GeoSeries(flattened(lines, study.crs))
+
+
 def link_map(
     study: Study,
     values: ArrayLike,
     label: str,
     *,
     ax: Axes | None = None,
-    cmap: str | Colormap | None = None,
+    cmap: str | None = None,
     limits: tuple[float, float] | None = None,
     diverging: bool = False,
-    width: ArrayLike | None = None,
+    width: float | None = None,
 ) -> Figure:
     """Colour each link by its value, with each direction on the right of its road and NaN in light grey.
 
@@ -40,20 +45,17 @@ def link_map(
     limits
         The ends of the colour bar. By default the range of the values, made symmetric about zero if `diverging`.
     width
-        Line width in points, for all links or for each. By default thinner in larger networks.
+        Line width in points. By default thinner in larger networks.
     """
-    lines = link_lines(study)
-    if lines is None:
-        raise MateError("A map needs coordinates. Give nodes x_coord and y_coord, or links a geometry.")
+    lines = map_lines(study)
     values = np.asarray(values, dtype=float)
     if values.shape != (len(lines),):
         raise MateError(f"A map needs one value for each of the {len(lines):,} links. Select a single period.")
-    lines = flattened(lines)
     if ax is None:
         ax = _axes_shaped_like(lines)
-    widths = np.broadcast_to(np.clip(30 / np.sqrt(len(lines)), 0.8, 3) if width is None else width, len(lines))
-    links = gpd.GeoDataFrame({"value": values, "size": np.abs(values), "width": widths}, geometry=lines)
-    links = links.set_geometry(lines.offset_curve(-(widths / 2 + 0.15) * _units_per_point(lines, ax)))
+    width = width or np.clip(30 / np.sqrt(len(lines)), 0.8, 3)
+    beside = lines.offset_curve(-(width / 2 + 0.15) * _units_per_point(lines, ax))
+    links = gpd.GeoDataFrame({"value": values, "size": np.abs(values)}, geometry=beside)
     links = links[~(links.geometry.isna() | links.is_empty)].sort_values("size", kind="stable")
 
     known = values[np.isfinite(values)]
@@ -61,8 +63,8 @@ def link_map(
     if diverging:
         high = max(-low, high) or 1.0
         low = -high
-    cmap = cmap or sns.color_palette("coolwarm" if diverging else "crest", as_cmap=True)
-    colours = ScalarMappable(Normalize(*(limits or (low, high))), cmap)
+    palette = cmap or sns.color_palette("coolwarm" if diverging else "crest", as_cmap=True)
+    colours = ScalarMappable(Normalize(*(limits or (low, high))), palette)
     below, above = low < colours.get_clim()[0], high > colours.get_clim()[1]
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     figure = ax.get_figure(root=True)
@@ -71,9 +73,9 @@ def link_map(
 
     blank, valued = links[links.value.isna()], links[links.value.notna()]
     if len(blank):
-        blank.plot(ax=ax, color=NO_VALUE, linewidth=blank.width.to_numpy())
+        blank.plot(ax=ax, color=NO_VALUE, linewidth=width)
     if len(valued):
-        valued.plot(ax=ax, color=colours.to_rgba(valued.value.to_numpy()), linewidth=valued.width.to_numpy())
+        valued.plot(ax=ax, color=colours.to_rgba(valued.value.to_numpy()), linewidth=width)
     ax.set_aspect("equal")
     ax.set_axis_off()
     return figure
@@ -82,9 +84,7 @@ def link_map(
 def _axes_shaped_like(lines: gpd.GeoSeries) -> Axes:
     west, south, east, north = lines.total_bounds
     shape = np.clip((east - west) / (north - south) if north > south else np.inf, 0.4, 1.5)
-    figure, ax = plt.subplots(figsize=(6 * shape + 1.5, 6), layout="constrained")
-    plt.close(figure)  # Otherwise a notebook shows the returned figure twice.
-    return ax
+    return Figure((6 * shape + 1.5, 6), layout="constrained").subplots()
 
 
 def _units_per_point(lines: gpd.GeoSeries, ax: Axes) -> float:

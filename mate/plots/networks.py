@@ -3,8 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mate.io.geometry import flattened, link_lines
-from mate.plots.maps import link_map
+from mate.plots.maps import link_map, map_lines
 from mate.plots.style import grid
 from mate.study import Study
 
@@ -28,7 +27,7 @@ def diagram(study: Study) -> Figure:
 def sensor_map(study: Study) -> Figure:
     """Links with travel times, and the counters."""
     figure, (ax,) = grid(1, 1, 9)
-    lines, table = flattened(link_lines(study)), study.observations
+    lines, table = map_lines(study), study.observations
     lines.plot(ax=ax, color="0.8", linewidth=0.6, label="no travel time")
     lines.iloc[table.link[table.travel_time.notna()].unique()].plot(ax=ax, linewidth=0.9, label="travel time")
     counters = lines.iloc[table.link[table.flow.notna()].unique()].centroid

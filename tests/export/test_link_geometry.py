@@ -10,7 +10,7 @@ from mate.plots.maps import NO_VALUE, link_map
 
 
 def test_lines_are_the_geometry_else_straight(town):
-    assert list(link_lines(town).to_wkt()) == [
+    assert [line.wkt for line in link_lines(town)] == [
         "LINESTRING (10 60, 10.02 60)",
         "LINESTRING (10.02 60, 10 60)",
         town.links.geometry[2],
@@ -19,7 +19,7 @@ def test_lines_are_the_geometry_else_straight(town):
 
 def test_without_coordinates_there_are_no_lines_and_no_map(town):
     study = replace(town, nodes=town.nodes.assign(x_coord=np.nan))
-    assert list(link_lines(study).isna()) == [True, True, False]
+    assert [line is None for line in link_lines(study)] == [True, True, False]
     study = replace(study, links=town.links.assign(geometry=np.nan))
     assert link_lines(study) is None
     with pytest.raises(MateError, match="needs coordinates"):

@@ -1,6 +1,8 @@
 import csv
 import os
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 
@@ -175,3 +177,9 @@ def test_a_scenario_has_its_own_folder(tmp_path, town, estimates, demand, differ
     assert set(contents(tmp_path / "closure")) == written
     table = pd.read_csv(tmp_path / "closure" / "differences.csv", dtype=dict(differences.dtypes))
     pd.testing.assert_frame_equal(table, differences)
+
+
+def test_gis_and_plotting_libraries_wait_until_they_are_needed():
+    script = "import sys, mate.export.results; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"geopandas", "pyogrio", "pyproj", "matplotlib", "seaborn"} & set(modules)
