@@ -1,7 +1,6 @@
 """A folder of results, written whole or not at all."""
 
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,9 +15,9 @@ from mate.export.units import units_table
 from mate.export.webmap import write_difference_map, write_estimate_map
 from mate.io.atomic import replacing_files
 from mate.io.geometry import link_lines
+from mate.io.sources import table_files
 from mate.study import Study
 
-LINK_TABLE = re.compile(r"links?\.(csv|tsv|txt|xlsx|parquet|gpkg|shp|geojson)(\.gz)?|.*_net\.tntp", re.IGNORECASE)
 # The kind of results, then the files written, a line each: a later run removes these files and no others.
 RECORD = ".mate-results"
 
@@ -29,13 +28,13 @@ def check_destination(out: str | Path, kind: str = "estimates") -> None:
     try:
         nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
         tempfile.TemporaryFile(dir=nearest).close()
-        names = os.listdir(out) if nearest == out else []
+        link_tables = table_files(out, "links") if nearest == out else []
         earlier_kind = _read_record(out)[:1]
     except OSError as error:
         raise MateError(f"Cannot write in {out}: {error.strerror}. Choose a writable folder for results.") from error
-    if link_tables := sorted(filter(LINK_TABLE.fullmatch, names)):
+    if link_tables:
         raise MateError(
-            f"{out} holds a study ({link_tables[0]}), whose demand.csv results would overwrite. "
+            f"{out} holds a study ({link_tables[0].name}), whose demand.csv results would overwrite. "
             f"Choose another folder, such as {out / 'results'}."
         )
     if earlier_kind not in ([], [kind]):

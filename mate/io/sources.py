@@ -23,13 +23,18 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".omx", ".xlsx", *GIS_SUFFIXES)
 TNTP_ENDINGS = {"links": "_net.tntp", "nodes": "_node.tntp", "demand": "_trips.tntp"}
 
 
-def find_file(folder: Path, kind: str, report: Report) -> Path | None:
-    """The folder's file for this table. Of several formats, the first in `SUFFIXES` is read."""
+def table_files(folder: Path, kind: str) -> list[Path]:
+    """The folder's files for this table, in the order of `SUFFIXES`."""
     files = {path: path.name.lower().removesuffix(".gz") for path in sorted(folder.iterdir())}
     names = [stem + suffix for suffix in SUFFIXES for stem in LAYOUTS[kind].file_stems.split()]
     found = [path for name in names for path in files if files[path] == name]
     if not found and kind in TNTP_ENDINGS:
         found = [path for path in files if files[path].endswith(TNTP_ENDINGS[kind]) and path.name[0] != "."]
+    return found
+
+
+def find_file(folder: Path, kind: str, report: Report) -> Path | None:
+    found = table_files(folder, kind)
     if len(found) > 1:
         others = listing(path.name for path in found[1:])
         report.notice(found[0].name, f"read in place of {others}", "Keep one file for each table.")
