@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
+
 from mate.errors import MateError
 
 
@@ -23,8 +25,14 @@ def replacing(path: str | Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def write_table(path: Path, table: pd.DataFrame, digits: int = 10) -> None:
+    """A table of a study, as CSV with the same bytes on every system."""
+    with replacing(path) as scratch:
+        table.to_csv(scratch, index=False, float_format=f"%.{digits}g", lineterminator="\n")
+
+
 @contextmanager
-def replacing_files(folder: Path, obsolete: Iterable[str] = ()) -> Iterator[Path]:
+def replacing_files(folder: Path, obsolete: Iterable[str]) -> Iterator[Path]:
     """Yield a scratch folder whose files enter `folder`, all or none, once the block has succeeded.
 
     Files of the same names, and the `obsolete` ones, leave before the first new one enters: old and new never mix.

@@ -9,7 +9,7 @@ import scipy.sparse
 import shapely
 
 from mate.errors import MateError
-from mate.io.atomic import replacing
+from mate.io.atomic import write_table
 from mate.io.fresno_download import download, listed_files
 
 __all__ = ["convert", "download", "patterns"]
@@ -56,8 +56,7 @@ def convert(raw_folder: str | Path, out_folder: str | Path, hours: str = "peak")
                 tables["utility"] = pd.DataFrame(PAPER_UTILITY, columns=["feature", "coefficient", "sign"])
             folders.append(Path(out_folder) / f"{version}-{year}")
             for name, table in tables.items():
-                with replacing(folders[-1] / f"{name}.csv") as scratch:
-                    table.to_csv(scratch, index=False, float_format="%.10g", lineterminator="\n")
+                write_table(folders[-1] / f"{name}.csv", table)
     return folders
 
 

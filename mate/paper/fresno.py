@@ -11,7 +11,7 @@ from mate.attributes import Attributes
 from mate.demand import origin_features, regress_generation
 from mate.errors import MateError
 from mate.io import fresno
-from mate.io.atomic import replacing
+from mate.io.atomic import write_table
 from mate.model.parameters import paper_reference
 from mate.paper.tables import coefficients
 from mate.result import Fit, as_matrix
@@ -25,8 +25,7 @@ def prepare(folder: Path, hours: str) -> None:
     """Download into `folder`/raw, and write the four studies and patterns.csv into `folder`."""
     raw = fresno.download(folder / "raw", hours)
     fresno.convert(raw, folder, hours)
-    with replacing(folder / "patterns.csv") as scratch:
-        fresno.patterns(raw, hours).to_csv(scratch, index=False, float_format="%.10g", lineterminator="\n")
+    write_table(folder / "patterns.csv", fresno.patterns(raw, hours))
 
 
 def fresno_spec(epochs: int, seed: int) -> Spec:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mate.io.atomic import replacing
+from mate.io.atomic import write_table
 from mate.io.folder import read_study
 from mate.metrics import percentage_errors
 from mate.paper.runs import Run
@@ -20,11 +20,12 @@ TRUE_BPR = {"alpha": 0.15, "beta": 4.0}
 
 def write_simulation(simulation: Simulation, folder: str) -> None:
     """As an ordinary study folder, with the truth in a subfolder that no reader opens. Without a folder, nothing."""
+    if not folder:
+        return
     files = {f"{FILE_NAMES.get(key, key)}.csv": table for key, table in simulation.tables.items()}
     files |= {TRUE_DEMAND: simulation.true_demand, "truth/flows.csv": simulation.true_links}
-    for name, table in files.items() if folder else ():
-        with replacing(Path(folder) / name) as scratch:
-            table.to_csv(scratch, index=False, float_format="%.12g", lineterminator="\n")
+    for name, table in files.items():
+        write_table(Path(folder) / name, table, digits=12)
 
 
 @dataclass(frozen=True)
