@@ -19,7 +19,9 @@ from mate.export.units import flow_unit
 from mate.io.geometry import link_lines
 from mate.plots.maps import link_map
 from mate.plots.style import png, use_style
+from mate.result import Fit
 from mate.scenario import Scenario
+from mate.study import Study
 
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
@@ -57,7 +59,7 @@ class Page:
         self._write(f"figures/{name}.png", image)
         display(Image(image))
 
-    def map(self, name: str, study: "mate.Study", table: pd.DataFrame, column: str, label: str, **style: Any) -> None:
+    def map(self, name: str, study: Study, table: pd.DataFrame, column: str, label: str, **style: Any) -> None:
         """A column of a table by link and period, in the period where it is largest."""
         if link_lines(study) is None:
             print("The study has no coordinates, so there is no map.")
@@ -94,7 +96,7 @@ def expect(label: str, value: float, low: float, high: float) -> None:
     print(f"{label}: within {span}" if low <= value <= high else f"{label}: {value:.4g}, OUTSIDE {span}")
 
 
-def open_study(folder: str) -> "mate.Study":
+def open_study(folder: str) -> Study:
     """The study in a folder, or the example if none is named."""
     return mate.read_study(str(folder)) if folder else mate.example()
 
@@ -103,13 +105,13 @@ def results_folder(out: str, study: str) -> Path:
     return Path(str(out)) if out else Path("results", Path(str(study)).resolve().name if study else "example")
 
 
-def held_out_errors(fit: "mate.Fit") -> pd.DataFrame:
+def held_out_errors(fit: Fit) -> pd.DataFrame:
     """By source and method; empty if the fit was not validated."""
     table = fit.validation.reindex(columns=["source", "method", "mape", "mdape", "wape", "coverage"])
     return table.set_index(["source", "method"])
 
 
-def open_fit(model: str, study: str) -> "mate.Fit":
+def open_fit(model: str, study: str) -> Fit:
     """A saved model, or else a default fit of the study."""
     if model and study:
         raise MateError("Give `model` or `study`, not both: a saved model holds its own study.")

@@ -9,7 +9,7 @@ from mate.io.network import ENDS, Network
 from mate.io.options import MPH, Options
 from mate.io.report import listing
 from mate.io.roads import PLAUSIBLE_MPH
-from mate.io.samples import period_minutes, read_samples
+from mate.io.samples import read_samples
 from mate.io.table import Table, positions
 from mate.study import SOURCES
 
@@ -39,7 +39,8 @@ def read_observations(table: Table, network: Network, options: Options) -> tuple
     sensor, given_names = pd.factorize(table.ids("sensor_id", required=False), sort=True)
     sensor = np.where(sensor < 0, len(given_names) + link, sensor)
     sensor_names = given_names.append(pd.Index(own_names))
-    cell = link * max(samples.ngroups, 1) + samples.ngroup()
+    sample_count = max(samples.ngroups, 1)
+    cell = link * sample_count + samples.ngroup()
     rows = values.assign(link=link, cell=cell, sensor=sensor, minute=when.minute)[link >= 0]
     flows = _sum_counts(rows[rows.flow.notna()], table, options)
     times = rows[rows.travel_time.notna()]
@@ -49,7 +50,7 @@ def read_observations(table: Table, network: Network, options: Options) -> tuple
     ]
     feature_means = features[link >= 0].groupby(rows.cell).mean().dropna(how="all")
     merged = pd.concat([*by_source, feature_means], axis=1).sort_index()
-    link, sample = np.divmod(merged.index.to_numpy(dtype=np.int64), max(samples.ngroups, 1))
+    link, sample = np.divmod(merged.index.to_numpy(dtype=np.int64), sample_count)
     merged = merged.reset_index(drop=True).assign(link=link, **sample_names.take(sample).reset_index(drop=True))
     for column in (f"{source}_sensor" for source in SOURCES):
         # A row without this source takes the name that the link's other rows have.
@@ -133,7 +134,7 @@ def _sum_counts(rows: pd.DataFrame, table: Table, options: Options) -> pd.DataFr
         conflicts = twins.index[twins.duplicated(key, keep=False)]
         flag(conflicts, "one link has different counts at the same time", remedy, fatal=True)
         rows = rows.drop_duplicates(key)
-    length = period_minutes(options)
+    length = options.period_minutes
     interval = _count_minutes(rows, options)
     flag(rows.index[interval > length], "count_minutes is longer than a period", "Raise period_hours.", fatal=True)
     if len(short := np.unique(interval[interval < length])):
@@ -157,7 +158,7 @@ def _sum_counts(rows: pd.DataFrame, table: Table, options: Options) -> pd.DataFr
 
 def _count_minutes(rows: pd.DataFrame, options: Options) -> pd.Series:
     """The minutes that each count covers: the shortest step between the counts of its sensor on its link."""
-    length = period_minutes(options)
+    length = options.period_minutes
     timed = rows[rows.minute.notna()]
     interval = pd.Series(options.count_minutes, index=timed.index, dtype=float)
     if not options.count_minutes and len(timed):

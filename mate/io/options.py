@@ -126,6 +126,10 @@ class Options:
         return replace(self, **parsed)
 
     @property
+    def period_minutes(self) -> int:
+        return max(1, round(60 * self.period_hours))
+
+    @property
     def units(self) -> tuple[str, str]:
         """The units of length and speed. One that is not given follows the other."""
         metric = self.length_unit in ("km", "metre")

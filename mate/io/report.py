@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
 
 from mate.errors import Problem, StudyError
 
@@ -13,7 +12,7 @@ def listing(items: Iterable[object], count: int | None = None, shown: int = SHOW
     """The first few items and the number of the others. Give `count` if `items` is already cut."""
     items = list(items)
     others = (len(items) if count is None else count) - shown
-    texts = (text if len(text) <= 90 else f"{text[:87]}..." for text in map(str, islice(items, shown)))
+    texts = (text if len(text) <= 90 else f"{text[:87]}..." for text in map(str, items[:shown]))
     return ", ".join(texts) + (f" and {others:,} more" if others > 0 else "")
 
 

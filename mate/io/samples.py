@@ -10,7 +10,6 @@ from mate.io.table import Table, clean_periods
 DAY = 24 * 60
 CLOCK_ONLY = r"(?i)\d{1,2}:\d\d(:\d\d)? ?([ap]m)?"
 NO_DATE = "1900-01-01"
-DATE_REMEDY = "Write it as 2024-03-12 08:00."
 
 
 def read_samples(table: Table, options: Options) -> pd.DataFrame:
@@ -66,7 +65,7 @@ def _read_stamps(table: Table, options: Options) -> tuple[pd.Series, pd.Series]:
             table.flag(dates.notna() & days.isna(), "date cannot be read", "Write it as 2024-03-12.", "date")
             text = text.mask(clock_only, format_dates(days).fillna(NO_DATE) + " " + text)
         stamps = parse_dates(table, column, text, options.day_first)
-        table.flag(timed & stamps.isna(), f"{column} cannot be read", DATE_REMEDY, column)
+        table.flag(timed & stamps.isna(), f"{column} cannot be read", "Write it as 2024-03-12 08:00.", column)
     known = stamps.dropna()
     if len(known) and options.period_hours < 24 and (known == known.dt.normalize()).all():
         message = f"{column} holds no time of day, so all rows are taken as the period that starts at midnight"
@@ -74,13 +73,9 @@ def _read_stamps(table: Table, options: Options) -> tuple[pd.Series, pd.Series]:
     return stamps, timed
 
 
-def period_minutes(options: Options) -> int:
-    return max(1, round(60 * options.period_hours))
-
-
 def _period_starts(minute: pd.Series, options: Options) -> pd.Series:
     """Periods follow each other from midnight, or from the start of each run of chosen hours."""
-    length = period_minutes(options)
+    length = options.period_minutes
     if length > 60 and np.diff(np.unique(minute.dropna() // 60)).min(initial=length) * 60 >= length:
         return minute // 60 * 60  # each row is a whole period already
     clock, hours = minute % DAY, options.hours or ()

@@ -1,6 +1,7 @@
 """A user's table: its cells as ids and numbers, and problems told by line."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -140,21 +141,22 @@ class Table:
             values = self.frame[column].astype(float)
             return values.mask(np.isinf(values)), np.isinf(values)
         text = self.text(column)
-        mark = self._decimal_mark
-        try:
-            if mark != ".":
-                raise ValueError(mark)
-            values = _to_floats(text)
-        except ValueError:
-            digits = _without_spaces(text).str.lower().replace({"true": "1", "false": "0"})
-            if mark is None:
-                unclear = digits.str.fullmatch(r"[-+]?\d+[.,]\d{3}")
-                message = f"the mark in {column} may separate decimals or thousands"
-                self.flag(unclear, message, "Set the decimal option to point or comma.", column)
-            digits = digits.where(digits.str.fullmatch(NUMBER[mark or "."]))
-            values = _to_floats(digits.str.replace("." if mark == "," else ",", "").str.replace(",", "."))
+        values = self._floats(text, column)
         values = values.mask(np.isinf(values))
         return values, text.notna() & values.isna()
+
+    def _floats(self, text: pd.Series, column: str) -> pd.Series:
+        mark = self._decimal_mark
+        if mark == ".":
+            with suppress(ValueError):  # the fast way, if every cell is a plain number
+                return _to_floats(text)
+        digits = _without_spaces(text).str.lower().replace({"true": "1", "false": "0"})
+        if mark is None:
+            unclear = digits.str.fullmatch(r"[-+]?\d+[.,]\d{3}")
+            message = f"the mark in {column} may separate decimals or thousands"
+            self.flag(unclear, message, "Set the decimal option to point or comma.", column)
+        digits = digits.where(digits.str.fullmatch(NUMBER[mark or "."]))
+        return _to_floats(digits.str.replace("." if mark == "," else ",", "").str.replace(",", "."))
 
     @cached_property
     def _decimal_mark(self) -> str | None:

@@ -50,9 +50,8 @@ def layer_tables(state: State, flow: np.ndarray | None = None) -> dict[str, pd.D
     values = state.values if flow is None else state.values | {"flow": flow[:, None]}
     tensors = {name: floats(value) for name, value in values.items()}
     outputs = forward(Network.of(study, routes), tensors, floats(period_features(study)))
-    columns = {name: tensor.numpy()[:, 0] for name, tensor in outputs.items()} | {
-        "flow_parameter": values["flow"][:, 0]
-    }
+    columns = {name: tensor.numpy()[:, 0] for name, tensor in outputs.items()}
+    columns["flow_parameter"] = values["flow"][:, 0]
     heads = np.split(study.links.to_node_id.to_numpy()[routes.links], routes.starts[1:-1])
     origins, destinations = study.zones[routes.origin_zone], study.zones[routes.destination_zone]
     paths = ["-".join([origin, *nodes]) for origin, nodes in zip(origins[routes.pair], heads, strict=True)]

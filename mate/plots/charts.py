@@ -21,13 +21,14 @@ MOST_POINTS = 6000
 def convergence(histories: Mapping[str, pd.DataFrame], error: str = "mape") -> Figure:
     """A row for each model's `Fit.history`: relative MSE, percentage error and gap."""
     figure, axes = grid(len(histories), 3, 2.6)
+    colours = dict(zip(TERMS, sns.color_palette(), strict=False))
     for (name, history), (relative, percent, gap) in zip(histories.items(), axes.reshape(-1, 3), strict=True):
-        for (term, label), colour in zip(TERMS.items(), sns.color_palette(), strict=False):
+        for term, label in TERMS.items():
             mse = history[f"{term}_mse"]
-            relative.plot(history.epoch, 100 * mse / mse.iloc[0], color=colour, label=label)
+            relative.plot(history.epoch, 100 * mse / mse.iloc[0], color=colours[term], label=label)
             if f"{term}_{error}" in history:
-                percent.plot(history.epoch, history[f"{term}_{error}"], color=colour)
-        gap.plot(history.epoch, history.gap, color=colour)
+                percent.plot(history.epoch, history[f"{term}_{error}"], color=colours[term])
+        gap.plot(history.epoch, history.gap, color=colours["equilibrium"])
         for ax, label in ((relative, "MSE (% of the start)"), (percent, ERRORS[error]), (gap, "Relative gap")):
             ax.set(xlabel="Epoch", ylabel=label, yscale="log", title=name)
             ax.xaxis.get_major_locator().set_params(integer=True)
