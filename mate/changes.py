@@ -86,6 +86,8 @@ def changed_demand(
     if changes and kappa is None:
         kappa, _ = regress_generation(origin_features(study, routes), generated)
     for zone, settings in changes.items():
+        if not isinstance(settings, Mapping):
+            raise MateError(f"Zone {zone}: cannot apply {settings!r}. Give node features by name, or use demand_scale.")
         origin, added = _origin(state, zone), np.zeros(len(study.periods))
         for name, value in settings.items():
             if name not in features or not features[name].std(ddof=0) > 0:

@@ -102,6 +102,7 @@ def test_demand_changes(city_fit):
         ({"links": {"l1": {"lanes": 0}}}, "positive number"),
         ({"demand_scale": -1}, "demand_scale is -1"),
         ({"zones": {"z1": {"homes": 3}}}, "varies by zone: jobs"),
+        ({"zones": {"z1": 1.5}}, "use demand_scale"),
         ({"zones": {"q": {"jobs": 3}}}, "No trips start"),
     ],
 )
