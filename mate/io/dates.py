@@ -33,7 +33,8 @@ def parse_dates(table: Table, column: str, text: pd.Series, day_first: bool | No
                 table.flag(unclear, f"{column} may have the day or the month first", remedy, column)
                 day_first = False
         day, month = (parts[0], parts[1]) if day_first else (parts[1], parts[0])
-        year = parts[2].where(parts[2].str.len() == 4, "20" + parts[2])
+        century = (parts[2] >= "69").map({True: "19", False: "20"})  # as strptime has it
+        year = parts[2].where(parts[2].str.len() == 4, century.astype("str") + parts[2])
         words[parts.index] = year + "-" + month + "-" + day + parts[3]
     words = words.str.replace(r"^(\d{4})[./](\d{1,2})[./]", r"\1-\2-", regex=True)
     dated = words.where(words.str.match(YEAR_FIRST) | words.str.contains(MONTH_IN_WORDS))

@@ -41,6 +41,11 @@ def test_date_spellings(stamp):
     assert found[["date", "period", "flow"]].to_numpy().tolist() == [["2024-03-13", "17", 5]]
 
 
+def test_two_digit_years_may_be_of_the_last_century():
+    found = observe("link_id,timestamp,flow\na,3/13/98 08:00,5\na,3/13/05 08:00,5\n").observations
+    assert found.date.tolist() == ["1998-03-13", "2005-03-13"]
+
+
 def test_day_or_month_first():
     table = "link_id,timestamp,flow\na,01/02/2024 08:00,5\n"
     assert "day or the month first: row 0 ('01/02/2024 08:00')" in refused(table)
