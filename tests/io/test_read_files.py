@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from village import FILES, assert_same, errors, frame, notices, read, write
 
+from mate.__main__ import main
 from mate.errors import MateWarning
 from mate.io import limits
 from mate.io.folder import read_study
@@ -219,3 +220,8 @@ def test_reading_csv_imports_nothing_heavy(tmp_path):
     script = "import sys; from mate.io.folder import read_study; read_study(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, write(tmp_path)], text=True).split()
     assert not {"tensorflow", "geopandas", "h5py"} & set(modules)
+
+
+def test_zero_jobs_are_refused(tmp_path, capsys):
+    assert main(["estimate", str(write(tmp_path)), "--out", str(tmp_path / "out"), "--jobs", "0"]) == 2
+    assert "--jobs is 0" in capsys.readouterr().err
