@@ -4,9 +4,12 @@ import argparse
 import json
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import psutil
 from cities import write_city
 from common import ROOT, WORK, errors_against, fresno_study, public_study, report, truth_file
 
@@ -19,6 +22,7 @@ GENERATED = {
     "town-samples-x10": (1_000, 3_000, 50),
     "metropolis": (30_000, 300_000, 5),
 }
+PHASES = ["import", "reading", "paths", "tracing", "fit", "validation", "export"]
 STUDIES = ["sioux-falls", "paper-2020", "measured-2020", "anaheim", "chicago-sketch", *GENERATED]
 
 
@@ -36,9 +40,38 @@ def folder_of(name: str) -> Path | None:
     return WORK / name
 
 
+def memory_in_use(process: psutil.Process) -> float:
+    """GiB, over a process and its workers. Where the system can tell, a page that they share counts once."""
+    total = 0
+    with suppress(psutil.Error):
+        for member in [process, *process.children(recursive=True)]:
+            info = member.memory_full_info()
+            total += getattr(info, "pss", info.rss)
+    return total / 2**30
+
+
 def measure(folder: Path) -> dict[str, dict[str, float]]:
-    command = [sys.executable, str(ROOT / "benchmarks" / "timed_estimate.py"), str(folder)]
-    result = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
+    command = [sys.executable, ROOT / "benchmarks" / "timed_estimate.py", folder, WORK / "results"]
+    start, used = time.time(), {}
+    psutil.cpu_times_percent()
+    process = psutil.Popen(command, stdout=subprocess.PIPE, text=True)
+    while process.poll() is None:
+        asked = time.time()
+        used[asked] = memory_in_use(process)
+        with suppress(psutil.TimeoutExpired):  # a reading is dear for a large process, and must not slow the run
+            process.wait(max(0.1, 30 * (time.time() - asked)))
+    whole, stolen = time.time() - start, getattr(psutil.cpu_times_percent(), "steal", 0.0)
+    spans, memory = pd.DataFrame(map(json.loads, process.stdout)), pd.Series(used)
+    if "export" not in set(spans.get("phase", [])):
+        sys.exit(f"The estimate of {folder} failed.")
+    seconds = (spans.end - spans.start).groupby(spans.phase).sum()[PHASES]
+    # The fit runs beside the folds and includes the tracing, so each phase is what it adds to the one before.
+    seconds["validation"] -= seconds["fit"]
+    seconds["fit"] -= seconds["tracing"]
+    result = {
+        "seconds": {**seconds, "whole": whole, "% stolen": stolen},
+        "GiB": {phase: memory[:end].max() for phase, end in spans.groupby("phase").end.max()[PHASES].items()},
+    }
     if truth_file(folder).exists():
         result["errors"] = errors_against(folder, pd.read_csv(WORK / "results" / "estimates.csv"))
     return result

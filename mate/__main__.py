@@ -33,8 +33,6 @@ def main(arguments: list[str] | None = None) -> int:
         warnings.simplefilter("always", MateWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)
         try:
-            if args.command == "estimate" and args.jobs == 0:
-                raise MateError("--jobs is 0. Use 1 or more, or -1 for one fit on each core.")
             study = mate.read_study(args.study, **reading_options(args))
             if args.command == "check":
                 print(f"{study!r}\nNo errors, {len(study.notices)} notices.")

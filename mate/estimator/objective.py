@@ -10,7 +10,7 @@ import numpy as np
 
 from mate.estimator.curvature import CHOICE_WIDTHS, PERFORMANCE_WIDTHS, Effects
 from mate.estimator.strengths import Review, misfit, smallness
-from mate.model.equilibrium import Guide, Tangent, newton, solve_equilibrium
+from mate.model.equilibrium import Equilibrium, Guide, Market, Tangent, newton, solve_equilibrium
 from mate.model.posterior import Deviation, Graph
 from mate.model.prior import Prior
 from mate.model.state import State, markets
@@ -50,16 +50,10 @@ class Objective:
             "power": arrays["beta"].T,
             "free_flow": arrays["free_flow"][:, 0],
         }
-        congestion, solved = replace(self.congestion, **performance), []
+        congestion = replace(self.congestion, **performance)
         periods = markets(self.state.routes, arrays["od"], arrays, self.graph.features.numpy(), congestion)
-        for market, near in zip(periods, self.state.values["flow"].T, strict=True):
-            solution = newton(market, near, GAP, self.guide, steps=NEWTON_STEPS)
-            if not solution.gap <= GAP and ceiling == np.inf:  # too congested for the guide's short cuts
-                self.guide = None
-                solution = newton(market, solve_equilibrium(market, GAP, near)[0], GAP)
-            if not solution.gap <= GAP:
-                return np.inf, None
-            solved.append(solution)
+        if not (solved := self._equilibria(periods, insist=ceiling == np.inf)):
+            return np.inf, None
         flow = np.column_stack([solution.flow for solution in solved])
         direct = {name: arrays[name] for name in ("alpha", "beta", "free_flow")} | {"flow": flow}
         readings_cost, slopes = self.graph.misfit(direct, self.deviation)
@@ -79,6 +73,25 @@ class Objective:
                 slope = np.hstack([slope.sum(axis=1, keepdims=True), slope - slope.mean(axis=1, keepdims=True)])
             gradient[name] = slope + effects[name] / self.widths[name] ** 2
         return cost, gradient
+
+    def _equilibria(self, periods: list[Market], insist: bool) -> list[Equilibrium]:
+        """From the flows of `state`. None are returned if one is out of reach, unless we `insist`."""
+        solved: list[Equilibrium] = []
+        last = self.state.values["flow"].T
+        for number, market in enumerate(periods):
+            near = last[number]
+            if solved:  # periods share most effects, so their flows tend to move alike
+                before, cushion = last[number - 1], 0.1 * last[number - 1].mean() + 1e-300
+                likeness = np.minimum(near + cushion, before + cushion) / (before + cushion)
+                near = np.maximum(near + likeness * (solved[-1].flow - before), 0)
+            solution = newton(market, near, GAP, self.guide, steps=NEWTON_STEPS)
+            if insist and not solution.gap <= GAP:  # too congested for the guide's short cuts
+                self.guide = None
+                solution = newton(market, solve_equilibrium(market, GAP, near)[0], GAP)
+            if not solution.gap <= GAP:
+                return []
+            solved.append(solution)
+        return solved
 
 
 def _deviation(source: str, review: Review, robust: bool) -> Deviation:

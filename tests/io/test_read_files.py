@@ -224,4 +224,4 @@ def test_reading_csv_imports_nothing_heavy(tmp_path):
 
 def test_zero_jobs_are_refused(tmp_path, capsys):
     assert main(["estimate", str(write(tmp_path)), "--out", str(tmp_path / "out"), "--jobs", "0"]) == 2
-    assert "--jobs is 0" in capsys.readouterr().err
+    assert "n_jobs is 0" in capsys.readouterr().err
