@@ -16,7 +16,7 @@ PARTS = 6  # a tree leaves out one part of the sensors
 MOST_ROWS = 4000  # of one tree
 MOST_FOR_PROCESS = 800  # links; with more, the forest does better and the process costs far more
 TINY = 1e-30
-LEAST_SENSORS = 20
+LEAST_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
 TRUSTED_QUANTILE = 0.03
 
 

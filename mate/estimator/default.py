@@ -7,8 +7,8 @@ import pandas as pd
 
 from mate.estimator.audit import audit_counts
 from mate.estimator.calibration import calibrate
-from mate.estimator.correction import Correction, learn_correction
-from mate.estimator.intervals import LEAST_SENSORS, held_out_belief
+from mate.estimator.correction import LEAST_SENSORS, Correction, learn_correction
+from mate.estimator.intervals import held_out_belief
 from mate.estimator.logs import LogReadings
 from mate.estimator.neighbours import Neighbours
 from mate.model.prior import Prior
@@ -60,7 +60,7 @@ def estimate_default(
         if not beliefs[source].calibrated:
             notes.append(
                 f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {LEAST_SENSORS} "
-                "sensors. They reflect the priors, and may be far too narrow."
+                "sensors. They reflect the priors, and may be far too narrow. Nor is a correction learned."
             )
     routed = routes.onto_links(np.ones(len(routes.pair))) > 0
     return Outcome(

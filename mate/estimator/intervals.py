@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import norm
 
-from mate.estimator.correction import Correction
+from mate.estimator.correction import LEAST_SENSORS, Correction
 from mate.estimator.logs import LogReadings
 
 COVERAGE = 0.8
 HALF_WIDTH = float(norm.ppf((1 + COVERAGE) / 2))
-LEAST_SENSORS = 10
 SENSORS_PER_GROUP, MOST_GROUPS = 100, 4
 
 

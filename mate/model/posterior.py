@@ -62,7 +62,7 @@ class Graph:
         self.route_scale, self.feature_scale = floats(prior.route_scale[:, None]), prior.feature_scale[:, None]
         self.feature_sign = known_utility(study).sign.to_numpy()[1:, None]
         self.feature_minutes = -values["theta"][1:, :1] / values["theta"][:1, :1]
-        self.values, self.misfit, self.gradient = map(Traced, (self._values, self._misfit, self._gradient))
+        self.values, self.misfit, self.gradient = Traced(self._values), Traced(self._misfit), Traced(self._gradient)
 
     def _values(self, effects: Tensors, start: Tensors) -> Tensors:
         """The paper's parameters, from the effects and the prior's `generated` and `omega`."""

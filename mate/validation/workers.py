@@ -4,11 +4,11 @@ import gc
 import multiprocessing
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
 
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
@@ -25,26 +25,27 @@ def run_all(tasks: list[Task], n_jobs: int | None, progress: bool = False) -> li
     # Only where none was chosen does joblib follow a preference.
     backends = {type(get_active_backend(prefer=kind)[0]) for kind in ("threads", "processes")}
     workers = min(effective_n_jobs(n_jobs), len(tasks))
-    if len(backends) == 1:
-        results = Parallel(n_jobs, return_as="generator")(tasks)
-    elif workers > 1:
-        results = _in_processes(tasks, workers)
-    else:
-        results = Parallel(1, return_as="generator")(tasks)
+    if len(backends) == 1 and effective_n_jobs(n_jobs) > 1:
+        return Parallel(n_jobs)(tasks)
+    results = _in_processes(tasks, workers) if workers > 1 else Parallel(1, return_as="generator")(tasks)
     with closing(results):
         return list(tqdm(results, "Fitting", len(tasks), leave=False, unit="fit", disable=not progress))
 
 
-def _in_processes(tasks: list[Task], workers: int) -> Iterator:
+def _in_processes(tasks: list[Task], workers: int) -> Generator:
     if _can_fork():
         outcomes = _forked(tasks, workers)
     else:
         outcomes = Parallel(workers, return_as="generator")(delayed(_with_warnings)(task) for task in tasks)
-    with closing(outcomes):
+    try:
         for result, caught in outcomes:
             for warning in caught:
                 warnings.warn(warning, stacklevel=2)
             yield result
+    except BrokenProcessPool as error:
+        raise MateError("A fit was killed, most likely for lack of memory. Lower n_jobs (--jobs).") from error
+    finally:
+        outcomes.close()
 
 
 def _can_fork() -> bool:
@@ -56,7 +57,7 @@ def _can_fork() -> bool:
     return not has_started()
 
 
-def _forked(tasks: list[Task], workers: int) -> Iterator:
+def _forked(tasks: list[Task], workers: int) -> Generator:
     """Forked workers share this process's imports, study and paths, where new ones would each load their own."""
     gc.freeze()  # or the workers' collections would touch, and so copy, every shared page
     context = multiprocessing.get_context("fork")

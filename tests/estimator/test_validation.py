@@ -5,6 +5,7 @@ import pytest
 
 import mate
 from mate.metrics import geh, scores
+from mate.model.tensors import has_started
 from mate.validation.folds import sensor_folds
 from mate.validation.tables import verdict
 
@@ -62,9 +63,10 @@ def test_without_hides_both_sources(city_fit):
         study.without(["nowhere"])
 
 
-def test_threads_give_the_serial_results(city_fit, validation):
-    threaded = mate.cross_validate(city_fit.study, folds=3, n_jobs=2)
-    pd.testing.assert_frame_equal(threaded.predictions, validation.predictions, check_exact=True)
+def test_new_processes_give_the_serial_results(city_fit, validation):
+    assert has_started()  # so workers cannot be forked
+    result = mate.cross_validate(city_fit.study, folds=3, n_jobs=2)
+    pd.testing.assert_frame_equal(result.predictions, validation.predictions, check_exact=True)
 
 
 def test_a_dask_cluster_gives_the_serial_results(city_fit, validation):
