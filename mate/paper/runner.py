@@ -1,5 +1,7 @@
 """Executing a notebook so that equal results give equal bytes."""
 
+import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import yaml
 from mate.errors import MateError
 
 CHECKED = "nbval-check-output"
+RELATIVE_LINK = re.compile(r"(?<=\]\()(?!/)[\w%./-]*[./][\w%-]*(?=[#) ])")  # a dot or slash tells it from a formula
 
 
 def run_notebook(notebook: Path, report: Path, params: Path) -> None:
@@ -20,7 +23,16 @@ def run_notebook(notebook: Path, report: Path, params: Path) -> None:
     parameters = {**sections[report.name], "report": report.as_posix()}
     report.mkdir(parents=True, exist_ok=True)
     target = report / "notebook.ipynb"
-    _write(_execute(notebook, target, parameters), target)
+    executed = _execute(notebook, target, parameters)
+    for cell in executed.cells:
+        if cell.cell_type == "markdown":
+            cell.source = moved_links(cell.source, notebook.parent, report)
+    _write(executed, target)
+
+
+def moved_links(markdown: str, old: Path, new: Path) -> str:
+    """Text written in the folder `old`, with relative links that reach the same files from `new`."""
+    return RELATIVE_LINK.sub(lambda link: Path(os.path.relpath(old / link[0], new)).as_posix(), markdown)
 
 
 def record_checks(notebook: Path) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from mate import MateError
 from mate.notebook import (
@@ -20,6 +20,7 @@ from mate.notebook import (
     results_folder,
 )
 from mate.paper.__main__ import main
+from mate.paper.runner import moved_links
 
 CELLS = [
     "from mate.notebook import Page\npage = Page(report)",
@@ -54,6 +55,23 @@ def test_two_runs_give_the_same_bytes_without_logs_or_paths(notebook, tmp_path):
     printed = [output.text for cell in nbformat.reads(executed[0], 4).cells for output in cell.outputs]
     assert printed == ["a\nb\n", "Note: Mind this.\n"]
     assert json.loads(Path("reports/small/metrics.json").read_text()) == {"twice": 42}
+
+
+def test_an_executed_notebook_links_to_the_same_files(notebook):
+    source = nbformat.read(notebook, 4)
+    source.cells = [source.cells[0], new_markdown_cell("[a](docs/a.md#top)"), new_code_cell("'[a](docs/a.md)'")]
+    nbformat.write(source, notebook)
+    assert main(["run", notebook, "reports/small"]) == 0
+    cells = nbformat.read("reports/small/notebook.ipynb", 4).cells
+    assert [cell.source for cell in cells[-2:]] == ["[a](../../docs/a.md#top)", "'[a](docs/a.md)'"]
+
+
+def test_only_relative_links_move(tmp_path):
+    folders = tmp_path / "notebooks/fresno", tmp_path / "reports/fresno/maps"
+    moved = moved_links("[a](train.ipynb) ([b](../../docs/b.md#c))", *folders)
+    assert moved == "[a](../../../notebooks/fresno/train.ipynb) ([b](../../../docs/b.md#c))"
+    kept = "[a](https://example.org/a.md) [b](#top) [c](/c.md) [d](mailto:d@example.org) $[t](x)$"
+    assert moved_links(kept, *folders) == kept
 
 
 def test_recording_keeps_only_the_checked_outputs(notebook):
