@@ -32,7 +32,7 @@ test-notebooks: setup
 	$(BIN)/pytest -q -p no:cacheprovider --nbval-lax notebooks/*.ipynb
 
 lab: setup
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab
 
 bench: setup
 	$(INSTALL) --editable '.[bench]'
