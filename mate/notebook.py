@@ -66,7 +66,8 @@ class Page:
             return
         period = table[column].abs().groupby(table.period).sum().idxmax()
         label = f"{label} ({flow_unit(study)}), period {period}"
-        self.figure(name, link_map(study, table[column][table.period == period], label, **style))
+        rows = table[table.period == period]
+        self.figure(name, link_map(study, rows[column], label, closed=rows.get("closed"), **style))
 
     def metrics(self, **values: Any) -> None:
         self._write("metrics.json", (json.dumps(plain(values), indent=2) + "\n").encode())

@@ -1,6 +1,7 @@
 """Charts of training, estimates and errors."""
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping
 
@@ -16,6 +17,8 @@ QUANTITIES = {"flow": "Flow (vehicles per hour)", "travel_time": "Travel time (m
 TERMS = {"flow": "flow", "travel_time": "travel time", "equilibrium": "equilibrium"}
 ERRORS = {"mape": "MAPE (%)", "mdape": "MdAPE (%)", "wape": "WAPE (%)"}
 MOST_POINTS = 6000
+MARKERS, DASHES = "os^vDP<x+", ("--", ":", "-.")
+LEADING = {"color": "black", "linewidth": 2.8, "zorder": 3}
 
 
 def convergence(histories: Mapping[str, pd.DataFrame], error: str = "mape") -> Figure:
@@ -46,7 +49,7 @@ def gaps(histories: Mapping[str, pd.DataFrame]) -> Figure:
 
 def agreement(table: pd.DataFrame, against: str = "observed") -> Figure:
     """`estimated` against another column, in a panel for each `source` and `model`, coloured by `period`."""
-    figure, axes = grid(table.source.nunique(), table.model.nunique(), sharex="row", sharey="row")
+    figure, axes = grid(table.source.nunique(), table.model.nunique(), 3.5, sharex="row", sharey="row")
     for ax, ((source, model), rows) in zip(axes, table.groupby(["source", "model"], sort=False), strict=True):
         shown = rows.sample(min(len(rows), MOST_POINTS), random_state=0)
         order = sorted(table.period.unique())
@@ -55,6 +58,7 @@ def agreement(table: pd.DataFrame, against: str = "observed") -> Figure:
         ax.text(0.04, 0.9, f"R² = {rows[against].corr(rows.estimated) ** 2:.2f}", transform=ax.transAxes)
         quantity = QUANTITIES[str(source)].lower()
         ax.set(title=model, xlabel=f"{against.capitalize()}\n{quantity}", ylabel=f"Estimated\n{quantity}")
+        ax.locator_params(nbins=4)
     return one_legend(figure)
 
 
@@ -81,7 +85,7 @@ def panels(
             sns.lineplot(table, x=x, y=column, hue=hue, errorbar=None, marker="o", ax=ax)
             if pd.api.types.is_integer_dtype(table[x]):
                 ax.xaxis.get_major_locator().set_params(integer=True)
-        ax.set(xlabel=labels[x], ylabel=textwrap.fill(labels[column], 30))
+        ax.set(xlabel=labels[x], ylabel=_wrapped(labels[column]))
     for ax in axes[len(columns) :]:
         ax.remove()
     return one_legend(figure)
@@ -100,12 +104,30 @@ def fold_errors(scores: pd.DataFrame, error: str = "mape") -> Figure:
     return one_legend(figure)
 
 
+def fold_lines(scores: pd.DataFrame, label: str) -> Figure:
+    """For each `source`, the `mse` against `method`: a thin line for each `fold`, and their mean."""
+    figure, axes = grid(1, scores.source.nunique(), 3.6)
+    for ax, (source, rows) in zip(axes, scores.groupby("source"), strict=True):
+        folds = rows.pivot_table("mse", "method", "fold", sort=False)
+        ax.plot(folds, color="0.6", linewidth=0.8, marker=".", label=["one fold"] * folds.shape[1])
+        ax.plot(folds.mean(axis=1), linewidth=2.5, marker="o", label="mean")
+        ax.set(xlabel=label, ylabel=_wrapped(f"MSE of {QUANTITIES[str(source)].lower()}²"))
+        _plain_log_scale(ax)
+    return one_legend(figure)
+
+
 def error_by_coverage(scores: pd.DataFrame, error: str) -> Figure:
-    """For each `source` and `method`, the mean error against the share of `sensors` that training had."""
+    """For each `source` and `method`, the mean error against the share of `sensors` that training had.
+
+    The first method stands out.
+    """
     figure, axes = grid(1, scores.source.nunique(), 4)
     scores, order = scores.assign(percent=100 * scores.sensors), list(scores.method.unique())
     for ax, (source, rows) in zip(axes, scores.groupby("source"), strict=True):
-        sns.lineplot(rows, x="percent", y=error, hue="method", hue_order=order, errorbar=None, marker="o", ax=ax)
+        for method, line in rows.groupby("method", sort=False):
+            n = order.index(method)
+            look = {"color": f"C{n - 1}", "linestyle": DASHES[n % 3], "fillstyle": "none"} if n else LEADING
+            ax.plot(line.groupby("percent")[error].mean(), marker=MARKERS[n % 9], markersize=7, label=method, **look)
         ax.set(xlabel="Training sensors kept (%)", ylabel=f"{ERRORS[error]} of {TERMS[str(source)]}")
         _plain_log_scale(ax)
     return one_legend(figure)
@@ -137,6 +159,11 @@ def heat_maps(matrices: Mapping[str, pd.DataFrame], label: str, rows: int = 1) -
         ax.grid(False)
     figure.colorbar(axes[0].collections[0], ax=list(axes), label=label, shrink=0.7, extend="max")
     return figure
+
+
+def _wrapped(label: str) -> str:
+    """Short enough for the side of a panel, and broken before the unit if there is one."""
+    return label if len(label) <= 24 else "\n".join(textwrap.fill(part, 28) for part in re.split(r" (?=\()", label))
 
 
 def _plain_log_scale(ax: Axes) -> None:

@@ -33,6 +33,7 @@ def link_map(
     limits: tuple[float, float] | None = None,
     diverging: bool = False,
     width: float | None = None,
+    closed: ArrayLike | None = None,
 ) -> Figure:
     """Colour each link by its value, with each direction on the right of its road and NaN in light grey.
 
@@ -46,6 +47,8 @@ def link_map(
         The ends of the colour bar. By default the range of the values, made symmetric about zero if `diverging`.
     width
         Line width in points. By default thinner in larger networks.
+    closed
+        True for each link to mark with a cross.
     """
     lines = map_lines(study)
     values = np.asarray(values, dtype=float)
@@ -63,7 +66,7 @@ def link_map(
     if diverging:
         high = max(-low, high) or 1.0
         low = -high
-    palette = cmap or sns.color_palette("coolwarm" if diverging else "crest", as_cmap=True)
+    palette = sns.color_palette(cmap or ("coolwarm" if diverging else "crest"), as_cmap=True)
     colours = ScalarMappable(Normalize(*(limits or (low, high))), palette)
     below, above = low < colours.get_clim()[0], high > colours.get_clim()[1]
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
@@ -76,6 +79,10 @@ def link_map(
         blank.plot(ax=ax, color=NO_VALUE, linewidth=width)
     if len(valued):
         valued.plot(ax=ax, color=colours.to_rgba(valued.value.to_numpy()), linewidth=width)
+    if closed is not None and len(shut := links[np.asarray(closed, dtype=bool)[links.index]]):
+        middles = lines[shut.index].interpolate(0.5, normalized=True)
+        ax.scatter(middles.x, middles.y, 110, "black", marker="X", edgecolor="white", zorder=3, label="closed")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     ax.set_aspect("equal")
     ax.set_axis_off()
     return figure

@@ -7,6 +7,8 @@ from mate.plots.maps import link_map, map_lines
 from mate.plots.style import grid
 from mate.study import Study
 
+DARK_COLOURS = "blend:#12308f,#8a2ba8,#d62f4b,#f08200"  # thin lines need both ends to show on white
+
 
 def diagram(study: Study) -> Figure:
     """A small network, as named nodes and arrows. Crowded nodes are moved apart."""
@@ -41,7 +43,7 @@ def link_maps(study: Study, values: pd.DataFrame, label: str, limits: tuple[floa
     """A map for each column of values, on one colour scale."""
     figure, axes = grid(1, len(values.columns), 9)
     for ax, title in zip(axes, values.columns, strict=True):
-        link_map(study, values[title], label, ax=ax, cmap="viridis", limits=limits, width=1.1)
+        link_map(study, values[title], label, ax=ax, cmap=DARK_COLOURS, limits=limits, width=1.3)
         ax.set(title=title, anchor="N")
         if ax is not axes[-1]:
             figure.axes[-1].remove()

@@ -6,6 +6,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 WIDTH = 10.5  # inches
@@ -18,7 +19,8 @@ def use_style() -> None:
 
 def grid(rows: int, columns: int, height: float = 3.1, **sharing: bool | str) -> tuple[Figure, np.ndarray]:
     """A figure that pyplot does not know of, so that a notebook shows it once; and its axes, flat."""
-    figure = Figure((min(WIDTH, 5.5 * columns), height * rows), layout="constrained")
+    layout = ConstrainedLayoutEngine(wspace=0.06, hspace=0.08)
+    figure = Figure((min(WIDTH, 5.5 * columns), height * rows), layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()  # type: ignore[call-overload]
 
 
