@@ -39,7 +39,7 @@ class Summary:
 
 def summarise(fit: Fit) -> Summary:
     study = fit.study
-    name = "the default estimator" if fit.spec.method == "posterior" else "the paper's algorithm"
+    name = "the default estimator" if fit.spec.method == "posterior" else "the paper's model"
     sections: dict[str, list[str | pd.DataFrame]] = {
         "MaTE": [
             f"{study!r}. Fitted with {name}.",

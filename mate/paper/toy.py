@@ -33,6 +33,7 @@ def toy_study() -> Study:
         demand=pd.DataFrame({"o_zone_id": 1, "d_zone_id": [4, 5], "volume": 100}),
         utility=pd.DataFrame({"feature": ["travel_time", "z"], "coefficient": [-1, -0.5], "sign": "negative"}),
         crs="EPSG:3857",
+        length_unit="mile",
     )
 
 
