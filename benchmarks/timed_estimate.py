@@ -1,11 +1,13 @@
 """One `python -m mate estimate STUDY` that prints, as a line of JSON, when each phase began and ended."""
 
 import json
+import runpy
 import sys
 import time
-import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import wraps
+from io import StringIO
 
 
 def clocked(phase: str, function: Callable) -> Callable:
@@ -13,7 +15,7 @@ def clocked(phase: str, function: Callable) -> Callable:
     def wrapper(*arguments: object, **options: object) -> object:
         start = time.time()
         result = function(*arguments, **options)
-        print(json.dumps({"phase": phase, "start": start, "end": time.time()}), flush=True)
+        print(json.dumps({"phase": phase, "start": start, "end": time.time()}), file=sys.__stdout__, flush=True)
         return result
 
     return wrapper
@@ -22,7 +24,7 @@ def clocked(phase: str, function: Callable) -> Callable:
 def main(folder: str, out: str) -> None:
     import mate
 
-    estimate = clocked("import", lambda: mate.estimate)()
+    clocked("import", lambda: mate.estimate)()
     from mate import run
     from mate.model.uncompiled import Traced
 
@@ -42,8 +44,10 @@ def main(folder: str, out: str) -> None:
     run_all, run.run_all = clocked("validation", run.run_all), with_clocks
     run.Groundwork.of = clocked("paths", run.Groundwork.of)
     run.write_results = clocked("export", run.write_results)
-    warnings.simplefilter("ignore", mate.MateWarning)
-    estimate(clocked("reading", mate.read_study)(folder), out, progress=False)
+    mate.read_study = clocked("reading", mate.read_study)
+    sys.argv[1:] = ["estimate", folder, "--out", out]
+    with redirect_stdout(StringIO()):
+        runpy.run_module("mate", run_name="__main__")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The command line: `python -m mate check` and `python -m mate estimate`."""
 
 import argparse
+import gc
 import sys
 import warnings
 
@@ -50,4 +51,6 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    status = main()
+    gc.freeze()  # spares the seconds that Python would take to collect TensorFlow's objects on exit
+    sys.exit(status)

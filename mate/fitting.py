@@ -96,7 +96,7 @@ def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit
 
 
 def train(study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parameter], progress: bool = False) -> Fit:
-    """The paper's algorithm from these parameters. A period's estimate is the mean over its samples."""
+    """Train the paper's model from these parameters. A period's estimate is the mean over its samples."""
     trainer = Trainer(study, routes, spec, parameters)
     history = trainer.train(progress)
     samples, values = trainer.samples, trainer.values

@@ -4,10 +4,11 @@ import numpy as np
 from scipy import sparse
 
 CUT_ONE_IN = (3, 12, 48, 192)
+FEW_ENTRIES = 4000  # under this, SciPy's checks of its arguments cost more than the product
 
 
 class Product:
-    """A matrix given as factors, the first of which is applied first."""
+    """A matrix given as 0/1 factors, the first of which is applied first."""
 
     def __init__(self, factors: list[sparse.csr_array]) -> None:
         # Rows have few entries, and then SciPy's one loop over coordinates is twice as fast as its loops over rows.
@@ -28,7 +29,11 @@ class Product:
 
 def _through(matrices: list[sparse.coo_array], values: np.ndarray) -> np.ndarray:
     for matrix in matrices:
-        values = (matrix @ values).reshape(-1, *values.shape[1:])  # a single row would give a scalar
+        if values.ndim == 1 and len(matrix.data) < FEW_ENTRIES:
+            rows, columns = matrix.coords
+            values = np.bincount(rows, values.take(columns), matrix.shape[0])
+        else:
+            values = (matrix @ values).reshape(-1, *values.shape[1:])  # a single row would give a scalar
     return values
 
 

@@ -15,9 +15,11 @@ def test_gmres_meets_its_tolerance_on_an_indefinite_system(tolerance):
     assert not _gmres(matrix.dot, np.copy, 0 * target, tolerance, 30).any()
 
 
+@pytest.mark.parametrize("few", [0, 100])
 @pytest.mark.parametrize("rows", [1, 4])
 @pytest.mark.parametrize("columns", [(), (1,), (3,)])
-def test_a_product_equals_the_dense_one_in_value_and_shape(rows, columns):
+def test_a_product_equals_the_dense_one_in_value_and_shape(rows, columns, few, monkeypatch):
+    monkeypatch.setattr("mate.routes.products.FEW_ENTRIES", few)
     rng = np.random.default_rng(0)
     first, second = rng.random((3, 5)).round(), rng.random((rows, 3)).round()
     product, dense = Product([sparse.csr_array(first), sparse.csr_array(second)]), second @ first
