@@ -43,8 +43,8 @@ def folder_of(name: str) -> Path | None:
 def memory_in_use(process: psutil.Process) -> float:
     """GiB, over a process and its workers. Where the system can tell, a page that they share counts once."""
     total = 0
-    with suppress(psutil.Error):
-        for member in [process, *process.children(recursive=True)]:
+    for member in [process, *process.children(recursive=True)]:
+        with suppress(psutil.Error):  # it has just ended
             info = member.memory_full_info()
             total += getattr(info, "pss", info.rss)
     return total / 2**30

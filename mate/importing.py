@@ -7,7 +7,7 @@ from types import ModuleType
 
 
 def import_quickly(name: str, without: str | None = None) -> ModuleType:
-    """`without` names a package that the library loads if it can, and that can still be imported afterwards."""
+    """`without` names a module that the library loads if it can, and that can still be imported afterwards."""
     hidden = [without] if without and without not in sys.modules else []
     collecting = gc.isenabled()
     gc.disable()  # imports make many objects and no garbage, so collections take a fifth of their time for nothing
@@ -15,7 +15,7 @@ def import_quickly(name: str, without: str | None = None) -> ModuleType:
     try:
         return import_module(name)
     finally:
-        for package in hidden:
-            del sys.modules[package]
+        for module in hidden:
+            del sys.modules[module]
         if collecting:
             gc.enable()

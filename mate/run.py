@@ -43,6 +43,7 @@ def estimate(
     groundwork = Groundwork.of(study, spec)
     tasks = [delayed(run_fold)(groundwork, study, spec, fold) for fold in held_out]
     fit, *results = run_all([delayed(Training(groundwork, study).fit)(spec), *tasks], n_jobs, progress)
+    fit = replace(fit, _state=replace(fit._state, study=study, routes=groundwork.routes))  # not a worker's copies
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:
         validation = collect(results, known=fit.notes)

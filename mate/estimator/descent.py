@@ -40,7 +40,7 @@ def descend(
         slope, length = gradient @ direction, LONGEST_STEP / max(np.abs(direction).max(), LONGEST_STEP)
         for _ in range(SHORTENINGS):
             new_cost, new_gradient = objective(position + length * direction, cost + 1e-4 * length * slope)
-            if new_gradient is not None:
+            if new_gradient is not None and np.isfinite(new_gradient.sum()):
                 break
             length /= 3
         else:  # no step lowers the cost: a minimum, unless the gradient still promises a real gain

@@ -117,13 +117,13 @@ def _gmres(apply: Callable, guess: Callable, target: np.ndarray, tolerance: floa
     directions, images = np.empty((2, steps, len(target)))
     solution, residual, goal = np.zeros(len(target)), target, tolerance**2 * (target @ target)
     for step in range(steps):
-        if not residual @ residual > goal:
+        if residual @ residual <= goal < np.inf:
             break
         direction = guess(images[step - 1] if step else target)
         image = apply(direction)
         overlap = images[:step] @ image
         image -= overlap @ images[:step]
-        if not (size := np.sqrt(image @ image)) > 0:
+        if (size := np.sqrt(image @ image)) == 0:
             break
         images[step], directions[step] = image / size, (direction - overlap @ directions[:step]) / size
         share = images[step] @ residual

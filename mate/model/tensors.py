@@ -14,7 +14,7 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 if TYPE_CHECKING:
     import tensorflow as tf
 else:
-    tf = import_quickly("tensorflow", without="keras")
+    tf = import_quickly("tensorflow", without="keras.src.optimizers")
 
 tf.get_logger().setLevel("ERROR")
 with suppress(RuntimeError):  # raised if the caller's own TensorFlow code has already run

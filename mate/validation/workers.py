@@ -1,19 +1,23 @@
 """Running fits side by side, in processes: threads would wait for Python's interpreter lock."""
 
+import ctypes
 import gc
 import multiprocessing
+import signal
 import sys
 import warnings
 from collections.abc import Generator
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import closing
 
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.parallel import get_active_backend
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from mate.errors import MateError
 
+SET_PARENT_DEATH_SIGNAL = 1  # an option of Linux's prctl
 Task = tuple  # made by joblib.delayed
 _inherited: list[Task] = []
 
@@ -22,14 +26,18 @@ def run_all(tasks: list[Task], n_jobs: int | None, progress: bool = False) -> li
     """The tasks' results, in order. A joblib backend that the caller has chosen, such as Dask, is used as it is."""
     if n_jobs is not None and (n_jobs == 0 or not hasattr(n_jobs, "__index__")):
         raise MateError(f"n_jobs is {n_jobs!r}. Use the number of fits to run at once, or -1 for every core.")
-    # Only where none was chosen does joblib follow a preference.
-    backends = {type(get_active_backend(prefer=kind)[0]) for kind in ("threads", "processes")}
     workers = min(effective_n_jobs(n_jobs), len(tasks))
-    if len(backends) == 1 and effective_n_jobs(n_jobs) > 1:
-        return Parallel(n_jobs)(tasks)
-    results = _in_processes(tasks, workers) if workers > 1 else Parallel(1, return_as="generator")(tasks)
+    if effective_n_jobs(n_jobs) > 1 and _backend_is_chosen():
+        with threadpool_limits(1):  # on threads, one fit's end would lift the limit for the others
+            return Parallel(n_jobs)(tasks)
+    results = _in_processes(tasks, workers) if workers > 1 else (_run(task) for task in tasks)
     with closing(results):
         return list(tqdm(results, "Fitting", len(tasks), leave=False, unit="fit", disable=not progress))
+
+
+def _backend_is_chosen() -> bool:
+    """Only where none is does joblib follow a preference."""
+    return len({type(get_active_backend(prefer=kind)[0]) for kind in ("threads", "processes")}) == 1
 
 
 def _in_processes(tasks: list[Task], workers: int) -> Generator:
@@ -60,13 +68,21 @@ def _can_fork() -> bool:
 def _forked(tasks: list[Task], workers: int) -> Generator:
     """Forked workers share this process's imports, study and paths, where new ones would each load their own."""
     gc.freeze()  # or the workers' collections would touch, and so copy, every shared page
-    context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(workers, context=context, initializer=_inherited.extend, initargs=(tasks,))
-    try:
-        yield from pool.map(_run_inherited, range(len(tasks)))
-    finally:
-        pool.shutdown(kill_workers=True)
-        gc.unfreeze()
+    others = multiprocessing.active_children()
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (tasks,)) as pool:
+        try:
+            for future in [pool.submit(_run_inherited, number) for number in range(len(tasks))]:
+                yield future.result()
+        finally:
+            gc.unfreeze()
+            for worker in set(multiprocessing.active_children()) - set(others):
+                worker.kill()  # after an error or an interrupt, the pool would first finish every task
+
+
+def _start_worker(tasks: list[Task]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    ctypes.CDLL(None).prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+    _inherited[:] = tasks
 
 
 def _run_inherited(number: int) -> tuple:
@@ -75,6 +91,10 @@ def _run_inherited(number: int) -> tuple:
 
 def _with_warnings(task: Task) -> tuple:
     """The result, and the warnings that the caller would otherwise never see."""
-    function, arguments, options = task
     with warnings.catch_warnings(record=True) as caught:
-        return function(*arguments, **options), [entry.message for entry in caught]
+        return _run(task), [entry.message for entry in caught]
+
+
+def _run(task: Task) -> object:
+    function, arguments, options = task
+    return function(*arguments, **options)

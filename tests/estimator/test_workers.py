@@ -16,7 +16,7 @@ from mate.errors import warn
 from mate.validation.workers import run_all
 
 FORKING = """
-import json, os, signal, sys, time, warnings
+import json, multiprocessing, os, signal, sys, time, warnings
 from joblib import delayed
 from networks import observed_grid
 import mate
@@ -33,13 +33,15 @@ seen = {"forked": outcome(*[delayed(lambda: "networks" in sys.modules and os.get
 with warnings.catch_warnings(record=True) as caught:
     outcome(delayed(warn)("first"), delayed(warn)("second"))
 seen["warnings"] = [str(entry.message) for entry in caught if entry.category is mate.MateWarning]
-seen["error"] = outcome(delayed(mate.example)("nowhere"), delayed(time.sleep)(3600))
+seen["error"] = outcome(delayed(mate.example)("nowhere"), *[delayed(time.sleep)(3600)] * 10)
+seen["left"] = len(multiprocessing.active_children())
 seen["killed"] = outcome(delayed(signal.raise_signal)(signal.SIGKILL), delayed(time.sleep)(3600))
 study = mate.read_study(**observed_grid(size=6, zones=10, trips=60.0)[0])
 forked, serial = (mate.cross_validate(study, folds=2, n_jobs=jobs).predictions for jobs in (2, 1))
 seen["equal"] = len(serial) > 0 and forked.equals(serial)
-import tensorflow as tf
-seen["keras"] = "keras" in sys.modules, tf.keras.layers.Dense.__name__
+loaded = "keras" in sys.modules
+from tensorflow.keras.layers import Dense
+seen["keras"] = loaded, Dense.__name__
 print(json.dumps(seen))
 """
 
@@ -58,7 +60,7 @@ def test_forked_workers_give_the_serial_results(forking):
 
 def test_a_forked_workers_warnings_and_errors_reach_the_caller(forking):
     assert forking["warnings"] == ["first", "second"]
-    assert forking["error"].startswith("MateError: There is no example 'nowhere'")
+    assert forking["error"].startswith("MateError: There is no example 'nowhere'") and not forking["left"]
 
 
 def test_a_killed_worker_stops_the_run_with_a_remedy(forking):
@@ -79,3 +81,4 @@ def test_a_new_workers_warnings_reach_the_caller(city_fit):
 def test_a_chosen_backend_is_used(backend, here):
     with joblib.parallel_config(backend=backend):
         assert [pid == os.getpid() for pid in run_all([delayed(os.getpid)()] * 2, 2)] == [here] * 2
+        assert run_all([delayed(os.getpid)()], 1) == [os.getpid()]

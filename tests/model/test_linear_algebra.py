@@ -13,6 +13,7 @@ def test_gmres_meets_its_tolerance_on_an_indefinite_system(tolerance):
     solution = _gmres(matrix.dot, lambda values: values / np.abs(matrix.diagonal()), target, tolerance, 30)
     assert np.linalg.norm(matrix @ solution - target) <= tolerance * np.linalg.norm(target)
     assert not _gmres(matrix.dot, np.copy, 0 * target, tolerance, 30).any()
+    assert np.isnan(_gmres(matrix.dot, np.copy, np.nan * target, tolerance, 30)).all()
 
 
 @pytest.mark.parametrize("few", [0, 100])

@@ -1,4 +1,4 @@
-"""The paper's algorithm."""
+"""The paper's training."""
 
 from dataclasses import replace
 
