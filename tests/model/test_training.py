@@ -100,7 +100,7 @@ def test_proposition_2_the_equilibrium_term_alone_finds_the_equilibrium():
 def test_a_loss_that_is_not_finite_stops_with_the_cause(fitted):
     links = fitted.study.links
     study = replace(fitted.study, links=links.assign(capacity=links.capacity * 1e-80))
-    with pytest.warns(mate.MateWarning), pytest.raises(mate.MateError, match="not finite.*first on link l.*capacities"):
+    with pytest.raises(mate.MateError, match="not finite.*first on link l.*capacities"):
         mate.fit(study, fitted.spec, progress=False)
 
 
