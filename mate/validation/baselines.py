@@ -73,4 +73,7 @@ def _krige(places: np.ndarray, values: np.ndarray, wanted: np.ndarray, seed: int
     origin, size = places.mean(axis=0), np.ptp(places, axis=0).max()
     x, y = ((places[kept] - origin) / size).T
     kriging = OrdinaryKriging(x, y, values[kept], variogram_model="exponential", nlags=20, exact_values=False)
+    # The weights do not depend on the variogram's height, and at that of daily counts the system is ill-conditioned.
+    sill, reach, nugget = kriging.variogram_model_parameters
+    kriging.variogram_model_parameters = [sill / (sill + nugget), reach, nugget / (sill + nugget)]
     return np.asarray(kriging.execute("points", *((wanted - origin) / size).T)[0])

@@ -6,6 +6,7 @@ import pytest
 import mate
 from mate.metrics import geh, scores
 from mate.model.tensors import has_started
+from mate.validation.baselines import _krige
 from mate.validation.folds import sensor_folds
 from mate.validation.tables import verdict
 
@@ -96,3 +97,12 @@ def test_metrics_on_a_worked_example():
     expected = {"mdape": 10, "mape": 10, "wape": 8.75, "percent_rmse": np.sqrt(525) / 2, "mse": 525}
     assert scores(observed, estimated) == pytest.approx(expected)
     assert geh(np.array([150.0]), np.array([50.0])) == pytest.approx(10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_kriging_daily_counts_finds_their_trend_without_a_warning():
+    rng = np.random.default_rng(0)
+    places = rng.random((250, 2))
+    trend = 3e4 * np.sin(5 * places[:, 0])
+    kriged = _krige(places[50:], trend[50:] + rng.normal(0, 1e4, 200), places[:50], seed=0)
+    assert np.corrcoef(kriged, trend[:50])[0, 1] > 0.9
