@@ -17,11 +17,6 @@ def feature_names(study: Study) -> tuple[str, ...]:
     return ("travel_time", *study.link_features, *study.sample_features)
 
 
-def period_numbers(study: Study) -> np.ndarray:
-    """Of each observation."""
-    return study._period_numbers
-
-
 def _features(study: Study, column: np.ndarray, columns: int) -> np.ndarray:
     """[column, feature, link]: means of the rows in each column, else the link's mean, else the overall mean."""
     table = study.observations
@@ -37,7 +32,7 @@ def _features(study: Study, column: np.ndarray, columns: int) -> np.ndarray:
 
 def period_features(study: Study) -> np.ndarray:
     """Route choice features, [feature, link, period]."""
-    return _features(study, period_numbers(study), len(study.periods)).transpose(1, 2, 0)
+    return _features(study, study.period_numbers, len(study.periods)).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +49,7 @@ class Samples:
         table = study.observations
         date, dates = pd.factorize(table.date, sort=True)
         stride = max(len(dates), 1)
-        row_keys = period_numbers(study) * stride + date
+        row_keys = study.period_numbers * stride + date
         unobserved = np.setdiff1d(np.arange(len(study.periods)), row_keys // stride)
         keys = np.union1d(row_keys, unobserved * stride)
         sample, period = np.searchsorted(keys, row_keys), keys // stride
@@ -112,7 +107,7 @@ def sensor_groups(study: Study) -> dict[str, np.ndarray]:
 
 
 def readings(study: Study) -> dict[str, Readings]:
-    groups, table, period = sensor_groups(study), study.observations, period_numbers(study)
+    groups, table, period = sensor_groups(study), study.observations, study.period_numbers
     result = {}
     for source in SOURCES:
         links = np.flatnonzero(groups[source] >= 0)

@@ -75,7 +75,8 @@ class Study:
         return node_ids.get_indexer(self.links.from_node_id), node_ids.get_indexer(self.links.to_node_id)
 
     @cached_property
-    def _period_numbers(self) -> np.ndarray:
+    def period_numbers(self) -> np.ndarray:
+        """Position in `periods` of each observation."""
         return pd.Index(self.periods).get_indexer(self.observations.period)
 
     @property

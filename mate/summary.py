@@ -9,7 +9,6 @@ import pandas as pd
 from mate.export.units import flow_unit
 from mate.metrics import scores
 from mate.result import Fit, as_matrix
-from mate.samples import period_numbers
 from mate.scenario import travel_totals
 from mate.study import SOURCES
 from mate.validation.tables import headline, verdict
@@ -78,7 +77,7 @@ def _training_errors(fit: Fit) -> dict[str, dict[str, float]]:
     table, errors = fit.study.observations, {}
     for source in SOURCES:
         if (seen := table[source].notna().to_numpy()).any():
-            modelled = as_matrix(fit.study, fit.estimates[f"model_{source}"])[table.link, period_numbers(fit.study)]
+            modelled = as_matrix(fit.study, fit.estimates[f"model_{source}"])[table.link, fit.study.period_numbers]
             errors[source] = scores(table[source].to_numpy()[seen], modelled[seen])
             del errors[source]["mse"]
     return errors

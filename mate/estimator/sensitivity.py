@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mate.model.prior import Prior
 from mate.model.state import State
-from mate.routes.products import ones_at
+from mate.routes.products import membership
 
 MOST_CONGESTED = 500
 LEAST_ELASTICITY = 0.02  # of time in flow; under it a link counts as uncongested
@@ -24,9 +24,9 @@ class Sensitivity:
         flows = state.values["flow"]
         self.flow, self.trips = flows.mean(axis=1), state.trips.mean(axis=1)
         self.path_flow = np.mean(
-            [market.trips[routes.pair] * market.shares(flow) for market, flow in zip(markets, flows.T, strict=True)], 0
+            [market.path_trips * market.shares(flow) for market, flow in zip(markets, flows.T, strict=True)], 0
         )
-        self.shares = self.path_flow / np.maximum(self.trips, 1e-300)[routes.pair]
+        self.shares = self.path_flow / routes.of_paths(np.maximum(self.trips, 1e-300))
         self.time_coefficient = state.values["theta"][0].mean()
         self.slope = np.mean([state.congestion.slope(flow) for flow in flows.T], axis=0)
         self.time = np.mean([state.congestion.time(flow) for flow in flows.T], axis=0)
@@ -41,17 +41,16 @@ class Sensitivity:
     def _designs(self) -> dict[str, sparse.csr_array]:
         """By effect, the change in each pair's log trips, [pair, item]."""
         routes, pairs = self.routes, len(self.trips)
-        each = np.arange(pairs + 1)
         totals = np.maximum(routes.by_origin(self.trips), 1e-300)[:, None]
         reach = self.prior.reach - (routes.by_origin(self.trips[:, None] * self.prior.reach) / totals)[routes.origin]
-        origin = ones_at(each, routes.origin, len(routes.origins))
+        origin = membership(routes.origin, len(routes.origins))
         return {
             "level": sparse.csr_array(np.ones((pairs, 1))),
             "reach": sparse.csr_array(reach),
             "origin_reach": (origin * reach[:, :1]).tocsr(),
             "origin": origin,
-            "destination": ones_at(each, routes.destination_zone, len(self.prior.state.study.zones)),
-            "exchange": ones_at(each, self.prior.exchange, self.prior.exchange.max() + 1),
+            "destination": membership(routes.destination_zone, len(self.prior.state.study.zones)),
+            "exchange": membership(self.prior.exchange, self.prior.exchange.max() + 1),
             "pair": sparse.eye_array(pairs, format="csr"),
         }
 
@@ -61,7 +60,7 @@ class Sensitivity:
         on_rows = routes.factors[0][:, self.rows]
         for factor in routes.factors[1:]:
             on_rows = factor @ on_rows
-        to_pair = ones_at(np.arange(len(routes.pair) + 1), routes.pair, len(self.trips))
+        to_pair = membership(routes.pair, len(self.trips))
         path_flows = (on_rows.T * self.path_flow).tocsr()
         pair_flows = path_flows @ to_pair
         response, to_paths = np.empty((len(self.rows), routes.link_count)), to_pair.T.tocsr()
@@ -115,7 +114,7 @@ class Sensitivity:
         minutes[self.rows] += self.slope[self.rows, None] * self.on_rows(effects)
         growth = sum(design @ effects[name] for name, design in self._designs.items())
         utility = routes.along_paths(self.time_coefficient * minutes)
-        return routes.onto_links(path_flow * (utility + (growth - routes.by_pair(shares * utility))[routes.pair]))
+        return routes.onto_links(path_flow * (utility + routes.of_paths(growth - routes.by_pair(shares * utility))))
 
     def sizes(self) -> dict[str, int]:
         return {name: loading.shape[1] for name, loading in self._loadings.items()}

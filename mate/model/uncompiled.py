@@ -14,7 +14,7 @@ import numpy as np
 from mate.model.layers import Network
 from mate.model.tensors import Groups, tf
 from mate.routes.incidence import Routes
-from mate.routes.products import Product, group_maxima
+from mate.routes.products import Product, group_maxima, membership
 from mate.study import Study
 
 
@@ -61,7 +61,7 @@ class ScipyGroups(Groups):
     """`of_member` is a NumPy array here."""
 
     def _sum(self, by_member: tf.Tensor) -> tf.Tensor:
-        return _through_numpy(Product.grouping(self.of_member, self.size).transposed_times, by_member, self.size)
+        return _through_numpy(Product([membership(self.of_member, self.size)]).transposed_times, by_member, self.size)
 
     def _spread(self, by_group: tf.Tensor) -> tf.Tensor:
         return _through_numpy(lambda x: x.take(self.of_member, axis=0, mode="clip"), by_group, len(self.of_member))

@@ -10,7 +10,6 @@ from mate.paper.runs import Run
 from mate.result import Fit, as_matrix
 from mate.routes.find import find_routes
 from mate.routes.incidence import adjacency
-from mate.samples import period_numbers
 from mate.study import SOURCES, Study
 
 PARTS = {
@@ -44,7 +43,7 @@ def observed_and_estimated(fits: Mapping[str, Fit]) -> pd.DataFrame:
     for source in SOURCES:
         for name, fit in fits.items():
             table = fit.study.observations
-            estimated = as_matrix(fit.study, fit.estimates[source])[table.link, period_numbers(fit.study)]
+            estimated = as_matrix(fit.study, fit.estimates[source])[table.link, fit.study.period_numbers]
             parts.append(
                 table[["period"]].assign(source=source, model=name, observed=table[source], estimated=estimated)
             )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.routes.products import Product, factorise, group_maxima, offsets, ones_at, spans
+from mate.routes.products import Product, factorise, group_maxima, membership, offsets, ones_at, spans
 from mate.study import Study
 
 MINOR_CHOICES = 0.02
@@ -48,7 +48,7 @@ class Routes:
 
     @cached_property
     def _paths_of_pair(self) -> "Product":
-        return Product.grouping(self.pair, len(self.origin_zone))
+        return Product([membership(self.pair, len(self.origin_zone))])
 
     def along_paths(self, link_values: np.ndarray) -> np.ndarray:
         return self.product.times(link_values)

@@ -15,11 +15,6 @@ class Product:
         self._forward = [factor.tocoo(copy=False) for factor in factors]
         self._backward = [factor.T for factor in reversed(self._forward)]
 
-    @classmethod
-    def grouping(cls, group_of_member: np.ndarray, groups: int) -> "Product":
-        """[member, group]"""
-        return cls([ones_at(np.arange(len(group_of_member) + 1), group_of_member, groups)])
-
     def times(self, values: np.ndarray) -> np.ndarray:
         return _through(self._forward, values)
 
@@ -61,6 +56,11 @@ def random_keys(count: int) -> np.ndarray:
 def ones_at(starts: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
     indices = columns.astype(np.int32), starts.astype(np.int32)
     return sparse.csr_array((np.ones(len(columns)), *indices), shape=(len(starts) - 1, width))
+
+
+def membership(group_of_member: np.ndarray, groups: int) -> sparse.csr_array:
+    """[member, group], with a single 1 for each member."""
+    return ones_at(np.arange(len(group_of_member) + 1), group_of_member, groups)
 
 
 def factorise(starts: np.ndarray, items: np.ndarray, item_count: int) -> list[sparse.csr_array]:

@@ -12,7 +12,7 @@ from mate.estimator.intervals import HALF_WIDTH
 from mate.fitting import Groundwork, Training
 from mate.metrics import geh, scores
 from mate.result import Fit, as_matrix
-from mate.samples import Readings, period_numbers, readings
+from mate.samples import Readings, readings
 from mate.spec import Spec
 from mate.study import Study
 from mate.validation.baselines import baseline_estimates
@@ -81,7 +81,7 @@ def run_fold(groundwork: Groundwork, study: Study, spec: Spec, fold: Fold, basel
                 )
         table = study.observations
         held_out = (table.link.isin(links) & table[source].notna()).to_numpy()
-        cells = np.searchsorted(links, table.link[held_out]), period_numbers(study)[held_out]
+        cells = np.searchsorted(links, table.link[held_out]), study.period_numbers[held_out]
         for method, values in estimates.items():
             means = _period_means(study, source, truth[source], links, values, fitted if method == MODEL else None)
             sample_scores = scores(table[source].to_numpy()[held_out], values[cells])
