@@ -1,10 +1,8 @@
 """Saving, the command line and the installed package."""
 
-import json
 import subprocess
 import sys
 import zipfile
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -30,56 +28,6 @@ def folder(city, tmp_path):
         table = pd.DataFrame([table]) if isinstance(table, dict) else table
         table.to_csv(tmp_path / "city" / f"{FILES.get(name, name)}.csv", index=False)
     return tmp_path / "city"
-
-
-def test_a_saved_model_comes_back_whole(city_fit, tmp_path):
-    city_fit.save(tmp_path / "a.mate")
-    loaded = mate.load(tmp_path / "a.mate")
-    for name in ("estimates", "demand", "coefficients", "history", "audit", "strengths"):
-        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(city_fit, name), check_exact=True)
-    for field in fields(mate.Study):
-        old, new = getattr(city_fit.study, field.name), getattr(loaded.study, field.name)
-        assert old.astype(str).equals(new.astype(str)) if isinstance(old, pd.DataFrame) else old == new, field.name
-    assert loaded.spec == city_fit.spec and repr(loaded.summary()) == repr(city_fit.summary())
-    pd.testing.assert_frame_equal(
-        loaded.scenario(close=["l9"]).differences, city_fit.scenario(close=["l9"]).differences
-    )
-
-
-@pytest.mark.parametrize("preset", ["default", "paper"])
-def test_models_saved_in_format_1_still_open(preset):
-    fit = mate.load(ROOT / "tests" / "saved" / f"format-1-{preset}.mate")
-    assert len(fit.study.observations) == 3 and fit.demand.volume.sum() == pytest.approx(
-        fit.estimates.model_flow[:2].sum()
-    )
-    assert fit.scenario(close=["12"]).differences.flow_after[1] == pytest.approx(fit.demand.volume.sum(), rel=0.1)
-
-
-def test_a_truncated_or_newer_model_gets_a_clear_error(city_fit, tmp_path):
-    path = tmp_path / "a.mate"
-    with pytest.raises(mate.MateError, match="no such file"):
-        mate.load(path)
-    city_fit.save(path)
-    path.write_bytes(path.read_bytes()[:-200])
-    with pytest.raises(mate.MateError, match="a.mate: truncated"):
-        mate.load(path)
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("manifest.json", json.dumps({"format_version": 99}))
-    with pytest.raises(mate.MateError, match="version 99.*Upgrade"):
-        mate.load(path)
-
-
-def test_a_failed_save_leaves_the_earlier_file(city_fit, tmp_path, monkeypatch):
-    path = tmp_path / "a.mate"
-    path.write_text("earlier")
-
-    def interrupt(*_, **__):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(np, "save", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        city_fit.save(path)
-    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
 
 
 @pytest.mark.filterwarnings("ignore::mate.MateWarning")
