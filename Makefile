@@ -38,5 +38,6 @@ bench: setup
 	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python benchmarks/step.py
 	$(BIN)/python benchmarks/equilibrium.py
+	$(BIN)/python benchmarks/own_code.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDIES)

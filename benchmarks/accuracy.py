@@ -6,8 +6,8 @@ from common import errors_against, public_study, report
 from joblib import delayed
 
 import mate
-from mate.fitting import Groundwork
-from mate.validation.cross import collect, run_fold
+from mate.estimators.fitting import PreparedNetwork
+from mate.validation.cross import combine_folds, run_fold
 from mate.validation.folds import sensor_folds
 from mate.validation.workers import run_all
 
@@ -17,9 +17,9 @@ SWITCHES = ("choose_priors", "robust", "gravity", "correction", "congested_paths
 def held_out(folder: Path) -> dict[str, dict[str, float]]:
     """Means over five folds and three fold seeds."""
     study, spec = mate.read_study(folder), mate.Spec()
-    groundwork = Groundwork.of(study, spec)
+    prepared = PreparedNetwork.of(study, spec)
     folds = [fold for seed in range(3) for fold in sensor_folds(study, 5, seed)]
-    table = collect(run_all([delayed(run_fold)(groundwork, study, spec, fold) for fold in folds], -1)).table
+    table = combine_folds(run_all([delayed(run_fold)(prepared, study, spec, fold) for fold in folds], -1)).table
     return table.set_index("method")[["percent_rmse", "wape", "mdape", "coverage"]].to_dict("index")
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 from common import fresno_study, peak_gib, report, seconds
 
 import mate
-from mate.model.adam import Trainer
+from mate.estimators.adam import Trainer
 from mate.model.parameters import initial_parameters
-from mate.model.tensors import tf
 from mate.routes.find import find_routes
 from mate.routes.incidence import Routes, adjacency
 from mate.routes.products import ones_at
+from mate.routes.tensors import tf
 
 PAPER_STEPS = 13_500
 

@@ -1,4 +1,4 @@
-"""One `python -m mate estimate STUDY` that prints, as a line of JSON, when each phase began and ended."""
+"""One `python -m mate estimate STUDY` that fingerprints, as a line of JSON, when each phase began and ended."""
 
 import json
 import runpy
@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import wraps
+from importlib import import_module
 from io import StringIO
 
 
@@ -24,26 +25,16 @@ def clocked(phase: str, function: Callable) -> Callable:
 def main(folder: str, out: str) -> None:
     import mate
 
-    clocked("import", lambda: mate.estimate)()
-    from mate import run
-    from mate.model.uncompiled import Traced
+    api, results = clocked("import", lambda: [import_module(f"mate.{name}") for name in ("api", "export.results")])()
 
     def with_clocks(tasks: list, *options: object) -> list:
         """The first task is the fit itself. It runs in a worker, beside the folds."""
         (fit, arguments, keywords), *folds = tasks
+        return run_all([(clocked("fit", fit), arguments, keywords), *folds], *options)
 
-        def traced_fit(*arguments: object) -> object:
-            Traced._trace = clocked("tracing", trace := Traced._trace)
-            try:
-                return fit(*arguments)
-            finally:
-                Traced._trace = trace
-
-        return run_all([(clocked("fit", traced_fit), arguments, keywords), *folds], *options)
-
-    run_all, run.run_all = clocked("validation", run.run_all), with_clocks
-    run.Groundwork.of = clocked("paths", run.Groundwork.of)
-    run.write_results = clocked("export", run.write_results)
+    run_all, api.run_all = clocked("validation", api.run_all), with_clocks
+    api.PreparedNetwork.of = clocked("paths", api.PreparedNetwork.of)
+    results.write_results = clocked("export", results.write_results)
     mate.read_study = clocked("reading", mate.read_study)
     sys.argv[1:] = ["estimate", folder, "--out", out]
     with redirect_stdout(StringIO()):

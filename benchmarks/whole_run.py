@@ -13,6 +13,7 @@ import psutil
 from cities import write_city
 from common import ROOT, WORK, errors_against, fresno_study, public_study, report, truth_file
 
+from mate.paper.sioux_falls import write_simulation
 from mate.synthetic import simulate_sioux_falls
 
 GENERATED = {
@@ -22,7 +23,7 @@ GENERATED = {
     "town-samples-x10": (1_000, 3_000, 50),
     "metropolis": (30_000, 300_000, 5),
 }
-PHASES = ["import", "reading", "paths", "tracing", "fit", "validation", "export"]
+PHASES = ["import", "reading", "paths", "fit", "validation", "export"]
 STUDIES = ["sioux-falls", "paper-2020", "measured-2020", "anaheim", "chicago-sketch", *GENERATED]
 
 
@@ -30,9 +31,7 @@ def folder_of(name: str) -> Path | None:
     if name.endswith("-2020"):
         return fresno_study(name)
     if name == "sioux-falls":
-        (WORK / name).mkdir(parents=True, exist_ok=True)
-        for key, table in simulate_sioux_falls().tables.items():
-            table.to_csv(WORK / name / f"{ {'links': 'link', 'nodes': 'node'}.get(key, key) }.csv", index=False)
+        write_simulation(simulate_sioux_falls(), str(WORK / name))
     elif name not in GENERATED:
         return public_study(name)
     elif not truth_file(WORK / name).exists():
@@ -50,24 +49,27 @@ def memory_in_use(process: psutil.Process) -> float:
     return total / 2**30
 
 
-def measure(folder: Path) -> dict[str, dict[str, float]]:
-    command = [sys.executable, ROOT / "benchmarks" / "timed_estimate.py", folder, WORK / "results"]
+def watch(*arguments: object) -> tuple[list[str], float, pd.Series]:
+    """Run Python: the lines that it prints, its seconds, and its GiB by the clock."""
     start, used = time.time(), {}
-    psutil.cpu_times_percent()
-    process = psutil.Popen(command, stdout=subprocess.PIPE, text=True)
+    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
     while process.poll() is None:
         asked = time.time()
         used[asked] = memory_in_use(process)
         with suppress(psutil.TimeoutExpired):  # a reading is dear for a large process, and must not slow the run
             process.wait(max(0.1, 30 * (time.time() - asked)))
-    whole, stolen = time.time() - start, getattr(psutil.cpu_times_percent(), "steal", 0.0)
-    spans, memory = pd.DataFrame(map(json.loads, process.stdout)), pd.Series(used)
-    if "export" not in set(spans.get("phase", [])):
-        sys.exit(f"The estimate of {folder} failed.")
+    if process.returncode:
+        sys.exit(f"This failed: python {' '.join(map(str, arguments))}")
+    return list(process.stdout), time.time() - start, pd.Series(used)
+
+
+def measure(folder: Path) -> dict[str, dict[str, float]]:
+    psutil.cpu_times_percent()
+    lines, whole, memory = watch(ROOT / "benchmarks" / "timed_estimate.py", folder, WORK / "results")
+    spans, stolen = pd.DataFrame(map(json.loads, lines)), getattr(psutil.cpu_times_percent(), "steal", 0.0)
     seconds = (spans.end - spans.start).groupby(spans.phase).sum()[PHASES]
-    # The fit runs beside the folds and includes the tracing, so each phase is what it adds to the one before.
+    # The fit runs beside the folds, so validation is the time that they add to it.
     seconds["validation"] -= seconds["fit"]
-    seconds["fit"] -= seconds["tracing"]
     result = {
         "seconds": {**seconds, "whole": whole, "% stolen": stolen},
         "GiB": {phase: memory[:end].max() for phase, end in spans.groupby("phase").end.max()[PHASES].items()},

@@ -3,21 +3,16 @@
 The names here are the public interface. Everything else in the package may change between releases.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mate.importing import import_quickly
-
 if TYPE_CHECKING:
+    from mate.api import Fit, cross_validate, estimate, fit, load
     from mate.errors import MateError, MateWarning
-    from mate.fitting import fit
     from mate.io.folder import read_study
-    from mate.result import Fit
-    from mate.run import estimate
     from mate.spec import Spec
-    from mate.storage import load
     from mate.study import Study
     from mate.synthetic import example
-    from mate.validation.cross import cross_validate
 
 __all__ = [
     "Fit",
@@ -32,26 +27,21 @@ __all__ = [
     "load",
     "read_study",
 ]
-_HOMES = {
-    "Fit": "result",
+_OUTSIDE_API = {
     "MateError": "errors",
     "MateWarning": "errors",
     "Spec": "spec",
     "Study": "study",
-    "cross_validate": "validation.cross",
-    "estimate": "run",
     "example": "synthetic",
-    "fit": "fitting",
-    "load": "storage",
     "read_study": "io.folder",
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that checking a study does not wait for the libraries that fitting needs."""
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'mate' has no attribute {name!r}")
-    return getattr(import_quickly(f"mate.{_HOMES[name]}"), name)
+    return getattr(import_module(f"mate.{_OUTSIDE_API.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

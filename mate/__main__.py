@@ -1,18 +1,20 @@
-"""The command line: `python -m mate check` and `python -m mate estimate`."""
+"""The command line: `mate-traffic`, or `python -m mate`."""
 
 import argparse
-import gc
 import sys
 import warnings
+from dataclasses import fields
+from pathlib import Path
 
 import mate
 from mate.errors import MateError, MateWarning, StudyError
-from mate.io.options import add_reading_options, reading_options
+from mate.io.options import OPTION_NAMES, Options, parse_boolean
 from mate.spec import preset
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(prog="python -m mate", description="Estimate traffic on every link of a network.")
+    name = "mate-traffic" if Path(sys.argv[0]).stem == "mate-traffic" else "python -m mate"
+    top = argparse.ArgumentParser(name, description="Estimate traffic on every link of a network.")
     commands = top.add_subparsers(dest="command", required=True)
     check = commands.add_parser("check", help="list every problem in a study")
     estimate = commands.add_parser("estimate", help="fit a study, validate the fit and write the results")
@@ -24,7 +26,10 @@ def parser() -> argparse.ArgumentParser:
     estimate.add_argument("--folds", type=int, default=5, help="of the cross-validation, or 0 for none (default 5)")
     estimate.add_argument("--jobs", type=int, default=-1, help="fits to run at once (default: one for each core)")
     for command in (check, estimate):
-        add_reading_options(command)
+        group = command.add_argument_group("reading the study (each may also be a column of config.csv)")
+        for option in fields(Options):
+            action = argparse.BooleanOptionalAction if option.metadata["parse"] is parse_boolean else "store"
+            group.add_argument(f"--{option.name.replace('_', '-')}", action=action, help=option.metadata["meaning"])
     return top
 
 
@@ -34,7 +39,7 @@ def main(arguments: list[str] | None = None) -> int:
         warnings.simplefilter("always", MateWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)
         try:
-            study = mate.read_study(args.study, **reading_options(args))
+            study = mate.read_study(args.study, **{name: getattr(args, name) for name in OPTION_NAMES})
             if args.command == "check":
                 print(f"{study!r}\nNo errors, {len(study.notices)} notices.")
                 return 0
@@ -51,6 +56,4 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
-    status = main()
-    gc.freeze()  # spares the seconds that Python would take to collect TensorFlow's objects on exit
-    sys.exit(status)
+    sys.exit(main())

@@ -14,14 +14,12 @@ from IPython.display import Image, display
 from matplotlib.figure import Figure
 
 import mate
+from mate.api import Fit, Scenario
 from mate.errors import MateError, MateWarning
-from mate.export.units import flow_unit
-from mate.io.geometry import link_lines
 from mate.plots.maps import link_map
 from mate.plots.style import png, use_style
-from mate.result import Fit
-from mate.scenario import Scenario
 from mate.study import Study
+from mate.study.geometry import link_lines
 
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
@@ -65,7 +63,7 @@ class Page:
             print("The study has no coordinates, so there is no map.")
             return
         period = table[column].abs().groupby(table.period).sum().idxmax()
-        label = f"{label} ({flow_unit(study)}), period {period}"
+        label = f"{label} ({study.flow_unit}), period {period}"
         rows = table[table.period == period]
         self.figure(name, link_map(study, rows[column], label, closed=rows.get("closed"), **style))
 

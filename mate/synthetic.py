@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mate.demand import reference_demand
 from mate.errors import MateError
 from mate.io.folder import read_study
-from mate.model.state import State
-from mate.result import by_period
+from mate.model.state import ModelState
+from mate.routes.demand import reference_demand
 from mate.routes.find import find_routes
 from mate.spec import Spec
 from mate.study import SOURCES, Study
+from mate.study.tables import by_period
 
 TRUE_THETA = {"travel_time": -1.0, "travel_time_sd": -1.3, "intersections": -3.0}
 PEAK, OFF_PEAK = "peak", "off-peak"
@@ -91,14 +91,14 @@ def simulate_sioux_falls(
     return Simulation(tables, true_links, demand)
 
 
-def true_state(study: Study, spec: Spec, theta: list[float]) -> State:
+def true_state(study: Study, spec: Spec, theta: list[float]) -> ModelState:
     """Travellers with these coefficients, making the study's trips on its own BPR curves."""
     routes = find_routes(study, spec)
     trips = reference_demand(study, routes.origin_zone, routes.destination_zone)
-    return State.on_bpr_curves(study, routes, trips, np.array(theta, float))
+    return ModelState.on_bpr_curves(study, routes, trips, np.array(theta, float))
 
 
-def equilibrium_links(state: State, tolerance: float = 1e-9) -> pd.DataFrame:
+def equilibrium_links(state: ModelState, tolerance: float = 1e-9) -> pd.DataFrame:
     state = state.at_equilibrium(tolerance)
     columns = {"flow": state.values["flow"], "travel_time": state.travel_times()}
     return by_period(state.study, state.study.links[["link_id"]], columns)
@@ -109,13 +109,8 @@ def repeat_daily(rows: pd.DataFrame, days: int) -> pd.DataFrame:
     return dates.merge(rows, how="cross")
 
 
-def path_table(state: State) -> pd.DataFrame:
-    routes, zones = state.routes, state.study.zones
+def path_table(state: ModelState) -> pd.DataFrame:
+    routes = state.routes
     sequences = np.split(state.study.links.link_id.to_numpy()[routes.links], routes.starts[1:-1])
-    return pd.DataFrame(
-        {
-            "o_zone_id": zones[routes.origin_zone[routes.pair]],
-            "d_zone_id": zones[routes.destination_zone[routes.pair]],
-            "link_sequence": [";".join(sequence) for sequence in sequences],
-        }
-    )
+    ends = routes.zone_ids(state.study).take(routes.pair).reset_index(drop=True)
+    return ends.assign(link_sequence=[";".join(sequence) for sequence in sequences])

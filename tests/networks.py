@@ -81,3 +81,7 @@ def node_balance(study, flow, demand):
     balance = np.bincount(head, flow, len(study.nodes)) - np.bincount(tail, flow, len(study.nodes))
     by_zone = demand.groupby("d_zone_id").volume.sum().sub(demand.groupby("o_zone_id").volume.sum(), fill_value=0)
     return balance - study.nodes.zone_id.map(by_zone).fillna(0).to_numpy(float)
+
+
+def paths_of(routes):
+    return np.split(routes.links, routes.starts[1:-1])

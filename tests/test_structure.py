@@ -1,43 +1,46 @@
-"""Imports point only back along the flow of data, and only the model loads TensorFlow."""
+"""The rules of docs/architecture.md. The layers themselves are held by import-linter; see pyproject.toml."""
 
 import ast
 import doctest
+import graphlib
+import re
 from importlib import import_module
-from pathlib import Path
 
 import pytest
+from imports import MODULES, PACKAGE, imports_of, loaded_by
 
-PACKAGE = Path(__file__).parents[1] / "mate"
-LAYERS = [
-    "errors importing metrics spec study",
-    "io",
-    "attributes demand routes samples",
-    "model",
-    "estimator changes",
-    "result",
-    "fitting prediction scenario storage synthetic",
-    "validation",
-    "export plots",
-    "summary",
-    "run",
-    "notebook paper __main__ __init__",
-]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "papermill", "jinja2"}
 
 
-def imports(path):
-    """At the top of a module. The methods of Fit and Scenario reach forward, but only when they are called."""
-    for node in ast.parse(path.read_text()).body:
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            yield from ([node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names])
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: imports_of(module) & MODULES.keys() for module in MODULES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
 
 
-@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: str(path.relative_to(PACKAGE)))
-def test_imports_point_back(path):
-    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-    for module in imports(path):
-        assert module.split(".")[0] != "tensorflow" or part == "model"
-        assert not module.startswith("mate.") or LEVEL[module.split(".")[1]] <= LEVEL[part], module
+def test_few_files_lie_at_the_top():
+    assert len(list(PACKAGE.glob("*.py"))) <= 8
+
+
+def test_an_import_inside_a_function_puts_off_a_heavy_library():
+    for module in MODULES.keys() - {"mate"}:
+        for deferred in imports_of(module) - imports_of(module, deferred=False):
+            assert HEAVY & (loaded_by(deferred) - loaded_by(module)), f"{module} can import {deferred} at its top"
+
+
+def test_the_tests_folders_mirror_the_package():
+    def folders(root, pattern):
+        return {path.parent.name for path in root.glob(f"*/{pattern}")}
+
+    assert folders(PACKAGE.with_name("tests"), "test_*.py") == folders(PACKAGE, "__init__.py")
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.glob("model/[a-z]*.py")), ids=lambda path: path.name)
+def test_each_function_of_the_model_names_its_section(path):
+    top = ast.parse(path.read_text("utf-8")).body
+    methods = [node for owner in top if isinstance(owner, ast.ClassDef) for node in owner.body]
+    functions = [node for node in top + methods if isinstance(node, ast.FunctionDef) and node.name != "__init__"]
+    assert functions
+    assert not [node.name for node in functions if not re.match(r"Sections? \d\.\d", ast.get_docstring(node) or "")]
 
 
 @pytest.mark.parametrize("module", ["mate.spec", "mate.synthetic"])

@@ -1,1 +1,1 @@
-"""Results as files: tables, matrices, a GeoPackage and a map."""
+"""Results as files: tables, matrices, a GeoPackage, a map and the saved model."""

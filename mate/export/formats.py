@@ -4,12 +4,14 @@ import re
 import warnings
 from pathlib import Path
 
+import geopandas as gpd
 import h5py
 import numpy as np
 import pandas as pd
+import pyogrio
 
 from mate.errors import warn
-from mate.export.units import flow_unit, known_columns
+from mate.export.units import known_columns
 from mate.study import Study
 
 # A sign before a plain name, as in -1576#1 or -E3, can call no function and reach no program or file.
@@ -62,15 +64,11 @@ def write_omx(path: Path, study: Study, demand: pd.DataFrame) -> None:
             name = re.sub(r"[/%]|^\.$", lambda found: f"%{ord(found[0]):X}", period)
             matrix = matrices.create_dataset(name, data=volumes, compression=1, shuffle=True, track_times=False)
             matrix.attrs["period"] = np.bytes_(period.encode())
-            matrix.attrs["units"] = np.bytes_(flow_unit(study))
+            matrix.attrs["units"] = np.bytes_(study.flow_unit)
 
 
 def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
     """Write the layer `estimates`: the rows of the table, each with its link's line."""
-    # Slow to import, and only a study with coordinates needs them.
-    import geopandas as gpd
-    import pyogrio
-
     if study.crs is None:
         warn(f"{path.name} has no coordinate system, so a GIS cannot place it. Set crs in config.csv.")
     layer = gpd.GeoDataFrame(estimates, geometry=np.tile(lines, len(study.periods)), crs=study.crs)

@@ -14,9 +14,9 @@ from mate.export.formats import write_csv, write_geopackage, write_omx
 from mate.export.units import units_table
 from mate.export.webmap import write_difference_map, write_estimate_map
 from mate.io.atomic import replacing_files
-from mate.io.geometry import link_lines
 from mate.io.sources import table_files
-from mate.study import Study
+from mate.study import LINK_KEYS, Study
+from mate.study.geometry import link_lines
 
 # The kind of results, then the files written, a line each: a later run removes these files and no others.
 RECORD = ".mate-results"
@@ -105,8 +105,7 @@ def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame]) -
 
 def _check_rows(study: Study, table: pd.DataFrame) -> None:
     """Rows meet their lines by position, so another order would put values on the wrong roads."""
-    keys = ["link_id", "from_node_id", "to_node_id"]
-    links = np.tile(study.links[keys].to_numpy(), (len(study.periods), 1))
+    links = np.tile(study.links[LINK_KEYS].to_numpy(), (len(study.periods), 1))
     periods = np.repeat(study.periods, len(study.links))
-    if not (np.array_equal(table[keys].to_numpy(), links) and np.array_equal(table.period.to_numpy(), periods)):
+    if not (np.array_equal(table[LINK_KEYS].to_numpy(), links) and np.array_equal(table.period.to_numpy(), periods)):
         raise MateError("Results need a row for each period and link, in the study's order. Pass the table unsorted.")

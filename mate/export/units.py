@@ -5,14 +5,9 @@ import pandas as pd
 from mate.study import Study
 
 
-def flow_unit(study: Study) -> str:
-    named = {1.0: "hour", 24.0: "day"}
-    return f"vehicles per {named.get(study.period_hours, f'{study.period_hours:g} hours')}"
-
-
 def known_columns(study: Study) -> dict[str, tuple[str, str]]:
     """The `(unit, meaning)` of each column name."""
-    vehicles = flow_unit(study)
+    vehicles = study.flow_unit
     columns = {
         "link_id": ("", "The link; both directions of an undirected link share it"),
         "from_node_id": ("", "The node that traffic leaves"),

@@ -10,9 +10,8 @@ import pandas as pd
 import shapely
 
 from mate.errors import warn
-from mate.export.units import flow_unit
-from mate.io.geometry import flattened
-from mate.study import SOURCES, Study
+from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study.geometry import flattened
 
 FLOW_COLOURS = ["#a5d6c0", "#62bfb8", "#339fbb", "#2479b0", "#2a519b", "#292b78", "#150f3f"]
 CONGESTION_COLOURS = ["#5bb28a", "#b4ce5a", "#f2c041", "#ee8434", "#d23b34", "#7c1538"]
@@ -21,7 +20,7 @@ CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a4
 
 
 def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
-    vehicles, periods = flow_unit(study), len(study.periods)
+    vehicles, periods = study.flow_unit, len(study.periods)
     free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
     table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_observed_means(study))
     flow_breaks = _round_breaks(_top(study, table.flow) * np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75]))
@@ -48,7 +47,7 @@ def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, li
     views, details = [], []
     table = differences.assign(**_observed_means(study))
     # The floors keep the solver's rounding from being coloured as change.
-    for label, name, unit, floor in (("Flow", "flow", flow_unit(study), 10), ("Time", "travel_time", "minutes", 0.1)):
+    for label, name, unit, floor in (("Flow", "flow", study.flow_unit, 10), ("Time", "travel_time", "minutes", 0.1)):
         top = max(_top(study, table[f"{name}_change"]), floor)
         steps = _round_breaks(top * np.array([0.05, 0.25, 0.6]))
         breaks = [-step for step in reversed(steps)] + steps
@@ -104,7 +103,7 @@ def _write_page(
         "subtitle": subtitle,
         "unplaced": unplaced,
         "periods": study.periods,
-        "ids": study.links[["link_id", "from_node_id", "to_node_id"]].to_numpy().tolist(),
+        "ids": study.links[LINK_KEYS].to_numpy().tolist(),
         "starts": np.searchsorted(owners, np.arange(len(lines) + 1)).tolist(),
         "points": _packed(points),
         "columns": {name: _packed(values) for name, values in columns.items()},

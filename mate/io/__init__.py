@@ -1,1 +1,1 @@
-"""Files to tables and back."""
+"""Files to a `Study`."""

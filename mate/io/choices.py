@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 
 from mate.io.columns import standard_name
 from mate.io.demand import PAIR, read_zone_columns
-from mate.io.network import Network
+from mate.io.network import RoadNetwork
 from mate.io.report import listing
 from mate.io.table import Table, clean_ids, positions
 
 SIGNS = {"negative": -1, "-1": -1, "free": 0, "0": 0, "positive": 1, "1": 1}
 
 
-def read_paths(table: Table, network: Network) -> pd.DataFrame:
+def read_paths(table: Table, network: RoadNetwork) -> pd.DataFrame:
     paths = read_zone_columns(table, PAIR, network)
     if not len(table):
         return paths.assign(links=pd.Series(dtype=object))
@@ -65,7 +65,7 @@ def read_paths(table: Table, network: Network) -> pd.DataFrame:
     return paths[sound & ~within].reset_index(drop=True)
 
 
-def _choose_directions(steps: np.ndarray, origin: str, network: Network) -> None:
+def _choose_directions(steps: np.ndarray, origin: str, network: RoadNetwork) -> None:
     """Turn a path's undirected links, in place, so that each starts where the one before ends."""
     tails, heads = network.ends
     if network.two_way[first := steps[0]]:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import pandas as pd
 
 from mate.io import limits
-from mate.io.network import Network
+from mate.io.network import RoadNetwork
 from mate.io.report import listing
 from mate.io.table import Table, clean_periods, in_natural_order, positions
 
 PAIR = ["o_zone_id", "d_zone_id"]
 
 
-def label_by_position(table: Table, network: Network) -> Table:
+def label_by_position(table: Table, network: RoadNetwork) -> Table:
     """A matrix without a lookup takes the network's zones in ascending order."""
     size, zones = table.declared["unlabelled_zones"], in_natural_order(network.nodes.zone_id.dropna().unique())
     zones = zones or [str(number + 1) for number in range(size)]
@@ -26,19 +26,19 @@ def label_by_position(table: Table, network: Network) -> Table:
     return replace(table, frame=table.frame.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR}))
 
 
-def place_zones(network: Network, named: pd.Series, table: Table) -> Network:
+def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNetwork:
     """Keep `zone_id` only on the nodes where trips load. `named` holds the zone ids that other tables use."""
     nodes, report = network.nodes, table.report
     zone, named = nodes.zone_id, named.dropna().drop_duplicates()
     if (zone == "0").sum() > 1 and not (named == "0").any():
         report.notice(table.name, "zone_id 0 has no trips and is taken to mean no zone")
         zone = zone.mask(zone == "0")
-    strangers = named[positions(named, zone) < 0]
+    unknown = named[positions(named, zone) < 0]
     are_areas = zone.dropna().duplicated().any()
     if zone.isna().all():
         zone = nodes.node_id.where(nodes.centroid | (positions(nodes.node_id, named) >= 0))
-    elif are_areas and len(strangers) and (network.node_rows(named) >= 0).all():
-        message = f"every zone id of the trips is a node_id but {listing(strangers)} are no zone_id, so all are "
+    elif are_areas and len(unknown) and (network.node_rows(named) >= 0).all():
+        message = f"every zone id of the trips is a node_id but {listing(unknown)} are no zone_id, so all are "
         remedy = "Set node_type to centroid on those that routes may not cross."
         report.notice(table.name, message + "taken as node ids", remedy)
         zone = nodes.node_id.where(positions(nodes.node_id, named) >= 0)
@@ -52,7 +52,7 @@ def place_zones(network: Network, named: pd.Series, table: Table) -> Network:
     return replace(network, nodes=nodes.assign(zone_id=zone, **features.fillna(0)))
 
 
-def read_zone_columns(table: Table, columns: list[str], network: Network) -> pd.DataFrame:
+def read_zone_columns(table: Table, columns: list[str], network: RoadNetwork) -> pd.DataFrame:
     """The ids in these columns, missing where they are not zones."""
     zones = {}
     for column in columns:
@@ -65,7 +65,7 @@ def read_zone_columns(table: Table, columns: list[str], network: Network) -> pd.
     return pd.DataFrame(zones)
 
 
-def read_demand(table: Table, network: Network) -> pd.DataFrame:
+def read_demand(table: Table, network: RoadNetwork) -> pd.DataFrame:
     demand = _read_trips(table, PAIR, "volume", network)
     within = demand.o_zone_id == demand.d_zone_id
     if (trips := demand.volume[within].sum()) > 0:
@@ -74,11 +74,11 @@ def read_demand(table: Table, network: Network) -> pd.DataFrame:
     return demand[~within & (demand.volume > 0)].reset_index(drop=True)
 
 
-def read_generation(table: Table, network: Network) -> pd.DataFrame:
+def read_generation(table: Table, network: RoadNetwork) -> pd.DataFrame:
     return _read_trips(table, ["zone_id"], "trips", network).reset_index(drop=True)
 
 
-def _read_trips(table: Table, ends: list[str], amount: str, network: Network) -> pd.DataFrame:
+def _read_trips(table: Table, ends: list[str], amount: str, network: RoadNetwork) -> pd.DataFrame:
     trips = read_zone_columns(table, ends, network).assign(period=clean_periods(table.text("period")))
     if (trips.period != "").any():
         table.flag(trips.period == "", "period is blank", "Give a period on every row or on none.", ends)

@@ -32,6 +32,13 @@ PAPER_UTILITY = [
 ]
 
 
+def prepare(folder: Path, hours: str) -> None:
+    """Download into `folder`/raw, and write the four studies and patterns.csv into `folder`."""
+    raw = download(folder / "raw", hours)
+    convert(raw, folder, hours)
+    write_table(folder / "patterns.csv", patterns(raw, hours))
+
+
 def convert(raw_folder: str | Path, out_folder: str | Path, hours: str = "peak") -> list[Path]:
     """Write the studies `paper-YEAR` and `measured-YEAR` in `out_folder`, and return their folders."""
     raw = Path(raw_folder)

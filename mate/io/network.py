@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io import roads, shapes, tntp
+from mate.io import roads, shapes
 from mate.io.columns import LAYOUTS
-from mate.io.options import BOOLEANS, Options, coordinate_system
+from mate.io.formats import tntp
+from mate.io.options import BOOLEANS, Options
 from mate.io.report import listing
 from mate.io.table import Table, positions
 from mate.study import SOURCES
+from mate.study.geometry import coordinate_system
 
 CAR_USES = (
     r"(?i)(?:^|[\s,;|])(?:all|any|auto|autos|car|cars|sov|hov\d?\+?|drive|motor_?vehicle|vehicle|a|c)(?:$|[\s,;|])"
@@ -21,7 +23,7 @@ ENDS = ["from_node_id", "to_node_id"]
 
 
 @dataclass(frozen=True)
-class Network:
+class RoadNetwork:
     links: pd.DataFrame
     nodes: pd.DataFrame
     link_features: tuple[str, ...]
@@ -44,7 +46,7 @@ class Network:
         return np.where(found < 0, -1, first[found]), (found >= 0) & (counts[found] > 1)
 
 
-def read_network(table: Table, node_table: Table, shape_table: Table, options: Options) -> Network:
+def read_network(table: Table, node_table: Table, shape_table: Table, options: Options) -> RoadNetwork:
     links = pd.DataFrame({column: table.ids(column) for column in ("link_id", *ENDS)})
     repeated = links.link_id.duplicated(keep=False) & links.link_id.notna()
     table.flag(repeated, "link_id is repeated", "Give each row its own id.", "link_id")
@@ -79,7 +81,7 @@ def read_network(table: Table, node_table: Table, shape_table: Table, options: O
     back["geometry"] = shapes.as_text(shapely.reverse(lines[two_way])).array
     links = pd.concat([links, back]).sort_index(kind="stable")
     first_of_two = links.index.duplicated(keep="last")
-    return Network(links.reset_index(drop=True), nodes, tuple(features), node_features, closed, first_of_two)
+    return RoadNetwork(links.reset_index(drop=True), nodes, tuple(features), node_features, closed, first_of_two)
 
 
 def _implied_nodes(links: pd.DataFrame, lines: np.ndarray, table: Table) -> Table:

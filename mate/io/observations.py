@@ -5,7 +5,7 @@ import pandas as pd
 
 from mate.io import limits
 from mate.io.columns import LAYOUTS
-from mate.io.network import ENDS, Network
+from mate.io.network import ENDS, RoadNetwork
 from mate.io.options import MPH, Options
 from mate.io.report import listing
 from mate.io.roads import PLAUSIBLE_MPH
@@ -19,7 +19,7 @@ LEAST_COVERAGE = 0.75
 SLOWEST_TYPICAL_RATIO = 10
 
 
-def read_observations(table: Table, network: Network, options: Options) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def read_observations(table: Table, network: RoadNetwork, options: Options) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The observations of a `Study`, and the names of their features."""
     if not len(table):
         return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in COLUMNS.items()}), ()
@@ -67,7 +67,7 @@ def read_observations(table: Table, network: Network, options: Options) -> tuple
     return merged[[*COLUMNS, *kept]], tuple(kept)
 
 
-def _find_links(table: Table, network: Network) -> np.ndarray:
+def _find_links(table: Table, network: RoadNetwork) -> np.ndarray:
     """Each row's link, or -1."""
     links, closed = network.links, network.closed
     ids, tails, heads = (table.ids(column, required=False) for column in ("link_id", *ENDS))
@@ -101,7 +101,7 @@ def _find_links(table: Table, network: Network) -> np.ndarray:
     return np.where(two_way & ~has_ends, -1, link)
 
 
-def _read_times(table: Table, link: np.ndarray, network: Network, options: Options) -> pd.Series:
+def _read_times(table: Table, link: np.ndarray, network: RoadNetwork, options: Options) -> pd.Series:
     miles, free_flow = (np.append(network.links[column], np.nan)[link] for column in ("length", "free_flow_time"))
     minutes, mph = table.numbers("travel_time"), table.numbers("speed") * MPH[options.units[1]]
     instant, still = (minutes == 0) & (free_flow > 0), mph == 0

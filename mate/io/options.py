@@ -1,6 +1,5 @@
 """How to read a study: the same options as keywords, columns of config.csv and command-line flags."""
 
-import argparse
 import codecs
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -11,6 +10,7 @@ from pandas.api.types import is_list_like
 
 from mate.io.report import Report
 from mate.study import KILOMETRES_PER_MILE
+from mate.study.geometry import coordinate_system
 
 MILES = {"mile": 1.0, "km": 1 / KILOMETRES_PER_MILE, "metre": 0.001 / KILOMETRES_PER_MILE, "foot": 1 / 5280}
 MPH = {"mph": 1.0, "km/h": 1 / KILOMETRES_PER_MILE}
@@ -65,7 +65,7 @@ def _matrices(value: Any) -> dict[str, str]:
     return _pairs(value) if isinstance(value, Mapping) or "=" in str(value) else {"": str(value)}
 
 
-def _boolean(value: Any) -> bool:
+def parse_boolean(value: Any) -> bool:
     return BOOLEANS[str(value).strip().lower().removesuffix(".0")]
 
 
@@ -78,12 +78,6 @@ def _positive(value: Any) -> float:
 def _encoding(value: Any) -> str:
     "".encode(value)  # refuses codecs that are not for text
     return codecs.lookup(value).name
-
-
-def coordinate_system(name: str) -> Any:
-    from pyproj import CRS  # slow to import, and only a study with a crs needs it
-
-    return CRS.from_user_input(name)
 
 
 def _crs(value: Any) -> str:
@@ -106,12 +100,12 @@ class Options:
     hours: Sequence[int] | None = _option(_hours, "the hours to keep, from 0 to 23, such as 7-9,16-18")
     count_minutes: float | None = _option(_positive, "the minutes that a count with a timestamp covers")
     rename: Mapping[str, str] | None = _option(_pairs, "columns to rename, such as Vol=flow,nodes.ID=node_id")
-    day_first: bool | None = _option(_boolean, "true if 01/02/2024 is 1 February, false if it is 2 January")
+    day_first: bool | None = _option(parse_boolean, "true if 01/02/2024 is 1 February, false if it is 2 January")
     decimal: str | None = _option(_one_of(".", ","), "the decimal mark where a file is ambiguous: point or comma")
     encoding: str | None = _option(_encoding, "the code page of files that are not Unicode, such as cp1250")
     omx_matrix: Mapping[str, str] | None = _option(_matrices, "an OMX matrix, or one a period, such as 8=am,17=pm")
     omx_lookup: str | None = _option(str, "the OMX lookup that holds the zone ids")
-    drop_unreachable: bool = _option(_boolean, "true to leave out trips that have no path", False)
+    drop_unreachable: bool = _option(parse_boolean, "true to leave out trips that have no path", False)
 
     def updated(self, values: Mapping[str, Any], file: str, report: Report) -> "Options":
         """These options with the given ones parsed and laid over them. None means not given."""
@@ -138,19 +132,3 @@ class Options:
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))
-
-
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each option of `read_study`."""
-    group = parser.add_argument_group("reading the study (each may also be a column of config.csv)")
-    for option in fields(Options):
-        flag, meaning = f"--{option.name.replace('_', '-')}", option.metadata["meaning"]
-        if option.metadata["parse"] is _boolean:
-            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
-        else:
-            group.add_argument(flag, help=meaning)
-
-
-def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The flags that were given, as keywords for `read_study`."""
-    return {name: value for name in OPTION_NAMES if (value := getattr(args, name, None)) is not None}

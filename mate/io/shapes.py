@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io.options import MILES, coordinate_system
+from mate.io.options import MILES
 from mate.io.table import Table, positions
+from mate.study.geometry import coordinate_system
 
 LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
 NO_SHAPE = np.array(None)

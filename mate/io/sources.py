@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mate.errors import StudyError
-from mate.io import limits, omx, tntp
+from mate.io import limits
 from mate.io.columns import LAYOUTS, standard_name
+from mate.io.formats import frames, omx, tntp
+from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
-from mate.io.text import HEADER_WITHIN_LINES, read_text, split_cells
 
 TableSource = pd.DataFrame | str | Path | None
 GIS_SUFFIXES = (".gpkg", ".shp", ".geojson")
@@ -75,9 +75,9 @@ def _from_file(kind: str, path: Path, options: Options, report: Report) -> Table
     if suffix == ".omx":
         return omx.read_omx(path, options, report)
     if suffix in GIS_SUFFIXES:
-        return _from_frame(path.name, _read_layer(kind, path), 1, report)
+        return _from_frame(path.name, frames.read_layer(kind, path), 1, report)
     if suffix == ".parquet":
-        return _from_frame(path.name, _read_parquet(kind, path), 1, report)
+        return _from_frame(path.name, frames.read_parquet(kind, path), 1, report)
     text = read_text(path, options.encoding, report)
     if (lines := text.count("\n")) > limits.ROWS[kind] + HEADER_WITHIN_LINES:
         limits.check_size(path.name, lines, limits.ROWS[kind], "rows")
@@ -95,43 +95,6 @@ def _from_frame(name: str, frame: pd.DataFrame, first_row: int, report: Report) 
         table.frame["geometry"] = np.asarray(frame.geometry.array)
         table.declared["crs"] = frame.crs and frame.crs.to_string()
     return table
-
-
-def _read_parquet(kind: str, path: Path) -> pd.DataFrame:
-    from pyarrow import parquet
-
-    about = parquet.read_metadata(path)
-    limits.check_size(path.name, about.num_rows, limits.ROWS[kind], "rows")
-    unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    limits.check_size(path.name, max(unpacked, 8 * about.num_rows * about.num_columns), limits.FILE_BYTES, "bytes")
-    if b"geo" in (about.metadata or {}):
-        import geopandas
-
-        frame = geopandas.read_parquet(path)
-    else:
-        frame = pd.read_parquet(path)
-    return frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
-
-
-def _read_layer(kind: str, path: Path) -> pd.DataFrame:
-    import pyogrio
-
-    try:
-        layers = [name for name, _ in pyogrio.list_layers(path)]
-        stems = LAYOUTS[kind].file_stems.split()
-        chosen = layers if len(layers) == 1 else [name for name in layers if name.lower() in stems]
-        if not chosen:
-            raise refusal(path.name, f"it has the layers {listing(layers)}", f"Name one of them {stems[0]!r}.")
-        about = pyogrio.read_info(path, layer=chosen[0])
-        limits.check_size(path.name, about["features"], limits.ROWS[kind], "rows")
-        # A GeoPackage may keep the id as its primary key, which is not among the fields.
-        key = about["fid_column"] if about["fid_column"] not in about["fields"] else ""
-        frame = pyogrio.read_dataframe(path, layer=chosen[0], fid_as_index=bool(key))
-        return frame.rename_axis(key or None).reset_index(drop=not key)
-    except StudyError:
-        raise
-    except (RuntimeError, ValueError) as error:
-        raise OSError(str(error)) from None
 
 
 def _renames(kind: str, options: Options) -> dict[str, str]:

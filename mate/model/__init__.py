@@ -1,1 +1,1 @@
-"""The paper's equations, their training and their equilibrium. Only this package imports TensorFlow."""
+"""The paper's equations and their equilibrium. Each function names its section of the paper."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mate.model.layers import Network, Tensors, forward
-from mate.model.tensors import floats, integers, tf
-from mate.samples import Samples
+from mate.model.layers import NetworkTensors, Tensors, forward
+from mate.routes.tensors import floats, integers, tf
 from mate.spec import Spec
+from mate.study.samples import Samples
 
 
 class Targets(NamedTuple):
@@ -20,7 +20,7 @@ class Targets(NamedTuple):
 
     @classmethod
     def of(cls, samples: Samples, spec: Spec, reference: dict[str, np.ndarray], flow: np.ndarray) -> "Targets":
-        """`flow`, [link, period], sets the scale of the equilibrium term where there are no counts."""
+        """Section 3.8. `flow`, [link, period], sets the scale of the equilibrium term where there are no counts."""
         period, weight = samples.period, {}
         for source, values in samples.observed.items():
             weight[source] = 1 / (np.isfinite(values).sum(axis=1).clip(1) * sample_variance(values))
@@ -42,7 +42,7 @@ class Targets(NamedTuple):
 
 
 def sample_variance(values: np.ndarray) -> np.ndarray:
-    """Of each row. A row without spread takes the mean square of all values, so the loss stays free of units."""
+    """Section 3.8: of each row. One without spread takes the mean square of all, so the loss stays free of units."""
     masked = np.ma.masked_invalid(values)
     mean_square = float(np.ma.filled((masked**2).mean(), 0.0)) or 1.0
     variance = masked.var(axis=1).filled(0.0)
@@ -50,15 +50,15 @@ def sample_variance(values: np.ndarray) -> np.ndarray:
 
 
 def for_periods(values: Tensors, period: tf.Tensor) -> Tensors:
-    """Each sample's own column of the parameters that vary by period."""
+    """Section 3.2: each sample's own column of the parameters that vary by period."""
     return {
         name: value if value.shape[1] == 1 else value @ tf.one_hot(period, value.shape[1], axis=0, dtype=value.dtype)
         for name, value in values.items()
     }
 
 
-def sample_losses(network: Network, values: Tensors, targets: Targets, batch: tf.Tensor) -> Tensors:
-    """Each weighted term of the loss, for each sample of the batch."""
+def sample_losses(network: NetworkTensors, values: Tensors, targets: Targets, batch: tf.Tensor) -> Tensors:
+    """Section 3.8: each weighted term of the loss, for each sample of the batch."""
     period = tf.gather(targets.period, batch)
     values = for_periods(values, period)
     features = tf.transpose(tf.gather(targets.features, tf.gather(targets.case, batch)), [1, 2, 0])

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mate.demand import origin_features, period_scale, reference_demand, regress_generation
-from mate.model.state import State
+from mate.model.state import ModelState
+from mate.routes.demand import origin_features, period_scale, reference_demand, regress_generation
 from mate.routes.incidence import Routes, adjacency
-from mate.samples import feature_names
 from mate.spec import Spec
 from mate.study import Study
+from mate.study.samples import feature_names
 
 PERFORMANCE_CEILING = 10.0
 
@@ -23,18 +23,19 @@ class Parameter:
 
 
 def known_utility(study: Study) -> pd.DataFrame:
-    """A coefficient and a sign for each row of theta: the study's, else -1 for time and a free 0 for a feature."""
+    """Section 5.4: theta's starts and signs. Where the study has none, -1 for time and a free 0 for a feature."""
     table = study.utility.set_index("feature").reindex(feature_names(study)).astype(float)
     table.loc["travel_time"] = table.loc["travel_time"].fillna(-1.0)
     return table.fillna(0.0)
 
 
 def paper_reference(study: Study, routes: Routes) -> np.ndarray:
-    """The reference O-D matrices, [pair, period]."""
+    """Section 6.2: the reference O-D matrices, [pair, period]."""
     return reference_demand(study, routes.origin_zone, routes.destination_zone) * period_scale(study)
 
 
 def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Parameter]:
+    """Section 4.1: every group of parameters, with the link flows at a free-flow loading."""
     periods, links = len(study.periods), len(study.links)
     coefficient, sign = known_utility(study)[["coefficient", "sign"]].to_numpy().T[..., None]
     parameters = {
@@ -47,14 +48,15 @@ def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
     }
     for name in spec.start.keys() & parameters.keys():
         parameters[name] = replace(parameters[name], value=np.full_like(parameters[name].value, spec.start[name]))
-    markets = State(study, routes, {name: parameter.value for name, parameter in parameters.items()}).markets()
-    free_flow_loading = np.column_stack([market.load(market.shares(np.zeros(links))) for market in markets])
+    by_period = ModelState(study, routes, {name: parameter.value for name, parameter in parameters.items()}).periods()
+    free_flow_loading = np.column_stack([period.load(period.shares(np.zeros(links))) for period in by_period])
     if "flow" in spec.start:
         free_flow_loading[:] = spec.start["flow"]
     return {"flow": Parameter(free_flow_loading, 0.0), **parameters}
 
 
 def _demand_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Parameter]:
+    """Section 3.6.4: kappa is fitted beforehand, and delta makes up the reference totals."""
     reference = paper_reference(study, routes)
     if spec.demand == "od":
         return {"od": Parameter(reference, 0.0)}
@@ -69,6 +71,7 @@ def _demand_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
 
 
 def _performance_parameters(study: Study, spec: Spec) -> dict[str, Parameter]:
+    """Section 5.4: coefficients start at 1, and W as the identity."""
     if spec.performance == "bpr":
         ones = np.ones((len(study.links) if spec.link_specific else 1, 1))
         return dict.fromkeys(("alpha", "beta"), Parameter(ones, 1e-5, PERFORMANCE_CEILING))

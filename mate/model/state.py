@@ -1,4 +1,4 @@
-"""A model's parameter values on a network, as plain arrays."""
+"""The paper's parameters on a network, and its equations in NumPy: what is asked of a fit needs no TensorFlow."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.demand import origin_features
-from mate.model.equilibrium import Congestion, Market, solve_equilibrium
+from mate.model.equilibrium import Congestion, PeriodEquilibrium, solve_equilibrium
+from mate.routes.demand import origin_features
 from mate.routes.incidence import Routes, adjacency
-from mate.samples import period_features
 from mate.study import Study
+from mate.study.samples import period_features
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """`values` holds the paper's parameters. Their last axis is the period, or has length 1 if periods share them.
+class ModelState:
+    """Section 3.2: the parameters, in `values`. Their last axis is the period, or has length 1 if periods share them.
 
     flow [link]            the link flow parameters, x hat
     theta [feature]        route choice coefficients, travel time first
@@ -32,8 +32,8 @@ class State:
     values: dict[str, np.ndarray]
 
     @classmethod
-    def on_bpr_curves(cls, study: Study, routes: Routes, trips: np.ndarray, theta: np.ndarray) -> "State":
-        """Travellers with the same coefficients in every period, on the study's own BPR curves."""
+    def on_bpr_curves(cls, study: Study, routes: Routes, trips: np.ndarray, theta: np.ndarray) -> "ModelState":
+        """Section 5.2: travellers with the same coefficients in every period, on the study's own BPR curves."""
         values = {
             "od": trips,
             "theta": np.tile(theta[:, None], len(study.periods)),
@@ -45,17 +45,16 @@ class State:
 
     @cached_property
     def trips(self) -> np.ndarray:
-        """[pair, period]"""
+        """Section 3.6.4: g = max(O kappa + delta, 0), distributed. [pair, period]"""
         values, routes = self.values, self.routes
         if "od" in values:
             return values["od"]
         generated = np.maximum(origin_features(self.study, routes) @ values["kappa"] + values["delta"], 0)
-        top = np.maximum.reduceat(values["omega"], np.searchsorted(routes.origin_zone, routes.origins))
-        weight = np.exp(values["omega"] - top[routes.origin])
-        return (generated / routes.by_origin(weight))[routes.origin] * weight
+        return distribute(routes, generated, values["omega"])
 
     @cached_property
     def congestion(self) -> Congestion:
+        """Section 3.6.5: the performance function, in which a connector has no delay."""
         values, links = self.values, self.study.links
         kernel = sparse.eye_array(len(links))
         if "alpha" in values:
@@ -68,32 +67,40 @@ class State:
         kernel = (sparse.diags_array(1.0 - links.connector.to_numpy()) @ kernel).tocsr()
         return Congestion(free_flow, links.capacity.to_numpy(), coefficient, power, kernel)
 
-    def markets(self) -> list[Market]:
-        """One for each period, at the period's mean features."""
-        return markets(self.routes, self.trips, self.values, period_features(self.study), self.congestion)
+    def periods(self) -> list[PeriodEquilibrium]:
+        """Section 3.7: each period's fixed-point problem, at the period's mean features."""
+        return period_equilibria(self.routes, self.trips, self.values, period_features(self.study), self.congestion)
 
-    def at_equilibrium(self, tolerance: float, near: np.ndarray | None = None) -> "State":
-        """With link flow parameters that solve each period's equilibrium."""
+    def at_equilibrium(self, tolerance: float, near: np.ndarray | None = None) -> "ModelState":
+        """Section 3.7: with link flow parameters that solve each period's equilibrium."""
         flows = [
-            solve_equilibrium(market, tolerance, None if near is None else near[:, period])[0]
-            for period, market in enumerate(self.markets())
+            solve_equilibrium(period, tolerance, None if near is None else near[:, number])[0]
+            for number, period in enumerate(self.periods())
         ]
         return replace(self, values=self.values | {"flow": np.column_stack(flows)})
 
     def loaded_flows(self) -> np.ndarray:
-        """D f at the times of the link flow parameters, [link, period]. It conserves vehicles whatever the gap."""
-        flows = zip(self.markets(), self.values["flow"].T, strict=True)
-        return np.column_stack([market.load(market.shares(flow)) for market, flow in flows])
+        """Section 3.6.1: x = D f at the times of x hat, [link, period]. It conserves vehicles whatever the gap."""
+        flows = zip(self.periods(), self.values["flow"].T, strict=True)
+        return np.column_stack([period.load(period.shares(flow)) for period, flow in flows])
 
     def travel_times(self) -> np.ndarray:
-        """At the link flow parameters, [link, period]."""
+        """Section 3.6.5: t(x hat), [link, period]."""
         return np.column_stack([self.congestion.time(flow) for flow in self.values["flow"].T])
 
 
-def markets(
+def distribute(routes: Routes, generated: np.ndarray | float, omega: np.ndarray) -> np.ndarray:
+    """Sections 3.6.2 and 3.6.3: q = (L' g) o softmax(omega), [pair, period]."""
+    top = np.maximum.reduceat(omega, np.searchsorted(routes.origin_zone, routes.origins))
+    weight = np.exp(omega - top[routes.origin])
+    return (generated / routes.by_origin(weight))[routes.origin] * weight
+
+
+def period_equilibria(
     routes: Routes, trips: np.ndarray, values: dict[str, np.ndarray], features: np.ndarray, congestion: Congestion
-) -> list[Market]:
+) -> list[PeriodEquilibrium]:
+    """Section 3.6.2: u = theta_t t + (Z theta + gamma), in which only the first term depends on the flows."""
     theta = values["theta"]
     other = np.einsum("klp,kp->lp", features, theta[1:]) + values["link_effect"]
     columns = zip(trips.T.copy(), theta[0], other.T.copy(), strict=True)
-    return [Market(routes, *column, congestion) for column in columns]
+    return [PeriodEquilibrium(routes, *column, congestion) for column in columns]

@@ -33,7 +33,7 @@ def main(arguments: list[str] | None = None) -> int:
 
             record_checks(given.notebook)
         elif given.command == "fresno":
-            from mate.paper.fresno import prepare
+            from mate.io.fresno import prepare
 
             prepare(given.folder, given.hours)
         else:

@@ -1,31 +1,26 @@
 """The data and tables of section 6 and appendix D."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mate.attributes import Attributes
-from mate.demand import origin_features, regress_generation
+from mate.api import Fit
 from mate.errors import MateError
 from mate.io import fresno
-from mate.io.atomic import write_table
 from mate.model.parameters import paper_reference
 from mate.paper.tables import coefficients
-from mate.result import Fit, as_matrix
-from mate.samples import Samples, readings
+from mate.routes.demand import origin_features, regress_generation
 from mate.spec import Spec
 from mate.study import SOURCES, Study
+from mate.study.attributes import RoadAttributes
+from mate.study.samples import Samples
+from mate.study.sensors import readings
+from mate.study.tables import as_matrix
 from mate.validation.baselines import baseline_estimates
 
-
-def prepare(folder: Path, hours: str) -> None:
-    """Download into `folder`/raw, and write the four studies and patterns.csv into `folder`."""
-    raw = fresno.download(folder / "raw", hours)
-    fresno.convert(raw, folder, hours)
-    write_table(folder / "patterns.csv", fresno.patterns(raw, hours))
+prepare = fresno.prepare  # released under this name too
 
 
 def fresno_spec(epochs: int, seed: int) -> Spec:
@@ -72,7 +67,7 @@ def snapshot_ratios(fit: Fit, date: str, period: str) -> dict[str, pd.DataFrame]
     for source in SOURCES:
         seen = sample[source]
         with threadpool_limits(1):
-            baselines = baseline_estimates(source, seen, Attributes.of(study), links.index.to_numpy(), seed=0)
+            baselines = baseline_estimates(source, seen, RoadAttributes.of(study), links.index.to_numpy(), seed=0)
         values = pd.DataFrame(
             {
                 "Observed": pd.Series(seen.mean[:, column], seen.links).reindex(links.index),

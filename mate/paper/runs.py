@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from mate.fitting import Groundwork, Training
-from mate.result import Fit
+from mate.api import Fit, as_fit
+from mate.estimators.fitting import PreparedNetwork, TrainingSet
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 from mate.validation.cross import run_fold
@@ -30,33 +30,33 @@ class Run:
 
 
 def fit_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, Fit]:
-    groundwork = _groundwork(runs)
-    tasks = [delayed(Training(groundwork[name], run.study).fit)(run.spec) for name, run in runs.items()]
-    return dict(zip(runs, run_all(tasks, n_jobs), strict=True))
+    prepared = _prepare(runs)
+    tasks = [delayed(TrainingSet(prepared[name], run.study).fit)(run.spec) for name, run in runs.items()]
+    return dict(zip(runs, map(as_fit, run_all(tasks, n_jobs)), strict=True))
 
 
 def validate(runs: Mapping[str, Run], folds: int, seeds: Iterable[int], n_jobs: int | None) -> pd.DataFrame:
     """Scores by `method, sensors, seed, fold, source, links`. Runs with the same observations get the same folds."""
-    groundwork, keys, tasks = _groundwork(runs), [], []
+    prepared, keys, tasks = _prepare(runs), [], []
     for (name, run), seed in product(runs.items(), seeds):
         for number, fold in enumerate(sensor_folds(run.study, folds, seed)):
             keys.append({"sensors": run.sensors, "seed": seed, "fold": number})
-            tasks.append(delayed(_score_fold)(name, run, groundwork[name], fold, seed))
+            tasks.append(delayed(_score_fold)(name, run, prepared[name], fold, seed))
     return pd.DataFrame([key | row for key, rows in zip(keys, run_all(tasks, n_jobs), strict=True) for row in rows])
 
 
-def _groundwork(runs: Mapping[str, Run]) -> dict[str, Groundwork]:
+def _prepare(runs: Mapping[str, Run]) -> dict[str, PreparedNetwork]:
     keys = {
         name: (id(run.study), run.spec.congested_paths, run.spec.paths, run.spec.gravity, run.spec.seed)
         for name, run in runs.items()
     }
     distinct = dict(zip(keys.values(), runs.values(), strict=True))
-    shared = {key: Groundwork.of(run.study, run.spec) for key, run in distinct.items()}
+    shared = {key: PreparedNetwork.of(run.study, run.spec) for key, run in distinct.items()}
     return {name: shared[key] for name, key in keys.items()}
 
 
-def _score_fold(name: str, run: Run, groundwork: Groundwork, fold: Fold, seed: int) -> list[dict]:
-    result = run_fold(groundwork, thinned(run.study, fold, run.sensors, seed), run.spec, fold, run.baselines)
+def _score_fold(name: str, run: Run, prepared: PreparedNetwork, fold: Fold, seed: int) -> list[dict]:
+    result = run_fold(prepared, thinned(run.study, fold, run.sensors, seed), run.spec, fold, run.baselines)
     rows = [
         row | {"method": name if row["method"] == MODEL else row["method"], "links": HELD_OUT} for row in result.scores
     ]

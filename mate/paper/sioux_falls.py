@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from mate.estimators.metrics import percentage_errors
 from mate.io.atomic import write_table
 from mate.io.folder import read_study
-from mate.metrics import percentage_errors
 from mate.paper.runs import Run
 from mate.spec import Spec
 from mate.study import SOURCES, Study

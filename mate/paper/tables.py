@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from mate.api import Fit
 from mate.model.parameters import initial_parameters
 from mate.paper.runs import Run
-from mate.result import Fit, as_matrix
 from mate.routes.find import find_routes
 from mate.routes.incidence import adjacency
 from mate.study import SOURCES, Study
+from mate.study.tables import as_matrix
 
 PARTS = {
     "link flows": ("flow",),

@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mate.fitting import train
+from mate.api import Fit, as_fit
+from mate.estimators.adam import train
 from mate.io.folder import read_study
 from mate.model.equilibrium import relative_gap, solve_equilibrium
+from mate.model.layers import NetworkTensors, forward
 from mate.model.parameters import initial_parameters
-from mate.model.state import State
-from mate.result import Fit
+from mate.model.state import ModelState
 from mate.routes.find import find_routes
-from mate.samples import period_features
+from mate.routes.tensors import floats
 from mate.spec import Spec
 from mate.study import Study
+from mate.study.samples import period_features
 
 TOY_SPEC = Spec.paper(start={"polynomial": 0.3}, learn=("flow",), learning_rate=0.1)
 
@@ -37,20 +39,17 @@ def toy_study() -> Study:
     )
 
 
-def toy_state(study: Study) -> State:
+def toy_state(study: Study) -> ModelState:
     routes = find_routes(study, TOY_SPEC)
-    return State(study, routes, {name: p.value for name, p in initial_parameters(study, routes, TOY_SPEC).items()})
+    return ModelState(study, routes, {name: p.value for name, p in initial_parameters(study, routes, TOY_SPEC).items()})
 
 
-def layer_tables(state: State, flow: np.ndarray | None = None) -> dict[str, pd.DataFrame]:
+def layer_tables(state: ModelState, flow: np.ndarray | None = None) -> dict[str, pd.DataFrame]:
     """One forward pass of the TensorFlow graph, by link, O-D pair and path, from these link flow parameters."""
-    from mate.model.layers import Network, forward
-    from mate.model.tensors import floats
-
     study, routes = state.study, state.routes
     values = state.values if flow is None else state.values | {"flow": flow[:, None]}
     tensors = {name: floats(value) for name, value in values.items()}
-    outputs = forward(Network.of(study, routes), tensors, floats(period_features(study)))
+    outputs = forward(NetworkTensors.of(study, routes), tensors, floats(period_features(study)))
     columns = {name: tensor.numpy()[:, 0] for name, tensor in outputs.items()}
     columns["flow_parameter"] = values["flow"][:, 0]
     heads = np.split(study.links.to_node_id.to_numpy()[routes.links], routes.starts[1:-1])
@@ -67,27 +66,27 @@ def layer_tables(state: State, flow: np.ndarray | None = None) -> dict[str, pd.D
     }
 
 
-def assignment_errors(state: State, draws: int, seed: int) -> pd.Series:
+def assignment_errors(state: ModelState, draws: int, seed: int) -> pd.Series:
     """Proposition 1: from random link flow parameters, how far the graph is from a logit assignment in NumPy."""
-    (market,), rows = state.markets(), []
+    (period,), rows = state.periods(), []
     for flow in np.random.default_rng(seed).uniform(0, state.trips.sum(), (draws, state.routes.link_count)):
-        tables, shares = layer_tables(state, flow), market.shares(flow)
+        tables, shares = layer_tables(state, flow), period.shares(flow)
         loaded, path_flow = tables["link"].flow.to_numpy(), tables["path"].path_flow.to_numpy()
         rows.append(
             {
                 "share_error": np.abs(tables["path"].path_share - shares).max(),
-                "trips_error": np.abs(state.routes.by_pair(path_flow) - market.trips).max(),
-                "flow_error": np.abs(loaded - market.load(shares)).max(),
+                "trips_error": np.abs(state.routes.by_pair(path_flow) - period.trips).max(),
+                "flow_error": np.abs(loaded - period.load(shares)).max(),
                 "gap": relative_gap(loaded, flow),
             }
         )
     return pd.DataFrame(rows).max()
 
 
-def equilibrium_two_ways(state: State, epochs: int) -> tuple[Fit, pd.DataFrame]:
+def equilibrium_two_ways(state: ModelState, epochs: int) -> tuple[Fit, pd.DataFrame]:
     """Proposition 2: training on the equilibrium term alone, beside Newton's method."""
     study, routes, spec = state.study, state.routes, replace(TOY_SPEC, epochs=epochs, target_gap=1e-8)
-    fit = train(study, routes, spec, initial_parameters(study, routes, spec))
-    newton, _ = solve_equilibrium(state.markets()[0], 1e-10)
+    fit = as_fit(train(study, routes, spec, initial_parameters(study, routes, spec)))
+    newton, _ = solve_equilibrium(state.periods()[0], 1e-10)
     flows = {"training": fit.estimates.flow.to_numpy(), "newton": newton}
     return fit, pd.DataFrame(flows, pd.Index(study.links.link_id, name="link"))

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mate.errors import MateError
-from mate.io.geometry import flattened, link_lines
 from mate.study import Study
+from mate.study.geometry import flattened, link_lines
 
 NO_VALUE = "#d9d9d9"
 POINTS_PER_INCH = 72

@@ -1,1 +1,1 @@
-"""Path sets and their sparse incidence operators."""
+"""Reference demand, path sets and their sparse incidence operators."""

@@ -31,7 +31,7 @@ def congested_paths(
     rng = np.random.default_rng(seed)
     everyone, rounds_of_pair = np.arange(len(trips)), _rounds_by_trips(trips)
     keys, flow = random_keys(graph.link_count), np.zeros(graph.link_count)
-    found, prints = [], np.zeros((WARM_UP_ROUNDS + ROUNDS, len(trips)), np.uint64)
+    found, fingerprints = [], np.zeros((WARM_UP_ROUNDS + ROUNDS, len(trips)), np.uint64)
     for number, step in enumerate(range(-WARM_UP_ROUNDS, ROUNDS)):
         noise = COST_NOISE * max(step, 0) / ROUNDS
         # The first round's free-flow paths serve the quieter periods.
@@ -42,12 +42,12 @@ def congested_paths(
             loaded += trees.load(end, trips[pair], graph.link_count)
             pair, end = pair[keeps[pair]], end[keeps[pair]]
             if len(pair):
-                prints[number, pair] = trees.sums(keys)[end]
-                new = (prints[:number, pair] != prints[number, pair]).all(axis=0)
+                fingerprints[number, pair] = trees.sums(keys)[end]
+                new = (fingerprints[:number, pair] != fingerprints[number, pair]).all(axis=0)
                 found.append(trees.trace(pair[new], end[new]))
         flow += (loaded - flow) * 2 / (number + 2)
     for _ in range(COVER_ROUNDS):
-        found += _cover(graph, origin, destination, trips, cost_of(flow), found)
+        found += _paths_for_unused_links(graph, origin, destination, trips, cost_of(flow), found)
     return Paths.joined(found)
 
 
@@ -58,7 +58,7 @@ def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
     return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), LEAST_ROUNDS, ROUNDS)
 
 
-def _cover(
+def _paths_for_unused_links(
     graph: ZoneGraph,
     origin: np.ndarray,
     destination: np.ndarray,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mate.demand import pair_keys, reference_demand, require_trips, zone_totals
 from mate.errors import MateError
 from mate.routes.congested import congested_paths
+from mate.routes.demand import pair_keys, reference_demand, require_trips, zone_totals
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
 from mate.spec import Spec

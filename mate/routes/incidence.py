@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from mate.routes.products import Product, factorise, group_maxima, membership, offsets, ones_at, spans
+from mate.routes.products import chain_product, factorise, membership, offsets, ones_at, spans
 from mate.study import Study
 
-MINOR_CHOICES = 0.02
+NEGLECTED_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +44,24 @@ class Routes:
         return factorise(self.starts, self.links, self.link_count)
 
     @cached_property
-    def product(self) -> "Product":
-        return Product(self.factors)
+    def _operators(self) -> dict[str, list[sparse.coo_array]]:
+        # Rows have few entries, and then SciPy's one loop over coordinates beats its loops over rows by a third.
+        factors, pairs = [f.tocoo(copy=False) for f in self.factors], membership(self.pair, len(self.origin_zone))
+        return {"D'": factors, "D": [factor.T for factor in reversed(factors)], "M": [pairs.tocoo().T]}
 
-    @cached_property
-    def _paths_of_pair(self) -> "Product":
-        return Product([membership(self.pair, len(self.origin_zone))])
+    def zone_ids(self, study: Study) -> pd.DataFrame:
+        """`o_zone_id, d_zone_id` of each pair."""
+        zones = study.zones
+        return pd.DataFrame({"o_zone_id": zones[self.origin_zone], "d_zone_id": zones[self.destination_zone]})
 
     def along_paths(self, link_values: np.ndarray) -> np.ndarray:
-        return self.product.times(link_values)
+        return chain_product(self._operators["D'"], link_values)
 
     def onto_links(self, path_values: np.ndarray) -> np.ndarray:
-        return self.product.transposed_times(path_values)
+        return chain_product(self._operators["D"], path_values)
 
     def by_pair(self, path_values: np.ndarray) -> np.ndarray:
-        return self._paths_of_pair.transposed_times(path_values)
+        return chain_product(self._operators["M"], path_values)
 
     def of_paths(self, pair_values: np.ndarray) -> np.ndarray:
         return pair_values.take(self.pair, axis=0, mode="clip")  # twice as fast as the mode that checks bounds
@@ -67,8 +71,9 @@ class Routes:
 
     def shares(self, link_utility: np.ndarray) -> np.ndarray:
         """Logit path choice probabilities."""
-        utility = self.along_paths(link_utility)
-        weight = np.exp(utility - self.of_paths(group_maxima(utility, self.pair, len(self.origin_zone))))
+        utility, best = self.along_paths(link_utility), np.full(len(self.origin_zone), -np.inf)
+        np.maximum.at(best, self.pair, utility)
+        weight = np.exp(utility - self.of_paths(best))
         return weight / self.of_paths(self.by_pair(weight))
 
     def flow_response(self, shares: np.ndarray, path_flow: np.ndarray, utility_change: np.ndarray) -> np.ndarray:
@@ -76,12 +81,13 @@ class Routes:
         change = self.along_paths(utility_change)
         return self.onto_links(path_flow * (change - self.of_paths(self.by_pair(shares * change))))
 
-    def main_choices(self, trips: np.ndarray) -> tuple["Routes", np.ndarray]:
+    def dominant_pairs(self, trips: np.ndarray) -> tuple["Routes", np.ndarray]:
         """Routes of the largest pairs that have a choice, which make nearly all of `flow_response`, and their paths."""
         path_count = np.bincount(self.pair)
-        stake = trips * (path_count > 1) * self.by_pair(np.diff(self.starts)) / path_count
-        order = np.argsort(stake, kind="stable")
-        kept = np.flatnonzero(np.isin(self.pair, order[np.cumsum(stake[order]) >= MINOR_CHOICES * stake.sum()]))
+        influence = trips * (path_count > 1) * self.by_pair(np.diff(self.starts)) / path_count
+        order = np.argsort(influence, kind="stable")
+        dominant = order[np.cumsum(influence[order]) >= NEGLECTED_SHARE * influence.sum()]
+        kept = np.flatnonzero(np.isin(self.pair, dominant))
         if len(kept) > 0.8 * len(self.pair):
             return self, np.arange(len(self.pair))
         return Paths.of(self).take(kept).routes(self.origin_zone, self.destination_zone, self.link_count), kept

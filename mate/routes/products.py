@@ -1,41 +1,16 @@
-"""Fast products with sparse 0/1 matrices."""
+"""Sparse 0/1 matrices, and D as a product of them."""
 
 import numpy as np
 from scipy import sparse
 
 CUT_ONE_IN = (3, 12, 48, 192)
-FEW_ENTRIES = 4000  # under this, SciPy's checks of its arguments cost more than the product
 
 
-class Product:
-    """A matrix given as 0/1 factors, the first of which is applied first."""
-
-    def __init__(self, factors: list[sparse.csr_array]) -> None:
-        # Rows have few entries, and then SciPy's one loop over coordinates is twice as fast as its loops over rows.
-        self._forward = [factor.tocoo(copy=False) for factor in factors]
-        self._backward = [factor.T for factor in reversed(self._forward)]
-
-    def times(self, values: np.ndarray) -> np.ndarray:
-        return _through(self._forward, values)
-
-    def transposed_times(self, values: np.ndarray) -> np.ndarray:
-        return _through(self._backward, values)
-
-
-def _through(matrices: list[sparse.coo_array], values: np.ndarray) -> np.ndarray:
+def chain_product(matrices: list[sparse.coo_array], values: np.ndarray) -> np.ndarray:
+    """The first matrix is applied first."""
     for matrix in matrices:
-        if values.ndim == 1 and len(matrix.data) < FEW_ENTRIES:
-            rows, columns = matrix.coords
-            values = np.bincount(rows, values.take(columns), matrix.shape[0])
-        else:
-            values = (matrix @ values).reshape(-1, *values.shape[1:])  # a single row would give a scalar
+        values = (matrix @ values).reshape(-1, *values.shape[1:])  # a single row would give a scalar
     return values
-
-
-def group_maxima(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
-    maxima = np.full(groups, -np.inf)
-    np.maximum.at(maxima, group, values)
-    return maxima
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:

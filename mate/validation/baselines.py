@@ -8,15 +8,15 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import scale as standardise
 
-from mate.attributes import Attributes
-from mate.samples import Readings
+from mate.study.attributes import RoadAttributes
+from mate.study.sensors import Readings
 
 MOST_KRIGED = 1500  # sensors; ordinary kriging is cubic in their number
 LEAST_KRIGED = 8
 
 
 def baseline_estimates(
-    source: str, training: Readings, attributes: Attributes, links: np.ndarray, seed: int
+    source: str, training: Readings, attributes: RoadAttributes, links: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
     """By method, estimates for `links`, [link, period]."""
     periods = training.mean.shape[1]

@@ -4,21 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from joblib import delayed
 from threadpoolctl import threadpool_limits
 
 from mate.errors import warn
-from mate.estimator.intervals import HALF_WIDTH
-from mate.fitting import Groundwork, Training
-from mate.metrics import geh, scores
-from mate.result import Fit, as_matrix
-from mate.samples import Readings, readings
+from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.estimators.intervals import HALF_WIDTH
+from mate.estimators.metrics import geh, scores
+from mate.estimators.result import Result
 from mate.spec import Spec
-from mate.study import Study
+from mate.study import LINK_KEYS, Study
+from mate.study.sensors import Readings, readings
+from mate.study.tables import as_matrix
 from mate.validation.baselines import baseline_estimates
-from mate.validation.folds import Fold, sensor_folds
+from mate.validation.folds import Fold
 from mate.validation.tables import MODEL, Validation
-from mate.validation.workers import run_all
 
 LONGEST_GEH_PERIOD = 4  # hours; the mean hour of a longer period is no hourly flow
 
@@ -31,25 +30,7 @@ class FoldResult:
     notes: tuple[str, ...]
 
 
-def cross_validate(
-    study: Study, spec: Spec | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
-) -> Validation:
-    """The model beside the baselines, on sensors that each was not given.
-
-    Parameters
-    ----------
-    seed
-        Chooses the folds.
-    n_jobs
-        Folds run at once, through joblib: -1 for every core. The results do not depend on it.
-    """
-    spec = spec or Spec()
-    groundwork = Groundwork.of(study, spec)
-    tasks = [delayed(run_fold)(groundwork, study, spec, fold) for fold in sensor_folds(study, folds, seed)]
-    return collect(run_all(tasks, n_jobs))
-
-
-def collect(results: list[FoldResult], known: tuple[str, ...] = ()) -> Validation:
+def combine_folds(results: list[FoldResult], known: tuple[str, ...] = ()) -> Validation:
     for note in dict.fromkeys(note for result in results for note in result.notes if note not in known):
         warn(f"In a fold: {note}")
     numbered = list(enumerate(results))
@@ -62,8 +43,8 @@ def collect(results: list[FoldResult], known: tuple[str, ...] = ()) -> Validatio
     )
 
 
-def run_fold(groundwork: Groundwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True) -> FoldResult:
-    training = Training(groundwork, study.hiding(fold))
+def run_fold(prepared: PreparedNetwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True) -> FoldResult:
+    training = TrainingSet(prepared, study.hiding(fold))
     fitted = training.fit(spec)
     seen, truth = training.readings, readings(study)
     assigned = training.prior.state if baselines else None
@@ -76,9 +57,7 @@ def run_fold(groundwork: Groundwork, study: Study, spec: Spec, fold: Fold, basel
             estimates["assignment"] = (assigned.values["flow"] if source == "flow" else assigned.travel_times())[links]
         if baselines and len(seen[source]):
             with threadpool_limits(1):
-                estimates |= baseline_estimates(
-                    source, seen[source], groundwork.neighbours.attributes, links, spec.seed
-                )
+                estimates |= baseline_estimates(source, seen[source], prepared.neighbours.attributes, links, spec.seed)
         table = study.observations
         held_out = (table.link.isin(links) & table[source].notna()).to_numpy()
         cells = np.searchsorted(links, table.link[held_out]), study.period_numbers[held_out]
@@ -91,11 +70,11 @@ def run_fold(groundwork: Groundwork, study: Study, spec: Spec, fold: Fold, basel
 
 
 def _period_means(
-    study: Study, source: str, truth: Readings, links: np.ndarray, values: np.ndarray, fitted: Fit | None
+    study: Study, source: str, truth: Readings, links: np.ndarray, values: np.ndarray, fitted: Result | None
 ) -> pd.DataFrame:
     of_link = np.searchsorted(truth.links, links)
     row, period = np.nonzero(np.isfinite(truth.mean[of_link]))
-    table = study.links.iloc[links[row]][["link_id", "from_node_id", "to_node_id"]].assign(
+    table = study.links.iloc[links[row]][LINK_KEYS].assign(
         period=np.array(study.periods)[period],
         observed=truth.mean[of_link[row], period],
         observed_se=np.sqrt(truth.variance[of_link[row], period]),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mate.errors import MateError, warn
-from mate.samples import sensor_groups
 from mate.study import SOURCES, Study
+from mate.study.sensors import sensor_groups
 
 Fold = dict[str, np.ndarray]
 

@@ -61,6 +61,13 @@ class Validation:
         return f"{headline(self.table).to_html(na_rep='')}<p>{self.verdict}</p>"
 
 
+def held_out_section(table: pd.DataFrame) -> list[str | pd.DataFrame]:
+    """What a fit's summary says of `Validation.table`."""
+    if table.empty:
+        return ["Not measured. Run mate.cross_validate, or mate.estimate."]
+    return [headline(table), verdict(table)]
+
+
 def headline(table: pd.DataFrame) -> pd.DataFrame:
     """Each score as its mean ± its standard deviation over folds."""
     table = table.set_index(["source", "method"])

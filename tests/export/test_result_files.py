@@ -180,6 +180,6 @@ def test_a_scenario_has_its_own_folder(tmp_path, town, estimates, demand, differ
 
 
 def test_gis_and_plotting_libraries_wait_until_they_are_needed():
-    script = "import sys, mate.export.results; print(*sys.modules)"
+    script = "import sys, mate.api; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"geopandas", "pyogrio", "pyproj", "matplotlib", "seaborn"} & set(modules)

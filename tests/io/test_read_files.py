@@ -1,6 +1,5 @@
 """Files as people save them, other formats, options and limits."""
 
-import argparse
 import gzip
 import re
 import subprocess
@@ -12,11 +11,11 @@ import pandas as pd
 import pytest
 from village import FILES, assert_same, errors, frame, notices, read, write
 
-from mate.__main__ import main
+from mate.__main__ import main, parser
 from mate.errors import MateWarning
 from mate.io import limits
 from mate.io.folder import read_study
-from mate.io.options import add_reading_options, reading_options
+from mate.io.options import OPTION_NAMES
 
 
 def continental(text):
@@ -161,9 +160,8 @@ def test_options_from_config_keywords_and_flags(tmp_path):
     study = read(tmp_path)
     assert (study.periods, study.speed_unit) == (("17",), "km/h")
     assert study.links.length[2] == pytest.approx(2 / 1.609344)
-    parser = argparse.ArgumentParser()
-    add_reading_options(parser)
-    flags = reading_options(parser.parse_args(["--hours", "7-9", "--no-day-first"]))
+    given = vars(parser().parse_args(["check", "village", "--hours", "7-9", "--no-day-first"]))
+    flags = {name: given[name] for name in OPTION_NAMES if given[name] is not None}
     assert flags == {"hours": "7-9", "day_first": False}
     assert read(tmp_path, **flags).periods == ("8",)
     assert "unknown options: hour" in errors(tmp_path, hour=8)

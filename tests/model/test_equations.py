@@ -6,14 +6,13 @@ import pytest
 from networks import toy
 
 import mate
-from mate.model.layers import Network, forward
+from mate.model.layers import NetworkTensors, forward
 from mate.model.loss import Targets, for_periods, sample_losses
 from mate.model.parameters import initial_parameters
-from mate.model.state import State
-from mate.model.tensors import floats, integers, tf
-from mate.model.uncompiled import uncompiled_network
+from mate.model.state import ModelState
 from mate.routes.find import find_routes
-from mate.samples import Samples
+from mate.routes.tensors import floats, integers, tf
+from mate.study.samples import Samples
 
 # Links 12, 13, 24, 25, 34, 35 by paths 1-2-4, 1-3-4, 1-3-5, 1-2-5.
 D = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]], float)
@@ -84,11 +83,10 @@ def case(request):
     return study, spec, routes, values, Samples.of(study)
 
 
-@pytest.mark.parametrize("network_of", [Network.of, uncompiled_network])
-def test_forward_pass(case, network_of):
+def test_forward_pass(case):
     study, _, routes, values, samples = case
     tensors = for_periods({name: floats(value) for name, value in values.items()}, integers(samples.case_period))
-    outputs = forward(network_of(study, routes), tensors, floats(samples.case_features.transpose(1, 2, 0)))
+    outputs = forward(NetworkTensors.of(study, routes), tensors, floats(samples.case_features.transpose(1, 2, 0)))
     assert len(samples.case_period) == 3
     for column, period in enumerate(samples.case_period):
         expected = dense_forward(study, values, period, samples.case_features[column])
@@ -98,14 +96,14 @@ def test_forward_pass(case, network_of):
 
 def test_the_equilibrium_solver_has_the_same_equations(case):
     study, _, routes, values, samples = case
-    state = State(study, routes, values)
+    state = ModelState(study, routes, values)
     expected = dense_forward(study, values, 1, samples.case_features[-1])
     np.testing.assert_allclose(state.loaded_flows()[:, 1][[0, 1]].sum(), expected["trips"].sum())
     np.testing.assert_allclose(state.congestion.time(expected["flow"]), expected["travel_time"], rtol=1e-12)
     plain = toy()
     values = {name: value[:2, :1] if name == "theta" else value[:, :1] for name, value in values.items()}
     expected = dense_forward(plain, values, 0, plain.links[["z"]].to_numpy().T)
-    np.testing.assert_allclose(State(plain, routes, values).loaded_flows()[:, 0], expected["flow"], rtol=1e-12)
+    np.testing.assert_allclose(ModelState(plain, routes, values).loaded_flows()[:, 0], expected["flow"], rtol=1e-12)
 
 
 def test_loss_and_gradients_against_finite_differences(case):
@@ -116,7 +114,7 @@ def test_loss_and_gradients_against_finite_differences(case):
     with tf.GradientTape() as tape:
         tape.watch(tensors)
         loss = tf.reduce_sum(
-            sum(sample_losses(Network.of(study, routes), tensors, targets, integers([0, 1, 2])).values())
+            sum(sample_losses(NetworkTensors.of(study, routes), tensors, targets, integers([0, 1, 2])).values())
         )
     assert float(loss) == pytest.approx(dense_loss(study, spec, values, samples), rel=1e-12)
     for name, gradient in tape.gradient(loss, tensors).items():

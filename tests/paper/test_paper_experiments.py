@@ -6,9 +6,7 @@ import pytest
 
 from mate import MateError, Spec
 from mate.paper import comparison, fresno, runs, sioux_falls, tables, toy
-from mate.plots import charts, networks
-from mate.plots.maps import link_map, map_lines
-from mate.plots.style import png
+from mate.plots import charts
 from mate.validation.folds import sensor_folds
 
 UNTRAINED = Spec.paper(epochs=0)
@@ -157,23 +155,3 @@ def test_charts_label_every_axis(starts):
     axes = [ax for figure in figures for ax in figure.axes if ax.get_label() != "<colorbar>"]
     assert len(axes) == 6 + 4 + 1
     assert all(ax.get_xlabel() and ax.get_ylabel() for ax in axes)
-
-
-def test_a_map_crosses_out_the_closed_links_only(studies):
-    study, closed = studies.totals, np.arange(76) == 27
-    crosses = link_map(study, -np.arange(76), "Change", closed=closed).axes[0].collections[-1]
-    assert np.allclose(crosses.get_offsets(), map_lines(study)[closed].centroid.get_coordinates())
-    assert link_map(study, np.arange(76), "Change", closed=np.zeros(76)).axes[0].get_legend() is None
-
-
-def test_fold_lines_show_each_fold_and_their_mean_in_the_order_given():
-    scores = pd.DataFrame({"source": "flow", "method": ["2", "2", "10", "10"], "fold": [0, 1] * 2, "mse": [1, 3, 4, 8]})
-    (ax,) = charts.fold_lines(scores, "Weight").axes
-    assert [list(line.get_ydata()) for line in ax.lines] == [[1, 4], [3, 8], [2, 6]]
-
-
-def test_maps_share_one_colour_bar_and_equal_figures_give_equal_bytes(studies):
-    values = pd.DataFrame({"low": np.zeros(76), "high": np.ones(76)})
-    first, second = (networks.link_maps(studies.totals, values, "Share", (0, 1)) for _ in range(2))
-    assert len(first.axes) == 3
-    assert png(first) == png(second)

@@ -1,0 +1,1 @@
+"""Questions put to a result: scenarios, forecasts and the summary."""

@@ -1,0 +1,111 @@
+"""A scenario's changes, checked and applied to a fitted model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mate.errors import MateError, warn
+from mate.model.state import ModelState
+from mate.routes.demand import origin_features, regress_generation, zone_features
+from mate.study import Study
+from mate.study.samples import feature_names
+
+LinkKey = str | tuple[str, str]
+ROAD_SETTINGS = ("capacity", "lanes", "free_speed", "free_flow_time")
+
+
+def link_rows(study: Study, key: LinkKey) -> np.ndarray:
+    if not isinstance(key, tuple | list):
+        return study.link_rows([key])
+    links = study.links
+    rows = np.flatnonzero((links.from_node_id == str(key[0])) & (links.to_node_id == str(key[-1])))
+    if len(key) != 2 or not len(rows):
+        raise MateError(f"No link runs between the nodes {key}. Give a link id, or (from_node_id, to_node_id).")
+    return rows
+
+
+def _number(what: str, value: object, least: float = -math.inf) -> float:
+    if not isinstance(value, int | float | np.number) or not math.isfinite(value) or value < least:
+        raise MateError(f"{what} is {value!r}. Use a {'finite' if least < 0 else 'positive'} number.")
+    return float(value)
+
+
+def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, float]]) -> ModelState:
+    study = state.study
+    links = study.links.astype(dict.fromkeys(("lanes", *study.link_features), float))
+    for key, settings in changes.items():
+        rows = link_rows(study, key)
+        options = (*ROAD_SETTINGS, *study.link_features)
+        if not isinstance(settings, Mapping) or not set(settings) <= set(options):
+            raise MateError(f"Link {key}: cannot apply {settings!r}. Give new values of some of {', '.join(options)}.")
+        for name, value in settings.items():
+            value = _number(f"Link {key}: {name}", value, 1e-12 if name in ROAD_SETTINGS else -math.inf)
+            old = links.iloc[rows]
+            if name in ("capacity", "lanes") and old.connector.any():
+                raise MateError(f"Link {key} is a connector and has no {name}. Choose a road.")
+            if name == "capacity":
+                value = value * old.lanes * study.period_hours
+            elif name == "lanes":
+                links.loc[rows, "capacity"] = old.capacity * value / old.lanes
+            elif name == "free_speed":
+                if old.length.isna().any():
+                    raise MateError(f"Link {key} has no length, so a speed gives no time. Set free_flow_time.")
+                name, value = "free_flow_time", 60 * old.length * study.distance_per_mile / value
+            elif name in study.link_features:
+                _require_coefficient(state, name)
+            links.loc[rows, name] = value
+    values = dict(state.values)
+    if "free_flow" in values:
+        old, new = study.links[["free_flow_time"]].to_numpy(), links[["free_flow_time"]].to_numpy()
+        values["free_flow"] = np.where(old > 0, values["free_flow"] * (new / np.where(old > 0, old, 1)), new)
+    return ModelState(replace(study, links=links), state.routes, values)
+
+
+def _require_coefficient(state: ModelState, feature: str) -> None:
+    study = state.study
+    if study.utility.coefficient[study.utility.feature == feature].any():
+        return
+    theta = state.values["theta"][feature_names(study).index(feature)]
+    remedy = f"Give the coefficient of {feature} in utility.csv and fit again."
+    if study.links[feature].nunique() == 1:
+        raise MateError(f"{feature} is the same on every link, so its effect could not be learned. {remedy}")
+    warn(f"The coefficient of {feature} ({theta.mean():.3g}) rests on the sensors alone. {remedy}")
+
+
+def changed_demand(
+    state: ModelState, scale: float | Mapping[str, float], changes: Mapping[str, Mapping[str, float]]
+) -> np.ndarray:
+    """Trips, [pair, period]. A zone's features change its trips by kappa; its destinations keep their shares."""
+    study, routes = state.study, state.routes
+    generated = routes.by_origin(state.trips)
+    factor = np.ones_like(generated)
+    features = zone_features(study).iloc[routes.origins]
+    kappa = state.values.get("kappa")
+    if changes and kappa is None:
+        kappa, _ = regress_generation(origin_features(study, routes), generated)
+    for zone, settings in changes.items():
+        if not isinstance(settings, Mapping):
+            raise MateError(f"Zone {zone}: cannot apply {settings!r}. Give node features by name, or use demand_scale.")
+        origin, added = _origin(state, zone), np.zeros(len(study.periods))
+        for name, value in settings.items():
+            if name not in features or not features[name].std(ddof=0) > 0:
+                varying = ", ".join(features.columns[features.std(ddof=0) > 0]) or "the study has none"
+                raise MateError(f"Zone {zone}: cannot set {name!r}. Use a node feature that varies by zone: {varying}.")
+            step = (_number(f"Zone {zone}: {name}", value) - features[name].iloc[origin]) / features[name].std(ddof=0)
+            added += step * np.asarray(kappa)[study.node_features.index(name)]
+        factor[origin] = np.maximum(1 + added / np.maximum(generated[origin], 1e-300), 0)
+    if isinstance(scale, Mapping):
+        for zone, value in scale.items():
+            factor[_origin(state, zone)] *= _number(f"demand_scale of zone {zone}", value, 0)
+    else:
+        factor *= _number("demand_scale", scale, 0)
+    return state.trips * factor[routes.origin]
+
+
+def _origin(state: ModelState, zone: str) -> int:
+    origin = state.study.zones[state.routes.origins].get_indexer([str(zone)])[0]
+    if origin < 0:
+        raise MateError(f"No trips start in a zone {zone!r}. Use an o_zone_id of Fit.demand.")
+    return origin

@@ -1,0 +1,54 @@
+"""Estimates for new samples, from a fitted model."""
+
+from dataclasses import replace
+
+from mate.analysis.scenario import pivot_point
+from mate.errors import MateError, warn
+from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimates_table, gap_series
+from mate.model.equilibrium import relative_gap
+from mate.model.parameters import Parameter
+from mate.model.state import ModelState
+from mate.spec import Spec
+from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study.samples import feature_names
+from mate.study.tables import as_matrix
+
+INFERENCE_EPOCHS = 1000
+
+
+def forecast(fitted: Result, study: Study) -> Result:
+    """Section 4.5: move only the link flow parameters, until the training gap is reached."""
+    old, state = fitted.study, fitted._state
+    roads = [*LINK_KEYS, "free_flow_time", "capacity"]
+    for part, same in {
+        "links": old.links[roads].equals(study.links[roads]),
+        "zones": old.zones.equals(study.zones),
+        "periods": old.periods == study.periods,
+        "features": (feature_names(old), old.node_features) == (feature_names(study), study.node_features),
+    }.items():
+        if not same:
+            raise MateError(f"The new study's {part} differ from the fitted one's. Keep them, or use Fit.scenario.")
+    if fitted.spec.method != "adam":
+        return _forecast_at_equilibrium(fitted, replace(state, study=study))
+    from mate.estimators.adam import train  # loads TensorFlow
+
+    target = float(fitted.history.gap.iloc[-1])
+    spec = Spec.paper(learn=("flow",), flow_weight=0, travel_time_weight=0, epochs=INFERENCE_EPOCHS, target_gap=target)
+    rate = fitted.spec.learning_rates.get("flow", fitted.spec.learning_rate)
+    spec = replace(spec, learning_rate=rate, batch_size=fitted.spec.batch_size, seed=fitted.spec.seed)
+    result = train(study, state.routes, spec, {name: Parameter(value) for name, value in state.values.items()})
+    if (reached := result.history.gap.iloc[-1]) > target:
+        warn(f"Inference reached a relative gap of {reached:.2g}, not the training gap of {target:.2g}.")
+    return replace(result, spec=fitted.spec)
+
+
+def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
+    """The default's training gap is zero. Its estimates and intervals follow the model as they do in a scenario."""
+    study, state = state.study, state.at_equilibrium(1e-8, near=state.values["flow"])
+    old = {name: as_matrix(study, fitted.estimates[name]) for name in ESTIMATE_COLUMNS}
+    new = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}
+    for source in SOURCES:
+        model = old[f"model_{source}"], new[f"model_{source}"]
+        new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
+    gap = gap_series(study, relative_gap(new["model_flow"], state.values["flow"]))
+    return replace(fitted, _state=state, estimates=estimates_table(study, new), gap=gap)

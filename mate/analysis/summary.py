@@ -1,0 +1,78 @@
+"""A fit in a page of words and small tables."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mate.analysis.scenario import travel_totals
+from mate.estimators.metrics import scores
+from mate.estimators.result import Result
+from mate.study import SOURCES
+from mate.study.tables import as_matrix
+
+AUDIT_ROWS = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    sections: dict[str, list[str | pd.DataFrame]]
+
+    def __repr__(self) -> str:
+        blocks = []
+        for title, parts in self.sections.items():
+            lines = [textwrap.fill(part, 110) if isinstance(part, str) else part.to_string(na_rep="") for part in parts]
+            blocks.append("\n".join([title, "-" * len(title), *lines]))
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        blocks = []
+        for title, parts in self.sections.items():
+            blocks.append(f"<h4>{html.escape(title)}</h4>")
+            blocks += [f"<p>{html.escape(p)}</p>" if isinstance(p, str) else p.to_html(na_rep="") for p in parts]
+        # These classes stop JupyterLab from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+def summarise(fit: Result, held_out: list[str | pd.DataFrame]) -> Summary:
+    study = fit.study
+    name = "the default estimator" if fit.spec.method == "posterior" else "the paper's model"
+    sections: dict[str, list[str | pd.DataFrame]] = {
+        "MaTE": [
+            f"{study!r}. Fitted with {name}.",
+            f"Flows are in {study.flow_unit}, times in minutes and speeds in {study.speed_unit}.",
+            _by_period(fit),
+        ],
+        "Errors on held-out sensors (%, mean ± standard deviation over folds)": held_out,
+    }
+    if training := _training_errors(fit):
+        sections["Errors of the network model on the sensors it was fitted to (%)"] = [
+            pd.DataFrame(training).T.round(1)
+        ]
+    sections["Route choice: utility of a minute, and of a unit of each feature"] = [fit.coefficients.round(3)]
+    if len(fit.audit):
+        flagged = fit.audit.drop_duplicates(["link_id", "from_node_id"])
+        shown = flagged.head(AUDIT_ROWS).set_index("link_id")[["count", "expected", "reason"]].round(0)
+        sections["Counts to check"] = [f"{len(flagged)} counted links; the audit table lists every finding.", shown]
+    if caveats := [*fit.notes, *map(str, study.notices)]:
+        sections["Notes"] = list(caveats)
+    return Summary(sections)
+
+
+def _by_period(fit: Result) -> pd.DataFrame:
+    study = fit.study
+    flow, time = (as_matrix(study, fit.estimates[source]) for source in SOURCES)
+    totals = {"trips": fit._state.trips.sum(axis=0), **travel_totals(study, flow, time)}
+    table = pd.DataFrame(totals, fit.gap.index).map("{:,.0f}".format)
+    return table.assign(**{"equilibrium gap": fit.gap.map("{:.3f}".format)})
+
+
+def _training_errors(fit: Result) -> dict[str, dict[str, float]]:
+    table, errors = fit.study.observations, {}
+    for source in SOURCES:
+        if (seen := table[source].notna().to_numpy()).any():
+            modelled = as_matrix(fit.study, fit.estimates[f"model_{source}"])[table.link, fit.study.period_numbers]
+            errors[source] = scores(table[source].to_numpy()[seen], modelled[seen])
+            del errors[source]["mse"]
+    return errors

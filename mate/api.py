@@ -1,0 +1,203 @@
+"""The public verbs and what they return: a thin face over the layers that do the work."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import pandas as pd
+from joblib import delayed
+
+from mate.analysis.forecast import forecast
+from mate.analysis.scenario import run_scenario
+from mate.analysis.summary import Summary, summarise
+from mate.errors import warn
+from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.estimators.result import Result
+from mate.export.saved_model import read_model, write_model
+from mate.spec import Spec
+from mate.study import Study
+from mate.validation.cross import combine_folds, run_fold
+from mate.validation.folds import sensor_count, sensor_folds
+from mate.validation.tables import METRICS, Validation, held_out_section
+from mate.validation.workers import run_all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """What `Fit.scenario` returns.
+
+    Attributes
+    ----------
+    differences
+        Flow and travel time before and after, for each directed link and period.
+    totals
+        Trips, vehicle-hours and vehicle-miles (or kilometres) before and after, for each period.
+    stranded
+        The trips that are left with no path.
+    """
+
+    study: Study
+    differences: pd.DataFrame
+    totals: pd.DataFrame
+    stranded: pd.DataFrame
+
+    def write(self, out: str | Path) -> None:
+        """Write the three tables and a difference map into a folder."""
+        from mate.export.results import write_differences  # loads geopandas
+
+        write_differences(out, self.study, self.differences, self.totals, self.stranded)
+
+    def __repr__(self) -> str:
+        return self.totals.round(1).to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self.totals.round(1).to_html(index=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """What `mate.fit` returns.
+
+    Attributes
+    ----------
+    estimates
+        One row per directed link and period; see docs/outputs.md.
+    gap
+        The relative equilibrium gap of each period.
+    history
+        Errors and gap by epoch (the paper's model), or the cost by iteration (the default).
+    audit, strengths
+        From the default estimator: counts that conflict, with the reason; and the settings that the data chose.
+    validation
+        From `mate.estimate`: held-out errors of the model and the baselines.
+    notes
+        Caveats, each also given as a warning.
+    """
+
+    def summary(self) -> Summary:
+        """What was fitted, how well, and what to be wary of. Prints as text and displays in Jupyter."""
+        return summarise(self, held_out_section(self.validation))
+
+    def save(self, path: str | Path) -> None:
+        """Write the model and its study to one file, which `mate.load` reads."""
+        write_model(self, path)
+
+    def predict(self, study: Study) -> "Fit":
+        """Estimates for new samples of the same network and periods. Only their features are read."""
+        return as_fit(forecast(self, study))
+
+    def scenario(
+        self,
+        *,
+        close: Iterable[str | tuple[str, str]] = (),
+        links: Mapping[str | tuple[str, str], Mapping[str, float]] | None = None,
+        demand_scale: float | Mapping[str, float] = 1.0,
+        zones: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> Scenario:
+        """Solve the equilibrium again after a change; see docs/scenarios.md.
+
+        Parameters
+        ----------
+        close
+            Links to close. A link is an id, or `(from_node_id, to_node_id)` for one direction.
+        links
+            New values by link, such as `{"12": {"lanes": 3, "toll": 1.5}}`: of `capacity` (per lane per hour), `lanes`,
+            `free_speed`, `free_flow_time` or a link feature.
+        demand_scale
+            A factor on all trips, or one for each origin zone named.
+        zones
+            New values of node features by zone, such as `{"7": {"households": 900}}`.
+        """
+        return Scenario(self.study, *run_scenario(self, close, links or {}, demand_scale, zones or {}))
+
+    def __repr__(self) -> str:
+        return f"Fit of {self.study!r}"
+
+
+def as_fit(result: Result) -> Fit:
+    return Fit(**{field.name: getattr(result, field.name) for field in fields(Result)})
+
+
+def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit:
+    """Estimate flow and travel time on every link of a study.
+
+    Parameters
+    ----------
+    spec
+        The model: by default `Spec()`, or `Spec.paper()` for the paper's.
+    progress
+        Whether to show the progress of the paper's epochs.
+    """
+    spec = spec or Spec()
+    result = TrainingSet(PreparedNetwork.of(study, spec), study).fit(spec, progress)
+    for note in result.notes:
+        warn(note)
+    return as_fit(result)
+
+
+def load(path: str | Path) -> Fit:
+    """Read a model written by `Fit.save`."""
+    return as_fit(read_model(path))
+
+
+def cross_validate(
+    study: Study, spec: Spec | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
+) -> Validation:
+    """The model beside the baselines, on sensors that each was not given.
+
+    Parameters
+    ----------
+    seed
+        Chooses the folds.
+    n_jobs
+        Folds run at once, through joblib: -1 for every core. The results do not depend on it.
+    """
+    spec = spec or Spec()
+    prepared = PreparedNetwork.of(study, spec)
+    tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in sensor_folds(study, folds, seed)]
+    return combine_folds(run_all(tasks, n_jobs))
+
+
+def estimate(
+    study: Study,
+    out: str | Path,
+    spec: Spec | None = None,
+    *,
+    folds: int = 5,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+) -> Fit:
+    """Fit a study, cross-validate the fit, and write the files of docs/outputs.md into the folder `out`.
+
+    Parameters
+    ----------
+    folds
+        Of the cross-validation, or 0 for none.
+    n_jobs
+        Fits run at once, through joblib. The results do not depend on it, but memory grows with it.
+    """
+    from mate.export.results import check_destination, write_results  # loads geopandas
+
+    spec = spec or Spec()
+    check_destination(out)
+    can_validate = folds != 0 and sensor_count(study) >= 2
+    held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
+    prepared = PreparedNetwork.of(study, spec)
+    tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in held_out]
+    fit, *results = run_all([delayed(TrainingSet(prepared, study).fit)(spec), *tasks], n_jobs, progress)
+    state = replace(fit._state, study=study, routes=prepared.routes)  # not a worker's copies
+    fit = as_fit(replace(fit, _state=state))
+    tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
+    if results:
+        validation = combine_folds(results, known=fit.notes)
+        fit = replace(fit, validation=validation.table)
+        tables = {"validation": validation.table, "validation_by_volume": validation.by_volume}
+    elif folds:
+        fit = replace(fit, notes=(*fit.notes, "With fewer than two sensors, none could be held out for validation."))
+    for note in fit.notes:
+        warn(note)
+    if spec.method == "posterior":
+        tables["audit"] = fit.audit
+    files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_text(f"{fit.summary()}\n", "utf-8")}
+    write_results(out, study, fit.estimates, fit.demand, tables=tables, files=files)
+    return fit

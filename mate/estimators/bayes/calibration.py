@@ -1,0 +1,77 @@
+"""Fitting the effects by L-BFGS, in turn with choosing the strengths of their priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mate.estimators.bayes.effects import CHOICE_WIDTHS, PERFORMANCE_WIDTHS, Effects
+from mate.estimators.bayes.hessian import InverseHessian
+from mate.estimators.bayes.lbfgs import lbfgs
+from mate.estimators.bayes.objective import Objective, period_effects
+from mate.estimators.bayes.posterior import LinearisedPosterior
+from mate.estimators.bayes.prior import Prior
+from mate.estimators.log_readings import LogReadings
+from mate.model.state import ModelState
+from mate.spec import Spec
+
+FINAL_GAP = 1e-8
+TOLERANCES = (5e-2, 5e-3)  # of each stage: a fall in cost, for each reading, that no longer matters
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    state: ModelState
+    posterior: LinearisedPosterior
+    history: pd.DataFrame
+    converged: bool
+
+
+def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibration:
+    state, history = prior.state, []
+    posterior = LinearisedPosterior(state, None, prior, logs, spec)
+    effects = _no_effects(prior, posterior)
+    reading_count = max(sum(len(readings.links) for readings in logs.values()), 100)
+    for stage, tolerance in enumerate(TOLERANCES, 1):
+        objective = Objective(prior, posterior, state, spec.robust)
+        inverse_hessian = InverseHessian(posterior, state, prior)
+        effects, costs, converged = _minimise(effects, objective, inverse_hessian, tolerance * reading_count, spec)
+        history.append(pd.DataFrame({"stage": stage, "cost": costs}))
+        state = objective.state
+        if stage == len(TOLERANCES):
+            state = state.at_equilibrium(FINAL_GAP, near=state.values["flow"])
+        earlier = posterior.shared, posterior.own
+        del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
+        posterior = LinearisedPosterior(state, period_effects(effects), prior, logs, spec, earlier)
+    table = pd.concat(history, ignore_index=True).rename_axis("iteration").reset_index()
+    return Calibration(state, posterior, table, converged)
+
+
+def _no_effects(prior: Prior, posterior: LinearisedPosterior) -> Effects:
+    columns = 1 + (len(prior.state.study.periods) if posterior.own else 0)
+    effects = {name: np.zeros((size, columns)) for name, size in posterior.linear.sizes().items()}
+    classes = prior.classes.shape[1]
+    sizes = {"taste": len(prior.feature_scale), "class_alpha": classes, "class_free_flow": classes}
+    return effects | {name: np.zeros((sizes.get(name, 1), 1)) for name in PERFORMANCE_WIDTHS | CHOICE_WIDTHS}
+
+
+def _minimise(
+    start: Effects, objective: Objective, inverse_hessian: InverseHessian, tolerance: float, spec: Spec
+) -> tuple[Effects, list[float], bool]:
+    ends = np.cumsum([values.size for values in start.values()])[:-1]
+
+    def joined(effects: Effects) -> np.ndarray:
+        return np.concatenate([effects[name].ravel() for name in start])
+
+    def split(vector: np.ndarray) -> Effects:
+        return {name: part.reshape(start[name].shape) for name, part in zip(start, np.split(vector, ends), strict=True)}
+
+    def evaluate(position: np.ndarray, ceiling: float) -> tuple[float, np.ndarray | None]:
+        cost, gradient = objective(split(position), ceiling)
+        return cost, None if gradient is None else joined(gradient)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        position, costs, converged = lbfgs(
+            evaluate, joined(start), lambda v: joined(inverse_hessian.solve(split(v))), tolerance, spec.max_iterations
+        )
+    return split(position), costs, converged

@@ -1,0 +1,96 @@
+"""The paper's parameters as the prior's, moved by effects; and the chain rule back to the effects.
+
+An effect is [item, period], or [item, 1] where periods cannot differ. The derivatives are written out so that the
+default estimator need not load TensorFlow, and are tested against the paper's graph.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mate.estimators.bayes.prior import Prior
+from mate.model.equilibrium import Congestion
+from mate.model.state import distribute, period_equilibria
+
+Effects = dict[str, np.ndarray]
+# Prior standard deviations, in logs, of the effects that the linear model leaves out.
+PERFORMANCE_WIDTHS = {"alpha": 1.0, "class_alpha": 0.3, "beta": 0.25, "free_flow": 0.2, "class_free_flow": 0.1}
+CHOICE_WIDTHS = {"taste": 1.0}
+TRIP_LENGTH = ("reach", "origin_reach")  # these move trips among an origin's destinations, and add none
+
+
+class ModelAtEffects:
+    def __init__(self, prior: Prior, effects: Effects) -> None:
+        self.prior, start, routes = prior, prior.state.values, prior.state.routes
+        moves = {name: design @ effects[name] for name, design in prior.designs.items()}
+        tilt = sum(moves.pop(name) for name in TRIP_LENGTH)
+        self.destination_shares = distribute(routes, 1.0, np.log(start["od"] + 1e-300) + tilt)
+        trips = routes.by_origin(start["od"])[routes.origin] * self.destination_shares * np.exp(sum(moves.values()))
+        # Sharper choices would let ever smaller link effects explain any count. So sharpness has a ceiling, and
+        # link effects keep the mean of their sizes in minutes and in utility.
+        sharpness = np.where(effects["sharpness"] > 0, np.tanh(effects["sharpness"]), effects["sharpness"])
+        self.sharpness_slope = 1 - np.maximum(sharpness, 0) ** 2
+        time_coefficient = start["theta"][:1] * np.exp(sharpness)
+        self.link_coefficient = time_coefficient * np.exp(-sharpness / 2)
+        link_minutes = prior.route_scale[:, None] * effects["route"] + prior.habits @ effects["habit"]
+        # A coefficient whose sign is known is learned in logs, and so keeps it.
+        known, scale, sign = -start["theta"][1:, :1] / start["theta"][0, 0], prior.feature_scale, prior.feature_sign
+        signed = sign * np.where(known == 0, 0.2 * scale, np.abs(known)) * np.exp(effects["taste"])
+        feature_minutes = np.where(sign == 0, known + scale * effects["taste"], signed)
+        self.taste_slope = np.where(sign == 0, scale, signed)
+
+        def by_class(name: str) -> np.ndarray:
+            return np.exp(effects[name] + prior.classes @ effects[f"class_{name}"])
+
+        congestion = prior.state.congestion
+        alpha, beta = start["alpha"] * by_class("alpha"), start["beta"] * np.exp(effects["beta"])
+        free_flow = congestion.free_flow[:, None] * by_class("free_flow")
+        self.values = {
+            "od": trips,
+            "theta": np.vstack([time_coefficient, -time_coefficient * feature_minutes]),
+            "link_effect": self.link_coefficient * link_minutes,
+            "alpha": alpha,
+            "beta": beta,
+            "free_flow": free_flow,
+        }
+        self.congestion = replace(congestion, coefficient=alpha.T, power=beta.T, free_flow=free_flow[:, 0])
+        self.periods = period_equilibria(routes, trips, self.values, prior.features, self.congestion)
+
+    def gradient(self, flow: np.ndarray, shares: np.ndarray, by_loading: np.ndarray, by_time: np.ndarray) -> Effects:
+        """Of a cost with these slopes in the loaded flows and in the times, at fixed link flow parameters `flow`.
+
+        `shares` are those of the paths at `flow`. The last axis of every array is the period.
+        """
+        prior, routes, values = self.prior, self.prior.state.routes, self.values
+        path_flow, theta = routes.of_paths(values["od"]) * shares, values["theta"]
+        by_growth = routes.by_pair(path_flow * routes.along_paths(by_loading))
+        by_tilt = by_growth - self.destination_shares * routes.by_origin(by_growth)[routes.origin]
+        gradient = {name: d.T @ (by_tilt if name in TRIP_LENGTH else by_growth) for name, d in prior.designs.items()}
+
+        time = np.column_stack([self.congestion.time(column) for column in flow.T])
+        by_utility = routes.flow_response(shares, path_flow, by_loading)  # the response is its own transpose
+        by_theta = np.vstack([(by_utility * time).sum(axis=0), (by_utility * prior.features).sum(axis=1)])
+        by_sharpness = (by_theta * theta).sum(axis=0) + (by_utility * values["link_effect"]).sum(axis=0) / 2
+        gradient["sharpness"] = self.sharpness_slope * by_sharpness
+        gradient["taste"] = -self.taste_slope * (by_theta[1:] @ theta[:1].T)
+        gradient["route"] = prior.route_scale[:, None] * self.link_coefficient * by_utility
+        gradient["habit"] = prior.habits.T @ (self.link_coefficient * by_utility)
+
+        by_log_time = (by_time + theta[0] * by_utility) * time
+        for *at, slope in zip(flow.T, time.T, by_log_time.T, strict=True):
+            for name, design in performance_designs(self.congestion, prior.classes, *at).items():
+                gradient[name] = gradient.get(name, 0) + design.T @ slope[:, None]
+        return gradient
+
+
+def performance_designs(congestion: Congestion, classes: np.ndarray, flow: np.ndarray, time: np.ndarray) -> Effects:
+    """By performance effect, the change in each link's log time at this flow and time, [link, item]."""
+    delay = (1 - congestion.free_flow / np.maximum(time, 1e-12))[:, None] * (time[:, None] > 0)
+    load = np.log(np.maximum(flow / congestion.capacity, 1e-9))[:, None]
+    return {
+        "alpha": delay,
+        "class_alpha": delay * classes,
+        "beta": delay * load * congestion.power.T,
+        "free_flow": np.ones_like(delay),
+        "class_free_flow": classes,
+    }

@@ -1,0 +1,178 @@
+"""The posterior of the linearised model, which chooses the widths of the priors and of the errors."""
+
+import numpy as np
+
+from mate.estimators.bayes.prior import Prior
+from mate.estimators.bayes.sensitivity import LEAST_ELASTICITY, Sensitivity
+from mate.estimators.log_readings import FLOOR_SHARE, LogReadings, split_by_period
+from mate.estimators.variance_components import VarianceComponents, fit_variance_components
+from mate.model.state import ModelState
+from mate.spec import Spec
+from mate.study import SOURCES
+
+# Standard deviations before any evidence, in logs or as shares of a link's time.
+START = {
+    "level": 0.3,
+    "reach": 0.3,
+    "origin_reach": 0.1,
+    "origin": 0.2,
+    "destination": 0.2,
+    "exchange": 0.25,
+    "pair": 0.3,
+    "sharpness": 0.6,
+    "habit": 0.1,
+    "route": 0.1,
+    "flow": 0.1,
+    "small_flow": 0.1,
+    "travel_time": 0.1,
+}
+OWN_PERIOD_SHARE = 0.5
+CHOSEN = tuple(name for name in START if name not in ("level", "sharpness", "travel_time"))
+LEAST_ERROR = 0.01
+LEAST_TIMES = 10
+DEVIATIONS_PER_MEDIAN = 1.4826
+MOST_COUNTS = 2000
+DRAWS, DRAWS_AT_ONCE = 48, 8
+
+
+def misfit(variances: dict[str, float], source: str, inverse_flow: np.ndarray | float) -> np.ndarray:
+    """The variance of what the model cannot explain on a link. For flows it grows as they get small."""
+    return np.asarray(LEAST_ERROR**2 + variances[source] + (source == "flow") * variances["small_flow"] * inverse_flow)
+
+
+def inverse_flow(logs: LogReadings, flow: np.ndarray) -> np.ndarray:
+    """About 1 for a typical count, and inverse to the flow."""
+    return logs.floor / FLOOR_SHARE["flow"] / (flow + logs.floor)
+
+
+class LinearisedPosterior:
+    """A fit, judged through its linear version: the strengths it supports, its held-out errors and its variances."""
+
+    def __init__(
+        self,
+        state: ModelState,
+        effects: dict[str, np.ndarray] | None,
+        prior: Prior,
+        logs: dict[str, LogReadings],
+        spec: Spec,
+        earlier: tuple[VarianceComponents | None, VarianceComponents | None] = (None, None),
+    ) -> None:
+        """`effects` are [item, period], or None at the prior. The search for strengths goes on from `earlier`."""
+        self.logs, self.spec = logs, spec
+        self.fitted = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+        counted = logs["flow"].links
+        some = np.random.default_rng(spec.seed).permutation(counted)[:MOST_COUNTS]
+        linear = self.linear = Sensitivity(state, prior, some)
+        self.per_vehicle = {
+            "flow": 1 / (linear.flow + logs["flow"].floor),
+            "travel_time": linear.slope / (linear.time + logs["travel_time"].floor),
+        }
+        informative = {"flow": some, "travel_time": linear.rows[linear.elasticity[linear.rows] > LEAST_ELASTICITY]}
+        self.used = {source: np.isin(logs[source].links, informative[source]) for source in SOURCES}
+        self.links = self._stack({source: logs[source].links for source in SOURCES})
+        self.row = np.searchsorted(linear.rows, self.links)
+        self.gain = self._stack({source: self.per_vehicle[source][logs[source].links] for source in SOURCES})
+        self.is_count = np.arange(len(self.row)) < self.used["flow"].sum()
+        self.residual = {source: logs[source].residual(self.fitted[source]) for source in SOURCES}
+
+        # What the sensors would have said of the prior: the residual plus what the effects have explained.
+        innovation = self._stack(self.residual) + (self._at_sensors(effects) if effects else 0.0)
+        cells, gains = np.ix_(self.row, self.row), np.outer(self.gain, self.gain)
+        kernels = {name: kernel[cells] * gains for name, kernel in linear.kernels()}
+        kernels |= {"flow": 1.0 * self.is_count, "travel_time": 1.0 * ~self.is_count}
+        kernels["small_flow"] = self.is_count * inverse_flow(logs["flow"], linear.flow[self.links])
+        mean, around = split_by_period(innovation)
+        periods = innovation.shape[1]
+        self.centring_factor = np.sqrt(periods / np.maximum(np.isfinite(innovation).sum(axis=1, keepdims=True) - 1, 1))
+        self.shared: VarianceComponents = self._fit_variances(mean, kernels, 0, earlier[0])
+        self.own: VarianceComponents | None = None
+        if periods > 1:
+            # Centring, and periods without a reading, leave a row less than its full variance.
+            around *= self.centring_factor
+            self.own = self._fit_variances(around, kernels, 1, earlier[1])
+
+    def _at_sensors(self, effects: dict[str, np.ndarray]) -> np.ndarray:
+        return self.gain[:, None] * self.linear.on_rows(effects)[self.row]
+
+    def _stack(self, by_source: dict[str, np.ndarray]) -> np.ndarray:
+        return np.concatenate([by_source[source][self.used[source]] for source in SOURCES])
+
+    def _unstack(self, stacked: np.ndarray, source: str, elsewhere: np.ndarray) -> np.ndarray:
+        values = elsewhere.copy()
+        values[self.used[source]] = stacked[self.is_count == (source == "flow")]
+        return values
+
+    def _fit_variances(
+        self, innovation: np.ndarray, kernels: dict, part: int, earlier: VarianceComponents | None
+    ) -> VarianceComponents:
+        """`part` is 0 for what all periods share and 1 for what is each period's own."""
+        usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START.items()}
+        start = dict(earlier.variances if earlier else usual)
+        noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
+        # Most times say nothing of flows and stay out of the linear model, so their misfit is read from the residuals.
+        times = self.residual["travel_time"]
+        repeated = np.isfinite(times) & (np.isfinite(times).sum(axis=1, keepdims=True) > 1) if part else ...
+        times = split_by_period(times)[part][repeated]
+        if len(times) >= LEAST_TIMES and self.spec.choose_priors:
+            spread = (DEVIATIONS_PER_MEDIAN * np.median(np.abs(times))) ** 2
+            start["travel_time"] = max(spread - np.median(noise["travel_time"]), 0.0)
+        sensor = self._stack({source: logs.sensor for source, logs in self.logs.items()})
+        chosen = {name: usual[name] for name in CHOSEN if self.spec.choose_priors}
+        noises = self._stack(noise) + LEAST_ERROR**2
+        return fit_variance_components(innovation, kernels, noises, sensor, start, chosen, self.spec.robust)
+
+    def error_variance(self, source: str) -> np.ndarray:
+        """[observed link, 1 + period]: of a reading's error in its mean over periods, and in each period around it."""
+        logs = self.logs[source]
+        small = inverse_flow(logs, self.linear.flow[logs.links])
+        inflation = self._unstack(self.shared.inflation, source, np.zeros(len(logs.links)))
+        mean = logs.mean_noise + misfit(self.shared.variances, source, small) + inflation
+        around = logs.noise + misfit((self.own or self.shared).variances, source, small)[:, None]
+        return np.column_stack([mean, np.nan_to_num(around, nan=1.0)])
+
+    def posterior_error(
+        self, effects: dict, components: VarianceComponents, noise: np.ndarray | float = 0.0
+    ) -> dict[str, np.ndarray]:
+        """`effects` less what the sensors would find out about them."""
+        seen = self._at_sensors(effects) + noise
+        pull = np.zeros((len(self.linear.rows), seen.shape[1]))
+        np.add.at(pull, self.row, self.gain[:, None] * (components.precision @ seen))
+        found = self.linear.on_rows_transposed(pull)
+        return {name: effects[name] - components.variances[name] * found[name] for name in found}
+
+    def scored_readings(self, source: str) -> LogReadings:
+        """The readings against which `held_out` is a fair prediction. A time outside the linear model moves no flow."""
+        logs = self.logs[source]
+        return logs.only(self.used[source]) if source == "flow" else logs
+
+    def held_out(self, source: str) -> np.ndarray:
+        """[link, period], in logs: the fit, but on a link with a sensor what the fit would be without that sensor."""
+        logs = self.logs[source]
+        error = self.shared.held_out_error + (self.own.held_out_error / self.centring_factor if self.own else 0)
+        residual = self.residual[source]
+        values = logs.to_log(self.fitted[source])
+        values[logs.links] += np.nan_to_num(residual - self._unstack(error, source, residual))
+        return np.maximum(values, np.log(logs.floor))
+
+    def variances(self) -> dict[str, np.ndarray]:
+        """By source, [link]: the variance of the error of `held_out`."""
+        flow_variance, result = self._flow_variance(), {}
+        for source, logs in self.logs.items():
+            variance = flow_variance * self.per_vehicle[source] ** 2
+            variance[logs.links] = self._unstack(self.shared.held_out_variance, source, variance[logs.links])
+            small = inverse_flow(self.logs["flow"], self.linear.flow)
+            result[source] = variance + misfit(self.shared.variances, source, small)
+        return result
+
+    def _flow_variance(self) -> np.ndarray:
+        """From posterior draws: each is a draw of the prior, less what sensors would have found out about it."""
+        rng, linear, components = np.random.default_rng(self.spec.seed), self.linear, self.shared
+        squares = np.zeros(len(linear.flow))
+        for _ in range(DRAWS // DRAWS_AT_ONCE):
+            draw = {
+                name: np.sqrt(components.variances[name]) * rng.standard_normal((size, DRAWS_AT_ONCE))
+                for name, size in linear.sizes().items()
+            }
+            noise = np.sqrt(components.noise)[:, None] * rng.standard_normal((len(self.row), DRAWS_AT_ONCE))
+            squares += (linear.on_links(self.posterior_error(draw, components, noise)) ** 2).sum(axis=1)
+        return squares / DRAWS

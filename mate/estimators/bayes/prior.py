@@ -1,0 +1,97 @@
+"""What the default estimator believes before it reads a sensor. Every scale is relative to the study's own."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mate.model.parameters import known_utility
+from mate.model.state import ModelState
+from mate.routes.demand import reference_demand
+from mate.routes.incidence import Routes
+from mate.routes.products import membership
+from mate.spec import Spec
+from mate.study import Study
+from mate.study.samples import period_features
+from mate.study.sensors import Readings
+
+SHARPNESS = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
+START_GAP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    state: ModelState  # the reference demand at equilibrium
+    given_trips: float  # its total before any rescaling
+    reach: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
+    exchange: np.ndarray  # [pair]: a number that a pair shares with its way back
+    habits: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
+    route_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
+    features: np.ndarray  # [feature, link, period]
+    feature_scale: np.ndarray  # [feature, 1]: the unit of its coefficient, in minutes
+    feature_sign: np.ndarray  # [feature, 1]: of its coefficient, or 0 if unknown
+    classes: np.ndarray  # [link, facility type], 0 or 1
+    dominant_pairs: tuple[Routes, np.ndarray]
+
+    @classmethod
+    def of(cls, study: Study, routes: Routes, spec: Spec) -> "Prior":
+        links = study.links
+        free_flow = links.free_flow_time.to_numpy()
+        link_time = free_flow[free_flow > 0].mean() if free_flow.any() else 1.0
+        times = np.minimum.reduceat(routes.along_paths(free_flow), routes.first_path)
+        ends = routes.origin_zone, routes.destination_zone
+        trips = reference_demand(study, *ends, times if spec.gravity else None)
+        weight = trips.mean(axis=1)
+        trip_time = max(np.average(times, weights=weight), link_time)
+        known, sign = known_utility(study)[["coefficient", "sign"]].to_numpy().T
+        theta = SHARPNESS / trip_time * known / (abs(known[0]) or 1.0)
+        theta[0] = -SHARPNESS / trip_time
+        reach = np.column_stack([times / trip_time, np.log(times / trip_time + 0.1)]) * spec.gravity
+        classes = pd.get_dummies(links.facility_type.fillna("")).to_numpy(float)
+        length = links.length.fillna(0.0).to_numpy()
+        distance = length * free_flow.sum() / (length.sum() or 1.0)
+        features = period_features(study)
+        spread = features.std(axis=(1, 2))[:, None]
+        return cls(
+            ModelState.on_bpr_curves(study, routes, trips, theta).at_equilibrium(START_GAP),
+            trips.sum(),
+            reach,
+            np.unique(np.minimum(*ends) * len(study.zones) + np.maximum(*ends), return_inverse=True)[1],
+            np.column_stack([distance, classes * free_flow[:, None]]),
+            np.sqrt(link_time * (free_flow + 0.1 * link_time)),
+            features,
+            np.divide(0.1 * link_time, spread, out=np.zeros_like(spread), where=spread > 1e-12),
+            sign[1:, None],
+            classes,
+            routes.dominant_pairs(weight),
+        )
+
+    @cached_property
+    def designs(self) -> dict[str, sparse.csr_array]:
+        """By demand effect, the change in each pair's log trips, [pair, item]."""
+        routes, pairs = self.state.routes, len(self.reach)
+        origin = membership(routes.origin, len(routes.origins))
+        return {
+            "level": sparse.csr_array(np.ones((pairs, 1))),
+            "reach": sparse.csr_array(self.reach),
+            "origin_reach": (origin * self.reach[:, :1]).tocsr(),
+            "origin": origin,
+            "destination": membership(routes.destination_zone, len(self.state.study.zones)),
+            "exchange": membership(self.exchange, self.exchange.max() + 1),
+            "pair": sparse.eye_array(pairs, format="csr"),
+        }
+
+    def rescaled(self, counts: Readings) -> "Prior":
+        """With each period's demand scaled so that flows on the counted links add up to their counts."""
+        values = self.state.values
+        flow = values["flow"][counts.links]
+        # A count on a link that the prior leaves all but empty says nothing of the level of demand.
+        informative = np.isfinite(counts.mean) & (flow > 0.01 * values["flow"].mean(axis=0))
+        modelled, counted = flow.sum(axis=0, where=informative), counts.mean.sum(axis=0, where=informative)
+        overall = counted.sum() / modelled.sum() if counted.any() else 1.0
+        scale = np.divide(counted, modelled, out=np.full_like(modelled, overall), where=counted > 0)
+        state = replace(self.state, values=values | {"od": values["od"] * scale})
+        near = values["flow"] * scale if np.allclose(scale, 1, rtol=0.15) else None
+        return replace(self, state=state.at_equilibrium(START_GAP, near))

@@ -1,0 +1,1 @@
+"""The default estimator's link-level correction of what the network model gets wrong."""

@@ -1,0 +1,74 @@
+"""From a study and a spec to a result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mate.errors import MateError
+from mate.estimators.bayes.prior import Prior
+from mate.estimators.correction.neighbours import Neighbours
+from mate.estimators.default import estimate_default
+from mate.estimators.result import Result
+from mate.model.parameters import initial_parameters
+from mate.routes.find import find_routes
+from mate.routes.incidence import Routes
+from mate.spec import Spec
+from mate.study import SOURCES, Study
+from mate.study.sensors import Readings, readings
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedNetwork:
+    """All that is worked out without a flow or a travel time, and that folds can therefore share."""
+
+    study: Study  # with every flow and travel time hidden
+    spec: Spec
+    routes: Routes
+
+    @classmethod
+    def of(cls, study: Study, spec: Spec) -> "PreparedNetwork":
+        if not isinstance(study, Study):
+            raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
+        hidden = study.hiding(dict.fromkeys(SOURCES, np.arange(len(study.links))))
+        with threadpool_limits(1):
+            prepared = cls(hidden, spec, find_routes(hidden, spec))
+            if spec.method == "posterior":  # now, and not once in each worker; the paper's model may need neither
+                _ = prepared.prior, prepared.neighbours
+        return prepared
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior.of(self.study, self.routes, self.spec)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours.of(self.study)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    """A study's observations on their prepared network: where a fit and the baselines both start."""
+
+    prepared: PreparedNetwork
+    study: Study
+
+    @cached_property
+    def readings(self) -> dict[str, Readings]:
+        return readings(self.study)
+
+    @cached_property
+    def prior(self) -> Prior:
+        with threadpool_limits(1):
+            return self.prepared.prior.rescaled(self.readings["flow"])
+
+    def fit(self, spec: Spec, progress: bool = False) -> Result:
+        study, routes = self.study, self.prepared.routes
+        # One thread keeps sums in one order, so that results do not depend on the number of cores.
+        with threadpool_limits(1):
+            if spec.method == "posterior":
+                return estimate_default(study, self.readings, self.prior, self.prepared.neighbours, spec)
+            from mate.estimators.adam import train  # loads TensorFlow
+
+            return train(study, routes, spec, initial_parameters(study, routes, spec), progress)

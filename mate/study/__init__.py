@@ -1,0 +1,116 @@
+"""A study: checked tables in one set of units (miles, minutes, vehicles per period)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mate.errors import MateError, Problem
+
+SOURCES = ("flow", "travel_time")
+LINK_KEYS = ["link_id", "from_node_id", "to_node_id"]  # name a directed link in results
+KILOMETRES_PER_MILE = 1.609344
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A network with its demand and observations. Make one with `mate.read_study`; do not edit its tables.
+
+    Every table has a default index, and ids are strings. A `link` is a row number of `links`.
+
+    Attributes
+    ----------
+    links
+        One row per directed link; both directions of an undirected link keep its id. `link_id, from_node_id,
+        to_node_id, length` (miles, NaN if unknown), `free_flow_time` (minutes), `lanes`, `capacity` (all lanes, per
+        period, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT in the
+        direction of travel, or missing) and the `link_features`.
+    nodes
+        `node_id, x_coord, y_coord` (NaN if unknown), `zone_id` (missing unless trips start or end there), `centroid`
+        and the `node_features`.
+    demand
+        `o_zone_id, d_zone_id, period, volume`: positive volumes between different zones. Period "" means every period.
+    generation
+        `zone_id, period, trips`, with "" likewise. It or `demand` may be empty.
+    observations
+        One row per link and sample: `link, period, date` ("" if not given), `flow, travel_time` (NaN if missing),
+        `flow_sensor, travel_time_sensor` (the link's own name where no `sensor_id` is given) and the `sample_features`.
+    paths
+        `o_zone_id, d_zone_id, links` (an integer array each). Empty unless a path set is given.
+    utility
+        `feature, coefficient, sign` (-1, 0 for free, or 1): what is known of route choice. May be empty.
+    demand_period
+        The period that a demand table without periods describes, or "".
+    speed_unit
+        "mph" or "km/h": the unit of speeds, and hence distances, in results.
+    """
+
+    name: str
+    links: pd.DataFrame
+    nodes: pd.DataFrame
+    demand: pd.DataFrame
+    generation: pd.DataFrame
+    observations: pd.DataFrame
+    paths: pd.DataFrame
+    utility: pd.DataFrame
+    periods: tuple[str, ...]
+    link_features: tuple[str, ...] = ()
+    node_features: tuple[str, ...] = ()
+    sample_features: tuple[str, ...] = ()
+    period_hours: float = 1.0
+    demand_period: str = ""
+    crs: str | None = None
+    speed_unit: str = "mph"
+    notices: tuple[Problem, ...] = ()
+
+    @cached_property
+    def zones(self) -> pd.Index:
+        return pd.Index(self.nodes.zone_id.dropna().unique())
+
+    @cached_property
+    def link_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Row numbers in `nodes` of each link's tail and head."""
+        node_ids = pd.Index(self.nodes.node_id)
+        return node_ids.get_indexer(self.links.from_node_id), node_ids.get_indexer(self.links.to_node_id)
+
+    @cached_property
+    def period_numbers(self) -> np.ndarray:
+        """Position in `periods` of each observation."""
+        return pd.Index(self.periods).get_indexer(self.observations.period)
+
+    @property
+    def distance_per_mile(self) -> float:
+        """Converts miles to the distance unit of results."""
+        return 1.0 if self.speed_unit == "mph" else KILOMETRES_PER_MILE
+
+    @property
+    def flow_unit(self) -> str:
+        named = {1.0: "hour", 24.0: "day"}
+        return f"vehicles per {named.get(self.period_hours, f'{self.period_hours:g} hours')}"
+
+    def link_rows(self, link_ids: Iterable[str]) -> np.ndarray:
+        """Row numbers of the links with these ids."""
+        wanted = {link_ids} if isinstance(link_ids, str) else {str(link_id) for link_id in link_ids}
+        if unknown := sorted(wanted - set(self.links.link_id)):
+            raise MateError(f"Unknown link ids: {', '.join(unknown[:10])}. Use ids from the link table.")
+        return np.flatnonzero(self.links.link_id.isin(wanted))
+
+    def without(self, links: Iterable[str]) -> "Study":
+        """The same study with the flows and travel times observed on these link ids hidden."""
+        rows = self.link_rows(links)
+        return self.hiding(dict.fromkeys(SOURCES, rows))
+
+    def hiding(self, rows_by_source: dict[str, np.ndarray]) -> "Study":
+        """Like `without`, for each source's own link rows."""
+        table = self.observations
+        hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
+        return replace(self, observations=table.assign(**hidden))
+
+    def __repr__(self) -> str:
+        counted, timed = (self.observations.link[self.observations[source].notna()].nunique() for source in SOURCES)
+        return (
+            f"Study {self.name!r}: {len(self.links):,} links ({counted:,} counted, {timed:,} timed), "
+            f"{len(self.zones):,} zones, periods {', '.join(self.periods)}"
+        )

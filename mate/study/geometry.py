@@ -1,0 +1,38 @@
+"""Where links lie, for maps and GIS files."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mate.study import Study
+
+CITY_DEGREES = 5
+
+
+def coordinate_system(name: str) -> Any:
+    from pyproj import CRS  # slow to import, and only a study with a crs needs it
+
+    return CRS.from_user_input(name)
+
+
+def link_lines(study: Study) -> np.ndarray | None:
+    """Each link's geometry, else the straight line between its nodes, else missing. None if no link has either."""
+    lines = shapely.force_2d(shapely.from_wkt(study.links.geometry.to_numpy(dtype=object, na_value=None)))
+    places = study.nodes[["x_coord", "y_coord"]].to_numpy(dtype=float)
+    ends = np.stack([places[rows] for rows in study.link_ends], axis=1)
+    lines[shapely.is_empty(lines)] = None
+    straight = shapely.is_missing(lines) & np.isfinite(ends).all(axis=(1, 2))
+    lines[straight] = shapely.linestrings(ends[straight])
+    return None if shapely.is_missing(lines).all() else lines
+
+
+def flattened(lines: np.ndarray, crs: str | None) -> np.ndarray:
+    """The lines in a plane where x and y have one scale. Without a CRS, what looks like degrees is drawn as such."""
+    west, south, east, north = shapely.total_bounds(lines)
+    if crs is not None:
+        in_degrees = coordinate_system(crs).is_geographic
+    else:
+        in_degrees = max(-west, east) <= 180 and max(-south, north) < 85 and north - south < CITY_DEGREES
+    x_scale = np.cos(np.radians((south + north) / 2)) if in_degrees else 1.0
+    return shapely.transform(lines, lambda points: points * [x_scale, 1.0])

@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+
+from mate import MateError
+from mate.plots import charts, networks
+from mate.plots.maps import NO_VALUE, link_map, map_lines
+from mate.plots.style import png
+
+
+def test_a_static_map_separates_directions_and_greys_missing_values(town):
+    ax, bar = link_map(town, [-1, 4, np.nan], "Change (minutes)", diverging=True).axes
+    assert (bar.get_ylabel(), bar.get_ylim()) == ("Change (minutes)", (-4, 4))
+    blank, valued = ax.collections
+    assert to_hex(blank.get_color()[0]) == NO_VALUE
+    eastbound, westbound = (path.vertices for path in valued.get_paths())
+    assert eastbound[0, 1] < 60 < westbound[0, 1]
+
+
+def test_a_static_map_takes_one_period(town, estimates):
+    with pytest.raises(MateError, match="single period"):
+        link_map(town, estimates.flow, "Flow")
+
+
+def test_a_map_crosses_out_the_closed_links_only(studies):
+    study, closed = studies.totals, np.arange(76) == 27
+    crosses = link_map(study, -np.arange(76), "Change", closed=closed).axes[0].collections[-1]
+    assert np.allclose(crosses.get_offsets(), map_lines(study)[closed].centroid.get_coordinates())
+    assert link_map(study, np.arange(76), "Change", closed=np.zeros(76)).axes[0].get_legend() is None
+
+
+def test_fold_lines_show_each_fold_and_their_mean_in_the_order_given():
+    scores = pd.DataFrame({"source": "flow", "method": ["2", "2", "10", "10"], "fold": [0, 1] * 2, "mse": [1, 3, 4, 8]})
+    (ax,) = charts.fold_lines(scores, "Weight").axes
+    assert [list(line.get_ydata()) for line in ax.lines] == [[1, 4], [3, 8], [2, 6]]
+
+
+def test_maps_share_one_colour_bar_and_equal_figures_give_equal_bytes(studies):
+    values = pd.DataFrame({"low": np.zeros(76), "high": np.ones(76)})
+    first, second = (networks.link_maps(studies.totals, values, "Share", (0, 1)) for _ in range(2))
+    assert len(first.axes) == 3
+    assert png(first) == png(second)
