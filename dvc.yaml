@@ -1,11 +1,16 @@
 # Reports are kept in git, not in DVC's cache, so that a reader needs to run nothing.
+# Each stage lists the parts of mate/ that it imports; tests/test_pipelines.py checks the lists.
 stages:
   toy:
     cmd: python -m mate.paper run notebooks/toy.ipynb reports/toy
     params: [toy]
-    deps:
-      - notebooks/toy.ipynb
-      - mate
+    deps: [
+      notebooks/toy.ipynb,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
+      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/paper/toy.py,
+    ]
     outs:
       - reports/toy/notebook.ipynb: {cache: false}
       - reports/toy/figures: {cache: false}
@@ -15,10 +20,14 @@ stages:
   simulate:
     cmd: python -m mate.paper run notebooks/simulate.ipynb reports/simulate
     params: [simulate]
-    deps:
-      - notebooks/simulate.ipynb
-      - mate
-      - data/sioux-falls
+    deps: [
+      notebooks/simulate.ipynb,
+      data/sioux-falls,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
+      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
+    ]
     outs:
       - ${simulate.out}
       - reports/simulate/notebook.ipynb: {cache: false}
@@ -29,10 +38,14 @@ stages:
   in_sample:
     cmd: python -m mate.paper run notebooks/in_sample.ipynb reports/in_sample
     params: [in_sample]
-    deps:
-      - notebooks/in_sample.ipynb
-      - mate
-      - ${in_sample.study}
+    deps: [
+      notebooks/in_sample.ipynb,
+      "${in_sample.study}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
+      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
+    ]
     outs:
       - reports/in_sample/notebook.ipynb: {cache: false}
       - reports/in_sample/figures: {cache: false}
@@ -42,10 +55,14 @@ stages:
   out_of_sample:
     cmd: python -m mate.paper run notebooks/out_of_sample.ipynb reports/out_of_sample
     params: [out_of_sample]
-    deps:
-      - notebooks/out_of_sample.ipynb
-      - mate
-      - ${out_of_sample.study}
+    deps: [
+      notebooks/out_of_sample.ipynb,
+      "${out_of_sample.study}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
+      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py,
+    ]
     outs:
       - reports/out_of_sample/notebook.ipynb: {cache: false}
       - reports/out_of_sample/figures: {cache: false}
@@ -55,10 +72,14 @@ stages:
   compare:
     cmd: python -m mate.paper run notebooks/compare.ipynb reports/compare
     params: [compare]
-    deps:
-      - notebooks/compare.ipynb
-      - mate
-      - ${compare.study}
+    deps: [
+      notebooks/compare.ipynb,
+      "${compare.study}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
+      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/comparison.py,
+      mate/paper/runner.py, mate/paper/runs.py,
+    ]
     outs:
       - reports/compare/notebook.ipynb: {cache: false}
       - reports/compare/figures: {cache: false}
@@ -68,10 +89,13 @@ stages:
   estimate:
     cmd: python -m mate.paper run notebooks/estimate.ipynb reports/estimate
     params: [estimate]
-    deps:
-      - notebooks/estimate.ipynb
-      - mate
-      - ${estimate.study}
+    deps: [
+      notebooks/estimate.ipynb,
+      "${estimate.study}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+    ]
     outs:
       - ${estimate.out}
       - reports/estimate/notebook.ipynb: {cache: false}
@@ -82,10 +106,13 @@ stages:
   scenario:
     cmd: python -m mate.paper run notebooks/scenario.ipynb reports/scenario
     params: [scenario]
-    deps:
-      - notebooks/scenario.ipynb
-      - mate
-      - ${scenario.model}
+    deps: [
+      notebooks/scenario.ipynb,
+      "${scenario.model}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+    ]
     outs:
       - ${scenario.out}
       - reports/scenario/notebook.ipynb: {cache: false}
@@ -95,15 +122,16 @@ stages:
 
   report:
     cmd: python -m mate.paper report notebooks/report.md.jinja reports
-    deps:
-      - notebooks/report.md.jinja
-      - mate/paper/report.py
-      - reports/toy/metrics.json
-      - reports/simulate/metrics.json
-      - reports/in_sample/metrics.json
-      - reports/out_of_sample/metrics.json
-      - reports/compare/metrics.json
+    deps: [
+      notebooks/report.md.jinja,
+      reports/toy/metrics.json,
+      reports/simulate/metrics.json,
+      reports/in_sample/metrics.json,
+      reports/out_of_sample/metrics.json,
+      reports/compare/metrics.json,
       # Holds the hashes of Fresno's metrics. Naming those files here would make this pipeline run Fresno's.
-      - notebooks/fresno/dvc.lock
+      notebooks/fresno/dvc.lock,
+      mate/__init__.py, mate/errors.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/report.py,
+    ]
     outs:
       - reports/README.md: {cache: false}

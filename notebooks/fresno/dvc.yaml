@@ -1,10 +1,12 @@
 # Run from this folder. The root pipeline never runs these stages, and reads their metrics from git.
+# Each stage lists the parts of mate/ that it imports; tests/test_pipelines.py checks the lists.
 stages:
   prepare:
     cmd: python -m mate.paper fresno ../../data/fresno --hours ${prepare.hours}
-    deps:
-      - ../../mate/io
-      - ../../mate/paper/fresno.py
+    deps: [
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/io, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py,
+    ]
     outs:
       - ../../data/fresno/raw: {persist: true}
       - ../../data/fresno/paper-2019
@@ -16,12 +18,17 @@ stages:
   patterns:
     cmd: python -m mate.paper run patterns.ipynb ../../reports/fresno/patterns
     params: [patterns]
-    deps:
-      - patterns.ipynb
-      - ../../mate
-      - ../../data/fresno/paper-2019
-      - ../../data/fresno/paper-2020
-      - ../../data/fresno/patterns.csv
+    deps: [
+      patterns.ipynb,
+      ../../data/fresno/paper-2019,
+      ../../data/fresno/paper-2020,
+      ../../data/fresno/patterns.csv,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
       - ../../reports/fresno/patterns/figures: {cache: false}
@@ -31,11 +38,16 @@ stages:
   train:
     cmd: python -m mate.paper run train.ipynb ../../reports/fresno/train
     params: [train]
-    deps:
-      - train.ipynb
-      - ../../mate
-      - ../../data/fresno/paper-2019
-      - ../../data/fresno/paper-2020
+    deps: [
+      train.ipynb,
+      ../../data/fresno/paper-2019,
+      ../../data/fresno/paper-2020,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../data/fresno/forecast-2020.mate
       - ../../reports/fresno/train/notebook.ipynb: {cache: false}
@@ -46,10 +58,15 @@ stages:
   validate:
     cmd: python -m mate.paper run validate.ipynb ../../reports/fresno/validate
     params: [validate]
-    deps:
-      - validate.ipynb
-      - ../../mate
-      - ../../data/fresno/paper-2020
+    deps: [
+      validate.ipynb,
+      ../../data/fresno/paper-2020,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../reports/fresno/validate/notebook.ipynb: {cache: false}
       - ../../reports/fresno/validate/figures: {cache: false}
@@ -59,10 +76,15 @@ stages:
   maps:
     cmd: python -m mate.paper run maps.ipynb ../../reports/fresno/maps
     params: [maps]
-    deps:
-      - maps.ipynb
-      - ../../mate
-      - ../../data/fresno/forecast-2020.mate
+    deps: [
+      maps.ipynb,
+      ../../data/fresno/forecast-2020.mate,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
       - ../../reports/fresno/maps/figures: {cache: false}
@@ -72,10 +94,15 @@ stages:
   equilibrium_weight:
     cmd: python -m mate.paper run equilibrium_weight.ipynb ../../reports/fresno/equilibrium_weight
     params: [equilibrium_weight]
-    deps:
-      - equilibrium_weight.ipynb
-      - ../../mate
-      - ../../data/fresno/paper-2020
+    deps: [
+      equilibrium_weight.ipynb,
+      ../../data/fresno/paper-2020,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../reports/fresno/equilibrium_weight/notebook.ipynb: {cache: false}
       - ../../reports/fresno/equilibrium_weight/figures: {cache: false}
@@ -85,10 +112,16 @@ stages:
   compare_paper:
     cmd: python -m mate.paper run compare.ipynb ../../reports/fresno/compare_paper
     params: [compare_paper]
-    deps:
-      - compare.ipynb
-      - ../../mate
-      - ../../data/fresno/${compare_paper.version}-2020
+    deps: [
+      compare.ipynb,
+      "../../data/fresno/${compare_paper.version}-2020",
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/comparison.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../reports/fresno/compare_paper/notebook.ipynb: {cache: false}
       - ../../reports/fresno/compare_paper/figures: {cache: false}
@@ -98,10 +131,16 @@ stages:
   compare_measured:
     cmd: python -m mate.paper run compare.ipynb ../../reports/fresno/compare_measured
     params: [compare_measured]
-    deps:
-      - compare.ipynb
-      - ../../mate
-      - ../../data/fresno/${compare_measured.version}-2020
+    deps: [
+      compare.ipynb,
+      "../../data/fresno/${compare_measured.version}-2020",
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
+      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/comparison.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+    ]
     outs:
       - ../../reports/fresno/compare_measured/notebook.ipynb: {cache: false}
       - ../../reports/fresno/compare_measured/figures: {cache: false}
