@@ -9,7 +9,7 @@ import pandas as pd
 from common import public_study, report, truth_file
 
 import mate
-from mate.estimators.bayes.prior import SHARPNESS
+from mate.estimators.bayes.prior import LOGIT_SCALE
 from mate.model.equilibrium import solve_equilibrium
 from mate.routes.graph import ZoneGraph
 from mate.synthetic import true_state
@@ -23,7 +23,7 @@ from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 def with_mate(study: mate.Study) -> tuple[np.ndarray, float]:
     zones = [study.zones.get_indexer(study.demand[end]) for end in ("o_zone_id", "d_zone_id")]
     skim = ZoneGraph(study).skim(study.links.free_flow_time.to_numpy())
-    theta = -SHARPNESS / np.average(skim[*zones], weights=study.demand.volume)
+    theta = -LOGIT_SCALE / np.average(skim[*zones], weights=study.demand.volume)
     return solve_equilibrium(true_state(study, mate.Spec(), [theta]).periods()[0], 1e-6)
 
 

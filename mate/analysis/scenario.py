@@ -17,7 +17,7 @@ from mate.study.tables import as_matrix, by_period, link_table
 
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
-BETTER_BY = 0.5  # utility by which a new path must gain on a pair's known paths to join them
+MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
 
 
 def pivot_point(source: str, estimate: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ def run_scenario(
         closed[link_rows(study, key)] = True
     trips = changed_demand(state, demand_scale, zones)
     changed = changed_links(state, links)
-    base = _solved(state)
+    base = _at_equilibrium(state)
     if closed.any() or links or not np.array_equal(trips, state.trips):
         new, served = _rerouted(changed, base, trips, closed)
     else:
@@ -75,7 +75,7 @@ def run_scenario(
     return differences, totals, stranded
 
 
-def _solved(state: ModelState) -> ModelState:
+def _at_equilibrium(state: ModelState) -> ModelState:
     return state.at_equilibrium(TOLERANCE, near=state.values["flow"])
 
 
@@ -98,14 +98,16 @@ def _rerouted(
         known = len(paths.pair)
         for cost, old_saving in zip(_costs(state), savings, strict=True):
             found, saving = _cheapest_paths(graph, routes, paths, np.where(closed, np.inf, cost))
-            paths = Paths.joined([paths, found.take(np.flatnonzero((saving > old_saving + BETTER_BY)[found.pair]))])
+            paths = Paths.joined(
+                [paths, found.take(np.flatnonzero((saving > old_saving + MIN_UTILITY_GAIN)[found.pair]))]
+            )
         served = np.isin(pairs, paths.pair)
         if not served.any():
             return replace(state, values=state.values | {"flow": 0 * state.values["flow"]}), served
         if solved and len(paths.pair) == known:
             break
         values = state.values | {"od": trips[served]}
-        state, solved = _solved(ModelState(state.study, paths.routes(*ends, link_count), values)), True
+        state, solved = _at_equilibrium(ModelState(state.study, paths.routes(*ends, link_count), values)), True
     return state, served
 
 
@@ -120,7 +122,7 @@ def _costs(state: ModelState) -> list[np.ndarray]:
 def _cheapest_paths(graph: ZoneGraph, routes: Routes, known: Paths, cost: np.ndarray) -> tuple[Paths, np.ndarray]:
     """Each pair's cheapest path, and by how much it beats the known ones: infinite if none is known."""
     pairs = len(routes.origin)
-    found = graph.shortest(cost, routes.origin_zone, routes.destination_zone, np.arange(pairs))
+    found = graph.shortest(cost, routes.origin_zone, routes.destination_zone)
     best_known, saving = np.full(pairs, np.inf), np.zeros(pairs)
     np.minimum.at(best_known, known.pair, known.sums(cost))
     saving[found.pair] = best_known[found.pair] - found.sums(cost)

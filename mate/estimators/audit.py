@@ -12,7 +12,7 @@ from mate.study.sensors import Readings
 
 COLUMNS = [*LINK_KEYS, "sensor_id", "count", "expected", "reason"]
 DEVIATIONS = 3.0
-LEAST_RATIO = 1.5
+MIN_RATIO = 1.5
 IMBALANCE = 0.15
 OVER_CAPACITY = 1.5
 Finding = tuple[int | np.integer, float, str]
@@ -41,7 +41,7 @@ def audit_counts(
 def _unexpected(logs: LogReadings, held_out: LogNormalEstimate) -> Iterator[Finding]:
     error = np.nanmean(logs.value - held_out.mean[logs.links], axis=1)
     deviation = np.sqrt(held_out.variance[logs.links, 0] + logs.mean_noise)
-    for row in np.flatnonzero(np.abs(error) > np.maximum(DEVIATIONS * deviation, np.log(LEAST_RATIO))):
+    for row in np.flatnonzero(np.abs(error) > np.maximum(DEVIATIONS * deviation, np.log(MIN_RATIO))):
         expected = logs.from_log(held_out.mean[logs.links[row]])[np.isfinite(logs.value[row])].mean()
         yield logs.links[row], expected, f"is far {'above' if error[row] > 0 else 'below'} what its neighbours imply"
 

@@ -6,7 +6,7 @@ import pandas as pd
 from mate.estimators.audit import audit_counts
 from mate.estimators.bayes.calibration import calibrate
 from mate.estimators.bayes.prior import Prior
-from mate.estimators.correction.ensemble import LEAST_SENSORS, Correction, learn_correction
+from mate.estimators.correction.ensemble import MIN_SENSORS, Correction, learn_correction
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.intervals import held_out_estimate
 from mate.estimators.log_readings import LogReadings
@@ -49,7 +49,7 @@ def estimate_default(
         strengths[f"{source} correction weight"] = correction.weight
         if not estimated[source].calibrated:
             notes.append(
-                f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {LEAST_SENSORS} "
+                f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {MIN_SENSORS} "
                 "sensors. They reflect the priors, and may be far too narrow. Nor is a correction learned."
             )
     routed = routes.onto_links(np.ones(len(routes.pair))) > 0

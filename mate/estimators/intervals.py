@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import norm
 
-from mate.estimators.correction.ensemble import LEAST_SENSORS, Correction
+from mate.estimators.correction.ensemble import MIN_SENSORS, Correction
 from mate.estimators.log_readings import LogReadings
 
 COVERAGE = 0.8
-HALF_WIDTH = float(norm.ppf((1 + COVERAGE) / 2))
-SENSORS_PER_GROUP, MOST_GROUPS = 100, 4
+Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
+SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class LogNormalEstimate:
         return LogNormalEstimate(mean, variance, self.calibrated)
 
     def columns(self, source: str, logs: LogReadings) -> dict[str, np.ndarray]:
-        half = HALF_WIDTH * np.sqrt(self.variance)
+        half = Z_80 * np.sqrt(self.variance)
         shifts = {source: 0.0, f"{source}_low": -half, f"{source}_high": half}
         return {name: logs.from_log(self.mean + shift) for name, shift in shifts.items()}
 
@@ -41,11 +41,11 @@ def held_out_estimate(
     """From the model and the correction, neither of which used a link's own sensor."""
     weight, overlap, variance = correction.weight, correction.overlap[:, None], variance[:, None]
     mean = model + weight * overlap * correction.change
-    if len(np.unique(logs.sensor)) < LEAST_SENSORS:
+    if len(np.unique(logs.sensor)) < MIN_SENSORS:
         return LogNormalEstimate(mean, variance, calibrated=False)
     variance = _calibrated(logs, model, variance)
     if weight:
-        spread = correction.spread[:, None] + np.median(correction.spread[logs.links])
+        spread = correction.tree_variance[:, None] + np.median(correction.tree_variance[logs.links])
         blended = (1 - weight) ** 2 * variance + weight**2 * spread + 1e-12
         blended = _calibrated(logs, model + weight * correction.change, blended)
         variance = _calibrated(logs, mean, overlap * blended + (1 - overlap) * variance)
@@ -55,19 +55,19 @@ def held_out_estimate(
 def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Quiet and busy roads err differently, so where there are sensors enough each size has its own scale."""
     size = mean.mean(axis=1)
-    groups = np.clip(len(np.unique(logs.sensor)) // SENSORS_PER_GROUP, 1, MOST_GROUPS)
+    groups = np.clip(len(np.unique(logs.sensor)) // SENSORS_PER_GROUP, 1, MAX_GROUPS)
     group = np.searchsorted(np.quantile(size[logs.links], np.arange(1, groups) / groups), size)
     scales = []
     for number in range(groups):
         members = logs.only(group[logs.links] == number)
-        scales.append(_scale(members if len(np.unique(members.sensor)) >= LEAST_SENSORS else logs, mean, variance))
+        scales.append(_scale(members if len(np.unique(members.sensor)) >= MIN_SENSORS else logs, mean, variance))
     return variance * np.array(scales)[group, None]
 
 
 def _scale(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> float:
     """On `variance`, so that intervals cover 80% of the readings once their own sampling noise is added."""
     present = np.isfinite(logs.value)
-    needed = ((logs.value - mean[logs.links]) / HALF_WIDTH)[present] ** 2
+    needed = ((logs.value - mean[logs.links]) / Z_80)[present] ** 2
     claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
     # These sensors also chose the strengths and weights, so the quantile is raised by its standard error and a step.
     sensors = len(np.unique(logs.sensor))

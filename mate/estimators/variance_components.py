@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 ROUNDS = 5
-MOST_GROWTH = 9.0  # of a variance over its usual value; beyond that the linear model does not hold
-PRIOR_ITEMS = 2.0  # the usual variance counts as this many observed items
+MAX_GROWTH = 9.0  # of a variance over its usual value; beyond that the linear model does not hold
+PRIOR_DOF = 2.0  # the usual variance counts as this many observed items
 OUTLIER = 2.5  # standard deviations
 
 
@@ -55,9 +55,7 @@ def fit_variance_components(
             items = readings.shape[1] * current * trace
             # The pull weakens on the way down, so that the data can show an effect to be absent.
             anchor = min(usual, np.sqrt(usual * current))
-            variances[name] = min(
-                (current**2 * fit + PRIOR_ITEMS * anchor) / (items + PRIOR_ITEMS), MOST_GROWTH * usual
-            )
+            variances[name] = min((current**2 * fit + PRIOR_DOF * anchor) / (items + PRIOR_DOF), MAX_GROWTH * usual)
         if robust:
             excess = (error**2).mean(axis=1) / OUTLIER**2 - (variance - inflation)
             inflation = OUTLIER**2 * np.maximum(excess, 0)

@@ -20,7 +20,7 @@ from mate.spec import Spec
 from mate.study import Study
 
 FORMAT_VERSION = 1
-MOST_BYTES = 16 * 2**30
+MAX_BYTES = 16 * 2**30
 FIT_TABLES = ("estimates", "history", "audit", "strengths", "validation")
 ROUTE_ARRAYS = ("origin_zone", "destination_zone", "pair", "starts", "links")
 
@@ -62,8 +62,8 @@ def read_model(path: str | Path) -> Result:
         raise MateError(f"{path}: no such file. Give the path of a file written by Fit.save.")
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-                raise MateError(f"{path}: unpacks to over {MOST_BYTES >> 30} GiB, the limit. Fit a smaller study.")
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+                raise MateError(f"{path}: unpacks to over {MAX_BYTES >> 30} GiB, the limit. Fit a smaller study.")
             manifest = json.loads(archive.read("manifest.json"))
             if manifest["format_version"] > FORMAT_VERSION:
                 raise MateError(

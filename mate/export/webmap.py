@@ -23,7 +23,7 @@ def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines:
     vehicles, periods = study.flow_unit, len(study.periods)
     free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
     table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_observed_means(study))
-    flow_breaks = _round_breaks(_top(study, table.flow) * np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75]))
+    flow_breaks = _round_breaks(_scale_maximum(study, table.flow) * np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75]))
     views = [
         _view("Flow", "flow", vehicles, flow_breaks, FLOW_COLOURS),
         _view("Congestion", "congestion", "× free-flow time", [1.1, 1.25, 1.5, 2, 3], CONGESTION_COLOURS),
@@ -48,7 +48,7 @@ def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, li
     table = differences.assign(**_observed_means(study))
     # The floors keep the solver's rounding from being coloured as change.
     for label, name, unit, floor in (("Flow", "flow", study.flow_unit, 10), ("Time", "travel_time", "minutes", 0.1)):
-        top = max(_top(study, table[f"{name}_change"]), floor)
+        top = max(_scale_maximum(study, table[f"{name}_change"]), floor)
         steps = _round_breaks(top * np.array([0.05, 0.25, 0.6]))
         breaks = [-step for step in reversed(steps)] + steps
         views.append(_view(f"{label} change", f"{name}_change", unit, breaks, CHANGE_COLOURS))
@@ -60,7 +60,7 @@ def _view(label: str, column: str, unit: str, breaks: list[float], colours: list
     return {"label": label, "column": column, "unit": unit, "breaks": breaks, "colours": colours}
 
 
-def _top(study: Study, values: pd.Series) -> float:
+def _scale_maximum(study: Study, values: pd.Series) -> float:
     """A large magnitude on roads, over all periods so that they share one scale."""
     sizes = values[~np.tile(study.links.connector, len(study.periods))].abs()
     sizes = sizes[np.isfinite(sizes) & (sizes > sizes[np.isfinite(sizes)].max() / 1000)]

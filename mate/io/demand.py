@@ -66,7 +66,7 @@ def read_zone_columns(table: Table, columns: list[str], network: RoadNetwork) ->
 
 
 def read_demand(table: Table, network: RoadNetwork) -> pd.DataFrame:
-    demand = _read_trips(table, PAIR, "volume", network)
+    demand = read_trips(table, PAIR, "volume", network)
     within = demand.o_zone_id == demand.d_zone_id
     if (trips := demand.volume[within].sum()) > 0:
         message = f"{trips:,.1f} trips ({trips / demand.volume.sum():.1%}) stay within a zone and are left out"
@@ -74,15 +74,11 @@ def read_demand(table: Table, network: RoadNetwork) -> pd.DataFrame:
     return demand[~within & (demand.volume > 0)].reset_index(drop=True)
 
 
-def read_generation(table: Table, network: RoadNetwork) -> pd.DataFrame:
-    return _read_trips(table, ["zone_id"], "trips", network).reset_index(drop=True)
-
-
-def _read_trips(table: Table, ends: list[str], amount: str, network: RoadNetwork) -> pd.DataFrame:
+def read_trips(table: Table, ends: list[str], amount: str, network: RoadNetwork) -> pd.DataFrame:
     trips = read_zone_columns(table, ends, network).assign(period=clean_periods(table.text("period")))
     if (trips.period != "").any():
         table.flag(trips.period == "", "period is blank", "Give a period on every row or on none.", ends)
     repeated = trips.duplicated(keep=False) & trips.notna().all(axis=1)
     table.flag(repeated, "rows are repeated", "Add them up, or tell them apart with a period column.", ends)
     table.flag(table.text(amount).isna(), f"rows with blank {amount} are left out", show=ends, fatal=False)
-    return trips.assign(**{amount: table.numbers(amount)}).dropna()
+    return trips.assign(**{amount: table.numbers(amount)}).dropna(ignore_index=True)

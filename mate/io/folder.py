@@ -10,13 +10,13 @@ import pandas as pd
 from mate.errors import warn
 from mate.io.choices import read_paths, read_utility
 from mate.io.columns import LAYOUTS
-from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_generation
+from mate.io.connectivity import check_connectivity
+from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
 from mate.io.network import read_network
 from mate.io.observations import read_observations
 from mate.io.options import OPTION_NAMES, Options
-from mate.io.reach import check_reach
 from mate.io.report import Report, listing, refusal
-from mate.io.sources import TableSource, check_renames, find_file, open_table
+from mate.io.sources import TableSource, find_file, open_table
 from mate.io.table import Table, clean_periods, in_natural_order
 from mate.study import Study
 
@@ -86,23 +86,24 @@ def _read(folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], 
             unreadable.add(kind)
         return Table(kind, pd.DataFrame(), report)
 
-    def settle(*layers: tuple[str, Mapping[str, Any]]) -> Options:
+    def merged_options(*layers: tuple[str, Mapping[str, Any]]) -> Options:
         options = Options()
         for file, values in (*layers, ("options", keywords)):
             options = options.updated(values, file, report)
         return options
 
-    config = load("config", replace(settle(), rename=None))
+    config = load("config", replace(merged_options(), rename=None))
     settings = _read_config(config)
-    options = settle((config.name, settings))
+    options = merged_options((config.name, settings))
     tables = {kind: load(kind, options) for kind in LAYOUTS if kind != "config"}
     if "links" not in unreadable and not len(tables["links"].frame.columns):
         raise refusal(str(folder or "links"), "there is no link table", "Add link.csv or a TNTP network.")
     if unreadable & {"links", "nodes", "config"}:
         report.raise_errors()
-    options = settle(*((table.name, table.declared) for table in tables.values()), (config.name, settings))
-    if not unreadable:
-        check_renames(tables, options, report)
+    options = merged_options(*((table.name, table.declared) for table in tables.values()), (config.name, settings))
+    renamed = {old for table in tables.values() for old in table.declared.get("renamed", ())}
+    if not unreadable and (unused := [old for old in options.rename or {} if old not in renamed]):
+        report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")
     name = settings.get("dataset_name") or (folder.resolve().name if folder else "study")
     return _assemble(name, tables, options, report, complete=not unreadable)
 
@@ -128,7 +129,8 @@ def _assemble(name: str, tables: dict[str, Table], options: Options, report: Rep
         tables["demand"] = label_by_position(tables["demand"], network)
     named = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
     network = place_zones(network, pd.concat([*named, tables["generation"].ids("zone_id")]), tables["nodes"])
-    demand, generation = read_demand(tables["demand"], network), read_generation(tables["generation"], network)
+    demand = read_demand(tables["demand"], network)
+    generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
     observations, sample_features = read_observations(tables["observations"], network, options)
     errors = report.errors
     paths = read_paths(tables["paths"], network)
@@ -156,7 +158,7 @@ def _assemble(name: str, tables: dict[str, Table], options: Options, report: Rep
         if complete and not report.errors:
             report.notice(files["demand"], "the study has no trips", "Add demand.csv or generation.csv to fit it.")
     elif routable and network.nodes.node_id.is_unique:
-        study = check_reach(study, files, options.drop_unreachable, report)
+        study = check_connectivity(study, files, options.drop_unreachable, report)
     return study
 
 

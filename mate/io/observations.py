@@ -7,15 +7,15 @@ from mate.io import limits
 from mate.io.columns import LAYOUTS
 from mate.io.network import ENDS, RoadNetwork
 from mate.io.options import MPH, Options
+from mate.io.periods import read_samples
 from mate.io.report import listing
 from mate.io.roads import PLAUSIBLE_MPH
-from mate.io.samples import read_samples
 from mate.io.table import Table, positions
 from mate.study import SOURCES
 
 COLUMNS = {"link": int, "period": "str", "date": "str", "flow": float, "travel_time": float}
 COLUMNS |= {"flow_sensor": "str", "travel_time_sensor": "str"}
-LEAST_COVERAGE = 0.75
+MIN_COVERAGE = 0.75
 SLOWEST_TYPICAL_RATIO = 10
 
 
@@ -146,11 +146,11 @@ def _sum_counts(rows: pd.DataFrame, table: Table, options: Options) -> pd.DataFr
         .agg(flow=("flow", "sum"), covered=("covered", "sum"), row=("row", "min"))
     )
     coverage = sums.covered / length
-    enough = coverage >= LEAST_COVERAGE
+    enough = coverage >= MIN_COVERAGE
     remedy = "Check count_minutes and the timestamps."
     flag(sums.row[(coverage > 1) & (interval.max() <= length)], "counts overlap in time", remedy, fatal=True)
     flag(sums.row[enough & (coverage < 1)], "incomplete periods are scaled up to their full length")
-    flag(sums.row[~enough], f"periods with under {LEAST_COVERAGE:.0%} of their counts are left out")
+    flag(sums.row[~enough], f"periods with under {MIN_COVERAGE:.0%} of their counts are left out")
     sums = sums.assign(flow=sums.flow / coverage)[enough]
     flag(sums.row[sums.cell.duplicated()], "counts of several sensors on one link are averaged", "Add up lanes first.")
     return sums

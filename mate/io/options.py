@@ -37,7 +37,7 @@ def _one_of(*choices: str) -> Callable[[Any], str]:
     return lambda value: spellings[str(value).strip().lower()]
 
 
-def _cycle(value: Any, size: int, position: Callable[[str], int]) -> tuple[int, ...]:
+def _parse_ranges(value: Any, size: int, position: Callable[[str], int]) -> tuple[int, ...]:
     """Positions in a list of items and inclusive ranges, which may wrap round (22-2, sat-sun)."""
     text = ",".join(map(str, value)) if is_list_like(value) else str(value)
     chosen: list[int] = []
@@ -49,11 +49,11 @@ def _cycle(value: Any, size: int, position: Callable[[str], int]) -> tuple[int, 
 
 
 def _hours(value: Any) -> tuple[int, ...]:
-    return _cycle(value, 24, lambda word: range(24).index(int(word.removesuffix(".0"))))
+    return _parse_ranges(value, 24, lambda word: range(24).index(int(word.removesuffix(".0"))))
 
 
 def _weekdays(value: Any) -> tuple[int, ...]:
-    return _cycle(value, 7, lambda word: WEEKDAYS.index(word[:3]))
+    return _parse_ranges(value, 7, lambda word: WEEKDAYS.index(word[:3]))
 
 
 def _pairs(value: Any) -> dict[str, str]:

@@ -104,7 +104,9 @@ def _renames(kind: str, options: Options) -> dict[str, str]:
 
 def _name_columns(table: Table, kind: str, options: Options) -> None:
     layout, renames = LAYOUTS[kind], _renames(kind, options)
-    table.declared["headers"] = headers = [standard_name(header) for header in table.frame.columns]
+    headers = [standard_name(header) for header in table.frame.columns]
+    asked = options.rename or {}
+    table.declared["renamed"] = [old for old in asked if standard_name(old.removeprefix(f"{kind}.")) in headers]
     names = [renames.get(name, name) for name in headers]
     for other, name in layout.other_names.items():
         if other in names and name not in names:
@@ -119,16 +121,3 @@ def _name_columns(table: Table, kind: str, options: Options) -> None:
         raise refusal(
             table.name, message, f"Add them, or map your names with rename, as in Old={lacking[0].split()[0]}."
         )
-
-
-def check_renames(tables: Mapping[str, Table], options: Options, report: Report) -> None:
-    unused = [
-        old
-        for old in options.rename or {}
-        if not any(
-            standard_name(old.removeprefix(f"{kind}.")) in table.declared.get("headers", ())
-            for kind, table in tables.items()
-        )
-    ]
-    if unused:
-        report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")

@@ -1,5 +1,6 @@
 """A user's table: its cells as ids and numbers, and problems told by line."""
 
+import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -36,7 +37,7 @@ def positions(values: Any, known: Any) -> np.ndarray:
 def clean_ids(values: pd.Series, padding: str = SPREADSHEET_ID) -> pd.Series:
     """Ids as strings, without the `padding` that spreadsheets add."""
     codes, distinct = pd.factorize(values.array)
-    text = pd.Series(distinct, dtype="str").str.strip().str.replace(padding, r"\1\2", regex=True)
+    text = pd.Series(distinct, dtype="str").str.strip().str.replace(padding, r"\1\2", flags=re.ASCII, regex=True)
     return pd.Series(text.mask(text == "").array.take(codes, allow_fill=True), values.index)
 
 

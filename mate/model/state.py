@@ -1,4 +1,4 @@
-"""The paper's parameters on a network, and its equations in NumPy: what is asked of a fit needs no TensorFlow."""
+"""The paper's parameters on a network, and its equations in NumPy, so that scenarios need no TensorFlow."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -117,12 +117,6 @@ def summary(
     how: str = "mean",
 ) -> pd.DataFrame:
     """The mean, or other statistic, over folds and seeds, in columns such as `flow_mape`."""
-    rows = scores[scores.links == links]
-    table = pd.concat(
-        {
-            source: of_source.groupby(by, sort=False)[list(errors)].agg(how)
-            for source, of_source in rows.groupby("source")
-        },
-        axis=1,
-    )
-    return table.set_axis(["_".join(column) for column in table.columns], axis=1)
+    sources = scores[scores.links == links].groupby("source")
+    parts = [rows.groupby(by, sort=False)[list(errors)].agg(how).add_prefix(f"{source}_") for source, rows in sources]
+    return pd.concat(parts, axis=1)

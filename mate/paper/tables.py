@@ -81,9 +81,7 @@ def od_matrices(trips: pd.DataFrame, zones: pd.Index) -> dict[str, pd.DataFrame]
     for (period, model), rows in trips.groupby(["period", "model"]):
         for title, column in ((f"Truth\n{period}", "true"), (f"{model}\n{period}", "estimated")):
             matrix = rows.pivot(index="o_zone_id", columns="d_zone_id", values=column)
-            matrices[title] = matrix.reindex(index=zones, columns=zones).rename_axis(
-                index="Origin", columns="Destination"
-            )
+            matrices[title] = matrix.reindex(index=zones.rename("Origin"), columns=zones.rename("Destination"))
     return matrices
 
 

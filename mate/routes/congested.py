@@ -10,10 +10,10 @@ from mate.routes.products import random_keys
 
 WARM_UP_ROUNDS = 6
 ROUNDS = 18
-LEAST_ROUNDS = 2
-COVER_ROUNDS = 3
+MIN_ROUNDS = 2
+UNUSED_LINK_ROUNDS = 3
 COST_NOISE = 0.3  # in logs, reached in the last round
-COVER_DISCOUNT = 0.4
+UNUSED_LINK_DISCOUNT = 0.4
 
 
 def congested_paths(
@@ -29,16 +29,16 @@ def congested_paths(
     A pair's share of the rounds grows with its trips, so the many tiny pairs of a large matrix cost little.
     """
     rng = np.random.default_rng(seed)
-    everyone, rounds_of_pair = np.arange(len(trips)), _rounds_by_trips(trips)
+    rounds_of_pair = _rounds_by_trips(trips)
     keys, flow = random_keys(graph.link_count), np.zeros(graph.link_count)
     found, fingerprints = [], np.zeros((WARM_UP_ROUNDS + ROUNDS, len(trips)), np.uint64)
     for number, step in enumerate(range(-WARM_UP_ROUNDS, ROUNDS)):
         noise = COST_NOISE * max(step, 0) / ROUNDS
         # The first round's free-flow paths serve the quieter periods.
-        keeps = rounds_of_pair > step if step >= 0 else (rounds_of_pair > LEAST_ROUNDS) & (number == 0)
+        keeps = rounds_of_pair > step if step >= 0 else (rounds_of_pair > MIN_ROUNDS) & (number == 0)
         loaded = np.zeros_like(flow)
         for trees in graph.trees(cost_of(flow) * np.exp(noise * graph.draw(rng)), np.unique(origin)):
-            pair, end = trees.ends(origin, destination, everyone)
+            pair, end = trees.ends(origin, destination)
             loaded += trees.load(end, trips[pair], graph.link_count)
             pair, end = pair[keeps[pair]], end[keeps[pair]]
             if len(pair):
@@ -46,7 +46,7 @@ def congested_paths(
                 new = (fingerprints[:number, pair] != fingerprints[number, pair]).all(axis=0)
                 found.append(trees.trace(pair[new], end[new]))
         flow += (loaded - flow) * 2 / (number + 2)
-    for _ in range(COVER_ROUNDS):
+    for _ in range(UNUSED_LINK_ROUNDS):
         found += _paths_for_unused_links(graph, origin, destination, trips, cost_of(flow), found)
     return Paths.joined(found)
 
@@ -55,7 +55,7 @@ def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
     """Every round for the pairs that carry two thirds of all trips, and fewer for smaller pairs."""
     ordered = np.sort(trips)
     large = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 3)]
-    return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), LEAST_ROUNDS, ROUNDS)
+    return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), MIN_ROUNDS, ROUNDS)
 
 
 def _paths_for_unused_links(
@@ -73,8 +73,8 @@ def _paths_for_unused_links(
     if not unused.any():
         return []
     drawn = []
-    for trees in graph.trees(np.where(unused, COVER_DISCOUNT, 1.0) * cost, np.unique(origin)):
-        pair, end = trees.ends(origin, destination, np.arange(len(trips)))
+    for trees in graph.trees(np.where(unused, UNUSED_LINK_DISCOUNT, 1.0) * cost, np.unique(origin)):
+        pair, end = trees.ends(origin, destination)
         uses = trees.sums(unused.astype(np.int32))[end] > 0
         drawn.append(_largest_on_each(trees.trace(pair[uses], end[uses]), unused, trips))
     return [_largest_on_each(Paths.joined(drawn), unused, trips)]

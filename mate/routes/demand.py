@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mate.errors import MateError
 from mate.routes.incidence import Routes
 from mate.study import Study
 
@@ -64,12 +63,12 @@ def _gravity(totals: np.ndarray, origin: np.ndarray, destination: np.ndarray, ti
     size = np.where(totals > 0, totals, 0.2 * totals[totals > 0].mean())
     mean_time = np.average(times, weights=size[origin] * size[destination])
     deterrence = np.exp(-np.minimum(1.5 * times / max(mean_time, 1e-9), 50))
-    pull = size.copy()
+    attraction = size.copy()
     for _ in range(BALANCING_ROUNDS):
-        weight = pull[destination] * deterrence
+        weight = attraction[destination] * deterrence
         trips = size[origin] * weight / np.bincount(origin, weight)[origin]
         attracted = np.bincount(destination, trips, len(size))
-        pull *= np.clip(size / np.maximum(attracted, 1e-12), 0.5, 2)
+        attraction *= np.clip(size / np.maximum(attracted, 1e-12), 0.5, 2)
     return weight
 
 
@@ -103,8 +102,3 @@ def regress_generation(features: np.ndarray, trips: np.ndarray) -> tuple[np.ndar
         variance = ((trips - design @ kappa) ** 2).sum(axis=0) / freedom
         p_values = 2 * stats.t.sf(np.abs(kappa) / np.sqrt(np.outer((inverse**2).sum(axis=1), variance)), freedom)
     return kappa[1:], p_values[1:]
-
-
-def require_trips(study: Study) -> None:
-    if not zone_totals(study).any():
-        raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, demand.omx or generation.csv.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from mate.errors import MateError
 from mate.routes.congested import congested_paths
-from mate.routes.demand import pair_keys, reference_demand, require_trips, zone_totals
+from mate.routes.demand import pair_keys, reference_demand, zone_totals
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
 from mate.spec import Spec
@@ -13,7 +13,8 @@ from mate.study import Study
 
 def find_routes(study: Study, spec: Spec) -> Routes:
     """The given paths, else those that `spec` asks for. Observations play no part, so folds can share the result."""
-    require_trips(study)
+    if not zone_totals(study).any():
+        raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, demand.omx or generation.csv.")
     zones, link_count = len(study.zones), len(study.links)
     if len(study.paths):
         keys, pair = np.unique(pair_keys(study, study.paths), return_inverse=True)

@@ -11,7 +11,7 @@ from mate.routes.trees import Trees
 from mate.study import Study
 
 TREE_CELLS = 200_000  # origins x vertices at once: few enough to stay in the processor's cache
-LEAST_COST = 1e-7
+MIN_COST = 1e-7
 
 
 class ZoneGraph:
@@ -43,10 +43,10 @@ class ZoneGraph:
         return rng.standard_normal(self.link_count)[self._rank]
 
     def _edge_costs(self, cost: np.ndarray) -> np.ndarray:
-        tie_break = LEAST_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
-        return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, LEAST_COST)])
+        tie_break = MIN_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
+        return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, MIN_COST)])
 
-    def _simple(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def _cheapest_edges(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """The least cost between adjacent vertices, and the edges that have it. An infinite cost closes a link."""
         weight = self._edge_costs(cost)
         order = np.lexsort((weight, self.head, self.tail))
@@ -60,12 +60,12 @@ class ZoneGraph:
 
     def skim(self, cost: np.ndarray) -> np.ndarray:
         """Least cost, [zone, zone]; infinite where there is no path."""
-        weights, _ = self._simple(cost)
+        weights, _ = self._cheapest_edges(cost)
         return np.vstack([dijkstra(weights, indices=batch)[:, self.sinks] for batch in self._batches(self.sources)])
 
     def trees(self, cost: np.ndarray, zones: np.ndarray) -> Iterator[Trees]:
         """Shortest-path trees from these origin zones, a batch at a time."""
-        weights, edges = self._simple(cost)
+        weights, edges = self._cheapest_edges(cost)
         edges = edges[edges < self.link_count]
         for batch in self._batches(zones):
             _, previous = dijkstra(weights, indices=self.sources[batch], return_predecessors=True)
@@ -75,14 +75,14 @@ class ZoneGraph:
             parent = np.where(previous < 0, -1, previous + self.size * np.arange(len(batch))[:, None]).astype(np.int32)
             yield Trees(batch, parent.ravel(), link.ravel(), parent[:, self.sinks])
 
-    def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, pairs: np.ndarray) -> Paths:
-        """The cheapest path of each of `pairs` that has one."""
-        batches = self.trees(cost, np.unique(origin[pairs]))
-        return Paths.joined([trees.trace(*trees.ends(origin, destination, pairs)) for trees in batches])
+    def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> Paths:
+        """The cheapest path of each pair that has one."""
+        batches = self.trees(cost, np.unique(origin))
+        return Paths.joined([trees.trace(*trees.ends(origin, destination)) for trees in batches])
 
     def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""
-        weights, _ = self._simple(cost)
+        weights, _ = self._cheapest_edges(cost)
         edge_cost = self._edge_costs(cost)
         to_sink = dijkstra(weights.T, indices=self.sinks)
         pairs, sequences = [], []

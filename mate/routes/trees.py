@@ -18,9 +18,9 @@ class Trees:
     link: np.ndarray  # [cell]: the link that reaches it, or -1
     last: np.ndarray  # [tree, zone]: the cell where the path to that zone ends, or -1
 
-    def ends(self, origin: np.ndarray, destination: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of `pairs` that have a path here, and their last cells."""
-        pair = pairs[(origin[pairs] >= self.zones[0]) & (origin[pairs] <= self.zones[-1])]
+    def ends(self, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs that have a path here, and their last cells."""
+        pair = np.flatnonzero((origin >= self.zones[0]) & (origin <= self.zones[-1]))
         end = self.last[np.searchsorted(self.zones, origin[pair]), destination[pair]]
         return pair[end >= 0], end[end >= 0]
 

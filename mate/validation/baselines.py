@@ -11,8 +11,8 @@ from sklearn.preprocessing import scale as standardise
 from mate.study.attributes import RoadAttributes
 from mate.study.sensors import Readings
 
-MOST_KRIGED = 1500  # sensors; ordinary kriging is cubic in their number
-LEAST_KRIGED = 8
+MAX_KRIGED = 1500  # sensors; ordinary kriging is cubic in their number
+MIN_KRIGED = 8
 
 
 def baseline_estimates(
@@ -56,7 +56,7 @@ def baseline_estimates(
         "linear regression": trend * unit[links, None],
         "gradient boosting": regress(boosting, attributes.table, share) * scale[links, None],
     }
-    if attributes.located and len(training) >= LEAST_KRIGED:
+    if attributes.located and len(training) >= MIN_KRIGED:
         residual = np.bincount(row, target - linear.predict(design(road, link, period))) / np.bincount(row)
         kriged = _krige(attributes.middle[training.links], residual, attributes.middle[links], seed)
         estimates["regression kriging"] = (trend + kriged[:, None]) * unit[links, None]
@@ -67,8 +67,8 @@ def _krige(places: np.ndarray, values: np.ndarray, wanted: np.ndarray, seed: int
     # Two directions of a road lie at one place, which would make the kriging system singular.
     places, place = np.unique(places, axis=0, return_inverse=True)
     values = np.bincount(place, values) / np.bincount(place)
-    kept = np.random.default_rng(seed).permutation(len(places))[:MOST_KRIGED]
-    if len(kept) < LEAST_KRIGED or np.ptp(values[kept]) < 1e-12:
+    kept = np.random.default_rng(seed).permutation(len(places))[:MAX_KRIGED]
+    if len(kept) < MIN_KRIGED or np.ptp(values[kept]) < 1e-12:
         return np.zeros(len(wanted))
     origin, size = places.mean(axis=0), np.ptp(places, axis=0).max()
     x, y = ((places[kept] - origin) / size).T

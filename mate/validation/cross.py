@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from mate.errors import warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
-from mate.estimators.intervals import HALF_WIDTH
+from mate.estimators.intervals import Z_80
 from mate.estimators.metrics import geh, scores
 from mate.estimators.result import Result
 from mate.spec import Spec
@@ -96,5 +96,5 @@ def _mean_scores(study: Study, source: str, means: pd.DataFrame) -> dict[str, fl
         error = means.observed - means.estimate
         half = np.where(error > 0, means.high - means.estimate, means.estimate - means.low)
         result["coverage"] = 100 * means.observed.between(means.low, means.high).mean()
-        result["coverage_with_noise"] = 100 * (error.abs() <= np.hypot(half, HALF_WIDTH * means.observed_se)).mean()
+        result["coverage_with_noise"] = 100 * (error.abs() <= np.hypot(half, Z_80 * means.observed_se)).mean()
     return result

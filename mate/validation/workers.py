@@ -41,7 +41,7 @@ def run_all(tasks: list[Task], n_jobs: int | None, progress: bool = False) -> li
 
 
 def _outcomes(tasks: list[Task], workers: int) -> Generator:
-    backend, caller = get_active_backend(prefer="processes")[0], os.getpid()
+    backend, caller = get_active_backend()[0], os.getpid()
     is_chosen = type(backend) is type(get_active_backend(prefer="threads")[0])  # or joblib would follow the preference
     workers = workers if is_chosen else min(workers, len(tasks))
     # TensorFlow's threads would not survive a fork, nor would the system libraries of macOS.
@@ -52,16 +52,14 @@ def _outcomes(tasks: list[Task], workers: int) -> Generator:
         yield from _forked(tasks, workers)
     else:
         style = "generator" if backend.supports_return_generator else "list"
-        parallel = Parallel(
-            workers, return_as=style, initializer=_start_worker, initargs=(caller, backend.backend_kwargs)
-        )
-        yield from parallel(delayed(_with_warnings)(task, caller) for task in tasks)
+        start = {"initializer": _start_worker, "initargs": (caller, backend.backend_kwargs)}
+        yield from Parallel(workers, return_as=style, **start)(delayed(_with_warnings)(task, caller) for task in tasks)
 
 
 def _forked(tasks: list[Task], workers: int) -> Generator:
     """Forks share the imports and the paths: joblib's processes need up to 1.5 times the time and 1.8 the memory."""
     gc.freeze()  # or the workers' collections would touch, and so copy, every shared page
-    others, start = multiprocessing.active_children(), {"initializer": _inherited.extend, "initargs": (tasks,)}
+    others, start = multiprocessing.active_children(), {"initializer": _inherit, "initargs": (tasks,)}
     with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (os.getpid(), start)) as pool:
         try:
             for future in [pool.submit(_run_inherited, number) for number in range(len(tasks))]:
@@ -86,6 +84,10 @@ def _exit_after(caller: int) -> None:
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
     os._exit(1)
+
+
+def _inherit(tasks: list[Task]) -> None:
+    _inherited[:] = tasks
 
 
 def _run_inherited(number: int) -> tuple:

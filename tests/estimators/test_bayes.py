@@ -57,20 +57,20 @@ def test_the_written_out_gradient_is_that_of_the_paper_s_graph(posterior_of_two_
     effects = {name: rng.normal(0, 0.1, shape) for name, shape in shapes.items()}
     effects["sharpness"] += sharpness
     model, flow = ModelAtEffects(prior, effects), prior.state.values["flow"]
-    by_loading, by_time = rng.normal(size=(2, *flow.shape))
+    d_loading, d_time = rng.normal(size=(2, *flow.shape))
     shares = np.column_stack([period.shares(column) for period, column in zip(model.periods, flow.T, strict=True)])
-    gradient = model.gradient(flow, shares, by_loading, by_time)
+    gradient = model.gradient(flow, shares, d_loading, d_time)
 
     network = NetworkTensors.of(prior.state.study, prior.state.routes)
     values = {name: floats(value) for name, value in model.values.items()}
     with tf.GradientTape() as tape:
         tape.watch(values)
         outputs = forward(network, values | {"flow": floats(flow)}, floats(prior.features))
-        cost = tf.reduce_sum(by_loading * outputs["flow"] + by_time * outputs["expected_time"])
-    by_value = tape.gradient(cost, values)
+        cost = tf.reduce_sum(d_loading * outputs["flow"] + d_time * outputs["expected_time"])
+    d_value = tape.gradient(cost, values)
     for name, effect in effects.items():
         step = rng.normal(0, 1e-5, effect.shape)
         up, down = (ModelAtEffects(prior, effects | {name: effect + s}).values for s in (step, -step))
-        expected = sum((by_value[key].numpy() * (up[key] - down[key])).sum() for key in up) / 2
+        expected = sum((d_value[key].numpy() * (up[key] - down[key])).sum() for key in up) / 2
         assert gradient[name].shape == effect.shape
         assert (gradient[name] * step).sum() == pytest.approx(expected, rel=1e-6), name

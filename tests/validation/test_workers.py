@@ -38,6 +38,10 @@ seen["warnings"] = [str(entry.message) for entry in caught if entry.category is 
 seen["error"] = outcome(delayed(mate.example)("nowhere"), *[delayed(time.sleep)(3600)] * 10)
 seen["left"] = len(multiprocessing.active_children())
 seen["killed"] = outcome(delayed(signal.raise_signal)(signal.SIGKILL), delayed(time.sleep)(3600))
+top = os.getpid()
+def nested():  # only the top process's own workers fork again, so a fault cannot multiply processes
+    return run_all([delayed(str)("inner")] * 2, 2) if os.getppid() == top else "outer"
+seen["nested"] = outcome(delayed(nested)(), delayed(nested)())
 study = mate.read_study(**observed_grid(size=6, zones=10, trips=60.0)[0])
 forked, serial = (mate.cross_validate(study, folds=2, n_jobs=jobs).predictions for jobs in (2, 1))
 seen["equal"] = len(serial) > 0 and forked.equals(serial)
@@ -60,6 +64,16 @@ def test_forked_workers_give_the_serial_results(forking):
 def test_a_forked_workers_warnings_and_errors_reach_the_caller(forking):
     assert forking["warnings"] == ["first", "second"]
     assert forking["error"].startswith("MateError: There is no example 'nowhere'") and not forking["left"]
+
+
+def test_a_forked_worker_can_run_tasks_of_its_own(forking):
+    assert forking["nested"] == [["inner", "inner"]] * 2
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_demand_for_shared_memory_is_met(n_jobs, without_forks):
+    with joblib.parallel_config(require="sharedmem"):
+        assert run_all([delayed(os.getpid)()] * 2, n_jobs) == [os.getpid()] * 2
 
 
 def test_a_killed_worker_stops_the_run_with_a_remedy(forking):

@@ -32,7 +32,7 @@ class ModelAtEffects:
         self.sharpness_slope = 1 - np.maximum(sharpness, 0) ** 2
         time_coefficient = start["theta"][:1] * np.exp(sharpness)
         self.link_coefficient = time_coefficient * np.exp(-sharpness / 2)
-        link_minutes = prior.route_scale[:, None] * effects["route"] + prior.habits @ effects["habit"]
+        link_minutes = prior.link_effect_scale[:, None] * effects["route"] + prior.road_type_minutes @ effects["habit"]
         # A coefficient whose sign is known is learned in logs, and so keeps it.
         known, scale, sign = -start["theta"][1:, :1] / start["theta"][0, 0], prior.feature_scale, prior.feature_sign
         signed = sign * np.where(known == 0, 0.2 * scale, np.abs(known)) * np.exp(effects["taste"])
@@ -56,28 +56,28 @@ class ModelAtEffects:
         self.congestion = replace(congestion, coefficient=alpha.T, power=beta.T, free_flow=free_flow[:, 0])
         self.periods = period_equilibria(routes, trips, self.values, prior.features, self.congestion)
 
-    def gradient(self, flow: np.ndarray, shares: np.ndarray, by_loading: np.ndarray, by_time: np.ndarray) -> Effects:
+    def gradient(self, flow: np.ndarray, shares: np.ndarray, d_loading: np.ndarray, d_time: np.ndarray) -> Effects:
         """Of a cost with these slopes in the loaded flows and in the times, at fixed link flow parameters `flow`.
 
-        `shares` are those of the paths at `flow`. The last axis of every array is the period.
+        `d_x` is the cost's derivative in x, and `shares` are the paths' at `flow`. Every last axis is the period.
         """
         prior, routes, values = self.prior, self.prior.state.routes, self.values
         path_flow, theta = routes.of_paths(values["od"]) * shares, values["theta"]
-        by_growth = routes.by_pair(path_flow * routes.along_paths(by_loading))
-        by_tilt = by_growth - self.destination_shares * routes.by_origin(by_growth)[routes.origin]
-        gradient = {name: d.T @ (by_tilt if name in TRIP_LENGTH else by_growth) for name, d in prior.designs.items()}
+        d_log_trips = routes.by_pair(path_flow * routes.along_paths(d_loading))
+        d_omega = d_log_trips - self.destination_shares * routes.by_origin(d_log_trips)[routes.origin]
+        gradient = {name: d.T @ (d_omega if name in TRIP_LENGTH else d_log_trips) for name, d in prior.designs.items()}
 
         time = np.column_stack([self.congestion.time(column) for column in flow.T])
-        by_utility = routes.flow_response(shares, path_flow, by_loading)  # the response is its own transpose
-        by_theta = np.vstack([(by_utility * time).sum(axis=0), (by_utility * prior.features).sum(axis=1)])
-        by_sharpness = (by_theta * theta).sum(axis=0) + (by_utility * values["link_effect"]).sum(axis=0) / 2
-        gradient["sharpness"] = self.sharpness_slope * by_sharpness
-        gradient["taste"] = -self.taste_slope * (by_theta[1:] @ theta[:1].T)
-        gradient["route"] = prior.route_scale[:, None] * self.link_coefficient * by_utility
-        gradient["habit"] = prior.habits.T @ (self.link_coefficient * by_utility)
+        d_utility = routes.flow_response(shares, path_flow, d_loading)  # the response is its own transpose
+        d_theta = np.vstack([(d_utility * time).sum(axis=0), (d_utility * prior.features).sum(axis=1)])
+        d_sharpness = (d_theta * theta).sum(axis=0) + (d_utility * values["link_effect"]).sum(axis=0) / 2
+        gradient["sharpness"] = self.sharpness_slope * d_sharpness
+        gradient["taste"] = -self.taste_slope * (d_theta[1:] @ theta[:1].T)
+        gradient["route"] = prior.link_effect_scale[:, None] * self.link_coefficient * d_utility
+        gradient["habit"] = prior.road_type_minutes.T @ (self.link_coefficient * d_utility)
 
-        by_log_time = (by_time + theta[0] * by_utility) * time
-        for *at, slope in zip(flow.T, time.T, by_log_time.T, strict=True):
+        d_log_time = (d_time + theta[0] * d_utility) * time
+        for *at, slope in zip(flow.T, time.T, d_log_time.T, strict=True):
             for name, design in performance_designs(self.congestion, prior.classes, *at).items():
                 gradient[name] = gradient.get(name, 0) + design.T @ slope[:, None]
         return gradient

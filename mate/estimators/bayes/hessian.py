@@ -19,8 +19,8 @@ class InverseHessian:
         weight[times.links] = 1 / (times.mean_noise + misfit(posterior.shared.variances, "travel_time", 0.0))
         widths = np.concatenate([[PERFORMANCE_WIDTHS[name]] * slope.shape[1] for name, slope in self.slopes.items()])
         # Times also steer routes, and through them the counts.
-        steering = len(posterior.links) * np.eye(len(widths))
-        self.performance = np.linalg.inv(design.T @ (weight[:, None] * design) + np.diag(widths**-2) + steering)
+        ridge = len(posterior.links) * np.eye(len(widths))
+        self.performance = np.linalg.inv(design.T @ (weight[:, None] * design) + np.diag(widths**-2) + ridge)
 
     def solve(self, gradient: Effects) -> Effects:
         posterior = self.posterior

@@ -23,8 +23,7 @@ from mate.model.equilibrium import (
 )
 from mate.model.state import ModelState
 
-DEGREES_OF_FREEDOM = 4.0
-NORMAL_TAIL = 1e-9
+STUDENT_DOF, NORMAL_DOF = 4.0, 1e9  # degrees of freedom of the errors, with and without Spec.robust
 GAP = 1e-4
 NEWTON_STEPS = 20
 ADJOINT_TOLERANCE = 1e-2
@@ -41,7 +40,7 @@ class Objective:
     def __init__(self, prior: Prior, posterior: LinearisedPosterior, state: ModelState, robust: bool) -> None:
         self.prior, self.logs, self.state, linear = prior, posterior.logs, state, posterior.linear
         self.reduced: ReducedJacobian | None = ReducedJacobian(*prior.dominant_pairs, linear.rows, linear.feedback)
-        self.tail = 1 / DEGREES_OF_FREEDOM if robust else NORMAL_TAIL
+        self.dof = STUDENT_DOF if robust else NORMAL_DOF
         self.error_variance = {source: posterior.error_variance(source) for source in self.logs}
         parts = [posterior.shared] + ([posterior.own] * len(state.study.periods) if posterior.own else [])
         self.widths = {name: np.sqrt([part.variances[name] for part in parts]) for name in linear.sizes()}
@@ -54,7 +53,8 @@ class Objective:
             return np.inf, None
         flow = np.column_stack([solution.flow for solution in solved])
         time = np.column_stack([model.congestion.time(solution.flow) for solution in solved])
-        (flow_cost, by_flow), (time_cost, by_time) = self._misfit("flow", flow), self._misfit("travel_time", time)
+        flow_cost, d_flow = self._student_loss("flow", flow)
+        time_cost, d_time = self._student_loss("travel_time", time)
         cost = flow_cost + time_cost + sum(0.5 * ((e / self.widths[name]) ** 2).sum() for name, e in effects.items())
         if not cost <= ceiling:
             return cost, None
@@ -62,27 +62,27 @@ class Objective:
         self.state = replace(self.state, values=model.values | {"flow": flow})
         adjoint = np.empty_like(flow)
         for number, (period, solution) in enumerate(zip(model.periods, solved, strict=True)):
-            slope = by_flow[:, number] + by_time[:, number] * model.congestion.slope(solution.flow)
+            slope = d_flow[:, number] + d_time[:, number] * model.congestion.slope(solution.flow)
             jacobian = Jacobian(period, solution.flow, solution.shares, self.reduced)
             adjoint[:, number] = jacobian.solve(slope, ADJOINT_TOLERANCE, transposed=True)
-        gradient = model.gradient(flow, np.column_stack([solution.shares for solution in solved]), adjoint, by_time)
+        gradient = model.gradient(flow, np.column_stack([solution.shares for solution in solved]), adjoint, d_time)
         for name, slope in gradient.items():
             if effects[name].shape[1] > 1:
                 slope = np.hstack([slope.sum(axis=1, keepdims=True), slope - slope.mean(axis=1, keepdims=True)])
             gradient[name] = slope + effects[name] / self.widths[name] ** 2
         return cost, gradient
 
-    def _misfit(self, source: str, values: np.ndarray) -> tuple[float, np.ndarray]:
+    def _student_loss(self, source: str, values: np.ndarray) -> tuple[float, np.ndarray]:
         """Student's t loss of the errors, in their mean over periods and around it; and its slope in the values."""
         logs, variance = self.logs[source], self.error_variance[source]
         present = np.isfinite(logs.value)
         error = np.hstack(split_by_period(-logs.residual(values)))
-        squares = self.tail * error**2 / variance
-        by_mean, by_own = np.hsplit((1 + self.tail) * error / (variance * (1 + squares)), [1])
-        by_log = (by_mean - by_own.sum(axis=1, keepdims=True)) / present.sum(axis=1, keepdims=True)
+        scale = self.dof * variance
+        d_mean, d_own = np.hsplit((self.dof + 1) * error / (scale + error**2), [1])
+        d_log = (d_mean - d_own.sum(axis=1, keepdims=True)) / present.sum(axis=1, keepdims=True)
         slope = np.zeros_like(values)
-        slope[logs.links] = present * (by_log + by_own) / (values[logs.links] + logs.floor)
-        return (1 + self.tail) / (2 * self.tail) * np.log1p(squares).sum(), slope
+        slope[logs.links] = present * (d_log + d_own) / (values[logs.links] + logs.floor)
+        return (self.dof + 1) / 2 * np.log1p(error**2 / scale).sum(), slope
 
     def _equilibria(self, periods: list[PeriodEquilibrium], must_solve: bool) -> list[EquilibriumFlows]:
         """From the flows of `state`. None are returned if one is out of reach, unless we `must_solve` them."""

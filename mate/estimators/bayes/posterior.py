@@ -3,7 +3,7 @@
 import numpy as np
 
 from mate.estimators.bayes.prior import Prior
-from mate.estimators.bayes.sensitivity import LEAST_ELASTICITY, Sensitivity
+from mate.estimators.bayes.sensitivity import MIN_ELASTICITY, Sensitivity
 from mate.estimators.log_readings import FLOOR_SHARE, LogReadings, split_by_period
 from mate.estimators.variance_components import VarianceComponents, fit_variance_components
 from mate.model.state import ModelState
@@ -11,7 +11,7 @@ from mate.spec import Spec
 from mate.study import SOURCES
 
 # Standard deviations before any evidence, in logs or as shares of a link's time.
-START = {
+START_WIDTHS = {
     "level": 0.3,
     "reach": 0.3,
     "origin_reach": 0.1,
@@ -27,17 +27,17 @@ START = {
     "travel_time": 0.1,
 }
 OWN_PERIOD_SHARE = 0.5
-CHOSEN = tuple(name for name in START if name not in ("level", "sharpness", "travel_time"))
-LEAST_ERROR = 0.01
-LEAST_TIMES = 10
-DEVIATIONS_PER_MEDIAN = 1.4826
-MOST_COUNTS = 2000
+ESTIMATED_WIDTHS = tuple(name for name in START_WIDTHS if name not in ("level", "sharpness", "travel_time"))
+MIN_ERROR = 0.01
+MIN_TIMES = 10
+MAD_TO_SD = 1.4826
+MAX_COUNTS = 2000
 DRAWS, DRAWS_AT_ONCE = 48, 8
 
 
 def misfit(variances: dict[str, float], source: str, inverse_flow: np.ndarray | float) -> np.ndarray:
     """The variance of what the model cannot explain on a link. For flows it grows as they get small."""
-    return np.asarray(LEAST_ERROR**2 + variances[source] + (source == "flow") * variances["small_flow"] * inverse_flow)
+    return np.asarray(MIN_ERROR**2 + variances[source] + (source == "flow") * variances["small_flow"] * inverse_flow)
 
 
 def inverse_flow(logs: LogReadings, flow: np.ndarray) -> np.ndarray:
@@ -61,13 +61,13 @@ class LinearisedPosterior:
         self.logs, self.spec = logs, spec
         self.fitted = {"flow": state.values["flow"], "travel_time": state.travel_times()}
         counted = logs["flow"].links
-        some = np.random.default_rng(spec.seed).permutation(counted)[:MOST_COUNTS]
-        linear = self.linear = Sensitivity(state, prior, some)
+        sampled = np.random.default_rng(spec.seed).permutation(counted)[:MAX_COUNTS]
+        linear = self.linear = Sensitivity(state, prior, sampled)
         self.per_vehicle = {
             "flow": 1 / (linear.flow + logs["flow"].floor),
             "travel_time": linear.slope / (linear.time + logs["travel_time"].floor),
         }
-        informative = {"flow": some, "travel_time": linear.rows[linear.elasticity[linear.rows] > LEAST_ELASTICITY]}
+        informative = {"flow": sampled, "travel_time": linear.rows[linear.elasticity[linear.rows] > MIN_ELASTICITY]}
         self.used = {source: np.isin(logs[source].links, informative[source]) for source in SOURCES}
         self.links = self._stack({source: logs[source].links for source in SOURCES})
         self.row = np.searchsorted(linear.rows, self.links)
@@ -106,19 +106,19 @@ class LinearisedPosterior:
         self, innovation: np.ndarray, kernels: dict, part: int, earlier: VarianceComponents | None
     ) -> VarianceComponents:
         """`part` is 0 for what all periods share and 1 for what is each period's own."""
-        usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START.items()}
+        usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START_WIDTHS.items()}
         start = dict(earlier.variances if earlier else usual)
         noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
         # Most times say nothing of flows and stay out of the linear model, so their misfit is read from the residuals.
         times = self.residual["travel_time"]
         repeated = np.isfinite(times) & (np.isfinite(times).sum(axis=1, keepdims=True) > 1) if part else ...
         times = split_by_period(times)[part][repeated]
-        if len(times) >= LEAST_TIMES and self.spec.choose_priors:
-            spread = (DEVIATIONS_PER_MEDIAN * np.median(np.abs(times))) ** 2
+        if len(times) >= MIN_TIMES and self.spec.choose_priors:
+            spread = (MAD_TO_SD * np.median(np.abs(times))) ** 2
             start["travel_time"] = max(spread - np.median(noise["travel_time"]), 0.0)
         sensor = self._stack({source: logs.sensor for source, logs in self.logs.items()})
-        chosen = {name: usual[name] for name in CHOSEN if self.spec.choose_priors}
-        noises = self._stack(noise) + LEAST_ERROR**2
+        chosen = {name: usual[name] for name in ESTIMATED_WIDTHS if self.spec.choose_priors}
+        noises = self._stack(noise) + MIN_ERROR**2
         return fit_variance_components(innovation, kernels, noises, sensor, start, chosen, self.spec.robust)
 
     def error_variance(self, source: str) -> np.ndarray:

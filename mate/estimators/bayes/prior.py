@@ -17,7 +17,7 @@ from mate.study import Study
 from mate.study.samples import period_features
 from mate.study.sensors import Readings
 
-SHARPNESS = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
+LOGIT_SCALE = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
 START_GAP = 1e-3
 
 
@@ -25,10 +25,10 @@ START_GAP = 1e-3
 class Prior:
     state: ModelState  # the reference demand at equilibrium
     given_trips: float  # its total before any rescaling
-    reach: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
-    exchange: np.ndarray  # [pair]: a number that a pair shares with its way back
-    habits: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
-    route_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
+    trip_length: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
+    two_way_pair: np.ndarray  # [pair]: a number that a pair shares with its way back
+    road_type_minutes: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
+    link_effect_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
     features: np.ndarray  # [feature, link, period]
     feature_scale: np.ndarray  # [feature, 1]: the unit of its coefficient, in minutes
     feature_sign: np.ndarray  # [feature, 1]: of its coefficient, or 0 if unknown
@@ -46,9 +46,9 @@ class Prior:
         weight = trips.mean(axis=1)
         trip_time = max(np.average(times, weights=weight), link_time)
         known, sign = known_utility(study)[["coefficient", "sign"]].to_numpy().T
-        theta = SHARPNESS / trip_time * known / (abs(known[0]) or 1.0)
-        theta[0] = -SHARPNESS / trip_time
-        reach = np.column_stack([times / trip_time, np.log(times / trip_time + 0.1)]) * spec.gravity
+        theta = LOGIT_SCALE / trip_time * known / (abs(known[0]) or 1.0)
+        theta[0] = -LOGIT_SCALE / trip_time
+        trip_length = np.column_stack([times / trip_time, np.log(times / trip_time + 0.1)]) * spec.gravity
         classes = pd.get_dummies(links.facility_type.fillna("")).to_numpy(float)
         length = links.length.fillna(0.0).to_numpy()
         distance = length * free_flow.sum() / (length.sum() or 1.0)
@@ -57,7 +57,7 @@ class Prior:
         return cls(
             ModelState.on_bpr_curves(study, routes, trips, theta).at_equilibrium(START_GAP),
             trips.sum(),
-            reach,
+            trip_length,
             np.unique(np.minimum(*ends) * len(study.zones) + np.maximum(*ends), return_inverse=True)[1],
             np.column_stack([distance, classes * free_flow[:, None]]),
             np.sqrt(link_time * (free_flow + 0.1 * link_time)),
@@ -71,15 +71,15 @@ class Prior:
     @cached_property
     def designs(self) -> dict[str, sparse.csr_array]:
         """By demand effect, the change in each pair's log trips, [pair, item]."""
-        routes, pairs = self.state.routes, len(self.reach)
+        routes, pairs = self.state.routes, len(self.trip_length)
         origin = membership(routes.origin, len(routes.origins))
         return {
             "level": sparse.csr_array(np.ones((pairs, 1))),
-            "reach": sparse.csr_array(self.reach),
-            "origin_reach": (origin * self.reach[:, :1]).tocsr(),
+            "reach": sparse.csr_array(self.trip_length),
+            "origin_reach": (origin * self.trip_length[:, :1]).tocsr(),
             "origin": origin,
             "destination": membership(routes.destination_zone, len(self.state.study.zones)),
-            "exchange": membership(self.exchange, self.exchange.max() + 1),
+            "exchange": membership(self.two_way_pair, self.two_way_pair.max() + 1),
             "pair": sparse.eye_array(pairs, format="csr"),
         }
 

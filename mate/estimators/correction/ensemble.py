@@ -12,18 +12,18 @@ from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.log_readings import LogReadings
 
 TREES = 48  # of one forest
-PARTS = 6  # a tree leaves out one part of the sensors
-MOST_ROWS = 4000  # of one tree
-MOST_FOR_GAUSSIAN_PROCESS = 800  # links; with more, the forest does better and the process costs far more
+SENSOR_FOLDS = 6  # a tree leaves out one fold
+MAX_ROWS = 4000  # of one tree
+MAX_FOR_GAUSSIAN_PROCESS = 800  # links; with more, the forest does better and the process costs far more
 TINY = 1e-30
-LEAST_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
+MIN_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
 OVERLAP_QUANTILE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
     change: np.ndarray  # [link, period], in logs: the learners' value less the model's
-    spread: np.ndarray  # [link]: the variance among trees
+    tree_variance: np.ndarray  # [link]
     weight: float  # the share of the change that held-out sensors support
     overlap: np.ndarray  # [link]: 1 for links like those with sensors, down to 0
 
@@ -36,7 +36,7 @@ def learn_correction(
     source: str, logs: LogReadings, model: np.ndarray, model_flow: np.ndarray, neighbours: Neighbours, seed: int
 ) -> Correction:
     """`model` and `model_flow` are [link, period], in logs. Like the result, they never use a link's own sensor."""
-    if len(np.unique(logs.sensor)) < LEAST_SENSORS:
+    if len(np.unique(logs.sensor)) < MIN_SENSORS:
         return Correction.none(model.shape)
     rng, attributes = np.random.default_rng(seed), neighbours.attributes
     # A period that a sensor missed is filled in by the model, shifted as in the periods that it saw.
@@ -62,14 +62,14 @@ def learn_correction(
         forests.append(unit + _out_of_bag(features, logs.links, logs.sensor, values - unit[logs.links], rng, leaf=2))
     predictions = np.concatenate(forests)
     learners = [_interquartile_mean(predictions), *map(_interquartile_mean, forests)]
-    if len(logs.links) <= MOST_FOR_GAUSSIAN_PROCESS:
+    if len(logs.links) <= MAX_FOR_GAUSSIAN_PROCESS:
         regressors = np.column_stack([relative - absolute, (model - absolute).mean(axis=1), attributes.road[:, 2]])
         level = (mean - absolute[logs.links])[:, 0]
         smooth = gaussian_process_estimate(neighbours, regressors, logs.links, logs.sensor, level)
         learners.append(smooth[:, None] + absolute + usual_by_period)
 
     changes = np.array(learners) - model
-    weights = _supported_weights(residual, changes[:, logs.links], logs.sensor)
+    weights = _stacking_weights(residual, changes[:, logs.links], logs.sensor)
     if not weights.any():
         return Correction.none(model.shape)
     overlap = _propensity_overlap(np.column_stack([attributes.road, load, closeness]), logs, rng)
@@ -86,9 +86,9 @@ def _out_of_bag(
     predictions = np.empty((TREES, len(features), target.shape[1]), np.float32)
     tree_rng = np.random.RandomState(rng.integers(2**31))
     for number in range(TREES):
-        if number % PARTS == 0:
+        if number % SENSOR_FOLDS == 0:
             rank = rng.permutation(group.max() + 1)[group]
-        seen = (rank % PARTS != number % PARTS) & (rank <= group.max() * MOST_ROWS / len(rows))
+        seen = (rank % SENSOR_FOLDS != number % SENSOR_FOLDS) & (rank <= group.max() * MAX_ROWS / len(rows))
         tree = ExtraTreeRegressor(min_samples_leaf=leaf, max_features=0.5, random_state=tree_rng)
         with config_context(skip_parameter_validation=True):
             tree.fit(features[rows[seen]], target[seen], check_input=False)
@@ -105,7 +105,7 @@ def _interquartile_mean(predictions: np.ndarray) -> np.ndarray:
     return np.sort(predictions, axis=0).sum(axis=0, where=middle, dtype=float) / middle.sum(axis=0)
 
 
-def _supported_weights(error: np.ndarray, changes: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+def _stacking_weights(error: np.ndarray, changes: np.ndarray, sensor: np.ndarray) -> np.ndarray:
     """The learners' weights with the least held-out error; none if the gain is within 1.5 standard errors.
 
     Each is a multiple of a quarter: finer weights would be fitted to noise. The root keeps faulty sensors from ruling.

@@ -9,7 +9,7 @@ from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.variance_components import fit_variance_components
 
 LINKS_AT_ONCE = 2000
-REACHES = (0.02, 0.1, 0.5)  # as shares of the spread of the sensors on the map
+LENGTH_SCALES = (0.02, 0.1, 0.5)  # as shares of the spread of the sensors on the map
 
 
 def gaussian_process_estimate(
@@ -37,10 +37,10 @@ def gaussian_process_estimate(
             distance = cdist(places[rows], places[links])
             facing = (1 + attributes.heading[rows] @ attributes.heading[links].T) / 2
             speed = np.exp(-np.abs(road[rows, 2, None] - road[links, 2]))
-            for reach in REACHES:
-                near = np.exp(-distance / reach)
-                yield f"near {reach}", near * speed
-                yield f"facing {reach}", near * speed * facing**2
+            for length_scale in LENGTH_SCALES:
+                near = np.exp(-distance / length_scale)
+                yield f"near {length_scale}", near * speed
+                yield f"facing {length_scale}", near * speed * facing**2
 
     trained = dict(kernels(links)) | {"sensor": 1.0 * (sensor[:, None] == sensor), "link": np.ones(len(links))}
     usual = {name: variance / (4 if name in ("sensor", "link") else len(trained)) for name in trained}

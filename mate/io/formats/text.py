@@ -17,7 +17,7 @@ from pyarrow import csv as arrow_csv
 from mate.io import limits
 from mate.io.report import Report, refusal
 
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -32,7 +32,7 @@ def read_text(path: Path, encoding: str | None, report: Report) -> str:
     content = _read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise refusal(path.name, "this is a workbook or a zip archive, not text", "Save the table as CSV.")
-    unicode = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8")
+    unicode = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), "utf-8")
     start = content[:200]
     if unicode == "utf-8" and start.count(0) > len(start) / 4:
         unicode = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"

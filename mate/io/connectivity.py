@@ -14,7 +14,7 @@ from mate.io.table import positions
 from mate.study import Study
 
 
-def check_reach(study: Study, files: Mapping[str, str], drop: bool, report: Report) -> Study:
+def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, report: Report) -> Study:
     """Report trips with no path and counts on no path. Returns the study without those trips."""
     demand, generation, zones = study.demand, study.generation, study.zones
     if demand.empty:
