@@ -57,7 +57,7 @@ def _outcomes(tasks: list[Task], workers: int) -> Generator:
 
 
 def _forked(tasks: list[Task], workers: int) -> Generator:
-    """Forks share the imports and the paths: joblib's processes need up to 1.5 times the time and 1.8 the memory."""
+    """Forks share imports and paths: they take less time and memory than joblib's (benchmarks/own_code.py)."""
     gc.freeze()  # or the workers' collections would touch, and so copy, every shared page
     others, start = multiprocessing.active_children(), {"initializer": _inherit, "initargs": (tasks,)}
     with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (os.getpid(), start)) as pool:

@@ -1,4 +1,4 @@
-"""L-BFGS from a given inverse Hessian. SciPy's cannot take one, and stops at a cost up to twice as high."""
+"""L-BFGS from a given inverse Hessian. SciPy's takes none, is slower and stops higher (benchmarks/own_code.py)."""
 
 from collections import deque
 from collections.abc import Callable
