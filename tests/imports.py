@@ -28,7 +28,8 @@ def imports_of(module, deferred=True):
     if module not in MODULES:
         return set()
     tree = ast.parse(MODULES[module].read_text("utf-8"))
-    return imported(ast.walk(tree) if deferred else tree.body)
+    at_once = [part for node in tree.body for part in (node.body if isinstance(node, ast.Try) else [node])]
+    return imported(ast.walk(tree) if deferred else at_once)
 
 
 def reachable(start, step):

@@ -1,6 +1,8 @@
 """TensorFlow, loaded quietly, and the incidence matrices as its operators on the first axis."""
 
+import gc
 import os
+import sys
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,7 +11,17 @@ import numpy as np
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
-import tensorflow as tf  # reads the settings above as it loads
+# TensorFlow loads Keras if it can. Without that, and without garbage collections, it loads in two thirds of the time.
+KERAS, was_collecting = "keras.src.optimizers", gc.isenabled()
+sys.modules.setdefault(KERAS, None)  # type: ignore[arg-type]
+gc.disable()
+try:
+    import tensorflow as tf
+finally:
+    if sys.modules[KERAS] is None:
+        del sys.modules[KERAS]
+    if was_collecting:
+        gc.enable()
 
 tf.get_logger().setLevel("ERROR")
 with suppress(RuntimeError):  # raised if the caller's own TensorFlow code has already run
