@@ -1,6 +1,5 @@
 """A user's table: its cells as ids and numbers, and problems told by line."""
 
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -28,6 +27,14 @@ def _strings(values: Any) -> pa.Array:
     return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
 
 
+def _series(strings: pa.Array, index: pd.Index) -> pd.Series:
+    return pd.Series(pd.array(strings, dtype="str"), index=index, copy=False)
+
+
+def _without(strings: pa.Array, blanks: list[str]) -> pa.Array:
+    return pc.if_else(pc.is_in(strings, pa.array(blanks, strings.type)), None, strings)
+
+
 def positions(values: Any, known: Any) -> np.ndarray:
     """Where each string first occurs in `known`, or -1."""
     found = pc.index_in(_strings(values), value_set=_strings(known), skip_nulls=True)
@@ -37,8 +44,8 @@ def positions(values: Any, known: Any) -> np.ndarray:
 def clean_ids(values: pd.Series, padding: str = SPREADSHEET_ID) -> pd.Series:
     """Ids as strings, without the `padding` that spreadsheets add."""
     codes, distinct = pd.factorize(values.array)
-    text = pd.Series(distinct, dtype="str").str.strip().str.replace(padding, r"\1\2", flags=re.ASCII, regex=True)
-    return pd.Series(text.mask(text == "").array.take(codes, allow_fill=True), values.index)
+    text = pc.replace_substring_regex(pc.utf8_trim_whitespace(_strings(distinct)), padding, r"\1\2")
+    return _series(_without(text, [""]).take(pa.array(codes, mask=codes < 0)), values.index)
 
 
 def clean_periods(values: pd.Series) -> pd.Series:
@@ -91,8 +98,9 @@ class Table:
         self.report.add(self.name, f"{message}: {listing(examples, len(rows))}", remedy, fatal=fatal)
 
     def text(self, column: str) -> pd.Series:
-        text = pd.Series(self.frame.get(column), self.frame.index, "str").str.strip()
-        return text.mask(text.isin(MISSING))
+        if column not in self:
+            return _series(pa.nulls(len(self), pa.large_string()), self.frame.index)
+        return _series(_without(pc.utf8_trim_whitespace(_strings(self.frame[column])), MISSING), self.frame.index)
 
     def ids(self, column: str, *, required: bool = True) -> pd.Series:
         if column not in self:
