@@ -1,4 +1,4 @@
-"""One `python -m mate estimate STUDY` that fingerprints, as a line of JSON, when each phase began and ended."""
+"""One `python -m mate estimate STUDY` that prints, as a line of JSON, when each phase began and ended."""
 
 import json
 import runpy
