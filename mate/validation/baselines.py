@@ -3,16 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from pykrige.ok import OrdinaryKriging
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import scale as standardise
 
 from mate.study.attributes import RoadAttributes
 from mate.study.sensors import Readings
-
-MAX_KRIGED = 1500  # sensors; ordinary kriging is cubic in their number
-MIN_KRIGED = 8
+from mate.validation.kriging import MIN_KRIGED, krige
 
 
 def baseline_estimates(
@@ -58,22 +55,6 @@ def baseline_estimates(
     }
     if attributes.located and len(training) >= MIN_KRIGED:
         residual = np.bincount(row, target - linear.predict(design(road, link, period))) / np.bincount(row)
-        kriged = _krige(attributes.middle[training.links], residual, attributes.middle[links], seed)
+        kriged = krige(attributes.middle[training.links], residual, attributes.middle[links], seed)
         estimates["regression kriging"] = (trend + kriged[:, None]) * unit[links, None]
     return {method: np.maximum(values, 0) for method, values in estimates.items()}
-
-
-def _krige(places: np.ndarray, values: np.ndarray, wanted: np.ndarray, seed: int) -> np.ndarray:
-    # Two directions of a road lie at one place, which would make the kriging system singular.
-    places, place = np.unique(places, axis=0, return_inverse=True)
-    values = np.bincount(place, values) / np.bincount(place)
-    kept = np.random.default_rng(seed).permutation(len(places))[:MAX_KRIGED]
-    if len(kept) < MIN_KRIGED or np.ptp(values[kept]) < 1e-12:
-        return np.zeros(len(wanted))
-    origin, size = places.mean(axis=0), np.ptp(places, axis=0).max()
-    x, y = ((places[kept] - origin) / size).T
-    kriging = OrdinaryKriging(x, y, values[kept], variogram_model="exponential", nlags=20, exact_values=False)
-    # The weights do not depend on the variogram's height, and at that of daily counts the system is ill-conditioned.
-    sill, reach, nugget = kriging.variogram_model_parameters
-    kriging.variogram_model_parameters = [sill / (sill + nugget), reach, nugget / (sill + nugget)]
-    return np.asarray(kriging.execute("points", *((wanted - origin) / size).T)[0])

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import mate
-from mate.validation.baselines import _krige
 from mate.validation.folds import sensor_folds
 from mate.validation.tables import verdict
 
@@ -77,12 +76,3 @@ def test_the_verdict_names_a_baseline_that_wins():
         {"source": "flow", "method": ["MaTE", "mean"], "mdape": [9, 7], "wape": [5, 8], "percent_rmse": 6}
     )
     assert verdict(table) == "A baseline wins on held-out flow: mean by MdAPE (7.0 against MaTE's 9.0)."
-
-
-@pytest.mark.filterwarnings("error")
-def test_kriging_daily_counts_finds_their_trend_without_a_warning():
-    rng = np.random.default_rng(0)
-    places = rng.random((250, 2))
-    trend = 3e4 * np.sin(5 * places[:, 0])
-    kriged = _krige(places[50:], trend[50:] + rng.normal(0, 1e4, 200), places[:50], seed=0)
-    assert np.corrcoef(kriged, trend[:50])[0, 1] > 0.9
