@@ -11,7 +11,7 @@ GROUPS = ("flow", "theta", "link_effect", "delta", "omega", "od", "alpha", "beta
 CHOICES = {
     "method": ("posterior", "adam"),
     "demand": ("generation", "od"),
-    "performance": ("neural", "bpr"),
+    "performance": ("neural", "neural_clipped", "bpr"),
 }
 SHARED = ("method", "seed", "congested_paths", "paths")
 POSTERIOR_ONLY = ("choose_priors", "robust", "gravity", "correction", "max_iterations")

@@ -39,10 +39,25 @@ class StepRule(NamedTuple):
     rate: tf.Tensor
     lower: tf.Tensor
     upper: tf.Tensor
+    logarithmic: tf.Tensor | None  # as in `Parameter`
+
+    def bounded(self, value: tf.Tensor) -> tf.Tensor:
+        return tf.minimum(tf.maximum(value, self.lower), self.upper)
 
 
-def _from_roots(learned: dict) -> dict:
-    return {name: value * value if name in AS_ROOTS else value for name, value in learned.items()}
+def _as_learned(name: str, parameter: Parameter) -> np.ndarray:
+    if parameter.logarithmic is not None:
+        value = np.clip(parameter.value, parameter.lower, parameter.upper)
+        return np.log(value, out=value, where=parameter.logarithmic)
+    return np.sqrt(parameter.value) if name in AS_ROOTS else parameter.value
+
+
+def _as_values(learned: Tensors, rules: dict[str, StepRule]) -> Tensors:
+    values = {name: value * value if name in AS_ROOTS else value for name, value in learned.items()}
+    for name, rule in rules.items():
+        if rule.logarithmic is not None:
+            values[name] = rule.bounded(tf.where(rule.logarithmic, tf.exp(values[name]), values[name]))
+    return values
 
 
 @compiled
@@ -61,7 +76,7 @@ def _epoch(
         filled = tf.cast(batch >= 0, tf.float64)
         with tf.GradientTape() as tape:
             tape.watch(adam.learned)
-            terms = sample_losses(network, fixed | _from_roots(adam.learned), targets, tf.maximum(batch, 0))
+            terms = sample_losses(network, fixed | _as_values(adam.learned, rules), targets, tf.maximum(batch, 0))
             loss = tf.reduce_sum(sum(terms.values()) * filled) / tf.reduce_sum(filled)
         gradients = tape.gradient(loss, adam.learned)
         after = Adam(adam.steps + 1, {}, {}, {})
@@ -70,7 +85,7 @@ def _epoch(
             mean = MOMENTUM * adam.mean[name] + (1 - MOMENTUM) * gradients[name]
             square = SECOND_MOMENTUM * adam.mean_square[name] + (1 - SECOND_MOMENTUM) * tf.square(gradients[name])
             moved = adam.learned[name] - rule.rate * unbias * mean / (tf.sqrt(square) + EPSILON)
-            after.learned[name] = tf.minimum(tf.maximum(moved, rule.lower), rule.upper)
+            after.learned[name] = rule.bounded(moved) if rule.logarithmic is None else moved
             after.mean[name], after.mean_square[name] = mean, square
         return number + 1, after
 
@@ -100,11 +115,12 @@ class Trainer:
         self.fixed, self.rules, learned = {}, {}, {}
         for name, parameter in parameters.items():
             if name in spec.learn:
-                learned[name] = floats(np.sqrt(parameter.value) if name in AS_ROOTS else parameter.value)
+                learned[name] = floats(_as_learned(name, parameter))
                 rate = spec.learning_rates.get(name, spec.learning_rate)
                 # A root may cross zero: held at zero it would have no gradient and never return.
                 lower = -np.inf if name in AS_ROOTS else parameter.lower
-                self.rules[name] = StepRule(floats(rate), floats(lower), floats(parameter.upper))
+                logarithmic = None if parameter.logarithmic is None else tf.constant(parameter.logarithmic)
+                self.rules[name] = StepRule(floats(rate), floats(lower), floats(parameter.upper), logarithmic)
             else:
                 self.fixed[name] = floats(parameter.value)
         zeros = {name: tf.zeros_like(value) for name, value in learned.items()}
@@ -112,12 +128,16 @@ class Trainer:
         self._rng = np.random.default_rng(spec.seed)
 
     @property
+    def tensors(self) -> Tensors:
+        return self.fixed | _as_values(self.adam.learned, self.rules)
+
+    @property
     def values(self) -> dict[str, np.ndarray]:
-        return {name: value.numpy() for name, value in sorted((self.fixed | _from_roots(self.adam.learned)).items())}
+        return {name: value.numpy() for name, value in sorted(self.tensors.items())}
 
     def outputs(self) -> dict[str, np.ndarray]:
         """By source, [link, case]."""
-        samples, values = self.samples, self.fixed | _from_roots(self.adam.learned)
+        samples, values = self.samples, self.tensors
         stacked = _cases(self.network, values, integers(samples.case_period), floats(samples.case_features)).numpy()
         return dict(zip(SOURCES, stacked.transpose(1, 2, 0), strict=True))
 

@@ -20,6 +20,8 @@ class Parameter:
     value: np.ndarray
     lower: np.ndarray | float = -np.inf
     upper: np.ndarray | float = np.inf
+    # If given, these entries are learned as logarithms, and the bounds clip the forward pass and not the step.
+    logarithmic: np.ndarray | None = None
 
 
 def known_utility(study: Study) -> pd.DataFrame:
@@ -76,7 +78,8 @@ def _performance_parameters(study: Study, spec: Spec) -> dict[str, Parameter]:
         ones = np.ones((len(study.links) if spec.link_specific else 1, 1))
         return dict.fromkeys(("alpha", "beta"), Parameter(ones, 1e-5, PERFORMANCE_CEILING))
     diagonal = np.equal(*adjacency(study))[:, None] * 1.0 if spec.link_specific else np.ones((1, 1))
+    logarithmic = diagonal > 0 if spec.performance == "neural_clipped" else None
     return {
         "polynomial": Parameter(np.ones((spec.degree, 1)), 0.0),
-        "kernel": Parameter(diagonal, spec.kernel_floor * diagonal, PERFORMANCE_CEILING),
+        "kernel": Parameter(diagonal, spec.kernel_floor * diagonal, PERFORMANCE_CEILING, logarithmic),
     }

@@ -38,6 +38,25 @@ def test_training_lowers_the_errors_within_the_bounds(fitted):
     np.testing.assert_allclose(node_balance(fitted.study, fitted.estimates.model_flow, fitted.demand), 0, atol=1e-8)
 
 
+def test_a_clipped_weight_that_falls_below_zero_never_returns_and_a_projected_one_does(fitted, tmp_path):
+    fits = {
+        name: [
+            mate.fit(fitted.study, mate.Spec.paper(epochs=epochs, performance=name), progress=False)
+            for epochs in (0, 1, 30)
+        ]
+        for name in ("neural", "neural_clipped")
+    }
+    start, early, late = (fit._state.values["kernel"] for fit in fits["neural_clipped"])
+    assert np.array_equal(start, fits["neural"][0]._state.values["kernel"])
+    assert (early == 0).any() and not late[early == 0].any()
+    diagonal = late[np.equal(*adjacency(fitted.study))]
+    assert 0 < diagonal.min() < 1 and late.min() == 0 and late.max() <= 10
+    _, early, late = (fit._state.values["kernel"] for fit in fits["neural"])
+    assert late[early == 0].any()
+    fits["neural_clipped"][-1].save(tmp_path / "clipped.mate")
+    assert mate.load(tmp_path / "clipped.mate").spec.performance == "neural_clipped"
+
+
 def test_kappa_is_pre_trained_and_frozen(fitted):
     study = fitted.study
     jobs = study.nodes.dropna(subset="zone_id").jobs
