@@ -7,6 +7,7 @@ from joblib import delayed
 
 import mate
 from mate.estimators.fitting import PreparedNetwork
+from mate.paper.sioux_falls import sioux_falls_spec, without_link_parameters
 from mate.validation.cross import combine_folds, run_fold
 from mate.validation.folds import sensor_folds
 from mate.validation.workers import run_all
@@ -27,6 +28,7 @@ def ablation(folder: Path) -> dict[str, dict[str, float]]:
     study = mate.read_study(folder)
     specs = {"default": mate.Spec()} | {f"without {name}": mate.Spec(**{name: False}) for name in SWITCHES}
     specs["paper's model"] = mate.Spec.paper()
+    specs["paper's model of section 5.6"] = without_link_parameters(sioux_falls_spec(epochs=60, seed=0))
     return {
         name: errors_against(folder, mate.fit(study, spec, progress=False).estimates) for name, spec in specs.items()
     }

@@ -158,24 +158,29 @@ def _as_in_paper(network: pd.DataFrame, samples: pd.DataFrame) -> tuple[pd.Serie
     flow = samples.counts / by_link.counts.transform("max") * samples.k * samples.lane
     time = np.maximum(60 * samples["length"] / samples.speed_hist_avg, samples.id.map(free_flow_time))
     deviation = time.groupby([samples.id, samples.hour]).transform("std").fillna(0).round(10)
-    link = samples.id.astype(str)
+    station, segment = _sensors(samples)
     return free_flow_time, _observations(
         samples,
-        {"flow": flow, "sensor_id": "count-" + link},
-        {"travel_time": time, "sensor_id": ("probe-" + link).where(time.notna()), "travel_time_sd": deviation},
+        {"flow": flow, "sensor_id": station},
+        {"travel_time": time, "sensor_id": segment.where(time.notna()), "travel_time_sd": deviation},
     )
 
 
 def _as_measured(network: pd.DataFrame, samples: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+    station, segment = _sensors(samples)
+    return 60 * network["length"] / network.ff_speed, _observations(
+        samples,
+        {"flow": samples.counts, "sensor_id": station},
+        {"travel_time": 60 * samples["length"] / samples.speed_avg, "sensor_id": segment},
+    )
+
+
+def _sensors(samples: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Each row's counter and probe segment. The source copies one sensor's readings to several links."""
     # A link's set of stations shrinks while one is down. Its usual set names the sensor throughout.
     usual = samples[samples.counts.notna()].groupby("id").pems_ids.agg(lambda sets: sets.mode()[0])
     stations = "pems-" + usual.str.findall(r"\d+").map(sorted).str.join("-")
-    segments = "inrix-" + samples.inrix_id.astype("Int64").astype(str)
-    return 60 * network["length"] / network.ff_speed, _observations(
-        samples,
-        {"flow": samples.counts, "sensor_id": samples.id.map(stations)},
-        {"travel_time": 60 * samples["length"] / samples.speed_avg, "sensor_id": segments},
-    )
+    return samples.id.map(stations), "inrix-" + samples.inrix_id.astype("Int64").astype(str)
 
 
 def _observations(samples: pd.DataFrame, *sources: dict[str, pd.Series]) -> pd.DataFrame:

@@ -10,22 +10,50 @@ from mate.api import Fit
 from mate.errors import MateError
 from mate.io import fresno
 from mate.model.parameters import paper_reference
+from mate.paper.benchmarks import KRIGING, from_one_sample, link_places
 from mate.paper.tables import coefficients
 from mate.routes.demand import origin_features, regress_generation
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.study.attributes import RoadAttributes
 from mate.study.samples import Samples
-from mate.study.sensors import readings
+from mate.study.sensors import sensor_groups
 from mate.study.tables import as_matrix
-from mate.validation.baselines import baseline_estimates
+from mate.validation.folds import sensor_folds
 
 prepare = fresno.prepare  # released under this name too
+TIME_DEVIATION = "travel_time_sd"
 
 
 def fresno_spec(epochs: int, seed: int) -> Spec:
     """Section 6.2. The starts and signs of the coefficients are in the study's utility.csv."""
     return Spec.paper(epochs=epochs, seed=seed, kernel_floor=0.1)
+
+
+def sensor_per_link(study: Study) -> Study:
+    """For the paper's folds, which split links. They leak, since several links carry one sensor's readings."""
+    table = study.observations
+    link = study.links.link_id.take(table.link).set_axis(table.index)
+    sensors = {"flow_sensor": "count-" + link, "travel_time_sensor": "probe-" + link}
+    return replace(study, observations=table.assign(**sensors))
+
+
+def shared_sensors(study: Study, folds: int, seed: int) -> pd.Series:
+    """By source, the percentage of the links held out in the paper's folds whose real sensor is also trained on."""
+    groups, held_out, shares = sensor_groups(study), sensor_folds(sensor_per_link(study), folds, seed), {}
+    for source, group in groups.items():
+        leaked = [np.isin(group[fold[source]], np.delete(group, fold[source])) for fold in held_out]
+        shares[source] = 100 * np.concatenate(leaked).mean()
+    return pd.Series(shares)
+
+
+def without_time_deviation(study: Study) -> Study:
+    """The feature `travel_time_sd` is computed from each link's own times, so it would tell of held-out ones."""
+    return replace(
+        study,
+        observations=study.observations.drop(columns=TIME_DEVIATION, errors="ignore"),
+        sample_features=tuple(name for name in study.sample_features if name != TIME_DEVIATION),
+        utility=study.utility[study.utility.feature != TIME_DEVIATION].reset_index(drop=True),
+    )
 
 
 def coverage(study: Study) -> pd.Series:
@@ -39,9 +67,12 @@ def coverage(study: Study) -> pd.Series:
     return pd.Series(numbers)
 
 
-def generation_regression(fit: Fit) -> pd.DataFrame:
-    """By period and node feature: kappa, in trips per standard deviation, and its p-value."""
-    study, routes = fit.study, fit._state.routes
+def generation_regression(fit: Fit, nodes: pd.DataFrame | None = None) -> pd.DataFrame:
+    """By period and node feature: kappa, in trips per standard deviation, and its p-value.
+
+    `nodes` gives the same nodes other features.
+    """
+    study, routes = fit.study if nodes is None else replace(fit.study, nodes=nodes), fit._state.routes
     generated = routes.by_origin(paper_reference(study, routes))
     kappa, p_values = regress_generation(origin_features(study, routes), generated)
     index = pd.MultiIndex.from_product([study.periods, study.node_features], names=["period", "feature"])
@@ -62,19 +93,14 @@ def snapshot_ratios(fit: Fit, date: str, period: str) -> dict[str, pd.DataFrame]
     table = study.observations.query("date == @date and period == @period")
     if table.empty:
         raise MateError(f"There are no observations on {date} at hour {period}. Choose a sample of the study.")
-    sample, column = readings(replace(study, observations=table)), study.periods.index(period)
+    sample, column = Samples.of(replace(study, observations=table, periods=(period,))), study.periods.index(period)
     roads, ratios = ~links.connector, {}
     for source in SOURCES:
-        seen = sample[source]
+        (observed,) = sample.observed[source]
         with threadpool_limits(1):
-            baselines = baseline_estimates(source, seen, RoadAttributes.of(study), links.index.to_numpy(), seed=0)
-        values = pd.DataFrame(
-            {
-                "Observed": pd.Series(seen.mean[:, column], seen.links).reindex(links.index),
-                "Regression kriging": baselines["regression kriging"][:, column],
-                "MaTE": as_matrix(study, fit.estimates[source])[:, column],
-            }
-        )
+            kriged = from_one_sample(observed, sample.case_features[0], link_places(study))[KRIGING]
+        fitted = as_matrix(study, fit.estimates[source])[:, column]
+        values = pd.DataFrame({"Observed": observed, "Regression kriging": kriged, "MaTE": fitted})
         ratio = values.div(links.capacity, axis=0) if source == "flow" else values.rdiv(links.free_flow_time, axis=0)
         ratios[source] = ratio.where(roads, axis=0).replace(np.inf, np.nan)
     return ratios

@@ -18,6 +18,7 @@ from mate.validation.tables import MODEL
 from mate.validation.workers import run_all
 
 HELD_OUT, TRAINING = "held-out links", "training links"
+START, END = "Start of training", "End of training"
 SLICES = 20  # sensors are thinned in steps of one in this many
 
 
@@ -27,6 +28,11 @@ class Run:
     spec: Spec
     baselines: bool = False
     sensors: float = 1.0  # the share of each fold's training sensors that is kept
+
+
+def clipped(run: Run) -> Run:
+    """With the kernel's bounds applied as in the authors' code, and not as in the paper's text."""
+    return replace(run, spec=replace(run.spec, performance="neural_clipped"))
 
 
 def fit_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, Fit]:
@@ -89,19 +95,31 @@ def with_mean(runs: Mapping[str, Run], folds: int, seed: int, n_jobs: int | None
     return scores[scores.method.isin([*runs, "mean"])]
 
 
+def with_start(
+    runs: Mapping[str, Run], scores: pd.DataFrame, folds: int, seed: int, n_jobs: int | None
+) -> pd.DataFrame:
+    """`scores` after those of the same runs left untrained, told apart by the column `stage`."""
+    untrained = {name: Run(run.study, replace(run.spec, epochs=0)) for name, run in runs.items()}
+    start = validate(untrained, folds, [seed], n_jobs)
+    return pd.concat([start.assign(stage=START), scores.assign(stage=END)], ignore_index=True)
+
+
+def stage_summary(scores: pd.DataFrame, error: str, how: str) -> pd.DataFrame:
+    """From `with_start`: a summary on training and held-out links, at the start and at the end."""
+    start, end = scores[scores.stage == START], scores[scores.stage == END]
+    parts = {
+        "training, at the start": (start, TRAINING),
+        "training": (end, TRAINING),
+        "held-out, at the start": (start, HELD_OUT),
+        "held-out": (end, HELD_OUT),
+    }
+    return pd.concat({name: summary(rows, [error], links, how=how) for name, (rows, links) in parts.items()})
+
+
 def before_and_after(
     runs: Mapping[str, Run], scores: pd.DataFrame, folds: int, seed: int, n_jobs: int | None, error: str, how: str
 ) -> pd.DataFrame:
-    """A summary of `scores` on training and held-out links, after that of the same runs left untrained."""
-    untrained = {name: Run(run.study, replace(run.spec, epochs=0)) for name, run in runs.items()}
-    start = validate(untrained, folds, [seed], n_jobs)
-    parts = {
-        "training, at the start": (start, TRAINING),
-        "training": (scores, TRAINING),
-        "held-out, at the start": (start, HELD_OUT),
-        "held-out": (scores, HELD_OUT),
-    }
-    return pd.concat({name: summary(rows, [error], links, how=how) for name, (rows, links) in parts.items()})
+    return stage_summary(with_start(runs, scores, folds, seed, n_jobs), error, how)
 
 
 def balance(scores: pd.DataFrame) -> pd.DataFrame:

@@ -61,6 +61,16 @@ def noise_floor(simulation: Simulation) -> pd.Series:
     return pd.Series({f"{source}_mape": mape for source, (mape, _) in errors.items()})
 
 
+def sioux_falls_spec(epochs: int, seed: int, learning_rate: float = 0.05) -> Spec:
+    """Section 5.3. Every group has the one learning rate: that of delta is raised only in Fresno."""
+    return Spec.paper(epochs=epochs, seed=seed, learning_rate=learning_rate, learning_rates={})
+
+
+def without_link_parameters(base: Spec) -> Spec:
+    """The model that the authors ran in section 5.6.2: one shared weight for W, and link effects left at zero."""
+    return replace(base, link_specific=False, learn=tuple(group for group in base.learn if group != "link_effect"))
+
+
 def models(studies: Studies, base: Spec) -> dict[str, Run]:
     """Section 5.1, and TVODLULPE once more from the true O-D matrices."""
     tvodlulpe = replace(base, demand="od", performance="bpr")
@@ -74,20 +84,26 @@ def models(studies: Studies, base: Spec) -> dict[str, Run]:
 
 
 def performance_ablation(studies: Studies, base: Spec) -> dict[str, Run]:
-    """Section 5.6.1: demand and route choice are the true ones."""
-    known = replace(base, demand="od", learn=("flow", "alpha", "beta", "polynomial", "kernel"))
-    return {
-        "BPR by link": Run(studies.truth, replace(known, performance="bpr")),
-        "neural, shared W": Run(studies.truth, replace(known, link_specific=False)),
-        "neural, full W": Run(studies.truth, known),
+    """Section 5.6.1: demand and coefficients are the true ones. The authors learn link effects; their text does not."""
+    text = replace(base, demand="od", learn=("flow", "alpha", "beta", "polynomial", "kernel"))
+    authors = replace(text, learn=(*text.learn, "link_effect"))
+    specs = {
+        "BPR by link": replace(authors, performance="bpr"),
+        "neural, shared W": replace(authors, link_specific=False),
+        "neural, full W": authors,
+        "BPR by link, no link effects": replace(text, performance="bpr"),
+        "shared W, no link effects": replace(text, link_specific=False),
     }
+    return {name: Run(studies.truth, spec) for name, spec in specs.items()}
 
 
 def generation_ablation(studies: Studies, base: Spec) -> dict[str, Run]:
-    """Section 5.6.2: everything is learned, with the neural performance function."""
-    direct = replace(base, demand="od")
+    """Section 5.6.2: demand is learned too. The last run is the model of section 5.5, which the text implies."""
+    authors = without_link_parameters(base)
+    direct = replace(authors, demand="od")
     return {
         "O-D from the true matrix": Run(studies.true_od, direct),
         "O-D from totals": Run(studies.totals, direct),
-        "generation step": Run(studies.totals, base),
+        "generation step": Run(studies.totals, authors),
+        "with full W and link effects": Run(studies.totals, base),
     }

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee, shortest_path
 
 from mate.api import Fit
+from mate.errors import MateError
 from mate.model.parameters import initial_parameters
 from mate.paper.runs import Run
 from mate.routes.find import find_routes
@@ -99,12 +102,31 @@ def performance_curves(fits: Mapping[str, Fit], reference: str, up_to: float) ->
     return pd.concat(parts, ignore_index=True)
 
 
+def _kernel_cells(fit: Fit) -> pd.DataFrame:
+    """W's `weight` for each road `delayed` and adjacent link `loaded`. A shared W is a multiple of the identity."""
+    if "kernel" not in fit._state.values:
+        raise MateError("This fit has BPR curves and no kernel. Fit Spec.paper(), whose function is the neural one.")
+    (delayed, loaded), weight = adjacency(fit.study), fit._state.values["kernel"][:, 0]
+    cells = pd.DataFrame({"delayed": delayed, "loaded": loaded, "diagonal": delayed == loaded})
+    cells["weight"] = weight if len(weight) > 1 else weight * cells.diagonal
+    return cells[~fit.study.links.connector.to_numpy()[delayed]]
+
+
 def kernel(fit: Fit, links: int = 76) -> pd.DataFrame:
-    """W among the first roads, missing where links are not adjacent."""
-    roads = fit.study.links.link_id[~fit.study.links.connector].iloc[:links]
-    weights = pd.Series(fit._state.values["kernel"][:, 0], pd.MultiIndex.from_arrays(adjacency(fit.study)))
-    matrix = weights[roads.index].unstack().reindex(index=roads.index, columns=roads.index)
+    """W among the roads around the largest junction, neighbours side by side; missing where links are not adjacent."""
+    cells = _kernel_cells(fit)
+    cells = cells[cells.loaded.isin(cells.delayed)]
+    graph = sparse.csr_array((np.ones(len(cells)), (cells.delayed, cells.loaded)))
+    steps = shortest_path(graph, unweighted=True, indices=graph.sum(axis=1).argmax())
+    near = np.sort(cells.delayed.unique()[np.argsort(steps[cells.delayed.unique()], kind="stable")[:links]])
+    roads = fit.study.links.link_id.iloc[near[reverse_cuthill_mckee(graph[near][:, near], symmetric_mode=True)]]
+    matrix = cells.pivot(index="delayed", columns="loaded", values="weight").loc[roads.index, roads.index]
     return matrix.set_axis(pd.Index(roads, name="Link delayed")).set_axis(pd.Index(roads, name="Link loaded"), axis=1)
+
+
+def kernel_delays(fits: Mapping[str, Fit], links: int = 76) -> dict[str, pd.DataFrame]:
+    """W times the polynomial at capacity. Only the product is identified, so only it compares between fits."""
+    return {name: kernel(fit, links) * fit._state.values["polynomial"].sum() for name, fit in fits.items()}
 
 
 def shared_parameters(fit: Fit) -> pd.Series:
@@ -113,9 +135,14 @@ def shared_parameters(fit: Fit) -> pd.Series:
     if "alpha" in values:
         numbers = {f"mean_{name}": values[name].mean() for name in ("alpha", "beta")}
     else:
-        rows, columns = adjacency(fit.study)
-        road, weights = ~fit.study.links.connector.to_numpy()[rows], values["kernel"][:, 0]
+        cells = _kernel_cells(fit)
+        others = cells.weight[~cells.diagonal]
         numbers = {f"polynomial_{power}": value for power, value in enumerate(values["polynomial"][:, 0], 1)}
-        numbers["kernel_diagonal"] = weights[road & (rows == columns)].mean()
-        numbers["kernel_off_diagonal"] = weights[road & (rows != columns)].mean()
+        numbers["kernel_diagonal"] = cells.weight[cells.diagonal].mean()
+        numbers["kernel_off_diagonal"] = others.mean()
+        numbers["off_diagonal_percent_zero"] = 100 * (others == 0).mean()
     return pd.Series(numbers | {"link_effect_mean": effects.mean(), "link_effect_sd": effects.std()})
+
+
+def all_shared_parameters(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    return pd.DataFrame({name: shared_parameters(fit) for name, fit in fits.items()}).T

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from mate.plots.style import grid, one_legend
 
@@ -91,16 +93,24 @@ def panels(
     return one_legend(figure)
 
 
-def fold_errors(scores: pd.DataFrame, error: str = "mape") -> Figure:
-    """For each `source` and `method`, the mean error as a bar and each fold's as a dot, coloured by `links`."""
-    figure, axes = grid(1, scores.source.nunique(), 1.2 + 0.42 * scores.method.nunique(), sharey=True)
-    for ax, (source, rows) in zip(axes, scores.groupby("source"), strict=True):
-        order = {"order": list(scores.method.unique()), "hue_order": sorted(scores.links.unique())}
-        where = {"data": rows, "x": error, "y": "method", "hue": "links", "ax": ax, **order}
-        sns.barplot(**where, errorbar=None)
-        dark = dict.fromkeys(order["hue_order"], "0.15")
-        sns.stripplot(**where, dodge=True, jitter=False, size=3, palette=dark, legend=False)
-        ax.set(xlabel=f"{ERRORS[error]} of {TERMS[str(source)]}", ylabel="")
+def fold_errors(scores: pd.DataFrame, error: str = "mape", how: str = "mean") -> Figure:
+    """For each `source` and `method`, each fold's error as a dot on a bar of their mean or median, by `links`.
+
+    A column `stage` gives a row of panels for each of its values.
+    """
+    stages = dict(iter(scores.groupby("stage", sort=False))) if "stage" in scores else {"": scores}
+    methods = {stage: list(rows.method.unique()) for stage, rows in stages.items()}
+    heights = [1.2 + 0.42 * len(names) for names in methods.values()]
+    figure, axes = grid(len(stages), scores.source.nunique(), sum(heights) / len(stages), sharey="row")
+    axes[0].get_gridspec().set_height_ratios(heights)
+    kinds = sorted(scores.links.unique())
+    parts = [(stage, *part) for stage, rows in stages.items() for part in rows.groupby("source")]
+    for ax, (stage, source, rows) in zip(axes, parts, strict=True):
+        where = {"data": rows, "x": error, "y": "method", "hue": "links", "order": methods[stage], "hue_order": kinds}
+        sns.barplot(**where, estimator=how, errorbar=None, alpha=0.55, ax=ax)
+        dark = dict.fromkeys(kinds, "0.15")
+        sns.stripplot(**where, dodge=True, jitter=False, size=4, palette=dark, legend=False, ax=ax)
+        ax.set(title=stage, xlabel=f"{ERRORS[error]} of {TERMS[str(source)]}: folds and their {how}", ylabel="")
     return one_legend(figure)
 
 
@@ -158,6 +168,19 @@ def heat_maps(matrices: Mapping[str, pd.DataFrame], label: str, rows: int = 1) -
         ax.tick_params(rotation=0)
         ax.grid(False)
     figure.colorbar(axes[0].collections[0], ax=list(axes), label=label, shrink=0.7, extend="max")
+    return figure
+
+
+def kernels(matrices: Mapping[str, pd.DataFrame], label: str) -> Figure:
+    """Square matrices with their diagonals outlined, on a square-root scale. Zero is grey, and a missing cell white."""
+    figure, axes = grid(1, len(matrices), 5)
+    scale = PowerNorm(0.5, 0, max(np.nanquantile(matrix, 0.99) for matrix in matrices.values()))
+    for ax, (title, matrix) in zip(axes, matrices.items(), strict=True):
+        image = ax.imshow(matrix, sns.color_palette("blend:#e4e4e4,#f5a623,#c81e4a,#2b0b3f", as_cmap=True), scale)
+        for cell in np.arange(len(matrix)) - 0.5:
+            ax.add_patch(Rectangle((cell, cell), 1, 1, fill=False, edgecolor="C0", linewidth=0.6))
+        ax.set(title=title, xlabel=matrix.columns.name, ylabel=matrix.index.name, xticks=[], yticks=[])
+    figure.colorbar(image, ax=list(axes), label=label, shrink=0.7, extend="max")
     return figure
 
 

@@ -17,10 +17,11 @@ NO_VALUE = "#d9d9d9"
 POINTS_PER_INCH = 72
 
 
-def map_lines(study: Study) -> gpd.GeoSeries:
+def map_lines(study: Study, north_left: bool = False) -> gpd.GeoSeries:
     if (lines := link_lines(study)) is None:
         raise MateError("A map needs coordinates. Give nodes x_coord and y_coord, or links a geometry.")
-    return gpd.GeoSeries(flattened(lines, study.crs))
+    flat = gpd.GeoSeries(flattened(lines, study.crs))
+    return flat.rotate(90, origin=(0, 0)) if north_left else flat
 
 
 def link_map(
@@ -34,6 +35,7 @@ def link_map(
     diverging: bool = False,
     width: float | None = None,
     closed: ArrayLike | None = None,
+    north_left: bool = False,
 ) -> Figure:
     """Colour each link by its value, with each direction on the right of its road and NaN in light grey.
 
@@ -49,8 +51,10 @@ def link_map(
         Line width in points. By default thinner in larger networks.
     closed
         True for each link to mark with a cross.
+    north_left
+        Lay the map on its side.
     """
-    lines = map_lines(study)
+    lines = map_lines(study, north_left)
     values = np.asarray(values, dtype=float)
     if values.shape != (len(lines),):
         raise MateError(f"A map needs one value for each of the {len(lines):,} links. Select a single period.")

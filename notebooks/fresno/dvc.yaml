@@ -27,7 +27,8 @@ stages:
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
@@ -42,11 +43,13 @@ stages:
       train.ipynb,
       ../../data/fresno/paper-2019,
       ../../data/fresno/paper-2020,
+      ../../data/fresno/measured-2019,
       ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../data/fresno/forecast-2020.mate
@@ -65,7 +68,8 @@ stages:
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/validate/notebook.ipynb: {cache: false}
@@ -83,7 +87,8 @@ stages:
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
@@ -101,7 +106,8 @@ stages:
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/equilibrium_weight/notebook.ipynb: {cache: false}
@@ -119,8 +125,8 @@ stages:
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/comparison.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/compare_paper/notebook.ipynb: {cache: false}
@@ -138,8 +144,8 @@ stages:
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/comparison.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/compare_measured/notebook.ipynb: {cache: false}

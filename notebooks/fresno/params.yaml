@@ -20,7 +20,7 @@ maps:
 
 equilibrium_weight:
   weights: [0, 0.001, 0.01, 0.1, 1, 10]
-  epochs: 20
+  epochs: 115 # as many steps as the paper's 20 epochs of 15 hours
   folds: 5
   seed: 0
 

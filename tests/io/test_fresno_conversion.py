@@ -9,6 +9,7 @@ from mate.errors import MateError
 from mate.io import fresno
 from mate.io.folder import read_study
 from mate.io.fresno_download import listed_files
+from mate.paper.fresno import shared_sensors
 
 PLACES = np.array([[0, 0], [0, 100], [0, 5380], [0, 15940], [0, 16000]]) + [6_330_000, 2_190_000]
 LINKS = pd.DataFrame(
@@ -93,7 +94,7 @@ def test_the_paper_version(converted):
     seen = study.observations.query("link == 1")
     assert set(seen.flow) == {500 / 1000 * 1800 * 2}
     assert list(seen.groupby("period").travel_time.mean()[["16", "17"]]) == [2.5, 1.5]
-    assert (set(seen.flow_sensor), set(seen.travel_time_sensor)) == ({"count-11"}, {"probe-11"})
+    assert (set(seen.flow_sensor), set(seen.travel_time_sensor)) == ({"pems-7-8"}, {"inrix-555"})
     assert study.sample_features == ("travel_time_sd",)
     assert study.utility.set_index("feature").loc["travel_time"].tolist() == [-3.06, -1]
 
@@ -146,6 +147,8 @@ def test_the_published_files(public_data, tmp_path, monkeypatch):
     for source, links, sensors in (("flow", 141, 78), ("travel_time", 1468, 699)):
         seen = measured.observations.dropna(subset=source)
         assert (seen.link.nunique(), seen[f"{source}_sensor"].nunique()) == (links, sensors)
+    assert paper.observations.dropna(subset="flow").flow_sensor.nunique() == 78
+    assert shared_sensors(paper, 5, 0).round().tolist() == [64, 73]
     timed = paper.observations.dropna(subset="travel_time")
     assert len(timed.groupby(["date", "period"])) == 39
     assert (timed.travel_time.to_numpy() >= paper.links.free_flow_time.to_numpy()[timed.link]).all()

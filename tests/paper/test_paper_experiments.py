@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mate import MateError, Spec
+from mate import MateError, Spec, read_study
 from mate.paper import comparison, fresno, runs, sioux_falls, tables, toy
 from mate.plots import charts
+from mate.routes.incidence import adjacency
+from mate.study.samples import feature_names
 from mate.validation.folds import sensor_folds
 
 UNTRAINED = Spec.paper(epochs=0)
@@ -47,10 +49,13 @@ def test_the_noise_floor_is_zero_without_noise(simulation):
 
 def test_ablations_learn_only_what_they_vary(studies):
     counts = tables.parameter_counts(sioux_falls.performance_ablation(studies, UNTRAINED))
-    assert counts.performance.tolist() == [2 * 76, 3 + 1, 3 + 864]
-    assert (counts.total == counts.performance + counts["link flows"]).all()
+    assert counts.performance.tolist() == [2 * 76, 3 + 1, 3 + 864, 2 * 76, 3 + 1]
+    assert counts.utility.tolist() == [76, 76, 76, 0, 0]
+    assert (counts.total == counts.performance + counts.utility + counts["link flows"]).all()
     counts = tables.parameter_counts(sioux_falls.generation_ablation(studies, UNTRAINED))
-    assert counts.generation.tolist() == [0, 0, 2 * 24]
+    assert counts.generation.tolist() == [0, 0, 2 * 24, 2 * 24]
+    assert counts.performance.tolist() == [3 + 1] * 3 + [3 + 864]
+    assert counts.utility.tolist() == [2 * 3] * 3 + [2 * 3 + 76]
 
 
 def test_a_model_at_the_truth_gives_the_true_tables(starts, studies):
@@ -69,6 +74,43 @@ def test_the_kernel_starts_as_the_identity_on_adjacent_links(starts):
     assert kernel.notna().sum().sum() == 864
     assert np.array_equal(kernel.fillna(0), np.eye(76))
     assert tables.shared_parameters(starts["MaTE"])[["kernel_diagonal", "kernel_off_diagonal"]].tolist() == [1, 0]
+
+
+def test_the_kernel_s_links_are_ordered_so_that_neighbours_lie_near_the_diagonal(starts):
+    def widest(rows, columns):
+        return np.abs(rows - columns).max()
+
+    assert widest(*np.nonzero(tables.kernel(starts["MaTE"]).notna())) < widest(*adjacency(starts["MaTE"].study)) / 1.5
+    assert tables.kernel(starts["MaTE"], 10).notna().to_numpy().mean() > 0.5
+
+
+def test_a_shared_kernel_is_a_multiple_of_the_identity_and_bpr_has_none(starts, studies):
+    spec = replace(UNTRAINED, link_specific=False, start={"kernel": 2.0})
+    fits = runs.fit_all({"shared": runs.Run(studies.totals, spec)}, 1)
+    assert np.array_equal(tables.kernel(fits["shared"]).fillna(0), 2 * np.eye(76))
+    assert np.array_equal(tables.kernel_delays(fits)["shared"].fillna(0), 3 * 2 * np.eye(76))
+    numbers = tables.all_shared_parameters(fits).loc["shared"]
+    assert numbers[["kernel_diagonal", "kernel_off_diagonal", "off_diagonal_percent_zero"]].tolist() == [2, 0, 100]
+    with pytest.raises(MateError, match="no kernel"):
+        tables.kernel(starts["SUELOGIT"])
+
+
+def test_the_paper_s_folds_split_a_sensor_s_links_and_the_leak_is_counted(studies):
+    table = studies.totals.observations
+    study = replace(studies.totals, observations=table.assign(flow_sensor="one station for all"))
+    assert fresno.shared_sensors(study, 4, 0).to_dict() == {"flow": 100, "travel_time": 0}
+    assert [len(fold["flow"]) for fold in sensor_folds(fresno.sensor_per_link(study), 4, 0)] == [19] * 4
+
+
+def test_the_deviation_of_observed_times_can_be_kept_from_a_fit(city):
+    rows = city[0]["observations"]
+    rows = rows.assign(travel_time_sd=rows.groupby("link_id").travel_time.transform("std").fillna(0))
+    utility = pd.DataFrame({"feature": ["travel_time", "travel_time_sd"], "coefficient": -1.0, "sign": "negative"})
+    study = read_study(**city[0] | {"observations": rows, "utility": utility})
+    without = fresno.without_time_deviation(study)
+    assert feature_names(study) == (*feature_names(without), "travel_time_sd")
+    assert without.utility.feature.tolist() == ["travel_time"]
+    assert fresno.without_time_deviation(without).observations.equals(without.observations)
 
 
 def test_observations_meet_the_estimates_of_their_own_link_and_period(starts):
@@ -151,7 +193,8 @@ def test_charts_label_every_axis(starts):
         charts.convergence(tables.histories(starts)),
         charts.agreement(tables.observed_and_estimated(starts)),
         charts.heat_maps({"W": tables.kernel(starts["MaTE"])}, "Weight"),
+        charts.kernels({"W": tables.kernel(starts["MaTE"])}, "Weight"),
     ]
     axes = [ax for figure in figures for ax in figure.axes if ax.get_label() != "<colorbar>"]
-    assert len(axes) == 6 + 4 + 1
+    assert len(axes) == 6 + 4 + 1 + 1
     assert all(ax.get_xlabel() and ax.get_ylabel() for ax in axes)
