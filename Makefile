@@ -4,7 +4,7 @@ export DVC_NO_ANALYTICS := 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt
 
-.PHONY: setup reproduce fresno test test-library test-notebooks lab bench
+.PHONY: setup reproduce fresno verify verify-all test test-library test-notebooks lab bench
 
 setup: .venv/installed
 
@@ -21,6 +21,12 @@ reproduce: setup
 fresno: setup
 	cd notebooks/fresno && ../../$(BIN)/dvc repro
 	$(BIN)/dvc repro --single-item report
+
+verify: setup
+	$(BIN)/python -m mate.paper verify
+
+verify-all: setup
+	$(BIN)/python -m mate.paper verify --fresno
 
 test: setup
 	$(MAKE) --jobs 2 test-library test-notebooks

@@ -9,7 +9,7 @@ stages:
       mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/toy.py,
+      mate/paper/diagrams.py, mate/paper/toy.py,
     ]
     outs:
       - reports/toy/notebook.ipynb: {cache: false}
@@ -61,7 +61,7 @@ stages:
       mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/runs.py, mate/paper/sioux_falls.py,
+      mate/paper/diagrams.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
     ]
     outs:
       - reports/out_of_sample/notebook.ipynb: {cache: false}
@@ -78,7 +78,7 @@ stages:
       mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/comparison.py,
-      mate/paper/runner.py, mate/paper/runs.py,
+      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
     ]
     outs:
       - reports/compare/notebook.ipynb: {cache: false}
@@ -132,6 +132,7 @@ stages:
       # Holds the hashes of Fresno's metrics. Naming those files here would make this pipeline run Fresno's.
       notebooks/fresno/dvc.lock,
       mate/__init__.py, mate/errors.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/report.py,
+      mate/paper/verdicts.py,
     ]
     outs:
       - reports/README.md: {cache: false}

@@ -62,6 +62,7 @@ ONLY_WITH = {
     ("mate.paper.__main__", "mate.paper.runner"): "mate.paper run",
     ("mate.paper.__main__", "mate.io.fresno"): "mate.paper fresno",
     ("mate.paper.__main__", "mate.paper.report"): "mate.paper report",
+    ("mate.paper.__main__", "mate.paper.verify"): "mate.paper verify",
 }
 
 

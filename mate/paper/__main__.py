@@ -22,6 +22,8 @@ def main(arguments: list[str] | None = None) -> int:
     report = commands.add_parser("report", help="write README.md in a folder of reports, from their metrics")
     report.add_argument("template", type=Path)
     report.add_argument("reports", type=Path)
+    check = commands.add_parser("verify", help="rerun every stage in a copy, and compare with the committed results")
+    check.add_argument("--fresno", action="store_true", help="Fresno's stages too, which download their data")
     given = parser.parse_args(arguments)
     try:
         if given.command == "run":
@@ -36,6 +38,10 @@ def main(arguments: list[str] | None = None) -> int:
             from mate.io.fresno import prepare
 
             prepare(given.folder, given.hours)
+        elif given.command == "verify":
+            from mate.paper.verify import verify
+
+            return 0 if verify(Path(), given.fresno) else 1
         else:
             from mate.paper.report import write_report
 

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from mate.errors import MateError
+from mate.paper.verdicts import Scorecard, agrees, holds, similar
 
 
 def read_metrics(reports: Path) -> dict[str, Any]:
@@ -25,7 +26,7 @@ def write_report(template: Path, reports: Path) -> None:
         undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
     )
     environment.filters["f"] = lambda value, style=".1f": format(float(value), style)
-    environment.globals["holds"] = lambda claim: "yes" if claim else "**no**"
+    environment.globals |= {"holds": holds, "similar": similar, "agrees": agrees, "card": Scorecard()}
     try:
         page = environment.from_string(template.read_text("utf-8")).render(read_metrics(reports))
     except jinja2.UndefinedError as error:
