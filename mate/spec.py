@@ -55,6 +55,7 @@ class Spec:
     od_weight: float = 0.0
     generation_weight: float = 0.0
     target_gap: float = 0.0
+    round_gradients: bool = False
 
     @classmethod
     def paper(cls, **changes: Any) -> "Spec":

@@ -35,7 +35,8 @@ def forecast(fitted: Result, study: Study) -> Result:
     target = float(fitted.history.gap.iloc[-1])
     spec = Spec.paper(learn=("flow",), flow_weight=0, travel_time_weight=0, epochs=INFERENCE_EPOCHS, target_gap=target)
     rate = fitted.spec.learning_rates.get("flow", fitted.spec.learning_rate)
-    spec = replace(spec, learning_rate=rate, batch_size=fitted.spec.batch_size, seed=fitted.spec.seed)
+    kept = {name: getattr(fitted.spec, name) for name in ("batch_size", "seed", "round_gradients")}
+    spec = replace(spec, learning_rate=rate, **kept)
     result = train(study, state.routes, spec, {name: Parameter(value) for name, value in state.values.items()})
     if (reached := result.history.gap.iloc[-1]) > target:
         warn(f"Inference reached a relative gap of {reached:.2g}, not the training gap of {target:.2g}.")

@@ -26,6 +26,7 @@ MOMENTUM, SECOND_MOMENTUM, EPSILON = 0.9, 0.999, 1e-7
 # At a constant rate Adam never settles: errors leap now and then, and might do so in the last epoch.
 # So the rates fall linearly over this last share of the epochs.
 DECAY_SHARE = 0.25
+GRADIENT_BITS, GRADIENT_UNIT = 8, 2.0**-30  # of a rounded gradient; the unit is a hundredth of EPSILON
 
 
 class Adam(NamedTuple):
@@ -60,6 +61,14 @@ def _as_values(learned: Tensors, rules: dict[str, StepRule]) -> Tensors:
     return values
 
 
+def _rounded(gradient: tf.Tensor) -> tf.Tensor:
+    """Without the last digits, in which processors differ, and which training can magnify to tens of percent."""
+    dropped = np.finfo(float).nmant - GRADIENT_BITS
+    bits = tf.bitcast(tf.round(gradient / GRADIENT_UNIT) * GRADIENT_UNIT, tf.int64)
+    nearest = tf.bitcast(tf.bitwise.bitwise_and(bits + 2 ** (dropped - 1), -(2**dropped)), tf.float64)
+    return tf.where(tf.math.is_nan(gradient), gradient, nearest)
+
+
 @compiled
 def _epoch(
     adam: Adam,
@@ -68,6 +77,7 @@ def _epoch(
     network: NetworkTensors,
     targets: Targets,
     batches: tf.Tensor,
+    round_gradients: bool,
 ) -> Adam:
     """`batches` is [batch, place in batch], with -1 for the empty places of the last."""
 
@@ -79,6 +89,8 @@ def _epoch(
             terms = sample_losses(network, fixed | _as_values(adam.learned, rules), targets, tf.maximum(batch, 0))
             loss = tf.reduce_sum(sum(terms.values()) * filled) / tf.reduce_sum(filled)
         gradients = tape.gradient(loss, adam.learned)
+        if round_gradients:
+            gradients = tf.nest.map_structure(_rounded, gradients)
         after = Adam(adam.steps + 1, {}, {}, {})
         unbias = tf.sqrt(1 - SECOND_MOMENTUM**after.steps) / (1 - MOMENTUM**after.steps)
         for name, rule in rules.items():
@@ -147,7 +159,9 @@ class Trainer:
         batches = np.pad(order, (0, -len(order) % size), constant_values=-1).reshape(-1, size)
         rules = {name: rule._replace(rate=rule.rate * rate_factor) for name, rule in self.rules.items()}
         if rules:
-            self.adam = _epoch(self.adam, rules, self.fixed, self.network, self.targets, integers(batches))
+            self.adam = _epoch(
+                self.adam, rules, self.fixed, self.network, self.targets, integers(batches), self.spec.round_gradients
+            )
 
     def measure(self) -> dict[str, float]:
         """Errors on the training observations, and the mean relative gap over samples."""

@@ -32,9 +32,11 @@ def write_model(fit: Result, path: str | Path) -> None:
     tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
     arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS}
     arrays |= {f"values/{name}": value for name, value in sorted(state.values.items())}
+    # Left out unless it is on, so that earlier readers of this format version still open every other fit.
+    spec = {name: value for name, value in asdict(fit.spec).items() if value or name != "round_gradients"}
     manifest = {
         "format_version": FORMAT_VERSION,
-        "spec": asdict(fit.spec),
+        "spec": spec,
         "study": study | {"notices": [asdict(notice) for notice in state.study.notices]},
         "gap": fit.gap.tolist(),
         "notes": fit.notes,

@@ -26,7 +26,7 @@ TIME_DEVIATION = "travel_time_sd"
 
 def fresno_spec(epochs: int, seed: int) -> Spec:
     """Section 6.2. The starts and signs of the coefficients are in the study's utility.csv."""
-    return Spec.paper(epochs=epochs, seed=seed, kernel_floor=0.1)
+    return Spec.paper(epochs=epochs, seed=seed, kernel_floor=0.1, round_gradients=True)
 
 
 def sensor_per_link(study: Study) -> Study:

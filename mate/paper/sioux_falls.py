@@ -63,7 +63,7 @@ def noise_floor(simulation: Simulation) -> pd.Series:
 
 def sioux_falls_spec(epochs: int, seed: int, learning_rate: float = 0.05) -> Spec:
     """Section 5.3. Every group has the one learning rate: that of delta is raised only in Fresno."""
-    return Spec.paper(epochs=epochs, seed=seed, learning_rate=learning_rate, learning_rates={})
+    return Spec.paper(epochs=epochs, seed=seed, learning_rate=learning_rate, learning_rates={}, round_gradients=True)
 
 
 def without_link_parameters(base: Spec) -> Spec:

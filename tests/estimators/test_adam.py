@@ -8,8 +8,10 @@ import pytest
 from networks import node_balance, observed_grid, toy
 
 import mate
+from mate.estimators.adam import _rounded
 from mate.model.equilibrium import solve_equilibrium
 from mate.routes.incidence import adjacency
+from mate.routes.tensors import floats
 from mate.synthetic import true_state
 
 
@@ -106,8 +108,28 @@ def test_proposition_2_the_equilibrium_term_alone_finds_the_equilibrium():
     np.testing.assert_allclose(fit.estimates.flow, expected, rtol=1e-5)
 
 
-def test_a_loss_that_is_not_finite_stops_with_the_cause(fitted):
+def test_rounded_gradients_keep_the_last_digit_of_the_data_from_changing_the_fit():
+    study = mate.example("sioux-falls")
+    nudged = replace(study, links=study.links.assign(capacity=np.nextafter(study.links.capacity, np.inf)))
+
+    def moved(round_gradients):
+        spec = mate.Spec.paper(epochs=4, learning_rates={}, round_gradients=round_gradients)
+        flows = [mate.fit(one, spec, progress=False).estimates.flow for one in (study, nudged)]
+        return (flows[0] / flows[1] - 1).abs().max()
+
+    assert moved(True) < 1e-10 and moved(False) > 1e-4
+
+
+def test_rounding_moves_a_gradient_by_at_most_a_512th_or_half_a_unit():
+    gradients = np.array([1 / 3, -1e5 / 7, 1 - 1e-15, 1e-6, -4e-10, 0, np.inf, np.nan])
+    rounded = _rounded(floats(gradients)).numpy()
+    np.testing.assert_allclose(rounded, gradients, rtol=2**-9, atol=2**-31)
+    assert rounded[[0, 2, 4]].tolist() == [341 / 1024, 1, 0]
+
+
+@pytest.mark.parametrize("round_gradients", [False, True])
+def test_a_loss_that_is_not_finite_stops_with_the_cause(fitted, round_gradients):
     links = fitted.study.links
     study = replace(fitted.study, links=links.assign(capacity=links.capacity * 1e-80))
     with pytest.raises(mate.MateError, match="not finite.*first on link l.*capacities"):
-        mate.fit(study, fitted.spec, progress=False)
+        mate.fit(study, replace(fitted.spec, round_gradients=round_gradients), progress=False)

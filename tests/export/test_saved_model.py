@@ -26,6 +26,18 @@ def test_a_saved_model_comes_back_whole(city_fit, tmp_path):
     )
 
 
+@pytest.mark.parametrize("round_gradients", [False, True])
+def test_a_setting_newer_than_the_format_is_written_only_when_on(round_gradients, tmp_path):
+    def settings(path):
+        with zipfile.ZipFile(path) as archive:
+            return set(json.loads(archive.read("manifest.json"))["spec"])
+
+    released, path = SAVED / "format-1-paper.mate", tmp_path / "a.mate"
+    fit = mate.load(released)
+    replace(fit, spec=replace(fit.spec, round_gradients=round_gradients)).save(path)
+    assert (settings(path) != settings(released)) == mate.load(path).spec.round_gradients == round_gradients
+
+
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_models_saved_in_format_1_still_open(preset):
     fit = mate.load(SAVED / f"format-1-{preset}.mate")
