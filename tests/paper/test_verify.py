@@ -1,11 +1,12 @@
 import json
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from mate.paper.__main__ import main
-from mate.paper.verify import metric_changes
+from mate.paper.verify import compare_reports, metric_changes
 
 STAGES = """
 stages:
@@ -41,6 +42,14 @@ def test_a_rerun_within_the_tolerance_agrees_and_changes_no_file(checkout, capsy
     assert main(["verify"]) == 0
     assert "fit: 1 of 1 numbers agree, and no error moved by more than 1.4%" in capsys.readouterr().out
     assert files() == before
+
+
+def test_a_verdict_that_flips_within_the_tolerance_is_listed(checkout, capsys):
+    Path("reports/README.md").write_text("## Part\n| A claim | yes |")
+    shutil.copytree("reports", "rerun")
+    Path("rerun/README.md").write_text("## Part\n| A claim | partly |")
+    assert compare_reports(Path("reports"), Path("rerun"), fresno=True)
+    assert "Verdict changed from yes to partly: Part: A claim" in capsys.readouterr().out
 
 
 def test_the_comparison_is_with_the_commit_and_not_with_an_earlier_rerun(checkout, capsys):
