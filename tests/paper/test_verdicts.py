@@ -54,7 +54,8 @@ def test_the_scorecard_counts_only_tests_and_gives_a_cause_only_for_a_miss():
 def test_the_summary_follows_the_metrics(tmp_path):
     def summary_line():
         write_report(TEMPLATE, tmp_path)
-        return next(line for line in (tmp_path / "README.md").read_text("utf-8").splitlines() if "propositions" in line)
+        lines = (tmp_path / "README.md").read_text("utf-8").splitlines()
+        return next(line for line in lines if "the model is a logit assignment" in line)
 
     shutil.copytree(REPORT.parent, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("figures"))
     assert summary_line().startswith("- **Reproduces")
