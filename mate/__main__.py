@@ -8,7 +8,9 @@ from pathlib import Path
 
 import mate
 from mate.errors import MateError, MateWarning, StudyError
+from mate.io.folder import read_reporting
 from mate.io.options import OPTION_NAMES, Options, parse_boolean
+from mate.io.report import Report
 from mate.spec import preset
 
 
@@ -16,7 +18,7 @@ def parser() -> argparse.ArgumentParser:
     name = "mate-traffic" if Path(sys.argv[0]).stem == "mate-traffic" else "python -m mate"
     top = argparse.ArgumentParser(name, description="Estimate traffic on every link of a network.")
     commands = top.add_subparsers(dest="command", required=True)
-    check = commands.add_parser("check", help="list every problem in a study")
+    check = commands.add_parser("check", help="say how a study is read, and list every problem")
     estimate = commands.add_parser("estimate", help="fit a study, validate the fit and write the results")
     for command in (check, estimate):
         command.add_argument("study", help="a study folder; see docs/formats.md")
@@ -33,16 +35,30 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def check(folder: str, options: dict[str, object]) -> int:
+    """Print what became of each file and column, and then the notices or errors."""
+    report = Report()
+    try:
+        with warnings.catch_warnings(action="ignore", category=MateWarning):
+            study = read_reporting(folder, {}, options, report)
+    finally:
+        print("".join(f"{file}: {fate}\n" for file, fate in report.account.items()), flush=True)
+    for notice in study.notices:
+        print(f"notice: {notice}", file=sys.stderr, flush=True)
+    print(f"{study!r}\nNo errors, {len(study.notices)} notices.")
+    return 0
+
+
 def main(arguments: list[str] | None = None) -> int:
     args = parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("always", MateWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)
         try:
-            study = mate.read_study(args.study, **{name: getattr(args, name) for name in OPTION_NAMES})
+            options = {name: getattr(args, name) for name in OPTION_NAMES}
             if args.command == "check":
-                print(f"{study!r}\nNo errors, {len(study.notices)} notices.")
-                return 0
+                return check(args.study, options)
+            study = mate.read_study(args.study, **options)
             spec = preset(args.preset, args.seed)
             fit = mate.estimate(study, args.out, spec, folds=args.folds, n_jobs=args.jobs, progress=sys.stderr.isatty())
         except MateError as error:

@@ -7,11 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mate.io.columns import standard_name
 from mate.io.demand import PAIR, read_zone_columns
 from mate.io.network import RoadNetwork
+from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table, clean_ids, positions
+from mate.io.vocabulary import SIZES, standard_name
 
 SIGNS = {"negative": -1, "-1": -1, "free": 0, "0": 0, "positive": 1, "1": 1}
 
@@ -46,7 +47,7 @@ def read_paths(table: Table, network: RoadNetwork) -> pd.DataFrame:
         reject(owner[parallel], "parallel links make node_sequence ambiguous", "Give link_sequence in its place.")
     starts = np.searchsorted(owner, np.arange(len(table) + 1))
     if column == "link_sequence":
-        for path in np.unique(owner[network.two_way[steps] & sound[owner]]):
+        for path in np.unique(owner[(network.twins[steps] >= 0) & sound[owner]]):
             _choose_directions(steps[starts[path] : starts[path + 1]], paths.o_zone_id[path], network)
     inside = owner[1:] == owner[:-1]
     gap = inside & (heads[steps[:-1]] != tails[steps[1:]])
@@ -68,14 +69,16 @@ def read_paths(table: Table, network: RoadNetwork) -> pd.DataFrame:
 def _choose_directions(steps: np.ndarray, origin: str, network: RoadNetwork) -> None:
     """Turn a path's undirected links, in place, so that each starts where the one before ends."""
     tails, heads = network.ends
-    if network.two_way[first := steps[0]]:
+    twins = network.twins
+    if twins[first := steps[0]] >= 0:
         if len(steps) > 1:
-            onward = tails[steps[1] : steps[1] + 1 + network.two_way[steps[1]]]
-            steps[0] += heads[first] not in onward
+            astray = heads[first] not in [tails[link] for link in (steps[1], twins[steps[1]]) if link >= 0]
         else:
-            steps[0] += network.nodes.zone_id[tails[first]] != origin
-    for place in range(1, len(steps)):
-        steps[place] += network.two_way[steps[place]] and tails[steps[place]] != heads[steps[place - 1]]
+            astray = network.nodes.zone_id[tails[first]] != origin
+        steps[0] = twins[first] if astray else first
+    for place, link in enumerate(steps[1:], 1):
+        if twins[link] >= 0 and tails[link] != heads[steps[place - 1]]:
+            steps[place] = twins[link]
 
 
 def read_utility(table: Table, features: Collection[str]) -> pd.DataFrame:
@@ -90,3 +93,17 @@ def read_utility(table: Table, features: Collection[str]) -> pd.DataFrame:
     table.flag(sign.isna(), "sign is unknown", "Write negative, positive or free.", "sign")
     table.flag(sign * coefficient < 0, "the coefficient contradicts its sign", "Change either.", "feature")
     return pd.DataFrame({"feature": feature, "coefficient": coefficient, "sign": sign.fillna(0).astype(int)})
+
+
+def with_cost_factors(utility: pd.DataFrame, links: Table, options: Options) -> pd.DataFrame:
+    """With the coefficients that a TNTP network's toll and distance factors imply, where the study gives none."""
+    time = utility.coefficient[utility.feature == "travel_time"].sum() or -1.0
+    for feature, factor in links.declared.get("time_per_unit", {}).items():
+        if feature in links and feature not in utility.feature.tolist():
+            minutes = factor * SIZES["time"][options.time_unit or "minute"]
+            links.report.notice(
+                links.name, f"route choice starts from its {feature} factor: {minutes:g} minutes a unit"
+            )
+            row = pd.DataFrame({"feature": [feature], "coefficient": time * minutes, "sign": -1})
+            utility = pd.concat([utility, row], ignore_index=True)
+    return utility

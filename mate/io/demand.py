@@ -5,9 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from mate.io import limits
+from mate.io.dates import clean_periods
 from mate.io.network import RoadNetwork
 from mate.io.report import listing
-from mate.io.table import Table, clean_periods, in_natural_order, positions
+from mate.io.table import Table, in_natural_order, positions
 
 PAIR = ["o_zone_id", "d_zone_id"]
 
@@ -17,13 +18,13 @@ def label_by_position(table: Table, network: RoadNetwork) -> Table:
     size, zones = table.declared["unlabelled_zones"], in_natural_order(network.nodes.zone_id.dropna().unique())
     zones = zones or [str(number + 1) for number in range(size)]
     if len(zones) != size:
-        message = f"it has no lookup, and {size:,} rows for {len(zones):,} zones"
-        table.report.error(table.name, message, "Add a lookup of zone ids.")
+        message = f"it has no lookup or labels, and {size:,} rows for {len(zones):,} zones"
+        table.report.error(table.name, message, "Add the zone ids.")
         return replace(table, frame=table.frame[:0])
-    message = f"it has no lookup, so its rows are taken as the zones in ascending order: {listing(zones)}"
-    table.report.notice(table.name, message, "Add a lookup of zone ids if that is wrong.")
+    message = f"it has no lookup or labels, so its rows are taken as the zones in ascending order: {listing(zones)}"
+    table.report.notice(table.name, message, "Add the zone ids if that is wrong.")
     ids = pd.array(zones, dtype="str")
-    return replace(table, frame=table.frame.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR}))
+    return table.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR})
 
 
 def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNetwork:

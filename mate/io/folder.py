@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 
 from mate.errors import warn
-from mate.io.choices import read_paths, read_utility
+from mate.io.assembly import assemble
 from mate.io.columns import LAYOUTS
-from mate.io.connectivity import check_connectivity
-from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
-from mate.io.network import read_network
-from mate.io.observations import read_observations
+from mate.io.directions import ENDS
+from mate.io.inventory import TRIPS, Inventory
 from mate.io.options import OPTION_NAMES, Options
 from mate.io.report import Report, listing, refusal
-from mate.io.sources import TableSource, find_file, open_table
-from mate.io.table import Table, clean_periods, in_natural_order
+from mate.io.sources import Part, TableSource, joined, open_table
+from mate.io.table import Table
+from mate.io.vocabulary import standard_name
 from mate.study import Study
 
 
@@ -44,7 +43,8 @@ def read_study(
         A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out.
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
-        day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable`. Each overrides its column of `config`.
+        day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
+        missing`. Each overrides its column of `config`.
 
     Raises
     ------
@@ -57,55 +57,112 @@ def read_study(
     >>> read_study(links=links, demand=pd.DataFrame({"o_zone_id": [1], "d_zone_id": 2, "volume": 500}))
     Study 'study': 1 links (0 counted, 0 timed), 2 zones, periods all
     """
+    given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
+    given |= {"observations": observations, "paths": paths, "utility": utility}
+    return read_reporting(source, given, options, Report())
+
+
+def read_reporting(source: str | Path | None, given: dict[str, Any], options: dict[str, Any], report: Report) -> Study:
+    """As `read_study`. The report then says what became of each file and column, even after an error."""
     if unknown := [name for name in options if name not in OPTION_NAMES]:
         raise refusal("options", f"unknown options: {listing(unknown)}", f"Use {', '.join(OPTION_NAMES)}.")
     folder = None if source is None else Path(source).expanduser()
     if folder is not None and not folder.is_dir():
         raise refusal(str(folder), "there is no such folder", "Give the folder that holds link.csv or a TNTP network.")
-    given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
-    given |= {"observations": observations, "paths": paths, "utility": utility}
-    report = Report()
+    reading = _Reading(folder, {kind: table for kind, table in given.items() if table is not None}, options, report)
     with report.collecting():
-        study = _read(folder, given, options, report)
+        study = reading.study()
+    reading.account()
     report.raise_errors()
     for notice in report.problems:
         warn(str(notice))
     return replace(study, notices=tuple(report.problems))
 
 
-def _read(folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], report: Report) -> Study:
-    unreadable: set[str] = set()
+class _Reading:
+    def __init__(self, folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], report: Report) -> None:
+        self.folder, self.given, self.keywords, self.report = folder, given, keywords, report
+        self.inventory = folder and Inventory(folder, report)
+        self.opened: list[tuple[str, Table]] = []
+        self.tables = {kind: Table(kind, pd.DataFrame(), report) for kind in LAYOUTS}
+        self.unreadable: set[str] = set()
 
-    def load(kind: str, options: Options) -> Table:
-        source = given.get(kind)
-        if source is None and folder is not None:
-            source = find_file(folder, kind, report)
-        if source is not None:
-            with report.collecting():
-                return open_table(kind, source, options, report)
-            unreadable.add(kind)
-        return Table(kind, pd.DataFrame(), report)
+    def study(self) -> Study:
+        tables, report = self.tables, self.report
+        self._load("config", replace(self._options(), rename=None))
+        config = tables["config"].name, _read_config(tables["config"])
+        options = self._options(config)
+        if unknown := [kind for kind, _ in options.files or () if kind not in LAYOUTS]:
+            report.error("files", f"there is no table {listing(unknown)}", f"Use {listing(LAYOUTS, shown=10)}.")
+        for kind in ("utility", *(kind for kind in LAYOUTS if kind not in ("config", "utility"))):
+            self._load(kind, options)
+        if self.inventory:
+            found = {kind for kind, _ in self.opened} | self.unreadable
+            for kind in (kind for kind in LAYOUTS if kind not in found and not (kind in TRIPS and found & {*TRIPS})):
+                self._load(kind, options, stand_in=True)
+            self.inventory.account_for_the_rest(options, self.given)
+        if "links" not in self.unreadable and not len(tables["links"].frame.columns):
+            raise refusal(str(self.folder or "links"), "there is no link table", "Add link.csv or a TNTP network.")
+        if self.unreadable & {"links", "nodes", "config"}:
+            report.raise_errors()
+        renamed = {old for _, table in self.opened for old in table.declared.get("renamed", ())}
+        if not self.unreadable and (unused := [old for old in options.rename or {} if old not in renamed]):
+            report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")
+        declared = [(table.name, table.declared) for table in tables.values()]
+        options = self._options(self._implied(self._options(*declared, config)), *declared, config)
+        name = config[1].get("dataset_name") or (self.folder.resolve().name if self.folder else "study")
+        return assemble(name, tables, options, report, complete=not self.unreadable)
 
-    def merged_options(*layers: tuple[str, Mapping[str, Any]]) -> Options:
+    def account(self) -> None:
+        entries: dict[str, list[str]] = {}
+        for kind, table in self.opened:
+            lines = [f"{kind}, {len(table):,} row{'s' * (len(table) != 1)}", *table.account()]
+            entries.setdefault(table.name, []).append("\n    ".join(lines))
+        self.report.account |= {name: "\n  and ".join(texts) for name, texts in entries.items()}
+
+    def _options(self, *layers: tuple[str, Mapping[str, Any]]) -> Options:
         options = Options()
-        for file, values in (*layers, ("options", keywords)):
-            options = options.updated(values, file, report)
+        for file, values in (*layers, ("options", self.keywords)):
+            options = options.updated(values, file, self.report)
         return options
 
-    config = load("config", replace(merged_options(), rename=None))
-    settings = _read_config(config)
-    options = merged_options((config.name, settings))
-    tables = {kind: load(kind, options) for kind in LAYOUTS if kind != "config"}
-    if "links" not in unreadable and not len(tables["links"].frame.columns):
-        raise refusal(str(folder or "links"), "there is no link table", "Add link.csv or a TNTP network.")
-    if unreadable & {"links", "nodes", "config"}:
-        report.raise_errors()
-    options = merged_options(*((table.name, table.declared) for table in tables.values()), (config.name, settings))
-    renamed = {old for table in tables.values() for old in table.declared.get("renamed", ())}
-    if not unreadable and (unused := [old for old in options.rename or {} if old not in renamed]):
-        report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")
-    name = settings.get("dataset_name") or (folder.resolve().name if folder else "study")
-    return _assemble(name, tables, options, report, complete=not unreadable)
+    def _implied(self, options: Options) -> tuple[str, dict[str, Any]]:
+        """The options that units in the headers imply, where they are not given."""
+        links, counts = self.tables["links"], self.tables["observations"]
+        implied: dict[str, Any] = {"speed_unit": links.units.get("free_speed")}
+        if not options.speed_unit:
+            implied["length_unit"] = links.units.get("length")
+        if (options.flow_unit or counts.units.get("flow")) == "day" and options.period_hours != 24:
+            implied["period_hours"] = 24
+            if self._options(("", implied), ("", _read_config(self.tables["config"]))).period_hours == 24:
+                self.report.notice(counts.name, "its counts are daily, so period_hours is taken as 24")
+        return links.name, implied
+
+    def _load(self, kind: str, options: Options, *, stand_in: bool = False) -> None:
+        self.unreadable.add(kind)
+        with self.report.collecting():
+            sources = [self.given[kind]] if kind in self.given else []
+            if not sources and self.inventory:
+                sources = (self.inventory.stand_in if stand_in else self.inventory.find)(kind, options)
+            self.report.account |= {_label(source): f"{kind}, refused" for source in sources}
+            features = {standard_name(name) for name in self.tables["utility"].text("feature").dropna()}
+            if opened := [open_table(kind, source, options, self.report, features) for source in sources]:
+                if kind == "observations" and opened[0].name == self.tables["links"].name:
+                    opened[0] = _counts_of_links(opened[0])
+                self.opened += [(kind, table) for table in opened]
+                self.tables[kind] = joined(opened)
+            self.unreadable.remove(kind)
+
+
+def _label(source: Any) -> str:
+    return str(source) if isinstance(source, Part) else Path(source).name if isinstance(source, str | Path) else ""
+
+
+def _counts_of_links(table: Table) -> Table:
+    """The link table as observations: its speeds, times and features describe the roads."""
+    kept = [column for column in table.frame if column in ("link_id", *ENDS, "flow", "sensor_id")]
+    kept += ["direction_code"] * ("each_cell" in table.declared)
+    return replace(table, frame=table.frame[kept]).keep(table.text("flow").notna())
 
 
 def _read_config(table: Table) -> dict[str, Any]:
@@ -113,74 +170,10 @@ def _read_config(table: Table) -> dict[str, Any]:
         table.report.error(
             table.name, f"it has {len(table)} rows", "Write the names in a header and values in one row."
         )
-    if unknown := [column for column in table.frame if column not in LAYOUTS["config"].columns]:
+    layout = LAYOUTS["config"]
+    if unknown := [column for column in table.frame if column not in (*layout.columns, *layout.unused.split())]:
         table.report.notice(table.name, f"unknown columns are not used: {listing(unknown)}", "Check their spelling.")
     if len(table) != 1:
         return {}
-    cells = {column: table.frame[column].iloc[0] for column in table.frame if table.text(column).notna().all()}
+    cells = {column: table.frame[column].iloc[0] for column in layout.columns if table.text(column).notna().all()}
     return {column: cell.strip() if isinstance(cell, str) else cell for column, cell in cells.items()}
-
-
-def _assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
-    """Checks that compare tables are skipped where an earlier error would make them mislead."""
-    files = {kind: table.name for kind, table in tables.items()}
-    network = read_network(tables["links"], tables["nodes"], tables["geometry"], options)
-    if "unlabelled_zones" in tables["demand"].declared:
-        tables["demand"] = label_by_position(tables["demand"], network)
-    named = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
-    network = place_zones(network, pd.concat([*named, tables["generation"].ids("zone_id")]), tables["nodes"])
-    demand = read_demand(tables["demand"], network)
-    generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
-    observations, sample_features = read_observations(tables["observations"], network, options)
-    errors = report.errors
-    paths = read_paths(tables["paths"], network)
-    routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
-    study = Study(
-        name=str(name),
-        links=network.links,
-        nodes=network.nodes,
-        demand=demand,
-        generation=generation,
-        observations=observations,
-        paths=paths,
-        utility=read_utility(tables["utility"], (*network.link_features, *sample_features)),
-        periods=(),
-        link_features=network.link_features,
-        node_features=network.node_features,
-        sample_features=sample_features,
-        period_hours=options.period_hours,
-        demand_period=clean_periods(pd.Series([options.demand_period])).item(),
-        crs=options.crs,
-        speed_unit=options.units[1],
-    )
-    study = _with_periods(study, files, options, report)
-    if study.demand.empty and not study.generation.trips.any():
-        if complete and not report.errors:
-            report.notice(files["demand"], "the study has no trips", "Add demand.csv or generation.csv to fit it.")
-    elif routable and network.nodes.node_id.is_unique:
-        study = check_connectivity(study, files, options.drop_unreachable, report)
-    return study
-
-
-def _with_periods(study: Study, files: dict[str, str], options: Options, report: Report) -> Study:
-    """The periods are those observed, or else those of the trips."""
-    trips: dict[str, Any] = {"demand": study.demand, "generation": study.generation}
-    supplied = {*study.demand.period.unique(), *study.generation.period[study.generation.trips > 0].unique()}
-    periods = set(study.observations.period.unique())
-    if not periods:
-        periods = {p for p in supplied if p and not (options.hours and p.isdecimal() and int(p) not in options.hours)}
-    periods = periods or {study.demand_period or "all"}
-    if supplied and "" not in supplied and (bare := in_natural_order(periods - supplied)):
-        message = f"no demand is given for period {listing(bare)}, only for {listing(in_natural_order(supplied))}"
-        report.error(files["observations"], message, "Add its trips, or choose periods with the hours option.")
-    for kind, table in trips.items():
-        wanted = table.period.isin([*periods, ""])
-        if not wanted.all():
-            others = listing(in_natural_order(table.period[~wanted].unique()))
-            report.notice(files[kind], f"period {others} is left out, as it is not observed or not chosen")
-            trips[kind] = table[wanted].reset_index(drop=True)
-    ordered = tuple(in_natural_order(periods))
-    if study.demand_period and study.demand_period not in periods:
-        message = f"demand_period {study.demand_period} is not among the periods {listing(ordered)}"
-        report.error("options", message, "Name one of them, or leave it blank.")
-    return replace(study, periods=ordered, **trips)

@@ -10,6 +10,7 @@ ROWS = {
     "links": 1_000_000,
     "nodes": 1_000_000,
     "geometry": 1_000_000,
+    "use_group": 1_000,
     "demand": PAIRS,
     "generation": 1_000_000,
     "observations": 20_000_000,

@@ -1,5 +1,6 @@
 """The node and link tables to a directed road network."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,19 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io import roads, shapes
+from mate.io import access, roads, shapes
 from mate.io.columns import LAYOUTS
+from mate.io.directions import ENDS, directed_rows, end_keys
 from mate.io.formats import tntp
-from mate.io.options import BOOLEANS, Options
-from mate.io.report import listing
+from mate.io.options import Options
 from mate.io.table import Table, positions
-from mate.study import SOURCES
+from mate.io.vocabulary import WORDS, each, mentions, truth
 from mate.study.geometry import coordinate_system
-
-CAR_USES = (
-    r"(?i)(?:^|[\s,;|])(?:all|any|auto|autos|car|cars|sov|hov\d?\+?|drive|motor_?vehicle|vehicle|a|c)(?:$|[\s,;|])"
-)
-ENDS = ["from_node_id", "to_node_id"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +25,9 @@ class RoadNetwork:
     link_features: tuple[str, ...]
     node_features: tuple[str, ...]
     closed: pd.DataFrame  # ids and ends of the links that cars may not use
-    two_way: np.ndarray  # marks the first direction of an undirected link; the other is the next row
+    twins: np.ndarray  # for each link, the row of the other direction if that has the same id, or -1
+    against: np.ndarray  # whether a link runs from the second node of its row in the file to the first
+    closed_for_lanes: bool  # whether a link is closed only for having no lanes
 
     def node_rows(self, ids: pd.Series) -> np.ndarray:
         return positions(ids, self.nodes.node_id)
@@ -46,20 +44,25 @@ class RoadNetwork:
         return np.where(found < 0, -1, first[found]), (found >= 0) & (counts[found] > 1)
 
 
-def read_network(table: Table, node_table: Table, shape_table: Table, options: Options) -> RoadNetwork:
-    links = pd.DataFrame({column: table.ids(column) for column in ("link_id", *ENDS)})
-    repeated = links.link_id.duplicated(keep=False) & links.link_id.notna()
-    table.flag(repeated, "link_id is repeated", "Give each row its own id.", "link_id")
-    uses = table.text("allowed_uses")
-    allowed = (uses.isna() | uses.str.contains(CAR_USES)).to_numpy()
-    message, remedy = "links closed to cars are left out", "To keep one, add auto to its allowed_uses."
-    table.flag(~allowed, message, remedy, ["link_id", "allowed_uses"], fatal=False)
-    closed, links, table = links[~allowed], links[allowed].reset_index(drop=True), table.keep(allowed)
+def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_close: bool) -> RoadNetwork:
+    table, node_table = tables["links"], tables["nodes"]
+    if "link_id" not in table:
+        table = _with_ids(table)
+    table, footpaths = _without(table, access.closed_to_cars(table, tables["use_group"]))
+    table, against = directed_rows(table)
+    shut = access.closed_to_cars(table, tables["use_group"])  # by what one direction alone says
+    no_lanes = access.without_lanes(table) & ~shut & zero_lanes_close
+    message, remedy = "links with no lanes are closed to cars and left out", "Leave lanes blank if it is unknown."
+    table.flag(no_lanes, message, remedy, ["link_id", *ENDS], fatal=False)
+    table, closed = _without(table, shut | no_lanes)
+    against = against[~(shut | no_lanes)]
     if not len(table):
         table.report.error(table.name, "it holds no links that cars may use", "Add the roads of the study area.")
         table.report.raise_errors()
+    links = _keys(table)
 
-    lines = shapes.read_lines(table, shape_table, options.crs)
+    lines = shapes.read_lines(table, tables["geometry"], options.crs)
+    lines = np.where(against, shapely.reverse(lines), lines)
     if not len(node_table):
         node_table = _implied_nodes(links, lines, table)
     if "first_through_node" in table.declared:
@@ -75,13 +78,34 @@ def read_network(table: Table, node_table: Table, shape_table: Table, options: O
     features = _link_features(table)
     attributes = roads.read_attributes(table, shapes.ground_miles(lines, tails, heads, options.crs), options)
     links = pd.concat([links, attributes, shapes.as_text(lines).rename("geometry"), features], axis=1)
+    closed, twins = pd.concat([footpaths, closed]), _twins(table, links)
+    return RoadNetwork(links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()))
 
-    two_way = _two_way(table, links)
-    back = links[two_way].rename(columns=dict(zip(ENDS, ENDS[::-1], strict=True)))
-    back["geometry"] = shapes.as_text(shapely.reverse(lines[two_way])).array
-    links = pd.concat([links, back]).sort_index(kind="stable")
-    first_of_two = links.index.duplicated(keep="last")
-    return RoadNetwork(links.reset_index(drop=True), nodes, tuple(features), node_features, closed, first_of_two)
+
+def _keys(table: Table) -> pd.DataFrame:
+    return pd.DataFrame({column: table.ids(column) for column in ("link_id", *ENDS)})
+
+
+def _without(table: Table, closed: np.ndarray) -> tuple[Table, pd.DataFrame]:
+    return table.keep(~closed), _keys(table)[closed]
+
+
+def _with_ids(table: Table) -> Table:
+    """Ids made of the end nodes cannot be mistaken for another table's numbers, and survive a change of row order."""
+    ids = table.ids(ENDS[0]) + "-" + table.ids(ENDS[1])
+    number = ids.groupby(ids.fillna("")).cumcount() + 1
+    ids = ids.mask(number > 1, ids + "#" + number.astype("str"))
+    table.report.notice(table.name, "it has no link_id, so each link is named by its end nodes, as in 5-6")
+    return table.assign(link_id=ids)
+
+
+def _twins(table: Table, links: pd.DataFrame) -> np.ndarray:
+    forward, backward = (links.link_id + "\n" + keys for keys in end_keys(links))
+    twins = np.where(forward == backward, -1, positions(backward, forward))
+    rows_of_id = links.link_id.map(links.link_id.value_counts())
+    remedy = "Give each row its own id. Only the two directions of one street may share one."
+    table.flag(rows_of_id > 1 + (twins >= 0), "link_id is repeated", remedy, "link_id")
+    return twins
 
 
 def _implied_nodes(links: pd.DataFrame, lines: np.ndarray, table: Table) -> Table:
@@ -104,8 +128,9 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
         outside = ((x.abs() > 360) | (y.abs() > 90)) & coordinate_system(options.crs).is_geographic
         message = f"coordinates are not the longitude (x) and latitude (y) that {options.crs} needs"
         table.flag(outside, message, "Swap them or correct crs.", ["x_coord", "y_coord"])
-    features = table.features(LAYOUTS["nodes"].columns)
-    centroid = table.text("node_type").str.lower().str.contains("centroid")
+    features = table.features(LAYOUTS["nodes"].is_bookkeeping)
+    centroid = each(table.text("node_type"), lambda text: mentions(text, WORDS["centroid"]))
+    centroid |= each(table.text("centroid_flag"), lambda text: truth(text) != 0)  # TransCAD puts the zone's id there
     nodes = pd.DataFrame(
         {"node_id": ids, "x_coord": x, "y_coord": y, "zone_id": table.ids("zone_id", required=False)}
     ).assign(centroid=centroid)
@@ -113,27 +138,9 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
 
 
 def _link_features(table: Table) -> pd.DataFrame:
-    if measured := [column for column in (*SOURCES, "speed") if column in table]:
-        remedy = "Put measurements in the observations, and free-flow values in free_speed or free_flow_time."
-        table.report.notice(table.name, f"columns that are not used: {listing(measured)}", remedy)
-    features = table.features([*LAYOUTS["links"].columns, *measured, "toll"])
+    features = table.features(LAYOUTS["links"].is_bookkeeping)
     for name in features:
         median = features[name].median()
         table.flag(features[name].isna(), f"blank {name} is taken as the median, {median:g}", fatal=False)
     features = features.fillna(features.median())
     return features.assign(toll=table.numbers("toll").fillna(0)) if "toll" in table else features
-
-
-def _two_way(table: Table, links: pd.DataFrame) -> np.ndarray:
-    words = table.ids("directed", required=False).str.lower()
-    directed = words.map(BOOLEANS)
-    table.flag(words.notna() & directed.isna(), "directed is neither true nor false", "Correct it.", "directed")
-    unstated = words.isna() & ("directed" in table or table.ids("dir_flag", required=False) == "0")
-    remedy = "Set directed to false for a row that stands for both directions."
-    table.flag(unstated, "directed is not given, so the row is taken as one-way", remedy, fatal=False)
-    two_way = (directed.eq(False) & (links.from_node_id != links.to_node_id)).to_numpy()
-    if two_way.any():
-        has_opposite = pd.MultiIndex.from_frame(links[ENDS[::-1]]).isin(pd.MultiIndex.from_frame(links[ENDS]))
-        message = "undirected links would be doubled, since another row holds the opposite direction"
-        table.flag(two_way & has_opposite, message, "Set directed to true, or keep one row of each pair.", "link_id")
-    return two_way

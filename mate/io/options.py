@@ -9,32 +9,24 @@ from typing import Any
 from pandas.api.types import is_list_like
 
 from mate.io.report import Report
-from mate.study import KILOMETRES_PER_MILE
+from mate.io.vocabulary import truth, unit_named
 from mate.study.geometry import coordinate_system
 
-MILES = {"mile": 1.0, "km": 1 / KILOMETRES_PER_MILE, "metre": 0.001 / KILOMETRES_PER_MILE, "foot": 1 / 5280}
-MPH = {"mph": 1.0, "km/h": 1 / KILOMETRES_PER_MILE}
-MINUTES = {"minute": 1.0, "hour": 60.0, "second": 1 / 60}
-BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
-SPELLINGS = {
-    "mile": "mi miles",
-    "km": "kilometer kilometers kilometre kilometres",
-    "metre": "m meter meters metres",
-    "foot": "ft feet",
-    "mph": "mi/h",
-    "km/h": "kph kmh kmph km/hr",
-    "minute": "min minutes",
-    "hour": "h hr hours",
-    "second": "s sec seconds",
-    ".": "point",
-    ",": "comma",
-}
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+METRIC = ("km", "metre", "km/h", "m/s")
 
 
-def _one_of(*choices: str) -> Callable[[Any], str]:
-    spellings = {word: choice for choice in choices for word in (choice, *SPELLINGS[choice].split())}
-    return lambda value: spellings[str(value).strip().lower()]
+def _unit(dimension: str, *refused: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        if (unit := unit_named(value, dimension)) is None or unit in refused:
+            raise ValueError(value)
+        return unit
+
+    return parse
+
+
+def _mark(value: Any) -> str:
+    return {".": ".", "point": ".", ",": ",", "comma": ","}[str(value).strip().lower()]
 
 
 def _parse_ranges(value: Any, size: int, position: Callable[[str], int]) -> tuple[int, ...]:
@@ -56,17 +48,27 @@ def _weekdays(value: Any) -> tuple[int, ...]:
     return _parse_ranges(value, 7, lambda word: WEEKDAYS.index(word[:3]))
 
 
-def _pairs(value: Any) -> dict[str, str]:
-    items = value.items() if isinstance(value, Mapping) else (part.split("=") for part in re.split("[;,]", value))
-    return {str(key).strip(): str(item).strip() for key, item in items}
+def _items(value: Any) -> list[tuple[str, str]]:
+    """The pairs of a mapping or of `a=1,b=2`, in which a key may be repeated."""
+    items: list[Any]
+    if isinstance(value, Mapping):
+        items = [(key, item) for key, given in value.items() for item in (given if is_list_like(given) else [given])]
+    else:
+        items = [part.split("=") for part in re.split("[;,]", value)]
+    return [(str(key).strip(), str(item).strip()) for key, item in items]
 
 
-def _matrices(value: Any) -> dict[str, str]:
-    return _pairs(value) if isinstance(value, Mapping) or "=" in str(value) else {"": str(value)}
+def _matrices(value: Any) -> list[tuple[str, str]]:
+    named = isinstance(value, Mapping) or "=" in str(value)
+    return _items(value if named else {"": value})
+
+
+def _numbers(value: Any) -> tuple[float, ...]:
+    return tuple(map(float, value if is_list_like(value) else re.split(r"[,;\s]+", str(value).strip())))
 
 
 def parse_boolean(value: Any) -> bool:
-    return BOOLEANS[str(value).strip().lower().removesuffix(".0")]
+    return {1.0: True, 0.0: False}[truth(value)]
 
 
 def _positive(value: Any) -> float:
@@ -90,22 +92,29 @@ def _option(parse: Callable[[Any], Any], meaning: str, default: Any = None) -> A
 
 @dataclass(frozen=True)
 class Options:
-    length_unit: str | None = _option(_one_of(*MILES), "the unit of link lengths: mile, km, metre or foot")
-    speed_unit: str | None = _option(_one_of(*MPH), "the unit of speeds: mph or km/h")
-    time_unit: str | None = _option(_one_of(*MINUTES), "the unit of free_flow_time: minute, hour or second")
+    length_unit: str | None = _option(_unit("length"), "the unit of link lengths: mile, km, metre, foot or yard")
+    speed_unit: str | None = _option(_unit("speed"), "the unit of speeds: mph, km/h, m/s, ft/s or ft/min")
+    time_unit: str | None = _option(_unit("time"), "the unit of free_flow_time: minute, hour or second")
     crs: str | None = _option(_crs, "the coordinate system, such as EPSG:4326")
     period_hours: float = _option(_positive, "the length of a period in hours", 1.0)
     demand_period: str = _option(str, "the period that a demand table without periods describes", "")
     weekdays: Sequence[int] | None = _option(_weekdays, "the days to keep, such as tue-thu or sat,sun")
     hours: Sequence[int] | None = _option(_hours, "the hours to keep, from 0 to 23, such as 7-9,16-18")
     count_minutes: float | None = _option(_positive, "the minutes that a count with a timestamp covers")
-    rename: Mapping[str, str] | None = _option(_pairs, "columns to rename, such as Vol=flow,nodes.ID=node_id")
+    rename: Mapping[str, str] | None = _option(
+        lambda value: dict(_items(value)), "columns to rename, such as Vol=flow,nodes.ID=node_id"
+    )
     day_first: bool | None = _option(parse_boolean, "true if 01/02/2024 is 1 February, false if it is 2 January")
-    decimal: str | None = _option(_one_of(".", ","), "the decimal mark where a file is ambiguous: point or comma")
+    decimal: str | None = _option(_mark, "the decimal mark where a file is ambiguous: point or comma")
     encoding: str | None = _option(_encoding, "the code page of files that are not Unicode, such as cp1250")
-    omx_matrix: Mapping[str, str] | None = _option(_matrices, "an OMX matrix, or one a period, such as 8=am,17=pm")
+    omx_matrix: Sequence[tuple[str, str]] | None = _option(_matrices, "OMX matrices, such as cars or 8=am,17=pm+vans")
     omx_lookup: str | None = _option(str, "the OMX lookup that holds the zone ids")
     drop_unreachable: bool = _option(parse_boolean, "true to leave out trips that have no path", False)
+    files: Sequence[tuple[str, str]] | None = _option(_items, "the files of tables, such as observations=counts_*.csv")
+    capacity_per: str | None = _option(_unit("capacity", "hour"), "what a capacity is for: a lane or the link")
+    flow_unit: str | None = _option(_unit("flow"), "what a flow is: a count, or a rate per hour or day")
+    stamps: str | None = _option(_unit("stamp", "utc"), "what an observation's time marks: the start or the end")
+    missing: Sequence[float] = _option(_numbers, "values that stand for no observation, such as 0,9999", ())
 
     def updated(self, values: Mapping[str, Any], file: str, report: Report) -> "Options":
         """These options with the given ones parsed and laid over them. None means not given."""
@@ -126,9 +135,8 @@ class Options:
     @property
     def units(self) -> tuple[str, str]:
         """The units of length and speed. One that is not given follows the other."""
-        metric = self.length_unit in ("km", "metre")
-        speed = self.speed_unit or ("km/h" if metric else "mph")
-        return self.length_unit or ("mile" if speed == "mph" else "km"), speed
+        speed = self.speed_unit or ("km/h" if self.length_unit in METRIC else "mph")
+        return self.length_unit or {"km/h": "km", "m/s": "metre"}.get(speed, "mile"), speed
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))

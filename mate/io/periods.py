@@ -1,42 +1,49 @@
 """When each observation was made: its date and period, and the choice of days and hours."""
 
+import re
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
-from mate.io.dates import format_dates, parse_dates
+from mate.io.dates import DAY, clean_periods, clock_minutes, clock_names, clock_span, format_dates, parse_dates
 from mate.io.options import Options
-from mate.io.table import Table, clean_periods
+from mate.io.report import listing
+from mate.io.stamps import read_starts
+from mate.io.table import Table
+from mate.io.vocabulary import each, is_one_of
 
-DAY = 24 * 60
-CLOCK_ONLY = r"(?i)\d{1,2}:\d\d(:\d\d)? ?([ap]m)?"
-NO_DATE = "1900-01-01"
+FIRST_DATED_MINUTE = (pd.Timestamp("1901-01-01") - pd.Timestamp(0)) / pd.Timedelta(minutes=1)
 
 
-def read_samples(table: Table, options: Options) -> pd.DataFrame:
-    """For each row `date`, `period`, `minute` (its timestamp as a number, or NaN) and whether it is `chosen`."""
-    stamps, timed = _read_stamps(table, options)
-    period, labels = clean_periods(table.text("period")), table.ids("date", required=False).mask(timed)
+def read_samples(table: Table, options: Options, trip_periods: Collection[str]) -> pd.DataFrame:
+    """For each row `date`, `period`, whether it is `chosen`, and the `minute` and `minutes` of `read_starts`."""
+    starts = read_starts(table, options)
+    minute, timed = starts.minute, starts.timed
+    period, labels = _named_periods(table, options, trip_periods), table.ids("date", required=False).mask(timed)
+    if not timed.any() and (period == "").all():
+        period[:] = next(iter(trip_periods)) if len(trip_periods) == 1 else "all"
+        message = (
+            f"it gives no time of day, so its rows are taken as the period {period[0]}, of {options.period_hours:g} h"
+        )
+        table.report.notice(table.name, message, "If that is wrong, add timestamp or period, or set period_hours.")
     table.flag(~timed & (period == ""), "neither a time nor a period is given", "Fill one in or remove the row.")
     days = parse_dates(table, "date", labels, options.day_first)
     if days.notna().any():  # otherwise they are only names of samples
         table.flag(labels.notna() & days.isna(), "date cannot be read", "Write it as 2024-03-12.", "date")
-    minute = (stamps - pd.Timestamp(0)) / pd.Timedelta(minutes=1)
-    hour = stamps.dt.hour
-    if stamps.notna().any():
+    if minute.notna().any():
         start = _period_starts(minute, options)
-        codes, clocks = pd.factorize(start % DAY)
-        names = [f"{int(clock) // 60}:{int(clock) % 60:02}".removesuffix(":00") for clock in clocks]
-        derived = pd.Series(pd.array(names, dtype="str").take(codes, allow_fill=True))
-        message = "period differs from the time's own, which is used"
-        table.flag(stamps.notna() & (period != "") & (period != derived), message, show="period", fatal=False)
+        derived = clock_names(start)
+        differs = minute.notna() & (period != "") & (clean_periods(period, derived.dropna().unique()) != derived)
+        table.flag(differs, "period differs from the time's own, which is used", show="period", fatal=False)
         period = derived.fillna(period)
-        days = days.fillna(pd.to_datetime(start * 60, unit="s").where(stamps.dt.year > 1900))
-    chosen = (period != "") & (stamps.notna() | ~timed)
+        days = days.fillna(pd.to_datetime((start * 60).where(start > FIRST_DATED_MINUTE), unit="s"))
+    chosen = (period != "") & (minute.notna() | ~timed)
     if options.weekdays:
         table.flag(chosen & days.isna(), "weekdays cannot be chosen without a date", "Add dates or drop the option.")
         chosen &= days.dt.day_of_week.isin(options.weekdays)
     if options.hours:
-        hour = hour.fillna(pd.to_numeric(period[hour.isna()].str.replace(":.*", "", regex=True), errors="coerce"))
+        hour = (minute % DAY // 60).fillna(pd.Series(each(period, lambda name: clock_span(name)[0] // 60, np.nan)))
         message = "hours cannot be chosen where the period is not an hour"
         table.flag(chosen & hour.isna(), message, "Give timestamps or drop the option.", "period")
         chosen &= hour.isin(options.hours)
@@ -44,33 +51,37 @@ def read_samples(table: Table, options: Options) -> pd.DataFrame:
         message = f"{chosen.sum():,} of {len(table):,} rows are in the chosen weekdays and hours"
         table.report.add(table.name, message, "" if chosen.any() else "Choose others.", fatal=not chosen.any())
     date = format_dates(days).fillna(labels).fillna("")
-    return pd.DataFrame({"date": date, "period": period, "minute": minute, "chosen": chosen})
+    return starts.assign(date=date, period=clean_periods(period, trip_periods), chosen=chosen)
 
 
-def _read_stamps(table: Table, options: Options) -> tuple[pd.Series, pd.Series]:
-    """Each row's time, and whether it gives one at all."""
-    column = "time" if "timestamp" not in table and "period" not in table else "timestamp"
-    if column in table and pd.api.types.is_datetime64_any_dtype(stamps := table.frame[column]):
-        if str(stamps.dt.tz) == "UTC":
-            table.report.notice(table.name, f"{column} is in UTC, and so are the periods", "Convert it to local time.")
-        stamps = stamps.dt.tz_localize(None)
-        timed = stamps.notna()
-    else:
-        text = table.text(column)
-        distinct = pd.Series(text.unique())
-        timed, clock_only = text.notna(), text.isin(distinct[distinct.str.fullmatch(CLOCK_ONLY)])
-        if clock_only.any():
-            dates = table.ids("date", required=False)
-            days = parse_dates(table, "date", dates, options.day_first)
-            table.flag(dates.notna() & days.isna(), "date cannot be read", "Write it as 2024-03-12.", "date")
-            text = text.mask(clock_only, format_dates(days).fillna(NO_DATE) + " " + text)
-        stamps = parse_dates(table, column, text, options.day_first)
-        table.flag(timed & stamps.isna(), f"{column} cannot be read", "Write it as 2024-03-12 08:00.", column)
-    known = stamps.dropna()
-    if len(known) and options.period_hours < 24 and (known == known.dt.normalize()).all():
-        message = f"{column} holds no time of day, so all rows are taken as the period that starts at midnight"
-        table.report.notice(table.name, message, "For daily counts set period_hours to 24.")
-    return stamps, timed
+def _named_periods(table: Table, options: Options, trip_periods: Collection[str]) -> pd.Series:
+    """The period column, with hours that are named by their end moved to their start."""
+    period = clean_periods(table.text("period"))
+    names = [name for name in period.unique() if name]
+    if odd := [name for name in names if _minutes_in_name(name) not in (None, options.period_minutes)]:
+        message = f"period {listing(odd)} does not sound {options.period_hours:g} h long, as periods are taken to be"
+        table.report.notice(table.name, message, "Set period_hours, to 24 for daily counts.")
+    clocks = pd.Series([clock_minutes(name) for name in names], names, dtype=float)
+    if not names or clocks.isna().any():
+        return period
+    marks = options.stamps or table.units.get("period")
+    if not marks and clocks.max() == DAY and clocks.min() > 0 and 1 < len(names) <= DAY / options.period_minutes:
+        # Trips that have periods may number them in the same way.
+        marks = "start" if trip_periods and not set(trip_periods) & {"0"} else "end"
+        taken = "so each is taken as an end" if marks == "end" else "as ends do, but are kept to match the trips"
+        table.report.notice(table.name, f"periods run up to 24 with no 0, {taken}", "Set stamps to end or start.")
+    if marks != "end":
+        return period
+    table.uses["period"] = "the end of each period"
+    return period.map(clock_names(clocks - options.period_minutes)).fillna("").astype("str")
+
+
+def _minutes_in_name(period: str) -> float | None:
+    """The length that a name such as `07:00-09:00`, `daily` or `2024` suggests."""
+    if is_one_of(period, "daily") or re.fullmatch(r"(199|20[0-4])\d", period):
+        return DAY
+    minutes = clock_span(period)[1]
+    return None if np.isnan(minutes) else minutes
 
 
 def _period_starts(minute: pd.Series, options: Options) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Collects what is wrong with a study, so that all of it is told at once."""
+"""Collects what was read and what is wrong with a study, so that all of it is told at once."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,13 +24,14 @@ def refusal(file: str, message: str, remedy: str) -> StudyError:
 class Report:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
+        self.account: dict[str, str] = {}  # what became of each file and its columns
 
     @property
     def errors(self) -> int:
         return sum(problem.fatal for problem in self.problems)
 
     def add(self, file: str, message: str, remedy: str = "", *, fatal: bool) -> None:
-        if (problem := Problem(file, message, remedy, fatal)) not in self.problems:
+        if (problem := Problem(file, message, remedy, bool(fatal))) not in self.problems:
             self.problems.append(problem)
 
     def error(self, file: str, message: str, remedy: str) -> None:

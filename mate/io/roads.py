@@ -1,41 +1,44 @@
-"""Lengths, free-flow times and capacities of links: units, defaults and plausibility."""
+"""Lengths, free-flow times and capacities of links, with their units and defaults."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from mate.io.options import MILES, MINUTES, MPH, Options
+from mate.io import plausibility
+from mate.io.options import METRIC, Options
+from mate.io.plausibility import LANE_CEILING, MPH
 from mate.io.report import listing
 from mate.io.table import Table
+from mate.io.vocabulary import VOCABULARY, WORDS, each, mentions, truth
 
-# The first pattern found in a facility type gives its speed (mph) and capacity (vehicles per lane per hour).
-DEFAULTS = {
-    "connector": (25, np.inf),
-    "ramp|_link": (35, 1500),
-    "freeway|motorway|interstate": (65, 2000),
-    "expressway|highway|trunk": (50, 1500),
-    "principal|major.arterial|primary": (40, 900),
-    "arterial|secondary": (35, 800),
-    "collector|tertiary": (30, 700),
-    "local|residential|service|living|unclassified": (25, 500),
-    "": (30, 800),
-}
-PLAUSIBLE_MPH = (2, 120)
-PLAUSIBLE_LENGTH_RATIO = 1.5  # below the 1.61 of kilometres taken for miles
-LONGEST_TYPICAL_MILES = 50
+# Speed (mph) and capacity (vehicles per lane per hour) where the road classes of the vocabulary do not apply.
+CONNECTOR_MPH = 25
+UNKNOWN_CLASS = (30, 800)
+
+
+def road_class(facility_type: str) -> list[float] | None:
+    """The default speed and capacity of the first class that the text names."""
+    return next((usual for words, usual in VOCABULARY["road_classes"].items() if mentions(facility_type, words)), None)
+
+
+def connectors(table: Table) -> np.ndarray:
+    """Whether each link ties a zone to the roads. A freeway connector does not."""
+
+    def named(text: str) -> bool:
+        return mentions(text, WORDS["connector"]) and (mentions(text, WORDS["zonal"]) or road_class(text) is None)
+
+    return each(table.text("facility_type"), named) | (each(table.text("connector_flag"), truth, np.nan) == 1)
 
 
 def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> pd.DataFrame:
-    length_unit, speed_unit = options.units
-    if not (options.length_unit or options.speed_unit) and ("length" in table or "free_speed" in table):
-        message = "no units are given, so lengths are taken as miles and speeds as mph"
-        table.report.notice(table.name, message, "Set length_unit and speed_unit.")
     facility = table.ids("facility_type", required=False).fillna("")
-    lowered = facility.str.lower()
-    connector = lowered.str.contains("connector")
-    kind = np.argmax([lowered.str.contains(pattern) for pattern in DEFAULTS], axis=0)
-    default_mph, default_capacity = np.array(list(DEFAULTS.values()))[kind].T
+    connector = pd.Series(connectors(table))
+    usual = each(facility, lambda text: road_class(text) or UNKNOWN_CLASS, UNKNOWN_CLASS).astype(float)
+    default_mph, default_capacity = pd.Series(usual[:, 0]).mask(connector, CONNECTOR_MPH), pd.Series(usual[:, 1])
+    length_unit, speed_unit = options.units
 
-    def note_defaults(rows: pd.Series, column: str, values: np.ndarray, unit: str) -> None:
+    def note_defaults(rows: pd.Series, column: str, values: pd.Series, unit: str) -> None:
         if rows.any():
             used = dict(zip(facility[rows], values[rows], strict=True))
             by_type = listing((f"{name or 'no type'} {value:.0f}" for name, value in used.items()), shown=12)
@@ -43,31 +46,44 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
             table.flag(rows, message, f"Give {column} for better results.", fatal=False)
 
     errors = table.report.errors
-    stated = table.numbers("length") * MILES[length_unit]
-    minutes = table.numbers("free_flow_time") * MINUTES[options.time_unit or "minute"]
-    mph = table.numbers("free_speed").replace(0, np.nan) * MPH[speed_unit]
+    stated = table.quantity("length", "length", length_unit)
+    minutes = table.quantity("free_flow_time", "time", options.time_unit or "minute")
+    mph = table.quantity("free_speed", "speed", speed_unit).replace(0, np.nan)
+    if "free_flow_time" in table.lenient:  # other tools write 0 for a time that is to come from the speed
+        minutes = minutes.mask((minutes == 0) & mph.notna() & stated.notna())
+    _note_units(table, options, needs_speeds=minutes.isna() & mph.notna() & ~connector)
+    if minutes.notna().all():
+        table.uses.pop("free_speed", None)
     length = stated.fillna(ground_miles)
     table.flag(stated.isna() & length.notna(), "length is not given, so it is measured on the map", fatal=False)
     if table.report.errors == errors:
         remedy = "Give either, or coordinates with a crs."
         table.flag(minutes.isna() & length.isna(), "neither free_flow_time nor length is given", remedy, "link_id")
     note_defaults(minutes.isna() & mph.isna() & length.notna(), "free_speed", default_mph / MPH[speed_unit], speed_unit)
-    _check_lengths(table, stated.mask(connector), ground_miles, length_unit, sets_times=bool(minutes.isna().any()))
-    minutes = minutes.fillna(60 * length / mph.fillna(pd.Series(default_mph)))
-    _check_speeds(table, (60 * length / minutes).where(~connector & (minutes > 0) & (length > 0)), speed_unit)
+    unit, sets_times = table.units.get("length", length_unit), bool(minutes.isna().any())
+    plausibility.check_lengths(table, stated.mask(connector), ground_miles, unit, sets_times=sets_times)
+    minutes = minutes.fillna(60 * length / mph.fillna(default_mph))
+    plausibility.check_speeds(
+        table, (60 * length / minutes).where(~connector & (minutes > 0) & (length > 0)), speed_unit
+    )
 
     lanes = table.numbers("lanes").replace(0, np.nan)
-    capacity = pd.Series(np.nan, index=lanes.index)
-    capacity[~connector] = table.keep(~connector).numbers("capacity").replace(0, np.nan).to_numpy()
+    given = pd.Series(np.nan, index=lanes.index)
+    roads, _ = table.keep(~connector).without_units("capacity", "capacity", "")
+    given[~connector] = roads.numbers("capacity").replace(0, np.nan).to_numpy()
     if "lanes" in table or "capacity" not in table:
         table.flag(lanes.isna() & ~connector, "lanes is blank or zero, so it is taken as 1", fatal=False)
-    note_defaults(capacity.isna() & ~connector, "capacity", default_capacity, "per lane per hour")
-    capacity = capacity.fillna(pd.Series(default_capacity)) * lanes.fillna(1) * options.period_hours
-    return pd.DataFrame(
+    note_defaults(given.isna() & ~connector, "capacity", default_capacity, "per lane per hour")
+    lanes = lanes.fillna(1)
+    per_lane = _capacity_per(table, given, lanes, facility.where(facility != "", mph.astype(str)), options) == "lane"
+    if "capacity" in table:
+        table.uses["capacity"] = f"vehicles an hour for {'each lane' if per_lane else 'all lanes'}"
+    capacity = (given * lanes if per_lane else given).fillna(default_capacity * lanes) * options.period_hours
+    attributes = pd.DataFrame(
         {
             "length": length,
             "free_flow_time": minutes,
-            "lanes": lanes.fillna(1),
+            "lanes": lanes,
             "capacity": capacity.mask(connector, np.inf),
             "facility_type": facility,
             "connector": connector,
@@ -75,31 +91,45 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
             "bpr_beta": table.numbers("bpr_beta").fillna(4.0),
         }
     )
+    plausibility.check_placeholders(table, attributes, given)
+    return attributes
 
 
-def _check_lengths(table: Table, miles: pd.Series, ground_miles: pd.Series, unit: str, *, sets_times: bool) -> None:
-    ratio = (miles / ground_miles).where((miles > 0) & (ground_miles > 0))
-    if ratio.isna().all():
-        if (typical := miles.dropna().quantile(0.5)) > LONGEST_TYPICAL_MILES:
-            table.report.notice(table.name, f"the typical link is {typical:,.0f} miles long", "Check length_unit.")
-    elif not _near_one(typical := ratio.median()):
-        fitting = [name for name in MILES if _near_one(typical * MILES[name] / MILES[unit])]
-        remedy = f"Set length_unit to {fitting[0]}, which fits." if fitting else "Check length_unit and crs."
-        message = f"lengths read in the unit {unit} are typically {typical:,.4g} times the distances on the map"
-        table.report.add(table.name, message, remedy, fatal=sets_times)
-    else:
-        odd = ((ratio < 0.5) | (ratio > 5)) & ((miles - ground_miles).abs() > 0.25)
-        message = "length is under half or over five times the distance on the map"
-        table.flag(odd, message, "Check the length and the coordinates.", ["link_id", "length"], fatal=False)
+def _note_units(table: Table, options: Options, needs_speeds: pd.Series) -> None:
+    """Say which units were assumed, and whether the speeds look like another."""
+    length_unit, speed_unit = options.units
+    table = replace(table, uses={})
+    plain, speed_units = table.without_units("free_speed", "speed", "")
+    bare_speeds = (speed_units == "") & plain.text("free_speed").notna()
+    bare_lengths = (table.without_units("length", "length", "")[1] == "") & table.text("length").notna()
+    if not (options.length_unit or options.speed_unit) and (bare_lengths.any() or bare_speeds.any()):
+        message = "no units are given, so lengths are taken as miles and speeds as mph"
+        table.report.notice(table.name, message, "Set length_unit and speed_unit.")
+    elif not options.speed_unit and length_unit in METRIC and (bare_speeds & needs_speeds).any():
+        message = f"only the unit of length is given, so speeds are taken as {speed_unit}"
+        table.report.notice(table.name, message, "Set speed_unit.")
+    speeds = plain.numbers("free_speed")[bare_speeds & needs_speeds]
+    plausibility.check_speed_unit(table, speeds, speed_unit)
 
 
-def _near_one(ratio: float) -> bool:
-    return 1 / PLAUSIBLE_LENGTH_RATIO < ratio < PLAUSIBLE_LENGTH_RATIO
-
-
-def _check_speeds(table: Table, mph: pd.Series, unit: str) -> None:
-    slowest, fastest = PLAUSIBLE_MPH
-    if (odd := (mph < slowest) | (mph > fastest)).any():
-        low, high, typical = (speed / MPH[unit] for speed in (slowest, fastest, mph[odd].median()))
-        message = f"free-flow speeds are outside {low:.0f} to {high:.0f} {unit} (typically {typical:,.1f})"
-        table.flag(odd, message, "Check these links, length_unit, speed_unit and time_unit.", "link_id", fatal=False)
+def _capacity_per(table: Table, capacity: pd.Series, lanes: pd.Series, kind: pd.Series, options: Options) -> str:
+    """`lane` or `link`. Among like roads, a link's capacity grows in step with its lanes and a lane's does not."""
+    if (stated := table.units.get("capacity", "hour")) != "hour" or options.capacity_per:
+        return options.capacity_per or stated
+    wide = capacity.notna() & (lanes > 1)
+    if not wide.any():
+        return "lane"
+    logs = np.log(pd.DataFrame({"capacity": capacity, "lanes": lanes})).dropna()
+    logs -= logs.groupby(kind).transform("mean")
+    spread = (logs.lanes**2).sum()
+    growth = (logs.capacity * logs.lanes).sum() / spread if spread > 1e-9 else np.nan
+    beyond_a_lane = (wide & (capacity > LANE_CEILING) & (capacity / lanes <= LANE_CEILING)).sum() / wide.sum()
+    by_direction = "capacity@ab" in table.headers.values()  # TransCAD and AequilibraE give totals
+    if (growth > 0.7 and beyond_a_lane) or (not growth < 0.3 and (by_direction or beyond_a_lane > 0.5)):
+        message = "capacity looks like the total of all lanes, and is read as such"
+        table.report.notice(table.name, message, "Set capacity_per to link to confirm that, or to lane.")
+        return "link"
+    if (growth > 0.7 and logs.capacity.corr(logs.lanes) > 0.8) or beyond_a_lane > 0.1:
+        message = "capacity is multiplied by the lanes, though it looks like the total of all lanes"
+        table.report.notice(table.name, message, "Set capacity_per to link if it is, or to lane.")
+    return "lane"

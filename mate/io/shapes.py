@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io.options import MILES
 from mate.io.table import Table, positions
+from mate.io.vocabulary import SIZES
 from mate.study.geometry import coordinate_system
 
 LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
@@ -15,6 +15,7 @@ NO_SHAPE = np.array(None)
 def read_shapes(table: Table, crs: str | None) -> np.ndarray:
     """The geometry column as Shapely objects in `crs`, with None for blanks."""
     cells = table.frame["geometry"].to_numpy(dtype=object) if "geometry" in table else np.full(len(table), None)
+    table.uses.setdefault("geometry", "")
     shapes = np.where(shapely.is_geometry(cells), cells, NO_SHAPE)
     if "geometry" in table and shapely.is_missing(shapes).all():
         text = table.text("geometry")
@@ -85,7 +86,7 @@ def ground_miles(lines: np.ndarray, tails: np.ndarray, heads: np.ndarray, crs: s
     else:
         metres = np.hypot(*(ends - starts).T) * system.axis_info[0].unit_conversion_factor
     along = np.bincount(owner[1:][inside], metres[len(lines) :], minlength=len(lines))
-    return pd.Series(np.where(shapely.is_missing(lines), metres[: len(lines)], along) * MILES["metre"])
+    return pd.Series(np.where(shapely.is_missing(lines), metres[: len(lines)], along) * SIZES["length"]["metre"])
 
 
 def as_text(lines: np.ndarray) -> pd.Series:

@@ -1,6 +1,6 @@
 """A user's table: its cells as ids and numbers, and problems told by line."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mate.io.report import SHOWN, Report, listing
+from mate.io.vocabulary import SIZES, each, standard_name, unit_named
 
 MISSING = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "(null)", "None", "<NA>", "\\N"]
 NUMBER = {
@@ -19,6 +20,8 @@ NUMBER = {
     ",": r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?",
 }
 SPREADSHEET_ID = r'^(-?\d+)[.,](?:00?|0{4,})$|^="(.*)"$'  # 12.0 and ="007", but 1.000 may be a thousand
+WITH_UNIT = r"^(.*?\d\.?)\s*([^\W\d][^\d]*)$"
+FEATURE = "a feature"
 NOT_QUANTITIES = ("_id", "_sequence", "name", "date", "timestamp", "period", "geometry")
 
 
@@ -48,11 +51,6 @@ def clean_ids(values: pd.Series, padding: str = SPREADSHEET_ID) -> pd.Series:
     return _series(_without(text, [""]).take(pa.array(codes, mask=codes < 0)), values.index)
 
 
-def clean_periods(values: pd.Series) -> pd.Series:
-    """Period names, with `08` and `8:00` as `8`, and "" for a blank."""
-    return clean_ids(values, r"^0?(\d\d?)(?::00){0,2}$|^(\d+)[.,]00?$").fillna("")
-
-
 def in_natural_order(names: Collection[str]) -> list[str]:
     """Numbers and clock times by value, then other names alphabetically."""
     text = pd.Series(sorted(names), dtype="str")
@@ -66,12 +64,16 @@ class Table:
 
     name: str
     frame: pd.DataFrame
-    report: Report
+    report: Report = field(default_factory=Report)
     places: np.ndarray | None = None  # the number by which the user finds each row
     place_word: str = "line"
     separator: str = ""
     decimal: str | None = None
     declared: dict[str, Any] = field(default_factory=dict)  # what the file says of itself, such as its crs
+    units: dict[str, str] = field(default_factory=dict)  # by column, where its header names one
+    lenient: Collection[str] = ()  # columns read under another name, whose bad cells are taken as blank
+    headers: dict[str, str] = field(default_factory=dict)  # the column that each header of the file became
+    uses: dict[str, str] = field(default_factory=dict)  # how each column was read; the table's copies share it
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame
@@ -80,15 +82,36 @@ class Table:
         return len(self.frame)
 
     def keep(self, rows: Any) -> "Table":
+        """The rows of a mask, or those with these numbers."""
         rows = np.asarray(rows)
         places = None if self.places is None else self.places[rows]
-        return replace(self, frame=self.frame[rows].reset_index(drop=True), places=places)
+        return replace(self, frame=self.frame.iloc[rows].reset_index(drop=True), places=places)
+
+    def assign(self, **columns: Any) -> "Table":
+        return replace(self, frame=self.frame.assign(**columns))
+
+    def tagged(self, name: str) -> list[str]:
+        """The columns `name@tag`, of which a table may have several."""
+        return [column for column in self.frame if column.startswith(f"{name}@")]
+
+    def account(self) -> list[str]:
+        """What became of each column of the file, a line for each fate."""
+        fates: dict[str, list[str]] = {}
+        for header, column in self.headers.items():
+            name = column.partition("@")[0]
+            use = self.uses.get(column, self.uses.get(name))
+            fate = "read" if standard_name(header) == name else f"read as {name}"
+            fate = "not used" if use is None else use if use == FEATURE else f"{fate}, {use}".removesuffix(", ")
+            fates.setdefault(fate, []).append(header.strip() or "(no name)")
+        return [f"{listing(headers, shown=40)}: {fate}" for fate, headers in fates.items()]
 
     def flag(self, mask: Any, message: str, remedy: str = "", show: Any = (), *, fatal: bool = True) -> None:
         """Report the rows of `mask`, if any, with their values in the column or columns `show`."""
         rows = np.flatnonzero(mask)
         if not len(rows):
             return
+        if self.places is not None:  # one line of the file may have become several rows
+            rows = rows[~pd.Index(self.places[rows]).duplicated()]
         columns = [column for column in ([show] if isinstance(show, str) else show) if column in self]
         examples = []
         for row in rows[:SHOWN]:
@@ -100,6 +123,10 @@ class Table:
     def text(self, column: str) -> pd.Series:
         if column not in self:
             return _series(pa.nulls(len(self), pa.large_string()), self.frame.index)
+        self.uses.setdefault(column, "")
+        return self._text(column)
+
+    def _text(self, column: str) -> pd.Series:
         return _series(_without(pc.utf8_trim_whitespace(_strings(self.frame[column])), MISSING), self.frame.index)
 
     def ids(self, column: str, *, required: bool = True) -> pd.Series:
@@ -107,6 +134,7 @@ class Table:
             return self.text(column)
         if not required:
             return clean_ids(self.text(column))
+        self.uses.setdefault(column, "")
         ids = clean_ids(self.frame[column])
         self.flag(ids.isna(), f"{column} is blank", "Fill it in or remove the row.")
         return ids
@@ -114,25 +142,52 @@ class Table:
     def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
         if column not in self:
             return pd.Series(np.nan, index=self.frame.index)
+        self.uses.setdefault(column, "")
         values, unreadable = self._parse(column)
-        self.flag(unreadable, f"{column} is not a number", "Correct it, or leave it blank if unknown.", column)
+        fatal, remedy = column not in self.lenient, "Correct it, or leave it blank if unknown."
+        outcome = "" if fatal else ", and is taken as blank"
+        self.flag(unreadable, f"{column} is not a number{outcome}", remedy, column, fatal=fatal)
         if signed:
             return values
-        self.flag(values < 0, f"{column} is negative", "Correct it, or leave it blank if unknown.", column)
+        self.flag(values < 0, f"{column} is negative{outcome}", remedy, column, fatal=fatal)
         return values.mask(values < 0)
 
-    def features(self, other_columns: Collection[str]) -> pd.DataFrame:
-        """The numeric columns that are neither ids nor among `other_columns`."""
+    def without_units(self, column: str, dimension: str, unit: str) -> tuple["Table", np.ndarray]:
+        """The table without units in this column's cells, and each cell's unit: its own, the header's or `unit`."""
+        unit = self.units.get(column, unit)
+        table, units = self, np.full(len(self), unit, dtype=object)
+        if column not in self:
+            return table, units
+        if not pd.api.types.is_numeric_dtype(self.frame[column]):
+            text = self._text(column)
+            if dimension == "time" and (clock := text.str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?")).any():
+                text = text.mask(clock, pd.to_timedelta(text[clock]).dt.total_seconds().map("{:.0f} s".format))
+            if (lettered := text.str.contains(r"[a-zA-Z]\.?$")).any():
+                parts = text[lettered].str.extract(WITH_UNIT).reindex(text.index)
+                own = each(parts[1], lambda word: unit_named(word, dimension) or "", "")
+                table, units = self.assign(**{column: text.mask(own != "", parts[0])}), np.where(own != "", own, units)
+        filled = table._text(column).notna().to_numpy() if table is not self else slice(1)
+        self.uses[column] = "unit " + " and ".join(pd.unique(units[filled]))
+        return table, units
+
+    def quantity(self, column: str, dimension: str, unit: str, *, signed: bool = False) -> pd.Series:
+        """A length, speed or time in miles, mph or minutes."""
+        table, units = self.without_units(column, dimension, unit)
+        size = SIZES[dimension][self.units.get(column, unit)] if table is self else each(units, SIZES[dimension].get, 1)
+        return table.numbers(column, signed=signed) * size
+
+    def features(self, is_bookkeeping: Callable[[str], bool]) -> pd.DataFrame:
+        """The other numeric columns."""
         found = {}
         for column in self.frame:
-            if column in other_columns or column.endswith("_id"):
+            if is_bookkeeping(column):
                 continue
             values, unreadable = self._parse(column)
             if values.count() > unreadable.sum() > 0:
                 message = f"{column} is not used as a feature, since it holds text"
                 self.flag(unreadable, message, "Make these numbers or blanks to use it.", column, fatal=False)
             elif values.count() and not unreadable.any():
-                found[column] = values
+                found[column], self.uses[column] = values, FEATURE
         return pd.DataFrame(found, index=self.frame.index)
 
     def _parse(self, column: str) -> tuple[pd.Series, pd.Series]:
@@ -140,7 +195,7 @@ class Table:
         if pd.api.types.is_numeric_dtype(self.frame[column]):
             values = self.frame[column].astype(float)
             return values.mask(np.isinf(values)), np.isinf(values)
-        text = self.text(column)
+        text = self._text(column)
         values = self._floats(text, column)
         values = values.mask(np.isinf(values))
         return values, text.notna() & values.isna()

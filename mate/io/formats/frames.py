@@ -7,8 +7,10 @@ from pyarrow import parquet
 
 from mate.errors import StudyError
 from mate.io import limits
-from mate.io.columns import LAYOUTS
-from mate.io.report import listing, refusal
+from mate.io.report import Report
+
+STYLE_LAYERS = ("layer_styles", "qgis_projects")  # what QGIS saves beside the data
+CODE_PAGES = (".cpg", ".CPG")
 
 
 def read_parquet(kind: str, path: Path) -> pd.DataFrame:
@@ -25,22 +27,32 @@ def read_parquet(kind: str, path: Path) -> pd.DataFrame:
     return frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
 
 
-def read_layer(kind: str, path: Path) -> pd.DataFrame:
+def layers_of(path: Path) -> list[str]:
     import pyogrio
 
     try:
-        layers = [name for name, _ in pyogrio.list_layers(path)]
-        stems = LAYOUTS[kind].file_stems.split()
-        chosen = layers if len(layers) == 1 else [name for name in layers if name.lower() in stems]
-        if not chosen:
-            raise refusal(path.name, f"it has the layers {listing(layers)}", f"Name one of them {stems[0]!r}.")
-        about = pyogrio.read_info(path, layer=chosen[0])
+        return [name for name, _ in pyogrio.list_layers(path) if name not in STYLE_LAYERS]
+    except (RuntimeError, ValueError) as error:
+        raise OSError(str(error)) from None
+
+
+def read_layer(kind: str, path: Path, layer: str, encoding: str | None, report: Report) -> pd.DataFrame:
+    import pyogrio
+
+    # Of the GIS formats, only a shapefile's table may leave its code page unsaid.
+    unsaid = path.suffix.lower() in (".shp", ".dbf") and not any(path.with_suffix(end).exists() for end in CODE_PAGES)
+    try:
+        about = pyogrio.read_info(path, layer=layer, encoding=encoding if unsaid else None)
         limits.check_size(path.name, about["features"], limits.ROWS[kind], "rows")
         # A GeoPackage may keep the id as its primary key, which is not among the fields.
         key = about["fid_column"] if about["fid_column"] not in about["fields"] else ""
-        frame = pyogrio.read_dataframe(path, layer=chosen[0], fid_as_index=bool(key))
-        return frame.rename_axis(key or None).reset_index(drop=not key)
+        frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=bool(key), encoding=encoding if unsaid else None)
     except StudyError:
         raise
     except (RuntimeError, ValueError) as error:
         raise OSError(str(error)) from None
+    texts = (cells for _, cells in frame.select_dtypes("str").items())
+    if unsaid and not encoding and not all(cells.dropna().str.isascii().all() for cells in texts):
+        remedy = "If its names look wrong, give its code page with the encoding option."
+        report.notice(path.name, "it has no .cpg file, so its code page is assumed", remedy)
+    return frame.rename_axis(key or None).reset_index(drop=not key)

@@ -1,5 +1,6 @@
 """Open Matrix files to demand tables."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,19 @@ BLOCK_ROWS = 256
 
 
 def read_omx(path: Path, options: Options, report: Report) -> Table:
-    """The non-zero cells. Without a lookup, zones are numbered from 1 and the table declares `unlabelled_zones`."""
+    """The non-zero cells, summed by period. Without a lookup, zones count from 1 and are `unlabelled_zones`."""
     import h5py
 
     with h5py.File(path, "r") as file:
         matrices, lookups = _arrays(file.get("data")), _arrays(file.get("lookup"))
-        wanted = options.omx_matrix or {"": ""}
-        chosen = {period: _choose(matrices, name, "omx_matrix", path.name) for period, name in wanted.items()}
-        size = max((matrix.shape or (0,))[0] for matrix in chosen.values())
-        if not size or any(m.shape != (size, size) or m.dtype.kind not in "fiu" for m in chosen.values()):
+        chosen: dict[str, dict[str, Any]] = {}
+        for period, names in options.omx_matrix or [("", "")]:
+            for name in [names] if names in matrices else re.split("[+,;]", names):
+                matrix = _choose(matrices, name.strip(), "omx_matrix", path.name)
+                chosen.setdefault(period, {})[matrix.name.rpartition("/")[2]] = matrix
+        used = {name: matrix for summed in chosen.values() for name, matrix in summed.items()}
+        size = max((matrix.shape or (0,))[0] for matrix in used.values())
+        if not size or any(m.shape != (size, size) or m.dtype.kind not in "fiu" for m in used.values()):
             raise refusal(path.name, "the matrix is not a square of numbers", "Give trips from zones to zones.")
         limits.check_size(path.name, size, limits.ZONES, "zones")
         labelled = bool(lookups or options.omx_lookup)
@@ -31,16 +36,29 @@ def read_omx(path: Path, options: Options, report: Report) -> Table:
         if labelled:
             zones = _zone_ids(_choose(lookups, options.omx_lookup or "", "omx_lookup", path.name), size, path.name)
         parts, count = [], 0
-        for period, matrix in chosen.items():
+        for period, summed in chosen.items():
             for start in range(0, size, BLOCK_ROWS):
-                block = matrix[start : start + BLOCK_ROWS]
+                block = np.sum([_rows(one, start, file.attrs, path.name, report) for one in summed.values()], axis=0)
                 rows, columns = np.nonzero(block)
                 count += len(rows)
                 limits.check_size(path.name, count, limits.PAIRS, "or more O-D pairs")
                 ends = {"o_zone_id": zones.array.take(start + rows), "d_zone_id": zones.array.take(columns)}
-                parts.append(pd.DataFrame(ends).assign(period=period, volume=block[rows, columns].astype(float)))
+                parts.append(pd.DataFrame(ends).assign(period=period, volume=block[rows, columns]))
     declared = {} if labelled else {"unlabelled_zones": size}
-    return Table(path.name, pd.concat(parts, ignore_index=True), report, declared=declared)
+    headers = {name: "volume" if name in used else "" for name in matrices}
+    return Table(path.name, pd.concat(parts, ignore_index=True), report, declared=declared, headers=headers)
+
+
+def _rows(matrix: Any, start: int, defaults: Any, file: str, report: Report) -> Any:
+    """A block of rows, with no trips in the cells that hold the value of the attribute NA."""
+    block = matrix[start : start + BLOCK_ROWS]
+    marks = np.ravel(matrix.attrs.get("NA", defaults.get("NA", [])))
+    for mark in pd.to_numeric(pd.Series(marks.astype(str)), errors="coerce").dropna():
+        absent = block == float(mark)  # a Python float compares at the matrix's own precision
+        if mark and absent.any():
+            report.notice(file, f"cells of {mark:g}, which the file marks as missing (NA), are taken as no trips")
+            block[absent] = 0
+    return block.astype(float)
 
 
 def _arrays(group: Any) -> dict[str, Any]:

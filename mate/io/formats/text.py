@@ -16,6 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from mate.io import limits
 from mate.io.report import Report, refusal
+from mate.io.vocabulary import is_one_of
 
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,13 +26,14 @@ BYTE_ORDER_MARKS = {
 }
 SEPARATORS = ",;\t|"
 HEADER_WITHIN_LINES = 50
+GUARD = re.compile(r"'([\s']*[=+\-@＝＋－＠])")  # the apostrophe that keeps a spreadsheet from running text
 
 
 def read_text(path: Path, encoding: str | None, report: Report) -> str:
     """The text of a plain or gzipped file, with every line ending as a newline."""
     content = _read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise refusal(path.name, "this is a workbook or a zip archive, not text", "Save the table as CSV.")
+        raise refusal(path.name, "this is a workbook or a zip archive, not text", "Save the table as CSV or .xlsx.")
     unicode = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), "utf-8")
     start = content[:200]
     if unicode == "utf-8" and start.count(0) > len(start) / 4:
@@ -65,30 +67,48 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[pd.DataFrame, np.ndarray, str]:
-    """The cells under the header as strings, the line of each row, and the separator.
-
-    The header is the line, split by the separator, that holds the most known column names.
-    """
+    """The cells under the header as strings, the line of each row, and the separator."""
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))  # long geometries
     top = [match[0] for match in islice(re.finditer(r"[^\n]*\n?", text), HEADER_WITHIN_LINES)]
-    splits = [
-        (number, separator, next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)))
-        for number, line in enumerate(top)
-        for separator in SEPARATORS
-        if line.strip()
-    ]
-    if not splits:
+    if not "".join(top).strip():
         raise refusal(file, "the file is empty", "Give it a header row, or remove it.")
-    number, separator, header = max(splits, key=lambda split: sum(map(is_known, split[2])))
-    if not any(map(is_known, header)):
-        number, separator, header = max(splits[: len(SEPARATORS)], key=lambda split: len(split[2]))
+    splits = {
+        separator: [next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)) for line in top]
+        for separator in SEPARATORS
+    }
+    found = {separator: find_header(rows, is_known) for separator, rows in splits.items()}
+
+    def fit(separator: str) -> tuple[int, int, int]:
+        number, known = found[separator]
+        width = len(splits[separator][number])
+        return known, sum(len(row) == width > 1 for row in splits[separator]), width
+
+    separator = max(SEPARATORS, key=fit)
+    number = found[separator][0]
+    header = splits[separator][number]
+    if len(header) == 1 and not found[separator][1] and len(header[0].split()) > 1:  # columns set apart by spaces
+        return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known)
     body, first_line = text[sum(map(len, top[: number + 1])) :], number + 2
     cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
     if cells is None:
         cells, lines = _split_irregular(body, separator, len(header), first_line, file)
     else:
         lines = first_line + np.arange(len(cells))
+    if "'" in body and GUARD.search(body):
+        cells = cells.apply(lambda column: column.str.replace(f"^{GUARD.pattern}", r"\1", regex=True))
     return cells.set_axis(header, axis=1), lines, separator
+
+
+def find_header(rows: list[list[str]], is_known: Callable[[str], bool]) -> tuple[int, int]:
+    """The row with the most known column names, or else the first that is no title; and the number of those names."""
+    filled = [[cell for cell in row if cell.strip()] for row in rows]
+    widest = max(map(len, filled))
+    wide = [len(cells) >= max(widest - 1, min(widest, 2)) for cells in filled]  # a matrix has an empty corner
+    known = [sum(map(is_known, set(cells))) for cells in filled]
+    if max(known) < 2:
+        is_total = [bool(cells) and is_one_of(cells[0], "total") for cells in filled]
+        known = [count * is_wide * (not total) for count, is_wide, total in zip(known, wide, is_total, strict=True)]
+    return max(enumerate(known), key=lambda row: (row[1], wide[row[0]]))
 
 
 def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None:

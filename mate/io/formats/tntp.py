@@ -1,48 +1,116 @@
 """TNTP networks, trips and coordinates to the tables of a study."""
 
+import gzip
 import re
-from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mate.io import limits
-from mate.io.report import Report, refusal
+from mate.io.columns import LAYOUTS
+from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
+from mate.io.vocabulary import key_of, mentions, unit_named
 
 LINK_COLUMNS = ["from_node_id", "to_node_id", "capacity", "length", "free_flow_time", "bpr_alpha", "bpr_beta"]
 LINK_COLUMNS += ["speed_limit", "toll", "facility_type"]
-UNITS_IN_HEADER = {"length_unit": r"length\s*\((ft|feet|miles?|km|m)\)", "time_unit": r"time\s*\((min|h|hours?|s)\)"}
+OWN_NAMES = {"b": "bpr_alpha", "speed": "speed_limit", "speedlimit": "speed_limit", "type": "facility_type"}
+UNITS_IN_HEADER = {"length": r"length\s*\((\w+)\)", "time": r"time\s*\((\w+)\)"}
+SIGNS = {
+    "demand": r"^\s*(<TOTAL OD FLOW>|origin\s*\d)",
+    "links": r"^\s*<(NUMBER OF LINKS|FIRST THRU NODE)>",
+    "nodes": r"\A\W*node\w*\s+x",
+}
+METADATA = r"^\s*<([^>\n]+)>[ \t]*((?:\d[\d,]*\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)"
+SNIFFED_BYTES = 20_000
+
+
+def kind_of_text(text: str) -> str | None:
+    start = text[:SNIFFED_BYTES]
+    return next((kind for kind, sign in SIGNS.items() if re.search(sign, start, re.MULTILINE | re.IGNORECASE)), None)
+
+
+def kind_of_name(name: str) -> str | None:
+    words = {"demand": "trip od demand", "nodes": "node", "links": "net network"}
+    return next((kind for kind in words if mentions(name, words[kind])), None)
+
+
+def kind_of_file(path: Path) -> str | None:
+    """The table that a TNTP file holds, by its content or else its name."""
+    try:
+        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+            start = file.read(SNIFFED_BYTES).replace(b"\0", b"").decode(errors="ignore")
+    except Exception:  # reading it in earnest will say what is wrong
+        start = ""
+    return None if mentions(path.name.rpartition("_")[2], "flow") else kind_of_text(start) or kind_of_name(path.name)
 
 
 def read_tntp(kind: str, text: str, file: str, report: Report) -> Table:
-    metadata = {key.upper(): value for key, value in re.findall(r"^\s*<([^>\n]+)>[ \t]*([\d.]+)", text, re.MULTILINE)}
-    declared = pd.to_numeric(pd.Series(metadata, dtype="str"), errors="coerce").dropna().to_dict()
-    lines = pd.Series(text.split("\n"), dtype="str").str.replace("~.*", "", regex=True).str.strip()
+    if (held := kind_of_text(text) or kind) != kind or kind not in SIGNS:
+        raise refusal(file, f"it looks like a TNTP file of {held}, not of {kind}", "Check whether files are swapped.")
+    found = re.findall(METADATA, text, re.MULTILINE | re.IGNORECASE)
+    declared = {key.upper().strip(): Decimal(value.replace(",", "")) for key, value in found}
+    lines = pd.Series(text.split("\n"), dtype="str").str.strip()
     lines.index += 1
-    lines = lines[(lines != "") & ~lines.str.startswith("<")]
+    rows = lines.str.replace("~.*", "", regex=True).str.strip()
+    rows = rows[(rows != "") & ~rows.str.startswith("<")]
     if kind == "demand":
         limits.check_size(file, text.count(":"), limits.PAIRS, "O-D pairs")
-        return _trips(lines, declared, file, report)
-    if kind == "nodes":
-        return _fields(
-            lines[~lines.str.lower().str.startswith("node")], ["node_id", "x_coord", "y_coord"], file, report
-        )
-    table = _fields(lines, LINK_COLUMNS, file, report)
-    table.flag(table.frame.bpr_beta.isna(), "fewer than the seven values from init_node to power", "Complete the row.")
+        return _trips(rows, declared.get("TOTAL OD FLOW"), file, report)
+    if len(rows) and re.fullmatch(r"\D*", rows.iloc[0]):  # a header without its ~
+        rows = rows[1:]
+    above = lines[lines.index < min(rows.index, default=0)]
+    columns = _columns(kind, above[~above.str.startswith("<")], file, report)
+    table = _fields(rows, columns, file, report)
+    return table if kind == "nodes" else _links(table, text, {key: float(value) for key, value in declared.items()})
+
+
+def _columns(kind: str, above: pd.Series, file: str, report: Report) -> list[str]:
+    """The names in the header line, if they are understood, or else the usual order."""
+    usual = LINK_COLUMNS if kind == "links" else ["node_id", "x_coord", "y_coord"]
+
+    def column(name: str) -> str:
+        name = re.sub(r"\(.*?\)", "", name)
+        meaning = LAYOUTS[kind].meaning(name)
+        return OWN_NAMES.get(key_of(name)) or (meaning.column if meaning else name.strip())
+
+    for line in above[::-1].str.strip("~; \t"):
+        for gap in (r"\s*\t\s*|\s\s+", r"\s+(?!\()"):
+            names = [column(name) for name in re.split(gap, line)]
+            if set(usual[:5]) <= set(names) and len(set(names)) == len(names):
+                return names + [name for name in usual[len(names) :] if name not in names]
+        known = [name for name in map(column, re.split(r"\s*\t\s*|\s\s+", line)) if name in usual[:5]]
+        if len(known) > 1 and known != [name for name in usual if name in known]:
+            message = f"its header is not understood, so the columns are taken as {listing(usual, shown=10)}"
+            report.notice(file, message, "Use these names in the header, or this order.")
+    return usual
+
+
+def _links(table: Table, text: str, declared: dict[str, float]) -> Table:
+    needed = [column for column in LINK_COLUMNS[:7] if column in table]
+    short = table.frame[needed].isna().any(axis=1)
+    table.flag(short, f"fewer than the {len(needed)} values from init_node to power", "Complete the row.")
     if (expected := declared.get("NUMBER OF LINKS", len(table))) != len(table):
         message = f"it declares {expected:,.0f} links and holds {len(table):,}"
-        report.error(file, message, "Fetch the whole file again, or correct <NUMBER OF LINKS>.")
+        table.report.error(table.name, message, "Fetch the whole file again, or correct <NUMBER OF LINKS>.")
     first_through = declared.get("FIRST THRU NODE", 1)
-    ends = table.frame[["from_node_id", "to_node_id"]].apply(pd.to_numeric, errors="coerce")
-    connector = (ends.min(axis=1) < first_through) & (pd.to_numeric(table.frame.bpr_alpha, errors="coerce") == 0)
-    table.frame = table.frame.drop(columns="speed_limit").assign(
-        link_id=np.arange(1, len(table) + 1), facility_type=table.frame.facility_type.mask(connector, "connector")
+    cells = table.frame.reindex(columns=LINK_COLUMNS)
+    numbers = cells[["from_node_id", "to_node_id", "bpr_alpha"]].apply(pd.to_numeric, errors="coerce")
+    connector = (numbers[["from_node_id", "to_node_id"]].min(axis=1) < first_through) & (numbers.bpr_alpha == 0)
+    table.headers = {column: column for column in table.frame} | {"speed_limit": ""}
+    table.frame = table.frame.drop(columns="speed_limit", errors="ignore").assign(
+        link_id=np.arange(1, len(table) + 1),
+        facility_type=cells.facility_type.astype("str").mask(connector, "connector"),
     )
     units = {name: re.search(pattern, text, re.IGNORECASE) for name, pattern in UNITS_IN_HEADER.items()}
-    table.declared = {name: match[1] for name, match in units.items() if match}
+    table.declared = {f"{name}_unit": unit_named(match[1], name) for name, match in units.items() if match}
     table.declared |= {"first_through_node": first_through, "zones": declared.get("NUMBER OF ZONES", 0)}
-    return table
+    table.declared["capacity_per"] = "link"
+    factors = {name: declared.get(f"{name.upper()} FACTOR") for name in ("toll", "distance")}
+    table.declared["time_per_unit"] = {name: factor for name, factor in factors.items() if factor}
+    return table.assign(distance=cells.length) if factors["distance"] else table
 
 
 def with_zones(nodes: Table, links: Table) -> Table:
@@ -52,7 +120,7 @@ def with_zones(nodes: Table, links: Table) -> Table:
         "zone_id": number.where(number <= links.declared["zones"]),
         "node_type": np.where(number < links.declared["first_through_node"], "centroid", ""),
     }
-    return replace(nodes, frame=nodes.frame.assign(**{key: implied[key] for key in implied if key not in nodes}))
+    return nodes.assign(**{key: implied[key] for key in implied if key not in nodes})
 
 
 def _fields(lines: pd.Series, columns: list[str], file: str, report: Report) -> Table:
@@ -61,7 +129,7 @@ def _fields(lines: pd.Series, columns: list[str], file: str, report: Report) -> 
     return Table(file, frame, report, lines.index.to_numpy(), decimal=".")
 
 
-def _trips(lines: pd.Series, declared: dict[str, float], file: str, report: Report) -> Table:
+def _trips(lines: pd.Series, declared: Decimal | None, file: str, report: Report) -> Table:
     origin = lines.str.extract(r"(?i)^origin\s*(\S+)", expand=False).ffill()
     cells = lines.str.replace(r"(?i)^origin\s*\S+", "", regex=True).str.split(";").explode().astype("str").str.strip()
     cells = cells[cells != ""]
@@ -77,7 +145,8 @@ def _trips(lines: pd.Series, declared: dict[str, float], file: str, report: Repo
     )
     table = Table(file, frame, report, cells.index.to_numpy(), decimal=".")
     total = table.numbers("volume").sum()
-    if not np.isclose(total, expected := declared.get("TOTAL OD FLOW", total), rtol=1e-3):
-        message = f"it declares {expected:,.1f} trips and holds {total:,.1f}"
+    last_digit = 10.0 ** int(declared.as_tuple().exponent) if declared else 0  # 2.8e3 is only good to a hundred
+    if declared is not None and not np.isclose(total, float(declared), rtol=1e-3, atol=last_digit / 2):
+        message = f"it declares {declared:,.1f} trips and holds {total:,.1f}"
         report.notice(file, message, "Check that the file is whole.")
     return table

@@ -1,0 +1,66 @@
+"""Which links cars may use."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mate.io.roads import connectors, road_class
+from mate.io.table import Table
+from mate.io.vocabulary import WORDS, each, is_one_of, key_of, mentions, truth
+
+
+def closed_to_cars(table: Table, use_groups: Table) -> np.ndarray:
+    """By mode, flag, type of road or an infinite time. Each reason gets a notice."""
+    types, uses = table.text("facility_type"), table.text("allowed_uses")
+    no_road = each(types, lambda text: mentions(text, WORDS["no_road"]) and road_class(text) is None)
+    no_road &= uses.isna().to_numpy() & ~connectors(table)
+    reasons = [("allowed_uses", ~_allows_cars(uses, use_groups), "add auto to its allowed_uses")]
+    for name, closing in (("open_flag", 0), ("closed_flag", 1)):
+        for column in table.tagged(name):
+            flags = each(table.text(column), truth, np.nan)
+            no_road &= (flags != 1) | (name == "closed_flag")
+            reasons.append((column, flags == closing, f"change its {column.partition('@')[2]}"))
+    reasons.append(("facility_type", no_road, "give it the allowed_uses auto"))
+    if "free_flow_time" in table:
+        endless = table.frame.free_flow_time.astype("str").str.fullmatch(
+            r"(?i)\s*\+?(inf|infinity|∞|1\.#inf|\d(\.\d*)?e\+?0*[1-9]\d+)\s*"
+        )
+        reasons.append(("free_flow_time", endless.to_numpy(), "give it a finite free_flow_time"))
+    closed = np.zeros(len(table), dtype=bool)
+    for column, rows, remedy in reasons:
+        message = "links closed to cars are left out"
+        table.flag(rows & ~closed, message, f"To keep one, {remedy}.", ["link_id", column], fatal=False)
+        closed |= rows
+    return closed
+
+
+def without_lanes(table: Table) -> np.ndarray:
+    """GMNS closes a link with 0 lanes. But 0 means "not given" if connectors have it, or if no link has a capacity."""
+    zero = table.text("lanes").str.fullmatch(r"0+([.,]0*)?").to_numpy()
+    unknown = zero.all() or (zero & connectors(table)).any() or table.text("capacity").isna().all()
+    return zero & (not unknown)
+
+
+def _allows_cars(uses: pd.Series, use_groups: Table) -> np.ndarray:
+    groups = dict(
+        zip(use_groups.text("use_group").fillna("").map(key_of), use_groups.text("uses").fillna(""), strict=True)
+    )
+
+    def modes(text: str, within: tuple[str, ...] = ()) -> list[str]:
+        """Each mode that the text names, with groups resolved."""
+        found = []
+        for name in re.split(r"[,;|/]", text):
+            for word in [name] if key_of(name) in groups or is_one_of(name, "cars") else name.split():
+                key = key_of(word)
+                found += modes(groups[key], (*within, key)) if key in groups and key not in within else [key]
+        return found
+
+    named = {text: modes(text) for text in uses.dropna().unique()}
+    words = {word for found in named.values() for word in found if len(word) > 1}
+    spelt_out = sum(is_one_of(word, "cars", "unpowered", "other_modes") for word in words)
+    if spelt_out < len(words) / 2 and all(len(set(word)) == len(word) for word in words):
+        # A letter for each mode, as in Emme and AequilibraE.
+        car = "c" if any("c" in word for word in words) else "a"
+        return each(uses, lambda text: any(car in word or is_one_of(word, "cars") for word in named[text]), True)
+    return each(uses, lambda text: any(is_one_of(re.sub(r"\d", "", word), "cars") for word in named[text]), True)

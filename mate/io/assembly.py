@@ -1,0 +1,112 @@
+"""Tables with standard names to one `Study`, checked against each other."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mate.io.choices import read_paths, read_utility, with_cost_factors
+from mate.io.connectivity import check_connectivity
+from mate.io.dates import clean_periods
+from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
+from mate.io.network import RoadNetwork, read_network
+from mate.io.observations import read_observations
+from mate.io.options import METRIC, Options
+from mate.io.report import Report, listing
+from mate.io.table import Table, in_natural_order
+from mate.study import Study
+
+
+def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
+    """Links with 0 lanes are closed, unless the study's own trips, paths or counts show that 0 means unknown."""
+    before = list(report.problems)
+    network = read_network(tables, options, zero_lanes_close=True)
+    study = _on_network(network, name, tables, options, report, complete)
+    if not network.closed_for_lanes:
+        return study
+
+    def losses(study: Study) -> tuple[int, ...]:
+        counts = (study.observations.flow > 0).sum()
+        return report.errors, -len(study.demand), -len(study.generation), -counts
+
+    closing, problems, report.problems = losses(study), report.problems, before
+    with report.collecting():
+        network = read_network(tables, options, zero_lanes_close=False)
+        opened = _on_network(network, name, tables, options, report, complete)
+        if losses(opened) < closing:
+            message = "trips, paths or counts need links with 0 lanes, so 0 is taken as unknown and not as closed"
+            report.notice(tables["links"].name, message, "Give the open links their lanes.")
+            return opened
+    report.problems = problems
+    return study
+
+
+def _on_network(
+    network: RoadNetwork, name: str, tables: dict[str, Table], options: Options, report: Report, complete: bool
+) -> Study:
+    """Checks that compare tables are skipped where an earlier error would make them mislead."""
+    files = {kind: table.name for kind, table in tables.items()}
+    if "unlabelled_zones" in tables["demand"].declared:
+        tables = tables | {"demand": label_by_position(tables["demand"], network)}
+    named = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
+    network = place_zones(network, pd.concat([*named, tables["generation"].ids("zone_id")]), tables["nodes"])
+    demand = read_demand(tables["demand"], network)
+    generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
+    demand_period = clean_periods(pd.Series([options.demand_period]))
+    of_trips = {*demand.period.unique(), *generation.period.unique(), *demand_period} - {""}
+    observations, sample_features = read_observations(tables["observations"], network, options, of_trips)
+    periods = {*of_trips, *observations.period.unique()}
+    demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
+    utility = read_utility(tables["utility"], (*network.link_features, *sample_features))
+    errors = report.errors
+    paths = read_paths(tables["paths"], network)
+    routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
+    study = Study(
+        name=str(name),
+        links=network.links,
+        nodes=network.nodes,
+        demand=demand,
+        generation=generation,
+        observations=observations,
+        paths=paths,
+        utility=with_cost_factors(utility, tables["links"], options),
+        periods=(),
+        link_features=network.link_features,
+        node_features=network.node_features,
+        sample_features=sample_features,
+        period_hours=options.period_hours,
+        demand_period=clean_periods(demand_period, periods).item(),
+        crs=options.crs,
+        speed_unit="km/h" if options.units[1] in METRIC else "mph",
+    )
+    study = _with_periods(study, files, options, report)
+    if study.demand.empty and not study.generation.trips.any():
+        if complete and not report.errors:
+            report.notice(files["demand"], "the study has no trips", "Add demand.csv or generation.csv to fit it.")
+    elif routable and network.nodes.node_id.is_unique:
+        study = check_connectivity(study, files, options.drop_unreachable, report)
+    return study
+
+
+def _with_periods(study: Study, files: dict[str, str], options: Options, report: Report) -> Study:
+    """The periods are those observed, or else those of the trips."""
+    trips: dict[str, Any] = {"demand": study.demand, "generation": study.generation}
+    supplied = {*study.demand.period.unique(), *study.generation.period[study.generation.trips > 0].unique()}
+    periods = set(study.observations.period.unique())
+    if not periods:
+        periods = {p for p in supplied if p and not (options.hours and p.isdecimal() and int(p) not in options.hours)}
+    periods = periods or {study.demand_period or "all"}
+    if supplied and "" not in supplied and (bare := in_natural_order(periods - supplied)):
+        message = f"no demand is given for period {listing(bare)}, only for {listing(in_natural_order(supplied))}"
+        report.error(files["observations"], message, "Add its trips, or choose periods with the hours option.")
+    for kind, table in trips.items():
+        wanted = table.period.isin([*periods, ""])
+        if not wanted.all():
+            others = listing(in_natural_order(table.period[~wanted].unique()))
+            report.notice(files[kind], f"period {others} is left out, as it is not observed or not chosen")
+            trips[kind] = table[wanted].reset_index(drop=True)
+    ordered = tuple(in_natural_order(periods))
+    if study.demand_period and study.demand_period not in periods:
+        message = f"demand_period {study.demand_period} is not among the periods {listing(ordered)}"
+        report.error("options", message, "Name one of them, or leave it blank.")
+    return replace(study, periods=ordered, **trips)

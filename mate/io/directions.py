@@ -1,0 +1,91 @@
+"""Rows that stand for streets, with a flag or `_ab` and `_ba` columns, to a row for each direction of travel."""
+
+import numpy as np
+import pandas as pd
+
+from mate.io.table import Table, positions
+from mate.io.vocabulary import each, is_one_of, truth
+
+ENDS = ["from_node_id", "to_node_id"]
+BOTH, AB, BA = 0, 1, -1
+
+
+def direction_code(text: str) -> float:
+    """The code of TransCAD and AequilibraE for a direction in words or digits, and else NaN."""
+    words = [code for code, name in ((AB, "ab"), (BA, "ba"), (BOTH, "both")) if is_one_of(text, name)]
+    return words[0] if words else {"1": AB, "-1": BA, "0": BOTH}.get(text, np.nan)
+
+
+def end_keys(ends: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Text that names each row's pair of nodes, as given and reversed."""
+    return ends[ENDS[0]] + "\n" + ends[ENDS[1]], ends[ENDS[1]] + "\n" + ends[ENDS[0]]
+
+
+def directed_rows(table: Table) -> tuple[Table, np.ndarray]:
+    """A row for each direction with that direction's values, and whether it runs against the row it came from."""
+    ends = pd.DataFrame({column: table.ids(column) for column in ENDS})
+    ways = np.where(ends[ENDS[0]] == ends[ENDS[1]], AB, _ways(table, ends))
+    rows = np.repeat(np.arange(len(table)), 1 + (ways == BOTH))
+    against = (ways[rows] == BA) | pd.Index(rows).duplicated()
+    table, ends = table.keep(rows), ends.iloc[rows].reset_index(drop=True)
+    columns = {name: ends[name].mask(against, ends[other]) for name, other in (ENDS, ENDS[::-1])}
+    uses = dict(table.uses)
+    sided = [column for column in table.frame if column.endswith(("@ab", "@ba"))]
+    for name in dict.fromkeys(column[:-3] for column in sided):
+        values = table.text(f"{name}@ab").mask(against, table.text(f"{name}@ba"))
+        columns[name] = values.fillna(table.text(name))
+    for column in table.uses.keys() - uses:  # both sides share the fate of the column that they become
+        del table.uses[column]
+    table = table.assign(**columns)
+    table.frame = table.frame.drop(columns=sided)
+    return table, against
+
+
+def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:
+    forward, backward = end_keys(ends)
+    has_opposite = (positions(backward, forward) >= 0) & (forward != backward).to_numpy()
+    source = next((column for column in ("directed", "direction_code", "oneway", "two_way") if column in table), None)
+    backs = [column for column in table.frame if column.endswith("@ba")]
+    remedy = "Set directed to false for a row that stands for both directions."
+    if source == "directed" or not (source or backs):
+        words = table.ids("directed", required=False)
+        directed = each(words, truth, np.nan)
+        table.flag(words.notna() & np.isnan(directed), "directed is neither true nor false", "Correct it.", "directed")
+        unstated = words.isna() & ("directed" in table or table.ids("dir_flag", required=False) == "0")
+        table.flag(unstated, "directed is not given, so the row is taken as one-way", remedy, fatal=False)
+        message = "undirected links would be doubled, since another row holds the opposite direction"
+        remedy = "Set directed to true, or keep one row of each pair."
+        table.flag((directed == 0) & has_opposite, message, remedy, "link_id")
+        return np.where(directed == 0, BOTH, AB)
+    if source:
+        words = table.ids(source, required=False)
+        ways = _oneway_codes(words) if source == "oneway" else each(words, direction_code, np.nan)
+        if source == "two_way":
+            ways = 1 - each(words, truth, 0.0)
+        message = f"{source} is not understood, so the row is taken as one-way"
+        table.flag(np.isnan(ways), message, remedy, source, fatal=False)
+        ways = np.nan_to_num(ways, nan=AB)
+    else:
+        given = [table.ids(column, required=False).fillna("0") != "0" for column in backs]
+        ways = np.where(np.any(given, axis=0), BOTH, AB)
+    basis = f"its {source.removesuffix('_code')} column" if source else "its columns for the direction BA"
+    if not (turned := ways != AB).any():
+        return ways
+    if has_opposite[turned].mean() >= 0.5:  # as OSMnx writes a two-way street
+        table.report.notice(table.name, f"it has a row for each direction already, so {basis} adds no link")
+        return np.full(len(table), AB)
+    turns = f" and {(ways == BA).sum():,} from the second node to the first" if (ways == BA).any() else ""
+    shared = "" if backs else "Each direction has the row's lanes and capacity; halve those that are totals of both."
+    table.report.notice(table.name, f"by {basis}, {(ways == BOTH).sum():,} rows run both ways{turns}", shared)
+    return ways
+
+
+def _oneway_codes(words: pd.Series) -> np.ndarray:
+    """As in OpenStreetMap, where a blank is two-way; or F, T and B for from, to and both, as in GIS layers."""
+    letters = {"f": AB, "t": BA} if (words.str.lower() == "b").any() else {}
+
+    def code(text: str) -> float:
+        flag = truth(text)
+        return letters.get(text.lower(), direction_code(text) if np.isnan(flag) else AB * flag)
+
+    return each(words, code, BOTH).astype(float)

@@ -1,0 +1,91 @@
+"""The measurements of each row of observations, without those that stand for no measurement."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mate.io import plausibility
+from mate.io.columns import MEASURES
+from mate.io.options import Options
+from mate.io.report import Report, listing
+from mate.io.table import Table
+from mate.io.vocabulary import among, each, truth
+
+NOT_MEASURED = [-1, *(1 - 10**digits for digits in range(1, 10))]
+ERROR_CODES = [*(10**digits - 1 for digits in range(3, 11)), 255, 32767, 65535, 2**31 - 1, 2**32 - 1]
+
+
+def without_failures(table: Table) -> Table:
+    """With the measurements blanked in rows that a column marks as failed."""
+    failed = np.zeros(len(table), dtype=bool)
+    for column in (*table.tagged("valid_flag"), *table.tagged("error_flag"), *table.tagged("status")):
+        kind, _, header = column.partition("@")
+        cells = table.ids(column, required=False)
+        good, bad = (among(cells, name) for name in ("good", "bad"))
+        if kind != "status":
+            flags = each(cells, truth, np.nan)
+            good, bad = good | (flags == (kind == "valid_flag")), bad | (flags == (kind == "error_flag"))
+        table.flag(bad, f"rows that {header} marks as failed are left out", show="link_id", fatal=False)
+        unknown = cells.notna() & ~good & ~bad
+        if unknown.any() and cells.nunique(dropna=False) > 1:
+            message = f"{header} is not applied to rows with the codes {listing(cells[unknown].unique())}"
+            table.report.notice(table.name, message, "Remove failed rows, or mark them with 0 in a column is_valid.")
+        table.uses[column] = "to leave out failed rows"
+        if not (good | bad).any():
+            del table.uses[column]
+        failed |= bad
+    if not failed.any():
+        return table
+    return table.assign(**{name: table.frame[name].mask(failed) for name in MEASURES if name in table})
+
+
+def _without_codes(table: Table, column: str, dimension: str, options: Options) -> Table:
+    """With blanks for the values of the option `missing`, and for codes such as -1, -999 and `no data`."""
+    if column not in table:
+        return table
+    plain, _ = replace(table, report=Report()).without_units(column, dimension, "")
+    values = plain.numbers(column, signed=True)
+    negative = values[values < 0]
+    recurring = negative[:1] if len(negative) > 2 and negative.nunique() == 1 else []
+    coded = values.isin([*NOT_MEASURED, *options.missing, *recurring])
+    if values.isna().any():
+        coded |= among(table.text(column).where(values.isna()), "bad", "not_measured")
+    if not coded.any():
+        return table
+    message = f"a {column} of {listing(table.ids(column, required=False)[coded].unique())} is taken as not measured"
+    table.flag(coded, message, show="link_id", fatal=False)
+    return table.assign(**{column: table.frame[column].mask(coded)})
+
+
+def read_flows(table: Table, link: np.ndarray, links: pd.DataFrame, options: Options) -> tuple[pd.Series, str]:
+    """Each row's flow as written, and its unit if that is stated."""
+    table, units = _without_codes(table, "flow", "flow", options).without_units("flow", "flow", "")
+    flow = table.numbers("flow")
+    stated = [unit for unit in pd.unique(units[flow.notna()]) if unit] if "flow" in table else []
+    if len(stated) > 1:
+        table.report.error(table.name, f"flow has several units: {listing(stated)}", "Write all in one.")
+    # A counter's error code is told from a true count by being far above the link's others.
+    coded = flow.isin(ERROR_CODES) & (link >= 0)
+    if coded.any():
+        others = flow.mask(coded)
+        highest = others.groupby(link).transform("max").fillna(others.max())
+        coded &= (flow > 3 * highest) & (flow > np.append(links.capacity.replace(np.inf, 0), 0)[link] / 4)
+        message = "impossible counts are taken as a counter's error code and left out"
+        table.flag(coded, message, "", ["link_id", "from_node_id", "to_node_id", "flow"], fatal=False)
+    return flow.mask(coded), options.flow_unit or next(iter(stated), "")
+
+
+def read_times(table: Table, link: np.ndarray, links: pd.DataFrame, options: Options) -> pd.Series:
+    """Each row's travel time in minutes, from its speed if need be."""
+    miles, free_flow = (np.append(links[column], np.nan)[link] for column in ("length", "free_flow_time"))
+    minutes = _without_codes(table, "travel_time", "time", options).quantity("travel_time", "time", "minute")
+    mph = _without_codes(table, "speed", "speed", options).quantity("speed", "speed", options.units[1])
+    instant, still = (minutes == 0) & (free_flow > 0), mph == 0
+    table.flag(instant | still, "a speed or travel time of zero is taken as missing", fatal=False)
+    minutes, mph = minutes.mask(instant), mph.mask(still)
+    unmeasured = minutes.isna() & mph.notna() & (link >= 0) & np.isnan(miles)
+    table.flag(unmeasured, "speed is given for a link without a length", "Give the link's length.", "link_id")
+    minutes = minutes.fillna(60 * miles / mph)
+    plausibility.check_times(table, minutes, miles, free_flow)
+    return minutes

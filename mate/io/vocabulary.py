@@ -1,0 +1,75 @@
+"""Matching text against vocabulary.toml, by whole words."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
+WORDS: dict[str, str] = VOCABULARY["words"]
+SIZES = {name: {unit: size for unit, (size, _) in units.items()} for name, units in VOCABULARY["units"].items()}
+
+
+def standard_name(header: object) -> str:
+    """`From Node-ID ` and `fromNodeId` as `from_node_id`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(header).strip().strip("\ufeff\u200b\"'"))
+    return re.sub(r"[\s_-]+", "_", words.strip()).lower()
+
+
+def words_of(text: object) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", standard_name(text))
+
+
+def key_of(text: object) -> str:
+    """What is left of a name without its case and punctuation."""
+    return "".join(words_of(text))
+
+
+@cache
+def _keys(names: str) -> frozenset[str]:
+    return frozenset(map(key_of, names.split()))
+
+
+def is_one_of(text: object, *lists: str) -> bool:
+    """Whether the whole text is in one of these lists of `WORDS`."""
+    return any(key_of(text) in _keys(WORDS[name]) for name in lists)
+
+
+def mentions(text: object, names: str) -> bool:
+    """Whether one of the names, or its plural, stands in the text as whole words and is not negated."""
+    words = words_of(text)
+    starts = [start for start in range(len(words)) if not (start and is_one_of(words[start - 1], "negation"))]
+    phrases = {"".join(words[start : start + size]) for start in starts for size in (1, 2, 3)}
+    return not _keys(names).isdisjoint(phrases | {phrase.removesuffix("s") for phrase in phrases})
+
+
+@cache
+def unit_spellings(dimension: str) -> dict[str, str]:
+    units = VOCABULARY["units"].get(dimension, {})
+    return {key_of(word): unit for unit, (_, others) in units.items() for word in (unit, *others.split())}
+
+
+def unit_named(text: object, dimension: str) -> str | None:
+    return unit_spellings(dimension).get(key_of(text))
+
+
+def truth(text: object) -> float:
+    """1 or 0 for a way to write true or false, and else NaN."""
+    word = str(text).strip().lower().removesuffix(".0")
+    return 1.0 if word in _keys(WORDS["true"]) else 0.0 if word in _keys(WORDS["false"]) else np.nan
+
+
+def among(cells: pd.Series, *lists: str) -> np.ndarray:
+    """Whether each cell is in one of these lists of `WORDS`."""
+    return each(cells, lambda text: is_one_of(text, *lists))
+
+
+def each(cells: pd.Series, meaning: Callable[[str], Any], blank: Any = False) -> np.ndarray:
+    """The meaning of every cell, worked out once for each distinct text."""
+    codes, distinct = pd.factorize(cells)
+    return np.array([*map(meaning, distinct), blank])[codes]
