@@ -129,7 +129,7 @@ def with_standard_names(table: Table, kind: str, options: Options, features: Col
     if guessed:
         remedy = "If that is wrong, give the column another name with rename."
         table.report.notice(table.name, f"columns are read by their likely meaning: {listing(guessed)}", remedy)
-    names = _without_false_features(table, kind, names, features)
+    names = _without_false_features(table, kind, names, features, options)
     new_names = dict(zip(map(str, headers), names, strict=True))
     frame = table.frame.set_axis(names, axis=1).loc[:, [bool(name) for name in names]]
     if frame.columns.has_duplicates and not layout.lacking(frame.columns):  # else it may well have no header
@@ -149,7 +149,9 @@ def _holds(cells: pd.Series, about: dict[str, Any]) -> bool:
     return sum(any(CELLS[kind](text) for kind in kinds.split(" or ")) for text in texts) > len(texts) / 2
 
 
-def _without_false_features(table: Table, kind: str, names: list[str], features: Collection[str]) -> list[str]:
+def _without_false_features(
+    table: Table, kind: str, names: list[str], features: Collection[str], options: Options
+) -> list[str]:
     """Blank the names of columns that would pass for features, but hold measurements or rules that are not applied."""
     layout, observed = LAYOUTS[kind], LAYOUTS["observations"]
     others = [name for name in names if name.partition("@")[0] not in layout.columns and name not in features]
@@ -159,7 +161,7 @@ def _without_false_features(table: Table, kind: str, names: list[str], features:
         if (meaning := observed.meaning(name)) and (not meaning.likely or meaning.unit == "day")
         if meaning.column == "flow" or name in MEASURES or (kind == "observations" and meaning.column in MEASURES)
     ]
-    if measured:
+    if measured and not (kind == "links" and ("observations", table.name) in (options.files or ())):
         remedy = "Rename one to flow, travel_time or speed to read it, or to another name to make it a feature."
         if kind == "links":
             remedy = f"Put measurements in the observations, or read them here with files=observations={table.name}."

@@ -75,7 +75,9 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
         table.flag(lanes.isna() & ~connector, "lanes is blank or zero, so it is taken as 1", fatal=False)
     note_defaults(given.isna() & ~connector, "capacity", default_capacity, "per lane per hour")
     lanes = lanes.fillna(1)
-    per_lane = _capacity_per(table, given, lanes, facility.where(facility != "", mph.astype(str)), options) == "lane"
+    per_lane = (
+        _capacity_per(table, given, lanes, facility.where(facility != "", mph.fillna(0).astype(str)), options) == "lane"
+    )
     if "capacity" in table:
         table.uses["capacity"] = f"vehicles an hour for {'each lane' if per_lane else 'all lanes'}"
     capacity = (given * lanes if per_lane else given).fillna(default_capacity * lanes) * options.period_hours

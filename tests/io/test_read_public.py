@@ -41,3 +41,21 @@ def test_omx_with_and_without_a_lookup(public_data):
     links = read(folder).links[["link_id", "from_node_id", "to_node_id", "free_flow_time"]]
     for name in ("test_omx.omx", "no_index.omx"):
         assert len(read(links=links, demand=matrices / name, omx_matrix="m1").demand) == 90
+
+
+@pytest.mark.parametrize(
+    ("folder", "options", "count"),
+    [
+        ("studies/anaheim", {}, 0),
+        ("studies/roanoke", {}, 3),
+        ("studies/cleveland", {}, 1),
+        ("studies/vestfold", {}, 2),
+        ("formats/gmns/Lima", {"length_unit": "foot"}, 5),
+        ("formats/gmns/Cambridge_Intersection", {"length_unit": "foot"}, 3),
+        ("formats/gmns/Arlington_Signals", {}, 3),
+    ],
+)
+def test_clean_studies_raise_no_doubt(public_data, folder, options, count):
+    """Their notices tell of defaults and rows left out."""
+    study = read(public_data / folder, **options)
+    assert len(study.notices) == count, study.notices

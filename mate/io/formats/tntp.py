@@ -23,7 +23,7 @@ SIGNS = {
     "links": r"^\s*<(NUMBER OF LINKS|FIRST THRU NODE)>",
     "nodes": r"\A\W*node\w*\s+x",
 }
-METADATA = r"^\s*<([^>\n]+)>[ \t]*((?:\d[\d,]*\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)"
+METADATA = r"^\s*<([^>\n]+)>[ \t]*((?:\d[\d,]*\.?\d*|\.\d+)(?:e[-+]?0*\d{1,2})?)"
 SNIFFED_BYTES = 20_000
 
 
