@@ -71,4 +71,6 @@ def report(name: str, rows: dict[str, dict[str, float]]) -> None:
     print(f"\n{name}\n{table.to_string(na_rep='')}\n", flush=True)
     path = ROOT / "reports" / "benchmarks" / f"{name}.json"
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps({row: cells.dropna().to_dict() for row, cells in table.iterrows()}, indent=2) + "\n")
+    path.write_text(
+        json.dumps({row: cells.dropna().to_dict() for row, cells in table.iterrows()}, indent=2) + "\n", "utf-8"
+    )

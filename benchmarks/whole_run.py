@@ -85,8 +85,8 @@ def main() -> None:
     names = parser.parse_args().studies
     for name in names or STUDIES:
         if folder := folder_of(name):
-            (WORK / f"{name}.json").write_text(json.dumps(measure(folder)))
-    results = {name: json.loads(path.read_text()) for name in STUDIES if (path := WORK / f"{name}.json").exists()}
+            (WORK / f"{name}.json").write_text(json.dumps(measure(folder)), "utf-8")
+    results = {name: json.loads(path.read_bytes()) for name in STUDIES if (path := WORK / f"{name}.json").exists()}
     for part in ("seconds", "GiB", "errors"):
         report(f"estimate-{part.lower()}", {name: result[part] for name, result in results.items() if part in result})
 

@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import mate
-from mate.errors import MateError, MateWarning, StudyError
+from mate.errors import MateError, MateWarning, StudyError, command
 from mate.io.options import OPTION_NAMES, Options, parse_boolean
 from mate.spec import preset
 
@@ -18,21 +18,22 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     check = commands.add_parser("check", help="list every problem in a study")
     estimate = commands.add_parser("estimate", help="fit a study, validate the fit and write the results")
-    for command in (check, estimate):
-        command.add_argument("study", help="a study folder; see docs/formats.md")
+    for verb in (check, estimate):
+        verb.add_argument("study", help="a study folder; see docs/formats.md")
     estimate.add_argument("--out", required=True, help="the folder for the results")
     estimate.add_argument("--preset", choices=["default", "paper"], default="default", help="the model")
     estimate.add_argument("--seed", type=int, default=0, help="of the fit and of the folds")
     estimate.add_argument("--folds", type=int, default=5, help="of the cross-validation, or 0 for none (default 5)")
     estimate.add_argument("--jobs", type=int, default=-1, help="fits to run at once (default: one for each core)")
-    for command in (check, estimate):
-        group = command.add_argument_group("reading the study (each may also be a column of config.csv)")
+    for verb in (check, estimate):
+        group = verb.add_argument_group("reading the study (each may also be a column of config.csv)")
         for option in fields(Options):
             action = argparse.BooleanOptionalAction if option.metadata["parse"] is parse_boolean else "store"
             group.add_argument(f"--{option.name.replace('_', '-')}", action=action, help=option.metadata["meaning"])
     return top
 
 
+@command
 def main(arguments: list[str] | None = None) -> int:
     args = parser().parse_args(arguments)
     with warnings.catch_warnings():

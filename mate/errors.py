@@ -1,8 +1,23 @@
 """What MaTE raises and warns about."""
 
+import errno
+import io
+import re
+import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import wraps
+from typing import ParamSpec
+
+Arguments = ParamSpec("Arguments")
+# Native libraries, the loader and threads tell of a lack of memory only in words, under many types of exception.
+NO_MEMORY = re.compile(
+    r"out of memory|(cannot|unable to|failed to) allocate|allocation failed|bad_alloc|failed to map segment"
+    r"|cannot map zero-fill|can't start new thread|failed to launch worker thread|ResourceExhaustedError",
+    re.IGNORECASE,
+)
 
 
 class MateError(ValueError):
@@ -39,3 +54,41 @@ class StudyError(MateError):
 
 def warn(message: str) -> None:
     warnings.warn(message, MateWarning, stacklevel=3)
+
+
+def lacks_memory(error: BaseException | None) -> bool:
+    """Whether a lack of memory is the cause, however a library wrapped it."""
+    if error is None or isinstance(error, MateError):
+        return False
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    return bool(NO_MEMORY.search(repr(error))) or lacks_memory(error.__cause__ or error.__context__)
+
+
+@contextmanager
+def needing_memory(task: str, remedy: str = "Close other programs, or use a larger machine") -> Iterator[None]:
+    """Turn a lack of memory into a `MateError`. Also a decorator."""
+    try:
+        yield
+    except Exception as error:
+        if lacks_memory(error):
+            raise MateError(f"Too little memory to {task}. {remedy}.") from error
+        raise
+
+
+def command(main: Callable[Arguments, int]) -> Callable[Arguments, int]:
+    """For a command line: any name can be printed, and what the machine refuses ends in a message and exit code 2."""
+
+    @wraps(main)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> int:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            with needing_memory("go on"):
+                return main(*arguments, **options)
+        except (MateError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+
+    return run

@@ -5,7 +5,7 @@ import pkgutil
 import re
 from pathlib import Path
 
-RELEASED = Path(__file__).with_name("released_names.txt").read_text().splitlines()
+RELEASED = Path(__file__).with_name("released_names.txt").read_text("utf-8").splitlines()
 
 
 def exists(name):

@@ -4,9 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from mate.errors import MateError
+from mate.errors import MateError, command
 
 
+@command
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m mate.paper", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)

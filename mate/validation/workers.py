@@ -72,7 +72,10 @@ def _forked(tasks: list[Task], workers: int) -> Generator:
 
 def _start_worker(caller: int, options: dict) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides
-    threading.Thread(target=_exit_after, args=(caller,), daemon=True).start()
+    try:
+        threading.Thread(target=_exit_after, args=(caller,), daemon=True).start()
+    except (RuntimeError, MemoryError):  # no memory for a thread: the caller says so, where the pool prints a traceback
+        os._exit(1)
     if options.get("initializer"):
         options["initializer"](*options.get("initargs", ()))
 
