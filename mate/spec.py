@@ -67,6 +67,8 @@ class Spec:
         return cls(**{"method": "adam", "congested_paths": False, **changes})
 
     def __post_init__(self) -> None:
+        for f in fields(self):
+            object.__setattr__(self, f.name, _plain(getattr(self, f.name)))
         object.__setattr__(self, "learn", tuple(self.learn))
         for name, options in CHOICES.items():
             if getattr(self, name) not in options:
@@ -89,6 +91,13 @@ class Spec:
             if not is_read and getattr(self, f.name) != default:
                 other = "Spec.paper(...)" if self.method == "posterior" else "Spec(...)"
                 raise MateError(f"Spec.{f.name} has no effect on method {self.method!r}. Use {other}, or leave it out.")
+
+
+def _plain(value: Any) -> Any:
+    """With Python's numbers in place of NumPy's, so that a fit and its saved copy have the same settings."""
+    if isinstance(value, Mapping):
+        return {key: _plain(part) for key, part in value.items()}
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def preset(name: str, seed: int = 0) -> Spec:

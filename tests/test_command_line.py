@@ -1,5 +1,6 @@
 """The command line and the installed package."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -77,3 +78,24 @@ assert "site" in mate.__file__ and len(mate.example("sioux-falls").links) == 76
 mate.estimate(mate.read_study({str(folder)!r}), "out", folds=0)"""
     run("-c", script, cwd=tmp_path / "site")
     assert (tmp_path / "site" / "out" / "map.html").stat().st_size > 5000
+
+
+def test_a_cut_off_zone_with_totals_can_be_dropped(folder, city, tmp_path):
+    links, demand = city[0]["links"], city[0]["demand"]
+    links[links.from_node_id != "c0"].to_csv(folder / "link.csv", index=False)
+    demand.groupby("o_zone_id").volume.sum().rename_axis("zone_id").rename("trips").to_csv(folder / "generation.csv")
+    (folder / "demand.csv").unlink()
+    assert main(["estimate", str(folder), "--out", str(tmp_path / "out"), "--folds", "0", "--drop-unreachable"]) == 0
+    assert "from zone z0" in str(mate.load(tmp_path / "out" / "model.mate").study.notices)
+
+
+def test_any_name_can_be_printed_and_no_file_takes_the_system_s_encoding(folder, tmp_path):
+    study, out = folder.rename(tmp_path / "Łódź"), tmp_path / "Łódź-results"
+    strict = ["-X", "warn_default_encoding", "-W", "always::EncodingWarning"]
+    console = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "cp1252"}
+    for command in (["check"], ["estimate", "--out", out, "--folds", 0]):
+        outcome = run(*strict, "-m", "mate", *command, study, **console)
+        assert r"\u0141ód\u017a" in outcome.stdout and str(ROOT / "mate") not in outcome.stderr
+    assert "Łódź" in (out / "summary.txt").read_text("utf-8")
+    script = "import mate.paper.__main__ as cli, mate.paper.verify as v; v.verify = lambda *_: print('Łódź')"
+    assert r"\u0141" in run("-c", f"{script}; cli.main(['verify'])", **console).stdout

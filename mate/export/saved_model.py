@@ -2,8 +2,9 @@
 
 import io
 import json
+import os
 import zipfile
-import zlib
+from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mate.errors import MateError, Problem
+from mate.errors import MateError, Problem, lacks_memory, needing_memory
 from mate.estimators.result import Result, gap_series
 from mate.io.atomic import replacing
 from mate.model.state import ModelState
@@ -21,14 +22,16 @@ from mate.study import Study
 
 FORMAT_VERSION = 1
 MAX_BYTES = 16 * 2**30
+STUDY_TABLES = ("links", "nodes", "demand", "generation", "observations", "paths", "utility")
 FIT_TABLES = ("estimates", "history", "audit", "strengths", "validation")
 ROUTE_ARRAYS = ("origin_zone", "destination_zone", "pair", "starts", "links")
 
 
+@needing_memory("save the model")
 def write_model(fit: Result, path: str | Path) -> None:
     state = fit._state
     study = {field.name: getattr(state.study, field.name) for field in fields(Study)}
-    tables = {f"study/{name}": study.pop(name) for name in list(study) if isinstance(study[name], pd.DataFrame)}
+    tables = {f"study/{name}": study.pop(name) for name in STUDY_TABLES}
     tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
     arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS}
     arrays |= {f"values/{name}": value for name, value in sorted(state.values.items())}
@@ -42,23 +45,43 @@ def write_model(fit: Result, path: str | Path) -> None:
         "notes": fit.notes,
     }
     try:
-        with (
-            replacing(path) as scratch,
-            zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        ):
-            # Entries opened by name carry a fixed date, so equal models give equal files.
-            with archive.open("manifest.json", "w") as entry:
-                entry.write(json.dumps(manifest, indent=1).encode())
-            for name, table in tables.items():
-                with archive.open(f"{name}.parquet", "w", force_zip64=True) as entry:
-                    entry.write(table.to_parquet(index=False))
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                    np.save(entry, array, allow_pickle=False)
+        with replacing(path) as scratch:
+            _write(scratch, manifest, tables, arrays)
+            _refuse_other_file(Path(path))
     except OSError as error:
-        raise MateError(f"{path}: cannot be written ({error.strerror}). Choose a file in a writable folder.") from error
+        raise MateError(
+            f"{path}: cannot be written ({error.strerror}). Choose a writable folder with free space."
+        ) from error
 
 
+def _write(path: Path, manifest: dict, tables: dict[str, pd.DataFrame], arrays: dict[str, np.ndarray]) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        # Entries opened by name carry a fixed date, so equal models give equal files.
+        with archive.open("manifest.json", "w") as entry:
+            entry.write(json.dumps(manifest, indent=1, default=lambda value: value.tolist()).encode())
+        for name, table in tables.items():
+            with archive.open(f"{name}.parquet", "w", force_zip64=True) as entry:
+                entry.write(table.to_parquet(index=False))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.save(entry, array, allow_pickle=False)
+
+
+def _refuse_other_file(path: Path) -> None:
+    """An earlier model may be replaced, and so may an empty file, such as a temporary one."""
+    if not os.path.lexists(path):
+        return
+    if path.is_file() and not path.is_symlink():
+        if not path.stat().st_size:
+            return
+        with suppress(Exception), zipfile.ZipFile(path) as archive:
+            if {"format_version", "spec", "study"} <= json.loads(archive.read("manifest.json")).keys():
+                return
+    what = "a symbolic link" if path.is_symlink() else "not a saved model, or is a damaged one"
+    raise MateError(f"{path} is {what}. It would be replaced. Move or delete it, or choose another name.")
+
+
+@needing_memory("load the model")
 def read_model(path: str | Path) -> Result:
     if not Path(path).is_file():
         raise MateError(f"{path}: no such file. Give the path of a file written by Fit.save.")
@@ -75,16 +98,42 @@ def read_model(path: str | Path) -> Result:
             return _read(archive, manifest)
     except MateError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeError, ValueError) as error:
+    except Exception as error:  # zipfile alone raises a dozen types for a damaged header
+        if lacks_memory(error):
+            raise
         raise MateError(f"{path}: truncated, damaged or not a saved model ({error}). Copy or fit it again.") from error
 
 
+def _members(spec: Spec) -> list[str]:
+    """What a model with these settings holds. No checksum covers a zip file's directory, so this is its check."""
+    values = ["flow", "theta", "link_effect"]
+    if spec.method == "posterior":
+        values += ["od", "alpha", "beta", "free_flow"]
+    else:
+        values += ["od"] if spec.demand == "od" else ["kappa", "delta", "omega"]
+        values += ["alpha", "beta"] if spec.performance == "bpr" else ["polynomial", "kernel"]
+    return [
+        *(f"study/{name}.parquet" for name in STUDY_TABLES),
+        *(f"fit/{name}.parquet" for name in FIT_TABLES),
+        *(f"routes/{name}.npy" for name in ROUTE_ARRAYS),
+        *(f"values/{name}.npy" for name in values),
+    ]
+
+
 def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
+    spec = Spec(**manifest["spec"])
+    members = _members(spec)
+    if odd := sorted(set(archive.namelist()) ^ {"manifest.json", *members}):
+        raise ValueError(f"{len(odd)} missing or unknown part(s), such as {odd[0][:80]!r}")
+    contents = {Path(name): io.BytesIO(archive.read(name)) for name in members}  # every checksum, before any parsing
     parts: dict[str, dict[str, Any]] = {"study": {}, "fit": {}, "routes": {}, "values": {}}
-    for name in set(archive.namelist()) - {"manifest.json"}:
-        entry, content = Path(name), io.BytesIO(archive.read(name))
-        value = pd.read_parquet(content) if entry.suffix == ".parquet" else np.load(content, allow_pickle=False)
-        parts[entry.parent.name][entry.stem] = value
+    while contents:
+        entry, content = contents.popitem()
+        parts[entry.parent.name][entry.stem] = (
+            pd.read_parquet(content, use_threads=False, pre_buffer=False)  # a thread that lacks memory aborts Python
+            if entry.suffix == ".parquet"
+            else np.load(content, allow_pickle=False)
+        )
     settings: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in manifest["study"].items()
     }
@@ -92,4 +141,4 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
     study = Study(**parts["study"], **settings)
     state = ModelState(study, Routes(**parts["routes"], link_count=len(study.links)), parts["values"])
     gap = gap_series(study, manifest["gap"])
-    return Result(state, Spec(**manifest["spec"]), gap=gap, notes=tuple(manifest["notes"]), **parts["fit"])
+    return Result(state, spec, gap=gap, notes=tuple(manifest["notes"]), **parts["fit"])

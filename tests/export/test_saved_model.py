@@ -1,4 +1,5 @@
 import json
+import struct
 import zipfile
 from dataclasses import fields, replace
 from pathlib import Path
@@ -6,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from networks import toy
 
 import mate
+from mate.errors import Problem
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -77,7 +80,7 @@ def test_a_truncated_or_newer_model_gets_a_clear_error(city_fit, tmp_path):
 
 def test_a_failed_save_leaves_the_earlier_file(city_fit, tmp_path, monkeypatch):
     path = tmp_path / "a.mate"
-    path.write_text("earlier")
+    path.write_bytes(earlier := (SAVED / "format-1-paper.mate").read_bytes())
 
     def interrupt(*_, **__):
         raise KeyboardInterrupt
@@ -85,4 +88,89 @@ def test_a_failed_save_leaves_the_earlier_file(city_fit, tmp_path, monkeypatch):
     monkeypatch.setattr(np, "save", interrupt)
     with pytest.raises(KeyboardInterrupt):
         city_fit.save(path)
-    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == earlier and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_model_replaces_only_a_model_or_an_empty_file(tmp_path):
+    fit, model = mate.load(SAVED / "format-1-default.mate"), tmp_path / "model"
+    model.touch()
+    mate.load(SAVED / "format-1-paper.mate").save(model)
+    fit.save(model)
+    assert mate.load(model).spec == fit.spec
+    (tmp_path / "text").write_text("mine")
+    (tmp_path / "link").symlink_to(model)
+    with zipfile.ZipFile(tmp_path / "zip", "w") as archive:
+        archive.writestr("manifest.json", '{"format_version": 1}')
+    before = {path: (path.is_symlink(), path.read_bytes()) for path in tmp_path.iterdir()}
+    for name in ("text", "link", "zip"):
+        with pytest.raises(mate.MateError, match=f"{name} is .* choose another name"):
+            fit.save(tmp_path / name)
+    assert {path: (path.is_symlink(), path.read_bytes()) for path in tmp_path.iterdir()} == before
+
+
+def test_numpy_scalars_are_saved_as_numbers(tmp_path):
+    fit = mate.load(SAVED / "format-1-paper.mate")
+    numbers = {"seed": np.int64(1), "learning_rate": np.float32(0.5), "start": {"flow": np.float32(2)}}
+    spec = mate.Spec.paper(round_gradients=np.True_, **numbers)
+    study = replace(fit.study, period_hours=np.float32(2), notices=(Problem("a", "b", fatal=np.False_),))
+    replace(fit, spec=spec, _state=replace(fit._state, study=study)).save(tmp_path / "a.mate")
+    loaded = mate.load(tmp_path / "a.mate")
+    assert (loaded.spec, loaded.study.period_hours, loaded.study.notices) == (spec, 2, study.notices)
+
+
+@pytest.mark.filterwarnings("ignore::mate.MateWarning")
+@pytest.mark.parametrize(
+    "spec",
+    [
+        mate.Spec(choose_priors=False, robust=False, gravity=False, correction=False, max_iterations=1),
+        mate.Spec.paper(epochs=0, demand="od", performance="neural_clipped"),
+        mate.Spec.paper(epochs=0, performance="bpr", link_specific=False, learn=["flow"]),
+    ],
+)
+def test_every_kind_of_model_has_the_parts_that_loading_expects(spec, tmp_path):
+    fit = mate.fit(
+        toy(observations=pd.DataFrame({"link_id": ["12"], "period": "am", "flow": [90.0]})), spec, progress=False
+    )
+    fit.save(tmp_path / "a.mate")
+    assert mate.load(tmp_path / "a.mate")._state.values.keys() == fit._state.values.keys()
+
+
+@pytest.mark.parametrize("source", sorted(SAVED.glob("*.mate")), ids=lambda path: path.name)
+def test_a_missing_or_renamed_member_is_refused(source, tmp_path):
+    with zipfile.ZipFile(source) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    for lost in members:
+        for renamed in ({}, {lost.replace(".", "2."): members[lost]}):
+            with zipfile.ZipFile(tmp_path / "a.mate", "w") as archive:
+                for name, content in (members | renamed).items():
+                    if name != lost:
+                        archive.writestr(name, content)
+            with pytest.raises(mate.MateError, match="damaged"):
+                mate.load(tmp_path / "a.mate")
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_a_flipped_bit_gives_the_same_fit_or_a_clear_error(preset, tmp_path):
+    def loaded(content):
+        (tmp_path / "a.mate").write_bytes(content)
+        mate.load(tmp_path / "a.mate").save(tmp_path / "b.mate")
+        return (tmp_path / "b.mate").read_bytes()
+
+    source, rng = SAVED / f"format-1-{preset}.mate", np.random.default_rng(0)
+    whole = source.read_bytes()
+    with zipfile.ZipFile(source) as archive:
+        headers = [entry.header_offset + step for entry in archive.infolist() for step in range(70)]
+        places = [*headers, *range(archive.start_dir, len(whole))]
+    # The last entries of the directory: a longer comment hides those that follow, and a flag says "encrypted".
+    last = whole.rindex(struct.pack("<I", 0x02014B50))
+    flips = [(whole.rindex(whole[last : last + 4], 0, last) + 32, 7), (last + 8, 0), (last + 6, 7), (last + 10, 0)]
+    flips += zip(rng.choice(places, 40), rng.integers(8, size=40), strict=True)
+    expected, refused = loaded(whole), 0
+    for place, bit in flips:
+        damaged = bytearray(whole)
+        damaged[place] ^= 1 << bit
+        try:
+            assert loaded(damaged) == expected, (place, bit)
+        except mate.MateError:
+            refused += 1
+    assert 4 <= refused < len(flips)
