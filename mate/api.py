@@ -10,7 +10,7 @@ from joblib import delayed
 from mate.analysis.forecast import forecast
 from mate.analysis.scenario import run_scenario
 from mate.analysis.summary import Summary, summarise
-from mate.errors import warn
+from mate.errors import needing_memory, warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
 from mate.estimators.result import Result
 from mate.export.saved_model import read_model, write_model
@@ -20,6 +20,8 @@ from mate.validation.cross import combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
 from mate.validation.tables import METRICS, Validation, held_out_section
 from mate.validation.workers import run_all
+
+FEWER_JOBS = "Lower n_jobs (--jobs), close other programs, or use a larger machine"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,13 +81,15 @@ class Fit(Result):
         return summarise(self, held_out_section(self.validation))
 
     def save(self, path: str | Path) -> None:
-        """Write the model and its study to one file, which `mate.load` reads."""
+        """Write the model and its study to one file, which `mate.load` reads. It replaces only an earlier model."""
         write_model(self, path)
 
+    @needing_memory("predict")
     def predict(self, study: Study) -> "Fit":
         """Estimates for new samples of the same network and periods. Only their features are read."""
         return as_fit(forecast(self, study))
 
+    @needing_memory("solve the scenario")
     def scenario(
         self,
         *,
@@ -118,6 +122,7 @@ def as_fit(result: Result) -> Fit:
     return Fit(**{field.name: getattr(result, field.name) for field in fields(Result)})
 
 
+@needing_memory("fit the study")
 def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit:
     """Estimate flow and travel time on every link of a study.
 
@@ -140,6 +145,7 @@ def load(path: str | Path) -> Fit:
     return as_fit(read_model(path))
 
 
+@needing_memory("validate the fit", FEWER_JOBS)
 def cross_validate(
     study: Study, spec: Spec | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
 ) -> Validation:
@@ -158,6 +164,7 @@ def cross_validate(
     return combine_folds(run_all(tasks, n_jobs))
 
 
+@needing_memory("fit the study", FEWER_JOBS)
 def estimate(
     study: Study,
     out: str | Path,
@@ -179,8 +186,10 @@ def estimate(
     from mate.export.results import check_destination, write_results  # loads geopandas
 
     spec = spec or Spec()
-    check_destination(out)
     can_validate = folds != 0 and sensor_count(study) >= 2
+    optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
+    extras = ["validation.csv", "model.mate", "summary.txt", *(name for name, wanted in optional.items() if wanted)]
+    check_destination(out, "estimates", study, extras)
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
     prepared = PreparedNetwork.of(study, spec)
     tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in held_out]
@@ -198,6 +207,7 @@ def estimate(
         warn(note)
     if spec.method == "posterior":
         tables["audit"] = fit.audit
-    files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_text(f"{fit.summary()}\n", "utf-8")}
+    summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text
+    files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_bytes(summary)}
     write_results(out, study, fit.estimates, fit.demand, tables=tables, files=files)
     return fit

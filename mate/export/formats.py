@@ -1,5 +1,9 @@
-"""Writers for CSV, OMX and GeoPackage. The same input gives the same bytes."""
+"""Writers for CSV, OMX and GeoPackage. The same input gives the same bytes.
 
+HDF5 and GDAL write into memory: on a full disk they may crash, or leave out a part in silence.
+"""
+
+import io
 import re
 import warnings
 from pathlib import Path
@@ -10,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from mate.errors import warn
+from mate.errors import MateError, warn
 from mate.export.units import known_columns
 from mate.study import Study
 
@@ -51,7 +55,7 @@ def write_omx(path: Path, study: Study, demand: pd.DataFrame) -> None:
         lookup = np.array([int(zone) for zone in zones], dtype=np.int32)
     else:
         lookup = np.array([zone.encode() for zone in zones])
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", driver="core", backing_store=False) as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([len(zones), len(zones)], dtype=np.int32)
         file.create_group("lookup").create_dataset("zone_id", data=lookup, track_times=False)
@@ -65,6 +69,8 @@ def write_omx(path: Path, study: Study, demand: pd.DataFrame) -> None:
             matrix = matrices.create_dataset(name, data=volumes, compression=1, shuffle=True, track_times=False)
             matrix.attrs["period"] = np.bytes_(period.encode())
             matrix.attrs["units"] = np.bytes_(study.flow_unit)
+        file.flush()
+        path.write_bytes(file.id.get_file_image())
 
 
 def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
@@ -73,12 +79,17 @@ def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: n
         warn(f"{path.name} has no coordinate system, so a GIS cannot place it. Set crs in config.csv.")
     layer = gpd.GeoDataFrame(estimates, geometry=np.tile(lines, len(study.periods)), crs=study.crs)
     units = {f"{name}_unit": unit for name, (unit, _) in known_columns(study).items() if unit and name in estimates}
+    content = io.BytesIO()
     date_setting = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "1970-01-01T00:00:00.000Z"})
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             # Long-term releases of QGIS warn about later versions of the format.
-            pyogrio.write_dataframe(layer, path, "estimates", layer_metadata=units, dataset_options={"VERSION": "1.2"})
+            options = {"VERSION": "1.2"}
+            pyogrio.write_dataframe(layer, content, "estimates", "GPKG", layer_metadata=units, dataset_options=options)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:  # GDAL's words hide the cause
+        raise MateError(f"{path.name} could not be built ({error}), most likely for lack of memory.") from error
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": date_setting})
+    path.write_bytes(content.getbuffer())

@@ -1,9 +1,6 @@
 """A folder of results, written whole or not at all."""
 
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,35 +10,33 @@ from mate.errors import MateError
 from mate.export.formats import write_csv, write_geopackage, write_omx
 from mate.export.units import units_table
 from mate.export.webmap import write_difference_map, write_estimate_map
-from mate.io.atomic import replacing_files
+from mate.io.atomic import OutputFolder
 from mate.io.sources import table_files
 from mate.study import LINK_KEYS, Study
 from mate.study.geometry import link_lines
 
-# The kind of results, then the files written, a line each: a later run removes these files and no others.
 RECORD = ".mate-results"
+# By kind of results: the files that are always written, and those that need coordinates.
+FILES = {
+    "estimates": (["estimates.csv", "demand.csv", "demand.omx", "units.csv"], ["estimates.gpkg", "map.html"]),
+    "scenario": (["differences.csv", "totals.csv", "stranded.csv", "units.csv"], ["map.html"]),
+}
 
 
-def check_destination(out: str | Path, kind: str = "estimates") -> None:
-    """Raise a `MateError` unless `out` can take results of this kind, "estimates" or "scenario". Creates nothing."""
-    out = Path(out)
-    try:
-        nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
-        tempfile.TemporaryFile(dir=nearest).close()
-        link_tables = table_files(out, "links") if nearest == out else []
-        earlier_kind = _read_record(out)[:1]
-    except OSError as error:
-        raise MateError(f"Cannot write in {out}: {error.strerror}. Choose a writable folder for results.") from error
-    if link_tables:
+def check_destination(
+    out: str | Path, kind: str = "estimates", study: Study | None = None, extras: Iterable[str] = ()
+) -> OutputFolder:
+    """Raise a `MateError` unless `out` can take a study's results of this kind, and `extras`. Creates nothing."""
+    folder, (always, placed) = OutputFolder(Path(out), kind, RECORD), FILES[kind]
+    folder.check([])
+    if folder.path.is_dir() and (link_tables := table_files(folder.path, "links")):
         raise MateError(
             f"{out} holds a study ({link_tables[0].name}), whose demand.csv results would overwrite. "
-            f"Choose another folder, such as {out / 'results'}."
+            f"Choose another folder, such as {folder.path / 'results'}."
         )
-    if earlier_kind not in ([], [kind]):
-        raise MateError(
-            f"{out} holds results of another kind ({earlier_kind[0]}), which would be lost. "
-            f"Choose another folder, such as {out / kind}."
-        )
+    has_lines = isinstance(study, Study) and link_lines(study) is not None
+    folder.check([*always, *extras, *(placed if has_lines else [])])
+    return folder
 
 
 def write_results(
@@ -58,7 +53,7 @@ def write_results(
     zones = pd.concat([demand.o_zone_id, demand.d_zone_id])
     if not (zones.isin(study.zones).all() and demand.period.isin(study.periods).all()):
         raise MateError("The demand table has zones or periods that the study lacks. Pass the fit's own study.")
-    with _staged(Path(out), "estimates") as folder:
+    with check_destination(out, "estimates").staged(remove_earlier=True) as folder:
         _write_tables(folder, study, {"estimates": estimates, "demand": demand, **(tables or {})})
         write_omx(folder / "demand.omx", study, demand)
         if (lines := link_lines(study)) is not None:
@@ -73,29 +68,10 @@ def write_differences(
 ) -> None:
     """Write a scenario's differences.csv, totals.csv, stranded.csv, units.csv and, with coordinates, map.html."""
     _check_rows(study, differences)
-    with _staged(Path(out), "scenario") as folder:
+    with check_destination(out, "scenario").staged(remove_earlier=True) as folder:
         _write_tables(folder, study, {"differences": differences, "totals": totals, "stranded": stranded})
         if (lines := link_lines(study)) is not None:
             write_difference_map(folder / "map.html", study, differences, lines)
-
-
-@contextmanager
-def _staged(out: Path, kind: str) -> Iterator[Path]:
-    check_destination(out, kind)
-    earlier = _read_record(out)[1:]
-    try:
-        with replacing_files(out, obsolete=[path.name for path in out.glob("*") if path.name in earlier]) as folder:
-            yield folder
-            (folder / RECORD).write_text("\n".join([kind, *sorted(os.listdir(folder)), ""]), encoding="utf-8")
-    except OSError as error:
-        raise MateError(
-            f"Could not write results in {out}: {error}. Check the free space, close any program that has them open "
-            "and run again."
-        ) from error
-
-
-def _read_record(out: Path) -> list[str]:
-    return (out / RECORD).read_text(encoding="utf-8", errors="replace").splitlines() if (out / RECORD).is_file() else []
 
 
 def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame]) -> None:

@@ -10,6 +10,7 @@ import papermill
 import yaml
 
 from mate.errors import MateError
+from mate.io.atomic import OutputFolder, replacing
 
 CHECKED = "nbval-check-output"
 RELATIVE_LINK = re.compile(r"(?<=\]\()(?!/)[\w%./-]*[./][\w%-]*(?=[#) ])")  # a dot or slash tells it from a formula
@@ -21,13 +22,13 @@ def run_notebook(notebook: Path, report: Path, params: Path) -> None:
     if report.name not in sections:
         raise MateError(f"{params} has no section {report.name!r}, only {', '.join(sections)}.")
     parameters = {**sections[report.name], "report": report.as_posix()}
-    report.mkdir(parents=True, exist_ok=True)
-    target = report / "notebook.ipynb"
-    executed = _execute(notebook, target, parameters)
+    folder = OutputFolder(report)
+    folder.check(["notebook.ipynb"])
+    executed = _execute(notebook, parameters)
     for cell in executed.cells:
         if cell.cell_type == "markdown":
             cell.source = moved_links(cell.source, notebook.parent, report)
-    _write(executed, target)
+    folder.write("notebook.ipynb", _as_bytes(executed))
 
 
 def moved_links(markdown: str, old: Path, new: Path) -> str:
@@ -38,18 +39,19 @@ def moved_links(markdown: str, old: Path, new: Path) -> str:
 def record_checks(notebook: Path) -> None:
     """Run a notebook with its defaults, and store in it only the outputs that nbval compares."""
     with tempfile.TemporaryDirectory() as scratch:
-        executed = _execute(notebook.resolve(), None, {}, scratch)
+        executed = _execute(notebook.resolve(), {}, scratch)
     for cell in executed.cells:
         if cell.cell_type == "code" and CHECKED not in cell.metadata.get("tags", []):
             cell.outputs, cell.execution_count = [], None
-    _write(executed, notebook)
+    with replacing(notebook.resolve()) as copy:
+        copy.write_bytes(_as_bytes(executed))
 
 
-def _execute(notebook: Path, target: Path | None, parameters: dict, cwd: str | None = None) -> nbformat.NotebookNode:
+def _execute(notebook: Path, parameters: dict, cwd: str | None = None) -> nbformat.NotebookNode:
     try:
         return papermill.execute_notebook(
             notebook,
-            target,
+            None,
             parameters,
             cwd=cwd,
             progress_bar=False,
@@ -60,8 +62,8 @@ def _execute(notebook: Path, target: Path | None, parameters: dict, cwd: str | N
         raise MateError(f"{notebook} stopped in cell {error.exec_count} with {error.ename}: {error.evalue}") from error
 
 
-def _write(notebook: nbformat.NotebookNode, target: Path) -> None:
-    target.write_text(nbformat.writes(without_noise(notebook)) + "\n", "utf-8", newline="\n")
+def _as_bytes(notebook: nbformat.NotebookNode) -> bytes:
+    return (nbformat.writes(without_noise(notebook)) + "\n").encode()
 
 
 def without_noise(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:

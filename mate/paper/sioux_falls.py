@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from mate.estimators.metrics import percentage_errors
-from mate.io.atomic import write_table
+from mate.io.atomic import OutputFolder, write_table
 from mate.io.folder import read_study
 from mate.paper.runs import Run
 from mate.spec import Spec
@@ -24,8 +24,9 @@ def write_simulation(simulation: Simulation, folder: str) -> None:
         return
     files = {f"{FILE_NAMES.get(key, key)}.csv": table for key, table in simulation.tables.items()}
     files |= {TRUE_DEMAND: simulation.true_demand, "truth/flows.csv": simulation.true_links}
-    for name, table in files.items():
-        write_table(Path(folder) / name, table, digits=12)
+    with OutputFolder(Path(folder)).staged() as scratch:
+        for name, table in files.items():
+            write_table(scratch / name, table, digits=12)
 
 
 @dataclass(frozen=True)
