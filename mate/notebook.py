@@ -1,9 +1,11 @@
 """What every notebook needs: checked parameters, figures, metrics and headline checks."""
 
 import json
+import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,8 @@ from matplotlib.figure import Figure
 
 import mate
 from mate.api import Fit, Scenario
-from mate.errors import MateError, MateWarning
+from mate.errors import MateError, MateWarning, warn
+from mate.io.atomic import OutputFolder
 from mate.plots.maps import link_map
 from mate.plots.style import png, use_style
 from mate.study import Study
@@ -23,6 +26,7 @@ from mate.study.geometry import link_lines
 
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
+READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report")
 NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}}
 EXAMPLE_CLOSURE = [("10", "15"), ("15", "10")]
 
@@ -38,6 +42,40 @@ def check_parameters(cells: Sequence[str]) -> None:
             raise MateError(f"Unknown parameter {', '.join(unknown)}. This notebook takes {', '.join(declared)}.")
 
 
+def _path(parameter: str, value: Any) -> str:
+    """A path parameter as it was typed. `papermill -p` turns 2024_03 into 202403, and 007 into 7."""
+    if not isinstance(value, int | float | None):
+        return str(value)
+    names = sorted(name for name in os.listdir() if repr(_as_papermill_reads(name)) == repr(value))
+    if value is None and not names:
+        return ""
+    # A path to write need not exist yet, so one that does, such as 1.1 for 1.10, proves nothing.
+    if parameter in READ_PATHS and len(names) == 1:
+        warn(f"`{parameter}` arrived as {value!r}, not as text, and is taken to mean {names[0]}.")
+        return names[0]
+    raise MateError(
+        f"`{parameter}` arrived as {value!r}, not as text, so the path that was meant is unknown"
+        f"{' (there is ' + ' and '.join(names) + ')' if names else ''}. "
+        f"Give it to papermill as `-r {parameter} PATH`, not with -p; in a cell or in YAML, put it in quotes."
+    )
+
+
+def _as_papermill_reads(text: str) -> object:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"True": True, "False": False, "None": None}.get(text, text)
+
+
+def _restore_paths(variables: dict[str, Any]) -> None:
+    """In the notebook's own variables, since its cells also pass them to code that knows nothing of papermill."""
+    declared = "\n".join(variables["In"])
+    for name in (*READ_PATHS, *WRITTEN_PATHS):
+        is_path = re.search(rf"^{name} = [\"']", declared, re.MULTILINE)  # a copied notebook may use the name otherwise
+        if is_path and isinstance(variables.get(name, ""), int | float | None):
+            variables[name] = _path(name, variables[name])
+
+
 class Page:
     """Shows a notebook's figures, and writes them and its metrics into the folder `report` if one is given.
 
@@ -45,12 +83,20 @@ class Page:
     """
 
     def __init__(self, report: str = "") -> None:
-        self.folder = Path(str(report)) if report else None
+        report = _path("report", report)
+        self.folder = Path(report) if report else None
         if shell := get_ipython():
             check_parameters(shell.user_ns["In"])
             _print_warnings_plainly()
+            _restore_paths(shell.user_ns)
+        self.reserve()
         use_style()
         pd.set_option("display.max_columns", 30, "display.max_colwidth", 120, "display.width", 160)
+
+    def reserve(self, *figures: str) -> None:
+        """Refuse now, and not after a fit, if these figures or the metrics would replace a file of the user's."""
+        if self.folder:
+            OutputFolder(self.folder).check(["metrics.json", *(f"figures/{name}.png" for name in figures)])
 
     def figure(self, name: str, figure: Figure) -> None:
         image = png(figure)
@@ -72,8 +118,7 @@ class Page:
 
     def _write(self, name: str, content: bytes) -> None:
         if self.folder:
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.folder / name).write_bytes(content)
+            OutputFolder(self.folder).write(name, content)
 
 
 def plain(value: Any) -> Any:
@@ -97,11 +142,15 @@ def expect(label: str, value: float, low: float, high: float) -> None:
 
 def open_study(folder: str) -> Study:
     """The study in a folder, or the example if none is named."""
-    return mate.read_study(str(folder)) if folder else mate.example()
+    folder = _path("study", folder)
+    return mate.read_study(folder) if folder else mate.example()
 
 
 def results_folder(out: str, study: str) -> Path:
-    return Path(str(out)) if out else Path("results", Path(str(study)).resolve().name if study else "example")
+    if out := _path("out", out):
+        return Path(out)
+    study = _path("study", study)
+    return Path("results", Path(study).resolve().name if study else "example")
 
 
 def held_out_errors(fit: Fit) -> pd.DataFrame:
@@ -110,11 +159,19 @@ def held_out_errors(fit: Fit) -> pd.DataFrame:
     return table.set_index(["source", "method"])
 
 
-def open_fit(model: str, study: str) -> Fit:
-    """A saved model, or else a default fit of the study."""
+def open_fit(model: str, study: str, out: str = "") -> Fit:
+    """A saved model, or else a default fit of the study, once it is clear that `out` can take its scenario."""
+    model, study, out = _path("model", model), _path("study", study), _path("out", out)
     if model and study:
         raise MateError("Give `model` or `study`, not both: a saved model holds its own study.")
-    return mate.load(str(model)) if model else mate.fit(open_study(study), progress=False)
+    if model:
+        return mate.load(model)
+    city = open_study(study)
+    if out:
+        from mate.export.results import check_destination  # loads geopandas
+
+        check_destination(out, "scenario", city)
+    return mate.fit(city, progress=False)
 
 
 def changes_or_example(source: str, **changes: Any) -> dict[str, Any]:
@@ -123,8 +180,8 @@ def changes_or_example(source: str, **changes: Any) -> dict[str, Any]:
 
 
 def write_scenario(scenario: Scenario, out: str) -> None:
-    if out:
-        scenario.write(str(out))
+    if out := _path("out", out):
+        scenario.write(out)
 
 
 def _print_warnings_plainly() -> None:

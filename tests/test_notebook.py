@@ -3,8 +3,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from papermill.cli import _resolve_type as from_shell
 
-from mate import MateError
+from mate import MateError, MateWarning
 from mate.notebook import (
     EXAMPLE_CLOSURE,
     NO_CHANGE,
@@ -12,8 +14,10 @@ from mate.notebook import (
     changes_or_example,
     expect,
     open_fit,
+    open_study,
     plain,
     results_folder,
+    write_scenario,
 )
 
 
@@ -54,3 +58,52 @@ def test_results_of_different_studies_go_to_different_folders():
     assert results_folder("", "cities/lima/") == Path("results/lima")
     assert results_folder("", "") == Path("results/example")
     assert results_folder("mine", "cities/lima") == Path("mine")
+
+
+@pytest.mark.parametrize("name", ["2024_03", "007", "1.10", "1e5", "0", "2024", "nan", "False"])
+def test_a_path_that_papermill_took_for_a_number_is_found_or_refused(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mate.read_study", lambda path: path)
+    monkeypatch.setattr("mate.load", lambda path: path)
+    value = from_shell(name)
+    with pytest.raises(MateError, match="-r study PATH"):
+        open_study(value)
+    Path(name).mkdir()
+    with pytest.warns(MateWarning, match=f"taken to mean {name}"):
+        assert (open_study(value), open_fit(value, ""), results_folder("", value).name) == (name,) * 3
+    for writing in (lambda: results_folder(value, ""), lambda: write_scenario(None, value), lambda: Page(value)):
+        with pytest.raises(MateError, match="-r (out|report) PATH"):
+            writing()
+
+
+def test_a_number_that_fits_two_folders_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("2024_03", "202403"):
+        Path(name).mkdir()
+    with pytest.raises(MateError, match="202403 and 2024_03"):
+        open_study(202403)
+    assert results_folder(None, None) == Path("results/example")
+
+
+def test_a_page_replaces_only_its_own_files(tmp_path):
+    for answer in (1, 2):
+        page = Page(tmp_path)
+        page.figure("flow", Figure((answer, 1)))
+        page.metrics(answer=answer)
+    (tmp_path / "figures" / "flow.png").write_text("mine")
+    page = Page(tmp_path)
+    page.reserve("speed")
+    for refused in (lambda: page.reserve("flow"), lambda: page.figure("flow", Figure((1, 1)))):
+        with pytest.raises(MateError, match="figures/flow.png"):
+            refused()
+    (tmp_path / "metrics.json").write_text("mine")
+    with pytest.raises(MateError, match="metrics.json"):
+        Page(tmp_path)
+    assert (tmp_path / "figures" / "flow.png").read_text() == "mine"
+
+
+def test_a_scenario_s_folder_is_checked_before_its_fit(tmp_path, monkeypatch):
+    (tmp_path / "totals.csv").touch()
+    monkeypatch.setattr("mate.fit", None)
+    with pytest.raises(MateError, match="totals.csv"):
+        open_fit("", "", tmp_path)

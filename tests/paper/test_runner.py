@@ -36,7 +36,7 @@ def test_two_runs_give_the_same_bytes_without_logs_or_paths(notebook, tmp_path):
     executed = []
     for _ in range(2):
         assert main(["run", notebook, "reports/small"]) == 0
-        executed.append(Path("reports/small/notebook.ipynb").read_text())
+        executed.append(Path("reports/small/notebook.ipynb").read_text("utf-8"))
     assert executed[0] == executed[1]
     assert str(tmp_path) not in executed[0]
     printed = [output.text for cell in nbformat.reads(executed[0], 4).cells for output in cell.outputs]
@@ -81,3 +81,20 @@ def test_the_report_computes_verdicts_and_names_a_missing_metric(tmp_path, capsy
     template.write_text("{{ holds(city.fit.gap < 1) }}")
     assert main(["report", str(template), str(tmp_path)]) == 2
     assert "gap" in capsys.readouterr().err
+
+
+def test_a_notebook_of_the_user_s_in_the_report_folder_stays(notebook, capsys):
+    Path("small").mkdir()
+    Path("small/notebook.ipynb").write_text("mine")
+    assert main(["run", notebook, "small"]) == 2
+    assert "notebook.ipynb" in capsys.readouterr().err and len(list(Path("small").iterdir())) == 1
+
+
+def test_a_page_gives_the_notebook_s_own_paths_back_as_text(notebook):
+    source = nbformat.read(notebook, 4)
+    source.cells[0].source += '\ndata = ""\nmodel = 1'
+    source.cells[2:] = [new_code_cell("assert (data, model) == ('2024_03', 7)")]
+    nbformat.write(source, notebook)
+    Path("2024_03").mkdir()
+    executed = papermill.execute_notebook(notebook, None, {"data": 202403, "model": 7}, progress_bar=False)
+    assert "taken to mean 2024_03" in executed.cells[2].outputs[0].text
