@@ -4,12 +4,12 @@ export DVC_NO_ANALYTICS := 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt
 
-.PHONY: setup reproduce fresno verify verify-all test test-library test-notebooks lab bench
+.PHONY: setup reproduce fresno verify verify-all test test-library test-notebooks lab bench systems
 
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "MaTE needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "MaTE needs Python 3.11 to 3.14: make PYTHON=python3.11")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[notebooks,dask,dev]'
 	test -e .git || $(BIN)/dvc config --local core.no_scm true
@@ -39,6 +39,10 @@ test-notebooks: setup
 
 lab: setup
 	$(BIN)/jupyter lab
+
+systems: setup
+	$(INSTALL) uv
+	$(BIN)/python .ci/systems.py
 
 bench: setup
 	$(INSTALL) --editable '.[bench]'
