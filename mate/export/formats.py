@@ -92,4 +92,4 @@ def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: n
         raise MateError(f"{path.name} could not be built ({error}), most likely for lack of memory.") from error
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": date_setting})
-    path.write_bytes(content.getbuffer())
+    path.write_bytes(content.getvalue())
