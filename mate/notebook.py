@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 from IPython import get_ipython
 from IPython.display import Image, display
 from matplotlib.figure import Figure
@@ -46,18 +47,31 @@ def _path(parameter: str, value: Any) -> str:
     """A path parameter as it was typed. `papermill -p` turns 2024_03 into 202403, and 007 into 7."""
     if not isinstance(value, int | float | None):
         return str(value)
-    names = sorted(name for name in os.listdir() if repr(_as_papermill_reads(name)) == repr(value))
-    if value is None and not names:
+    for name in _typed_after(parameter):
+        if repr(_as_papermill_reads(name)) == repr(value):
+            return name
+    if not value:
         return ""
     # A path to write need not exist yet, so one that does, such as 1.1 for 1.10, proves nothing.
-    if parameter in READ_PATHS and len(names) == 1:
-        warn(f"`{parameter}` arrived as {value!r}, not as text, and is taken to mean {names[0]}.")
-        return names[0]
-    raise MateError(
-        f"`{parameter}` arrived as {value!r}, not as text, so the path that was meant is unknown"
-        f"{' (there is ' + ' and '.join(names) + ')' if names else ''}. "
-        f"Give it to papermill as `-r {parameter} PATH`, not with -p; in a cell or in YAML, put it in quotes."
-    )
+    names = [name for name in sorted(os.listdir()) if repr(_as_papermill_reads(name)) == repr(value)]
+    names = names if parameter in READ_PATHS else [str(value)]
+    remedy = f"Give it to papermill as `-r {parameter} PATH`; in a cell or in YAML, put it in quotes."
+    if len(names) != 1:
+        choices = f" (there is {' and '.join(names)})" if names else ""
+        raise MateError(f"`{parameter}` arrived as {value!r}, not as text, so its path is unknown{choices}. {remedy}")
+    warn(f"`{parameter}` arrived as {value!r}, not as text, and is taken to mean {names[0]}. {remedy}")
+    return names[0]
+
+
+def _typed_after(parameter: str) -> list[str]:
+    """What follows `-p parameter` in the command that started this kernel."""
+    with suppress(psutil.Error):
+        for caller in psutil.Process().parents()[:2]:  # on Windows, a launcher stands between
+            words = caller.cmdline()
+            flags = [place for place, word in enumerate(words[:-2]) if word in ("-p", "--parameters")]
+            if typed := [words[place + 2] for place in flags if words[place + 1] == parameter]:
+                return typed[::-1]
+    return []
 
 
 def _as_papermill_reads(text: str) -> object:
@@ -89,14 +103,11 @@ class Page:
             check_parameters(shell.user_ns["In"])
             _print_warnings_plainly()
             _restore_paths(shell.user_ns)
-        self.reserve()
+        if self.folder:
+            self._files = OutputFolder(self.folder, unrecorded=("metrics.json", "figures/*.png"))
+            self._files.check(["metrics.json"])
         use_style()
         pd.set_option("display.max_columns", 30, "display.max_colwidth", 120, "display.width", 160)
-
-    def reserve(self, *figures: str) -> None:
-        """Refuse now, and not after a fit, if these figures or the metrics would replace a file of the user's."""
-        if self.folder:
-            OutputFolder(self.folder).check(["metrics.json", *(f"figures/{name}.png" for name in figures)])
 
     def figure(self, name: str, figure: Figure) -> None:
         image = png(figure)
@@ -118,7 +129,7 @@ class Page:
 
     def _write(self, name: str, content: bytes) -> None:
         if self.folder:
-            OutputFolder(self.folder).write(name, content)
+            self._files.write(name, content)
 
 
 def plain(value: Any) -> Any:

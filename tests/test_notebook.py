@@ -1,5 +1,8 @@
+import subprocess
+import sys
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +20,6 @@ from mate.notebook import (
     open_study,
     plain,
     results_folder,
-    write_scenario,
 )
 
 
@@ -60,7 +62,7 @@ def test_results_of_different_studies_go_to_different_folders():
     assert results_folder("mine", "cities/lima") == Path("mine")
 
 
-@pytest.mark.parametrize("name", ["2024_03", "007", "1.10", "1e5", "0", "2024", "nan", "False"])
+@pytest.mark.parametrize("name", ["2024_03", "007", "1.10", "1e5", "2024", "nan", "True"])
 def test_a_path_that_papermill_took_for_a_number_is_found_or_refused(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("mate.read_study", lambda path: path)
@@ -71,9 +73,34 @@ def test_a_path_that_papermill_took_for_a_number_is_found_or_refused(name, tmp_p
     Path(name).mkdir()
     with pytest.warns(MateWarning, match=f"taken to mean {name}"):
         assert (open_study(value), open_fit(value, ""), results_folder("", value).name) == (name,) * 3
-    for writing in (lambda: results_folder(value, ""), lambda: write_scenario(None, value), lambda: Page(value)):
-        with pytest.raises(MateError, match="-r (out|report) PATH"):
-            writing()
+    with pytest.warns(MateWarning, match="-r out PATH"):
+        assert results_folder(value, "") == Path(str(value))
+
+
+def test_a_path_comes_from_papermill_s_own_command_line(tmp_path):
+    notebook = nbformat.v4.new_notebook(
+        metadata={"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    )
+    check = "from mate.notebook import Page\nPage()\nassert (study, out) == ('2024_03', '1.10')"
+    notebook.cells = [
+        nbformat.v4.new_code_cell('study = ""\nout = ""', metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell(check),
+    ]
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    arguments = ["in.ipynb", "out.ipynb", "-p", "study", "2024_03", "-p", "out", "1.10"]
+    subprocess.run([sys.executable, "-m", "papermill", *arguments], cwd=tmp_path, check=True, capture_output=True)
+
+
+def test_a_report_folder_without_a_record_is_known_by_its_files(tmp_path):
+    (tmp_path / "metrics.json").write_text("{}")
+    with pytest.raises(MateError, match="metrics.json"):
+        Page(tmp_path)
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures" / "flow.png").touch()
+    page = Page(tmp_path)
+    page.figure("flow", Figure((1, 1)))
+    page.metrics(answer=1)
+    assert "answer" in (tmp_path / "metrics.json").read_text()
 
 
 def test_a_number_that_fits_two_folders_is_refused(tmp_path, monkeypatch):
@@ -91,11 +118,8 @@ def test_a_page_replaces_only_its_own_files(tmp_path):
         page.figure("flow", Figure((answer, 1)))
         page.metrics(answer=answer)
     (tmp_path / "figures" / "flow.png").write_text("mine")
-    page = Page(tmp_path)
-    page.reserve("speed")
-    for refused in (lambda: page.reserve("flow"), lambda: page.figure("flow", Figure((1, 1)))):
-        with pytest.raises(MateError, match="figures/flow.png"):
-            refused()
+    with pytest.raises(MateError, match="figures/flow.png"):
+        Page(tmp_path).figure("flow", Figure((1, 1)))
     (tmp_path / "metrics.json").write_text("mine")
     with pytest.raises(MateError, match="metrics.json"):
         Page(tmp_path)

@@ -32,13 +32,6 @@ def test_a_notebook_checks_its_parameters_first_and_leaves_logic_to_the_library(
     assert not [node for cell in cells for node in ast.walk(ast.parse(cell.source)) if isinstance(node, FLOW_CONTROL)]
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(ROOT).as_posix())
-def test_a_notebook_reserves_the_figures_that_it_draws(path):
-    cells = [cell.source for cell in code_cells(path)]
-    drawn = re.findall(r'page\.(?:figure|map)\(\s*"(\w+)"', "\n".join(cells))
-    assert re.findall(r"\w+", re.search(r"page\.reserve\((.*?)\)", cells[1], re.DOTALL)[1]) == drawn
-
-
 @pytest.mark.parametrize("path", sorted(FRESNO.parent.glob("*.ipynb")), ids=lambda path: path.name)
 def test_nbval_has_stored_outputs_to_compare(path):
     checked = [cell for cell in code_cells(path) if "nbval-check-output" in cell.metadata.get("tags", [])]

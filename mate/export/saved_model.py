@@ -68,16 +68,16 @@ def _write(path: Path, manifest: dict, tables: dict[str, pd.DataFrame], arrays: 
 
 
 def _refuse_other_file(path: Path) -> None:
-    """An earlier model may be replaced, and so may an empty file, such as a temporary one."""
+    """An earlier model may be replaced, even a damaged one named .mate, and so may an empty temporary file."""
     if not os.path.lexists(path):
         return
     if path.is_file() and not path.is_symlink():
-        if not path.stat().st_size:
+        if path.suffix == ".mate" or not path.stat().st_size:
             return
         with suppress(Exception), zipfile.ZipFile(path) as archive:
             if {"format_version", "spec", "study"} <= json.loads(archive.read("manifest.json")).keys():
                 return
-    what = "a symbolic link" if path.is_symlink() else "not a saved model, or is a damaged one"
+    what = "a symbolic link" if path.is_symlink() else "not a saved model"
     raise MateError(f"{path} is {what}. It would be replaced. Move or delete it, or choose another name.")
 
 

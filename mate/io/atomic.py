@@ -48,6 +48,7 @@ class OutputFolder:
     path: Path
     kind: str = "files"
     record: str = ".mate-files"
+    unrecorded: tuple[str, ...] = ()  # patterns that all match where release 0.1.0 wrote and kept no record
 
     def check(self, names: Iterable[str]) -> None:
         """Raise a `MateError` unless files of these names can be written with nothing lost. Creates nothing."""
@@ -107,6 +108,9 @@ class OutputFolder:
     def _recorded(self) -> dict[str, str]:
         """Each file's digest, or "" if the record gives none."""
         record = self.path / self.record
+        matches = [list(self.path.glob(pattern)) for pattern in self.unrecorded if not record.exists()]
+        if matches and all(matches):
+            return {path.relative_to(self.path).as_posix(): _digest(path) for found in matches for path in found}
         text = record.read_text("utf-8", errors="replace") if record.is_file() else ""
         kind, *lines = text.splitlines() or [self.kind]
         if kind != self.kind:

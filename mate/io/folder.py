@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mate.errors import warn
+from mate.errors import needing_memory, warn
 from mate.io.assembly import assemble
 from mate.io.columns import LAYOUTS
 from mate.io.directions import ENDS
@@ -62,6 +62,7 @@ def read_study(
     return read_reporting(source, given, options, Report())
 
 
+@needing_memory("read the study")
 def read_reporting(source: str | Path | None, given: dict[str, Any], options: dict[str, Any], report: Report) -> Study:
     """As `read_study`. The report then says what became of each file and column, even after an error."""
     if unknown := [name for name in options if name not in OPTION_NAMES]:

@@ -111,7 +111,7 @@ def _read_demand(raw: Path) -> pd.DataFrame:
 
 
 def _read_paths(raw: Path) -> pd.DataFrame:
-    sequences = [line.split(",") for line in (raw / "paths-fresno-k3.csv").read_text().split()]
+    sequences = [line.split(",") for line in (raw / "paths-fresno-k3.csv").read_text("utf-8").split()]
     rows = [(nodes[0], nodes[-1], ";".join(nodes)) for nodes in sequences]
     return pd.DataFrame(rows, columns=["o_zone_id", "d_zone_id", "node_sequence"])
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mate.errors import StudyError
+from mate.errors import StudyError, lacks_memory
 from mate.io import limits, reshape
 from mate.io.columns import LAYOUTS, renames, with_standard_names
 from mate.io.formats import frames, omx, tntp, workbook
@@ -64,7 +64,7 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
-        if isinstance(error, MemoryError):
+        if lacks_memory(error):
             raise
         cause = getattr(error, "strerror", None) or str(error).rstrip(".")
         raise refusal(str(path), f"cannot be read: {cause}", "Check the path, or save the file again.") from None

@@ -24,7 +24,7 @@ def write_simulation(simulation: Simulation, folder: str) -> None:
         return
     files = {f"{FILE_NAMES.get(key, key)}.csv": table for key, table in simulation.tables.items()}
     files |= {TRUE_DEMAND: simulation.true_demand, "truth/flows.csv": simulation.true_links}
-    with OutputFolder(Path(folder)).staged() as scratch:
+    with OutputFolder(Path(folder), unrecorded=tuple(files)).staged() as scratch:
         for name, table in files.items():
             write_table(scratch / name, table, digits=12)
 
