@@ -42,7 +42,8 @@ def check(folder: str, options: dict[str, object]) -> int:
         with warnings.catch_warnings(action="ignore", category=MateWarning):
             study = read_reporting(folder, {}, options, report)
     finally:
-        print("".join(f"{file}: {fate}\n" for file, fate in report.account.items()), flush=True)
+        for file, fate in report.account.items():
+            print(f"{file}: {fate}", flush=True)
     for notice in study.notices:
         print(f"notice: {notice}", file=sys.stderr, flush=True)
     print(f"{study!r}\nNo errors, {len(study.notices)} notices.")

@@ -95,11 +95,11 @@ def greedy(*_, **__):
 
 mate.estimate(fit.study, "out", mate.Spec(max_iterations=1), folds=0)
 earlier = {path: path.read_bytes() for path in Path("out").iterdir()}
-mate.estimators.fitting.estimate_default = mate.read_study = greedy
+mate.estimators.fitting.estimate_default = mate.io.folder.Inventory = greedy
 short_of_memory(lambda: mate.load("large.mate"))
 short_of_memory(lambda: mate.fit(fit.study))
 short_of_memory(lambda: mate.estimate(fit.study, "out", folds=2, n_jobs=2, progress=False))
-short_of_memory(lambda: main(["check", "city"]))
+short_of_memory(lambda: main(["check", "out"]))
 assert {path: path.read_bytes() for path in Path("out").iterdir()} == earlier"""
     (loading, fitting, in_workers, exit_code), errors = run(script, tmp_path)
     assert loading.startswith("Too little memory to load") and fitting.startswith("Too little memory to fit")

@@ -82,7 +82,7 @@ def as_trip_rows(table: Table) -> Table:
         )
         fates = ["o_zone_id", *np.where(columns, "volume", "")]
         if not columns.all() or not rows.all():
-            table.report.notice(table.name, "the totals of the matrix are left out")
+            table.report.notice(table.name, "rows and columns of totals, or with no zone's name, are left out")
         matrix.uses["volume"] = "trips from the row's zone to the column's"
         if re.match(r"d(est\w*)?\W|to\W", headers[0].lower() + " "):
             message = f"its corner says {headers[0]!r}, but rows are taken as origins and columns as destinations"

@@ -210,7 +210,7 @@ class Table:
             unclear = digits.str.fullmatch(r"[-+]?\d+[.,]\d{3}")
             message = f"the mark in {column} may separate decimals or thousands"
             self.flag(unclear, message, "Set the decimal option to point or comma.", column)
-        digits = digits.where(digits.str.fullmatch(NUMBER[mark or "."]))
+        digits = digits.where(digits.str.fullmatch(NUMBER[mark or "."]) & digits.str.isascii())
         return _to_floats(digits.str.replace("." if mark == "," else ",", "").str.replace(",", "."))
 
     @cached_property
@@ -231,8 +231,13 @@ class Table:
 
 
 def _without_spaces(text: pd.Series) -> pd.Series:
-    """Without the spaces and apostrophes that group thousands, and with a plain minus."""
-    return text.str.strip().str.replace("[ '\u2019\u00a0\u202f\u2009](\\d{3})", r"\1", regex=True).str.replace("−", "-")
+    """Without the spaces and apostrophes that group thousands, and with plain digits and minus."""
+    return (
+        text.str.strip()
+        .str.normalize("NFKC")
+        .str.replace("[ '\u2019](\\d{3})", r"\1", regex=True)
+        .str.replace("−", "-")
+    )
 
 
 def _to_floats(text: pd.Series) -> pd.Series:

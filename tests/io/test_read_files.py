@@ -37,6 +37,7 @@ SAVED_AS = {
     "thousands": lambda text: re.sub(r"\b1(\d00(\.5)?)", r'"1,\1"', text),
     "continental thousands": lambda text: re.sub(r"\b1(\d00)", r"1.\1", continental(text)),
     "spaced thousands": lambda text: re.sub(r"\b1(\d00)", "1\u202f\\1", text),
+    "full-width digits": lambda text: text.replace("1500", "１５００"),
     "header words": in_header(lambda header: header.title().replace("_", " ")),
     "padding": lambda text: text.replace(",", " , "),
     "title and empty rows": lambda text: "Village, 2024\n\n" + text.replace("\n", "\n,,\n\n"),
