@@ -5,22 +5,24 @@ import re
 import numpy as np
 import pandas as pd
 
-from mate.io.roads import connectors, road_class
+from mate.io.options import Options
+from mate.io.roads import connectors
 from mate.io.table import Table
-from mate.io.vocabulary import WORDS, each, is_one_of, key_of, mentions, truth
+from mate.io.vocabulary import WORDS, each, is_one_of, key_of, names_only, truth
 
 
-def closed_to_cars(table: Table, use_groups: Table) -> np.ndarray:
+def closed_to_cars(table: Table, use_groups: Table, options: Options) -> np.ndarray:
     """By mode, flag, type of road or an infinite time. Each reason gets a notice."""
     types, uses = table.text("facility_type"), table.text("allowed_uses")
-    no_road = each(types, lambda text: mentions(text, WORDS["no_road"]) and road_class(text) is None)
+    no_road = each(types, lambda text: options.infers and names_only(text, WORDS["no_road"]))
     no_road &= uses.isna().to_numpy() & ~connectors(table)
     reasons = [("allowed_uses", ~_allows_cars(uses, use_groups), "add auto to its allowed_uses")]
     for name, closing in (("open_flag", 0), ("closed_flag", 1)):
         for column in table.tagged(name):
             flags = each(table.text(column), truth, np.nan)
-            no_road &= (flags != 1) | (name == "closed_flag")
-            reasons.append((column, flags == closing, f"change its {column.partition('@')[2]}"))
+            no_road &= (flags != 1) | (name == "closed_flag") | column.endswith("@access")  # which may be on foot
+            overruled = uses.notna().to_numpy() & column.endswith("@access")
+            reasons.append((column, (flags == closing) & ~overruled, f"change its {column.partition('@')[2]}"))
     reasons.append(("facility_type", no_road, "give it the allowed_uses auto"))
     if "free_flow_time" in table:
         endless = table.frame.free_flow_time.astype("str").str.fullmatch(
@@ -53,13 +55,14 @@ def _allows_cars(uses: pd.Series, use_groups: Table) -> np.ndarray:
         for name in re.split(r"[,;|/]", text):
             for word in [name] if key_of(name) in groups or is_one_of(name, "cars") else name.split():
                 key = key_of(word)
-                found += modes(groups[key], (*within, key)) if key in groups and key not in within else [key]
+                found += [key, *(modes(groups[key], (*within, key)) if key in groups and key not in within else [])]
         return found
 
     named = {text: modes(text) for text in uses.dropna().unique()}
-    words = {word for found in named.values() for word in found if len(word) > 1}
+    words = {word for found in named.values() for word in found if len(word) > 1 and word not in groups}
     spelt_out = sum(is_one_of(word, "cars", "unpowered", "other_modes") for word in words)
-    if spelt_out < len(words) / 2 and all(len(set(word)) == len(word) for word in words):
+    names_cars = any(is_one_of(word, "cars") for word in words)
+    if not names_cars and spelt_out < len(words) / 2 and all(len(set(word)) == len(word) for word in words):
         # A letter for each mode, as in Emme and AequilibraE.
         car = "c" if any("c" in word for word in words) else "a"
         return each(uses, lambda text: any(car in word or is_one_of(word, "cars") for word in named[text]), True)

@@ -9,6 +9,7 @@ from mate.io.choices import read_paths, read_utility, with_cost_factors
 from mate.io.connectivity import check_connectivity
 from mate.io.dates import clean_periods
 from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
+from mate.io.directions import ENDS
 from mate.io.network import RoadNetwork, read_network
 from mate.io.observations import read_observations
 from mate.io.options import METRIC, Options
@@ -20,13 +21,15 @@ from mate.study import Study
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
     """Links with 0 lanes are closed, unless the study's own trips, paths or counts show that 0 means unknown."""
     before = list(report.problems)
-    network = read_network(tables, options, zero_lanes_close=True)
+    network = read_network(tables, options, zero_lanes_close=options.infers)
+    of_network = len(report.problems)
     study = _on_network(network, name, tables, options, report, complete)
-    if not network.closed_for_lanes:
+    is_whole = not any(problem.fatal or "left out" in problem.message for problem in report.problems[of_network:])
+    if is_whole or not network.closed_for_lanes:
         return study
 
     def losses(study: Study) -> tuple[int, ...]:
-        counts = (study.observations.flow > 0).sum()
+        counts = (study.observations[["flow", "travel_time"]] > 0).sum(axis=None)
         return report.errors, -len(study.demand), -len(study.generation), -counts
 
     closing, problems, report.problems = losses(study), report.problems, before
@@ -54,7 +57,10 @@ def _on_network(
     generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
     demand_period = clean_periods(pd.Series([options.demand_period]))
     of_trips = {*demand.period.unique(), *generation.period.unique(), *demand_period} - {""}
-    observations, sample_features = read_observations(tables["observations"], network, options, of_trips)
+    observed = tables["observations"]
+    if "link_id" not in tables["links"] and all(end in observed for end in ENDS):  # its ids are not the links'
+        observed = replace(observed, frame=observed.frame.drop(columns="link_id", errors="ignore"))
+    observations, sample_features = read_observations(observed, network, options, of_trips)
     periods = {*of_trips, *observations.period.unique()}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
     utility = read_utility(tables["utility"], (*network.link_features, *sample_features))

@@ -17,19 +17,22 @@ from mate.study import SOURCES
 
 SIDES = {"ab": "ab", "forward": "ab", "fwd": "ab", "ba": "ba", "backward": "ba", "bwd": "ba"}
 MEASURES = (*SOURCES, "speed")
+BARE_NUMBER = r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*"
 CELLS = {
     "numbers": lambda text: bool(re.match(r"[-+]?[.,]?\d", text)),
     "words": lambda text: bool(re.search(r"[^\W\d]", text)),
     "flags": lambda text: not np.isnan(truth(text)),
-    "directions": lambda text: text in ("-1", "0", "1") or is_one_of(text, "ab", "ba", "both"),
+    "directions": lambda text: text in ("-1", "0", "1", "B") or is_one_of(text, "ab", "ba", "both"),
+    "intervals": lambda text: bool(re.fullmatch(r"([1256]|10|15|20|30|60|120|180|240|300|900|1440|3600)\D*", text)),
 }
 CELLS_TRIED = 1000
+STANDARD, SURE, LIKELY = range(3)
 
 
 class Meaning(NamedTuple):
-    """What a header says. Of two headers for one column, the one of lower `rank` is read."""
+    """What a header says. Of two headers for one column, the one of lower `tier` and `rank` is read."""
 
-    likely: bool
+    tier: int
     rank: int
     column: str
     unit: str
@@ -47,38 +50,44 @@ class Layout:
     unused: str = ""
     unused_words: str = ""
     not_applied: dict[str, str] = field(default_factory=dict)
+    together: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def _spellings(self) -> dict[str, Meaning]:
         found: dict[str, Meaning] = {}
-        for with_units in (False, True):
-            for column, about in self.columns.items():
-                sure, likely = [column, *about.get("names", "").split()], about.get("likely", "").split()
-                for name, _, unit in (entry.partition(":") for entry in (*sure, *likely)):
-                    is_likely = (f"{name}:{unit}" if unit else name) in likely
-                    endings = unit_spellings(about.get("dimension", "")) if with_units else {"": unit}
-                    for ending, named in endings.items():
-                        meaning = Meaning(is_likely, len(found), column, named)
-                        found.setdefault(key_of(name) + ending, meaning)
-                    if with_units and len(name) > 10:  # as a shapefile cuts it
-                        found.setdefault(name[:10], Meaning(is_likely, len(found), column, unit))
+        entries: list[Any] = [
+            (tier, column, *entry.partition(":")[::2])
+            for tier, group in ((STANDARD, "standard"), (SURE, "names"), (LIKELY, "likely"))
+            for column, about in self.columns.items()
+            for entry in [column] * (tier == STANDARD) + about.get(group, "").split()
+        ]
+        for tier, column, name, unit in entries:
+            found.setdefault(key_of(name), Meaning(tier, len(found), column, unit))
+        for tier, column, name, unit in entries:
+            dimension = self.columns[column].get("dimension", "")
+            with_unit = LIKELY if column == "timestamp" else max(tier, SURE)  # timestamp_utc yields to a local time
+            for ending, named in unit_spellings(dimension).items():
+                found.setdefault(key_of(name) + ending, Meaning(with_unit, len(found), column, named))
+            if len(name) > 10:  # as a shapefile cuts it
+                found.setdefault(name[:10], Meaning(tier, len(found), column, unit))
+            if len(name) > 7:
+                found.setdefault(f"__{name[:7]}", Meaning(tier, len(found), column, unit))
         return found
 
     def meaning(self, header: object) -> Meaning | None:
-        words = [word for word in words_of(header) if not re.fullmatch(r"(19|20)\d\d", word)]
-        key, spellings = "".join(words), self._spellings
-        found = spellings.get(key) or spellings.get(standard_name(header))
-        if found and found.unit == "second" and key[:-1] in spellings and words[-1] != "s":  # a plural
-            return spellings[key[:-1]]
-        for mark, side in SIDES.items() if not found else ():
-            for rest in (
-                "".join(word for word in words if word != mark),
-                key.removeprefix(mark),
-                key.removesuffix(mark),
-            ):
-                if rest in spellings and {"dimension", "holds"} & self.columns[spellings[rest].column].keys():
-                    return spellings[rest]._replace(side=side)
-        return found
+        name, words, spellings = standard_name(header), [w for w in words_of(header) if w != "in"], self._spellings
+        key = "".join(words)
+        if found := spellings.get(key) or spellings.get(name):
+            is_plural = found.unit == "second" and key[:-1] in spellings and words[-1] != "s"
+            return spellings[key[:-1]] if is_plural else found
+        if (found := spellings.get(re.sub(r"(19|20)\d\d", "", key))) and found.column == "flow":
+            return found._replace(tier=LIKELY)
+        for mark, side in SIDES.items():
+            rests = ["".join(word for word in words if word != mark), key.removeprefix(mark), key.removesuffix(mark)]
+            for rest in (*rests, name.replace(f"{mark}_", "__", 1)):
+                if (found := spellings.get(rest)) and {"dimension", "holds"} & self.columns[found.column].keys():
+                    return found._replace(tier=max(found.tier, SURE), side=side)
+        return None
 
     def lacking(self, columns: Collection[str]) -> list[str]:
         present, needs = {column.partition("@")[0] for column in columns}, self.required.split()
@@ -105,39 +114,56 @@ def with_standard_names(table: Table, kind: str, options: Options, features: Col
     given = [standard_name(header) for header in headers]
     renamed = [old for old in options.rename or {} if standard_name(old.removeprefix(f"{kind}.")) in given]
     names = ["" if name.startswith("unnamed:") else asked.get(name, name) for name in given]
+    for short, full in layout.together.items() if options.infers else ():
+        if set(short.split()) <= set(names) - set(features) and full.split()[0] not in names:
+            names = [dict(zip(short.split(), full.split(), strict=True)).get(name, name) for name in names]
+    if options.infers and {"facility_type", "link_type_name"} <= set(names):
+        codes = names.index("facility_type")
+        names[codes] = "facility_type" * _holds(table.frame.iloc[:, codes], {"holds": "words"})
+    if not options.infers:
+        names = [
+            "" if layout.columns.get(name, {}).get("inferred") and name not in features else name for name in names
+        ]
     offers = [
         (meaning._replace(rank=-1) if name == meaning.column else meaning, place)
         for place, name in enumerate(names)
-        if (meaning := layout.meaning(name)) and (name in layout.columns or name not in features)
+        if (meaning := layout.meaning(name)) and (meaning.tier == STANDARD or options.infers)
+        if name not in features or (meaning.tier == STANDARD and not layout.columns[meaning.column].get("inferred"))
     ]
     units, guessed, lenient = dict(table.units), [], set()
     sure = {name for name in names if name}
     for meaning, place in sorted(offers):
-        about, name = layout.columns[meaning.column], names[place]
+        about, name, is_likely = layout.columns[meaning.column], names[place], meaning.tier == LIKELY
         tag = meaning.side or (name if about.get("many") else "")
         new = f"{meaning.column}@{tag}" if tag else meaning.column
         if name != new:
-            rivals = sure & set(about.get("unless", "").split()) if meaning.likely else ()
-            if new in names or rivals or not _holds(table.frame.iloc[:, place], about):
+            rivals = sure & set(about.get("unless", "").split()) if is_likely else ()
+            if new in names or rivals or (meaning.tier != STANDARD and not _holds(table.frame.iloc[:, place], about)):
                 continue
-            guessed += [f"{headers[place]} as {meaning.column}"] if meaning.likely and not meaning.side else []
-            lenient |= {meaning.column} if kind == "links" else set()
+            guessed += [f"{headers[place]} as {meaning.column}"] if is_likely and not meaning.side else []
+            lenient |= {meaning.column} if kind == "links" and meaning.tier != STANDARD else set()
         names[place] = new
-        sure |= set() if meaning.likely else {meaning.column}
+        sure |= set() if is_likely else {meaning.column}
         if meaning.unit:
             units[meaning.column] = meaning.unit
     if guessed:
         remedy = "If that is wrong, give the column another name with rename."
         table.report.notice(table.name, f"columns are read by their likely meaning: {listing(guessed)}", remedy)
-    names = _without_false_features(table, kind, names, features, options)
+    if options.infers:
+        names = _without_false_features(table, kind, names, features, options)
     new_names = dict(zip(map(str, headers), names, strict=True))
     frame = table.frame.set_axis(names, axis=1).loc[:, [bool(name) for name in names]]
-    if frame.columns.has_duplicates and not layout.lacking(frame.columns):  # else it may well have no header
+    if frame.columns.has_duplicates:
         repeated = listing(frame.columns[frame.columns.duplicated()])
-        raise refusal(table.name, f"repeated columns: {repeated}", "Keep one of each.")
+        raise refusal(table.name, f"repeated columns: {repeated}", header_remedy(given) or "Keep one of each.")
     fates = {header: new_names.get(name, "") for header, name in table.headers.items()} or new_names
-    declared = table.declared | {"renamed": renamed}
+    declared = table.declared | {"renamed": renamed, "features": features}
     return replace(table, frame=frame, headers=fates, units=units, lenient=lenient, declared=declared)
+
+
+def header_remedy(headers: Collection[str]) -> str:
+    numbers = sum(bool(re.fullmatch(BARE_NUMBER, header)) for header in headers)
+    return "Its first row holds numbers: add a header that names the columns." * (numbers > len(headers) / 3)
 
 
 def _holds(cells: pd.Series, about: dict[str, Any]) -> bool:
@@ -146,6 +172,8 @@ def _holds(cells: pd.Series, about: dict[str, Any]) -> bool:
     if not (kinds := about.get("holds", "numbers" if quantity else "")):
         return True
     texts = clean_ids(Table("", cells.dropna()[:CELLS_TRIED].to_frame("cell")).text("cell")).dropna()
+    if kinds == "labels":
+        return len(texts) > 0 and texts[texts != "0"].is_unique
     return sum(any(CELLS[kind](text) for kind in kinds.split(" or ")) for text in texts) > len(texts) / 2
 
 
@@ -158,7 +186,8 @@ def _without_false_features(
     measured = [
         name
         for name in (others if kind in ("links", "observations") else ())
-        if (meaning := observed.meaning(name)) and (not meaning.likely or meaning.unit == "day")
+        if (meaning := observed.meaning(name))
+        and (meaning.tier != LIKELY or meaning.unit == "day" or name[-1].isdigit())
         if meaning.column == "flow" or name in MEASURES or (kind == "observations" and meaning.column in MEASURES)
     ]
     if measured and not (kind == "links" and ("observations", table.name) in (options.files or ())):

@@ -7,7 +7,7 @@ from mate.io.directions import ENDS
 from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table
-from mate.io.vocabulary import SIZES, among
+from mate.io.vocabulary import SIZES, WORDS, among, each, mentions
 
 MIN_COVERAGE = 0.75
 PARTS = {"vehicle_class": "vehicle classes", "lane": "lanes"}
@@ -20,10 +20,12 @@ def sum_counts(rows: pd.DataFrame, table: Table, lanes: np.ndarray, unit: str, o
     parts = [part for part in PARTS if part in table]
     rows = rows.assign(**{part: _part_numbers(table, part)[rows.index] for part in parts})
     if "vehicle_class" in parts:
-        unpowered = rows.index[among(table.text("vehicle_class"), "unpowered")[rows.index]]
+        unpowered = rows.index[_naming(table, "vehicle_class", "unpowered")[rows.index]]
         _flag(table, unpowered, "counts of people on foot or bicycles are left out")
         rows = rows.drop(unpowered)
-    detected = rows[rows.lane != WHOLE].groupby("link").lane.nunique() if "lane" in parts else pd.Series(dtype=int)
+    detected = pd.Series(dtype=int)
+    if "lane" in parts:
+        detected = rows[rows.lane != WHOLE].groupby(["link", "cell"]).lane.nunique().groupby("link").max()
     sums = _sum_over_time(rows[rows.flow.notna()], table, parts, unit, options)
     keys = ["cell", *parts]
     remedy = "If they are lanes, number them in a column lane."
@@ -44,9 +46,12 @@ def sum_counts(rows: pd.DataFrame, table: Table, lanes: np.ndarray, unit: str, o
         short = ~sums.whole & (sums.added < sums.link.map(detected))
         _flag(table, sums.row[short], "periods in which one of the link's lanes has no count are left out")
         sums = sums[~short]
-        few = ~sums.whole & (sums.added < lanes[sums.link])
-        message, remedy = "fewer lanes are counted than the link has", "Remove counts that miss a lane."
-        _flag(table, sums[few].drop_duplicates("link").row, message, remedy)
+        for word, odd in (("fewer", sums.added < lanes[sums.link]), ("more", sums.added > lanes[sums.link])):
+            message, remedy = (
+                f"{word} lanes are counted than the link has",
+                "Check lanes, and that each is counted once.",
+            )
+            _flag(table, sums[odd & ~sums.whole].drop_duplicates("link").row, message, remedy)
     return sums[["cell", "link", "flow", "sensor", "row"]]
 
 
@@ -57,7 +62,12 @@ def _flag(table: Table, rows: pd.Index | pd.Series, message: str, remedy: str = 
 
 def _part_numbers(table: Table, part: str) -> np.ndarray:
     names = table.ids(part, required=False)
-    return pd.factorize(names.mask(among(names, "total", "all")))[0]
+    is_total = among(names, "all") | _naming(table, part, "total")
+    return pd.factorize(names.mask(is_total))[0]
+
+
+def _naming(table: Table, column: str, words: str) -> np.ndarray:
+    return each(table.text(column), lambda text: mentions(text, WORDS[words]))
 
 
 def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str, options: Options) -> pd.DataFrame:

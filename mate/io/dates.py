@@ -19,11 +19,12 @@ SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 UTC = r"(?i)(?:\dZ| Z|UTC|UCT|GMT|Zulu|Universal|Greenwich|GMT[-+]?0|\d\d\+00|\+00:?00)$"
 CLOCK = r"(\d{1,2}?)(?:[:.h]?(\d\d)(?::00)?)?h? ?(?:([ap])\.?m?\.?)?"
 DAY = 24 * 60
+NAMED_TIMES = {"noon": "12", "midday": "12", "midnight": "0"}
 
 
 def clock_minutes(text: str) -> float:
     """Minutes after midnight of `8`, `08:15`, `0815` or `8:15 pm`, and NaN for other text."""
-    found = re.fullmatch(CLOCK, text.strip().lower())
+    found = re.fullmatch(CLOCK, NAMED_TIMES.get(text := text.strip().lower(), text))
     if not found or int(found[2] or 0) > 59 or (found[3] and int(found[1]) > 12):
         return np.nan
     hour = int(found[1]) % 12 + 12 * (found[3] == "p") if found[3] else int(found[1])

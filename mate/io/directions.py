@@ -13,7 +13,7 @@ BOTH, AB, BA = 0, 1, -1
 def direction_code(text: str) -> float:
     """The code of TransCAD and AequilibraE for a direction in words or digits, and else NaN."""
     words = [code for code, name in ((AB, "ab"), (BA, "ba"), (BOTH, "both")) if is_one_of(text, name)]
-    return words[0] if words else {"1": AB, "-1": BA, "0": BOTH}.get(text, np.nan)
+    return words[0] if words else {"1": AB, "-1": BA, "0": BOTH}.get(text, BOTH if text in "bB" else np.nan)
 
 
 def end_keys(ends: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -44,7 +44,9 @@ def directed_rows(table: Table) -> tuple[Table, np.ndarray]:
 def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:
     forward, backward = end_keys(ends)
     has_opposite = (positions(backward, forward) >= 0) & (forward != backward).to_numpy()
-    source = next((column for column in ("directed", "direction_code", "oneway", "two_way") if column in table), None)
+    flags = [name for name in ("direction_code", "oneway", "two_way") if name in table]
+    flags = [name for name in flags if (table.frame[name].astype("str").str.strip() > "").any()]
+    source = "directed" if "directed" in table else next(iter(flags), None)
     backs = [column for column in table.frame if column.endswith("@ba")]
     remedy = "Set directed to false for a row that stands for both directions."
     if source == "directed" or not (source or backs):
@@ -74,15 +76,23 @@ def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:
     if has_opposite[turned].mean() >= 0.5:  # as OSMnx writes a two-way street
         table.report.notice(table.name, f"it has a row for each direction already, so {basis} adds no link")
         return np.full(len(table), AB)
+    if (served := (ways == BOTH) & has_opposite).any():
+        message = "another row holds the opposite direction of a two-way row, so none is added"
+        table.flag(served, message, show="link_id", fatal=False)
+        ways = np.where(served, AB, ways)
     turns = f" and {(ways == BA).sum():,} from the second node to the first" if (ways == BA).any() else ""
-    shared = "" if backs else "Each direction has the row's lanes and capacity; halve those that are totals of both."
+    own_lanes = table.frame.reindex(columns=["lanes@ba"]).astype("str")["lanes@ba"] > ""
+    is_shared = "lanes" in table and not own_lanes[ways == BOTH].all()
+    shared = "Each direction has the row's lanes; halve those that are totals of both." * is_shared
     table.report.notice(table.name, f"by {basis}, {(ways == BOTH).sum():,} rows run both ways{turns}", shared)
     return ways
 
 
 def _oneway_codes(words: pd.Series) -> np.ndarray:
     """As in OpenStreetMap, where a blank is two-way; or F, T and B for from, to and both, as in GIS layers."""
-    letters = {"f": AB, "t": BA} if (words.str.lower() == "b").any() else {}
+    written = set(words.str.lower().unique())
+    letters: dict[str, float] = {"f": AB, "t": BA, "b": BOTH} if "b" in written else {}
+    letters |= {"n": np.nan} if written & {"ft", "tf"} else {}  # no travel, in ArcGIS
 
     def code(text: str) -> float:
         flag = truth(text)

@@ -44,7 +44,7 @@ def read_study(
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
         day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
-        missing`. Each overrides its column of `config`.
+        missing, infer`. Each overrides its column of `config`.
 
     Raises
     ------
@@ -70,10 +70,18 @@ def read_reporting(source: str | Path | None, given: dict[str, Any], options: di
     folder = None if source is None else Path(source).expanduser()
     if folder is not None and not folder.is_dir():
         raise refusal(str(folder), "there is no such folder", "Give the folder that holds link.csv or a TNTP network.")
-    reading = _Reading(folder, {kind: table for kind, table in given.items() if table is not None}, options, report)
-    with report.collecting():
-        study = reading.study()
-    reading.account()
+    given = {kind: table for kind, table in given.items() if table is not None}
+    reading = _Reading(folder, given, options, report)
+    study = reading.attempt()
+    if report.errors and reading.options.infer is None:
+        # A name or file may mean nothing to its owner, so a study that is sound without inferences still opens.
+        plain = _Reading(folder, given, options | {"infer": False}, Report())
+        study = plain.attempt()
+        if not plain.report.errors:
+            first = next(problem for problem in report.problems if problem.fatal)
+            message = f"{first.message}. So the study is read by standard names alone, and nothing is inferred"
+            report.problems, report.account = plain.report.problems, plain.report.account
+            report.notice(first.file, message, f"{first.remedy} Set infer to true to have this as an error.".strip())
     report.raise_errors()
     for notice in report.problems:
         warn(str(notice))
@@ -87,20 +95,35 @@ class _Reading:
         self.opened: list[tuple[str, Table]] = []
         self.tables = {kind: Table(kind, pd.DataFrame(), report) for kind in LAYOUTS}
         self.unreadable: set[str] = set()
+        self.options = Options()
 
-    def study(self) -> Study:
+    def attempt(self) -> Any:
+        """The study, which is of use only if the report has no errors."""
+        study = None
+        with self.report.collecting():
+            study = self._study()
+        entries: dict[str, list[str]] = {}
+        for kind, table in self.opened:
+            # If reading stopped early, columns that it never reached would seem not to be used.
+            lines = [f"{kind}, {len(table):,} row{'s' * (len(table) != 1)}", *(table.account() if study else [])]
+            entries.setdefault(table.name, []).append("\n    ".join(lines))
+        self.report.account |= {name: "\n  and ".join(texts) for name, texts in entries.items()}
+        return study
+
+    def _study(self) -> Study:
         tables, report = self.tables, self.report
         self._load("config", replace(self._options(), rename=None))
         config = tables["config"].name, _read_config(tables["config"])
-        options = self._options(config)
+        options = self.options = self._options(config)
         if unknown := [kind for kind, _ in options.files or () if kind not in LAYOUTS]:
             report.error("files", f"there is no table {listing(unknown)}", f"Use {listing(LAYOUTS, shown=10)}.")
         for kind in ("utility", *(kind for kind in LAYOUTS if kind not in ("config", "utility"))):
             self._load(kind, options)
         if self.inventory:
             found = {kind for kind, _ in self.opened} | self.unreadable
-            for kind in (kind for kind in LAYOUTS if kind not in found and not (kind in TRIPS and found & {*TRIPS})):
-                self._load(kind, options, stand_in=True)
+            for kind in LAYOUTS if options.infers else ():
+                if kind not in found and not (kind in TRIPS and found & {*TRIPS}):
+                    self._load(kind, options, stand_in=True)
             self.inventory.account_for_the_rest(options, self.given)
         if "links" not in self.unreadable and not len(tables["links"].frame.columns):
             raise refusal(str(self.folder or "links"), "there is no link table", "Add link.csv or a TNTP network.")
@@ -114,13 +137,6 @@ class _Reading:
         name = config[1].get("dataset_name") or (self.folder.resolve().name if self.folder else "study")
         return assemble(name, tables, options, report, complete=not self.unreadable)
 
-    def account(self) -> None:
-        entries: dict[str, list[str]] = {}
-        for kind, table in self.opened:
-            lines = [f"{kind}, {len(table):,} row{'s' * (len(table) != 1)}", *table.account()]
-            entries.setdefault(table.name, []).append("\n    ".join(lines))
-        self.report.account |= {name: "\n  and ".join(texts) for name, texts in entries.items()}
-
     def _options(self, *layers: tuple[str, Mapping[str, Any]]) -> Options:
         options = Options()
         for file, values in (*layers, ("options", self.keywords)):
@@ -130,13 +146,18 @@ class _Reading:
     def _implied(self, options: Options) -> tuple[str, dict[str, Any]]:
         """The options that units in the headers imply, where they are not given."""
         links, counts = self.tables["links"], self.tables["observations"]
-        implied: dict[str, Any] = {"speed_unit": links.units.get("free_speed")}
-        if not options.speed_unit:
+        implied: dict[str, Any] = {}
+        if options.length_unit or "length" in links.units or "length" not in links:  # or lengths would follow it
+            implied["speed_unit"] = links.units.get("free_speed")
+        if not options.speed_unit and "free_speed" in links:
             implied["length_unit"] = links.units.get("length")
-        if (options.flow_unit or counts.units.get("flow")) == "day" and options.period_hours != 24:
+        by_period = any(self.tables[kind].text("period").notna().any() for kind in TRIPS)
+        if (options.flow_unit or counts.units.get("flow")) == "day" and options.period_hours != 24 and not by_period:
             implied["period_hours"] = 24
             if self._options(("", implied), ("", _read_config(self.tables["config"]))).period_hours == 24:
-                self.report.notice(counts.name, "its counts are daily, so period_hours is taken as 24")
+                self.report.notice(
+                    counts.name, "its counts are daily, so period_hours is taken as 24, and trips as a day's"
+                )
         return links.name, implied
 
     def _load(self, kind: str, options: Options, *, stand_in: bool = False) -> None:
@@ -162,6 +183,8 @@ def _label(source: Any) -> str:
 def _counts_of_links(table: Table) -> Table:
     """The link table as observations: its speeds, times and features describe the roads."""
     kept = [column for column in table.frame if column in ("link_id", *ENDS, "flow", "sensor_id")]
+    if table.text("link_id").dropna().is_unique and "link_id" in table:  # the row's ends say nothing of the direction
+        kept = [column for column in kept if column not in ENDS]
     kept += ["direction_code"] * ("each_cell" in table.declared)
     return replace(table, frame=table.frame[kept]).keep(table.text("flow").notna())
 

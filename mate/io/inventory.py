@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
 
-from mate.errors import StudyError
 from mate.io.columns import LAYOUTS
 from mate.io.formats import tntp
 from mate.io.options import Options
@@ -16,7 +16,12 @@ from mate.io.vocabulary import VOCABULARY, key_of, mentions
 
 TRIPS = ("demand", "generation")
 OBSERVED = LAYOUTS["observations"].hints
-SNIFFED_BYTES = 5_000_000  # a larger file that is not needed is judged by its name alone
+SNIFFED_BYTES = 5_000_000  # a larger file is judged by its name alone
+
+
+def _is_small(part: Part) -> bool:
+    """Or one of several sheets or layers, whose name is all the same no proof."""
+    return bool(part.name) or part.path.stat().st_size < SNIFFED_BYTES
 
 
 class Inventory:
@@ -32,7 +37,7 @@ class Inventory:
         named = table_files(self.folder, kind)
         found = [path for path in named if suffix_of(path) != ".tntp"]
         if not found:
-            found = sorted(self._tntp.get(kind, []), key=lambda path: path not in named)
+            found = sorted(self._tntp.get(kind, []), key=lambda path: path not in named) if options.infers else named
         if not found:
             return []
         self.explained |= set(found)
@@ -50,7 +55,7 @@ class Inventory:
     def stand_in(self, kind: str, options: Options) -> list[Part]:
         """The one part that is not yet read whose name suggests this table, and which has its columns."""
         hinted = [part for part in self._unread() if mentions(part.name or part.path.name, LAYOUTS[kind].hints)]
-        found = [part for part in hinted if holds(kind, part, options)]
+        found = [part for part in hinted if not _is_small(part) or holds(kind, part, options)]
         if len(found) > 1:
             self.explained |= {part.path for part in found}
             message = f"each could be the {kind}, so none is read"
@@ -83,10 +88,12 @@ class Inventory:
                 self.report.account.setdefault(name, fate)
 
     def _warn_if_it_holds_data(self, part: Part, name: str, options: Options, replaced: Collection[str]) -> None:
-        small = part.path.stat().st_size < SNIFFED_BYTES and suffix_of(part.path) != ".tntp"
+        options, small = replace(options, infer=True), _is_small(part) and suffix_of(part.path) != ".tntp"
+        counted = any(fate.startswith("observations") for fate in self.report.account.values())
         for kind in ("observations", *TRIPS):
-            hinted = mentions(name, LAYOUTS[kind].hints)
-            if kind not in replaced and ((small and holds(kind, part, options)) or (hinted and kind != "generation")):
+            by_name = kind != "generation" and (not small or (kind == "observations" and not counted))
+            hinted = mentions(name, LAYOUTS[kind].hints if by_name else "count" * (kind == "observations"))
+            if kind not in replaced and (hinted or (small and holds(kind, part, options))):
                 remedy = f"To read it, name every file of that table with the files option, as in {kind}={part}."
                 return self.report.notice(str(part), f"it is not read, though it may hold {kind}", remedy)
 
@@ -106,7 +113,7 @@ class Inventory:
         parts = []
         for path in self.paths:
             if path.is_file() and suffix_of(path) in (*SUFFIXES, ".tntp") and not is_sidecar(path):
-                with suppress(StudyError):  # what is wrong with a file matters only if it is needed
+                with suppress(Exception):  # what is wrong with a file matters only if it is needed
                     parts += parts_of(path)
         return parts
 

@@ -48,9 +48,9 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
     table, node_table = tables["links"], tables["nodes"]
     if "link_id" not in table:
         table = _with_ids(table)
-    table, footpaths = _without(table, access.closed_to_cars(table, tables["use_group"]))
+    table, footpaths = _without(table, access.closed_to_cars(table, tables["use_group"], options))
     table, against = directed_rows(table)
-    shut = access.closed_to_cars(table, tables["use_group"])  # by what one direction alone says
+    shut = access.closed_to_cars(table, tables["use_group"], options)  # by what one direction alone says
     no_lanes = access.without_lanes(table) & ~shut & zero_lanes_close
     message, remedy = "links with no lanes are closed to cars and left out", "Leave lanes blank if it is unknown."
     table.flag(no_lanes, message, remedy, ["link_id", *ENDS], fatal=False)
@@ -87,7 +87,7 @@ def _keys(table: Table) -> pd.DataFrame:
 
 
 def _without(table: Table, closed: np.ndarray) -> tuple[Table, pd.DataFrame]:
-    return table.keep(~closed), _keys(table)[closed]
+    return table.keep(~closed) if closed.any() else table, _keys(table.keep(closed))
 
 
 def _with_ids(table: Table) -> Table:
@@ -100,6 +100,8 @@ def _with_ids(table: Table) -> Table:
 
 
 def _twins(table: Table, links: pd.DataFrame) -> np.ndarray:
+    if links.link_id.is_unique:
+        return np.full(len(links), -1)
     forward, backward = (links.link_id + "\n" + keys for keys in end_keys(links))
     twins = np.where(forward == backward, -1, positions(backward, forward))
     rows_of_id = links.link_id.map(links.link_id.value_counts())
@@ -130,7 +132,9 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
         table.flag(outside, message, "Swap them or correct crs.", ["x_coord", "y_coord"])
     features = table.features(LAYOUTS["nodes"].is_bookkeeping)
     centroid = each(table.text("node_type"), lambda text: mentions(text, WORDS["centroid"]))
-    centroid |= each(table.text("centroid_flag"), lambda text: truth(text) != 0)  # TransCAD puts the zone's id there
+    flags = table.ids("centroid_flag", required=False)
+    marked = (each(flags, truth, 0) == 1) | flags.str.fullmatch(r"[1-9]\d*").to_numpy()  # TransCAD gives the zone's id
+    centroid |= marked if marked.any() else (flags == "-1").to_numpy()  # true, in Access and dBase
     nodes = pd.DataFrame(
         {"node_id": ids, "x_coord": x, "y_coord": y, "zone_id": table.ids("zone_id", required=False)}
     ).assign(centroid=centroid)

@@ -51,6 +51,11 @@ def read_observations(
     named = flows.assign(sample=flows.cell % sample_count, sensor=sensor_names.take(flows.sensor))
     plausibility.check_counts(table, named, network.links, np.array(network.ends), options)
     times = rows[rows.travel_time.notna()]
+    if "lane" in table:  # a lane's time counts by its vehicles
+        weight = times.flow.fillna(0) + 1e-9
+        times = times.assign(travel_time=times.travel_time * weight / weight.groupby(times.cell).transform("mean"))
+    if flows.empty and times.empty and len(table) and not table.report.errors:
+        table.report.notice(table.name, "none of its rows gives a flow or travel time", "See the other notices.")
     by_source = [
         part.groupby("cell").agg(**{source: (source, "mean"), f"{source}_sensor": ("sensor", "min")})
         for source, part in zip(SOURCES, (flows, times), strict=True)

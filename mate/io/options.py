@@ -115,6 +115,7 @@ class Options:
     flow_unit: str | None = _option(_unit("flow"), "what a flow is: a count, or a rate per hour or day")
     stamps: str | None = _option(_unit("stamp", "utc"), "what an observation's time marks: the start or the end")
     missing: Sequence[float] = _option(_numbers, "values that stand for no observation, such as 0,9999", ())
+    infer: bool | None = _option(parse_boolean, "false to read standard names only, with values as they are written")
 
     def updated(self, values: Mapping[str, Any], file: str, report: Report) -> "Options":
         """These options with the given ones parsed and laid over them. None means not given."""
@@ -127,6 +128,10 @@ class Options:
             except (ValueError, LookupError, TypeError, RuntimeError):
                 report.error(file, f"{option.name} cannot be {value!r}", f"Give {option.metadata['meaning']}.")
         return replace(self, **parsed)
+
+    @property
+    def infers(self) -> bool:
+        return self.infer is not False
 
     @property
     def period_minutes(self) -> int:

@@ -58,18 +58,20 @@ def _named_periods(table: Table, options: Options, trip_periods: Collection[str]
     """The period column, with hours that are named by their end moved to their start."""
     period = clean_periods(table.text("period"))
     names = [name for name in period.unique() if name]
-    if odd := [name for name in names if _minutes_in_name(name) not in (None, options.period_minutes)]:
+    odd = [name for name in names if _minutes_in_name(name) not in (None, options.period_minutes)]
+    if odd and (len(odd) == len(names) or not odd[0].isdecimal()):  # among 1900 and 2100, 2000 is a time
         message = f"period {listing(odd)} does not sound {options.period_hours:g} h long, as periods are taken to be"
         table.report.notice(table.name, message, "Set period_hours, to 24 for daily counts.")
     clocks = pd.Series([clock_minutes(name) for name in names], names, dtype=float)
     if not names or clocks.isna().any():
         return period
     marks = options.stamps or table.units.get("period")
-    if not marks and clocks.max() == DAY and clocks.min() > 0 and 1 < len(names) <= DAY / options.period_minutes:
+    if not marks and options.infers and clocks.max() == DAY and clocks.min() == options.period_minutes < DAY:
         # Trips that have periods may number them in the same way.
         marks = "start" if trip_periods and not set(trip_periods) & {"0"} else "end"
         taken = "so each is taken as an end" if marks == "end" else "as ends do, but are kept to match the trips"
-        table.report.notice(table.name, f"periods run up to 24 with no 0, {taken}", "Set stamps to end or start.")
+        remedy = "Set stamps to end or start." if marks == "end" else "If they are ends, number both tables from 0."
+        table.report.notice(table.name, f"periods run up to 24 with no 0, {taken}", remedy)
     if marks != "end":
         return period
     table.uses["period"] = "the end of each period"

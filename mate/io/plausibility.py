@@ -140,7 +140,12 @@ def _check_against_capacity(table: Table, counts: pd.DataFrame, links: pd.DataFr
         table.report.notice(table.name, message, "Check period_hours.")
     largest = counts.flow == counts.groupby("link").flow.transform("max")
     others = counts.flow.mask(largest).groupby(counts.link)
-    alone = largest & (others.transform("count") > 2) & (counts.flow > 5 * others.transform("max")) & (load > 0.5)
+    alone = (
+        largest
+        & (others.transform("count") > 2)
+        & (counts.flow > 5 * others.transform("max"))
+        & (counts.flow > 500 * options.period_hours)
+    )
     if (odd := (load > (2 if real else 4)) | alone).any():
         remedy = "Look for a daily total, a counter's error code, a wrong link or a wrong capacity."
         flag(odd, "counts are far above the link's capacity or its other counts", remedy)

@@ -1,6 +1,5 @@
 """The measurements of each row of observations, without those that stand for no measurement."""
 
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +7,7 @@ import pandas as pd
 from mate.io import plausibility
 from mate.io.columns import MEASURES
 from mate.io.options import Options
-from mate.io.report import Report, listing
+from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import among, each, truth
 
@@ -25,6 +24,8 @@ def without_failures(table: Table) -> Table:
         good, bad = (among(cells, name) for name in ("good", "bad"))
         if kind != "status":
             flags = each(cells, truth, np.nan)
+            if header.endswith("code"):  # any but 0 is an error
+                flags[cells.str.fullmatch(r"[1-9]\d*")] = 1
             good, bad = good | (flags == (kind == "valid_flag")), bad | (flags == (kind == "error_flag"))
         table.flag(bad, f"rows that {header} marks as failed are left out", show="link_id", fatal=False)
         unknown = cells.notna() & ~good & ~bad
@@ -44,8 +45,7 @@ def _without_codes(table: Table, column: str, dimension: str, options: Options) 
     """With blanks for the values of the option `missing`, and for codes such as -1, -999 and `no data`."""
     if column not in table:
         return table
-    plain, _ = replace(table, report=Report()).without_units(column, dimension, "")
-    values = plain.numbers(column, signed=True)
+    values = table.as_written(column, dimension)
     negative = values[values < 0]
     recurring = negative[:1] if len(negative) > 2 and negative.nunique() == 1 else []
     coded = values.isin([*NOT_MEASURED, *options.missing, *recurring])
@@ -66,14 +66,15 @@ def read_flows(table: Table, link: np.ndarray, links: pd.DataFrame, options: Opt
     if len(stated) > 1:
         table.report.error(table.name, f"flow has several units: {listing(stated)}", "Write all in one.")
     # A counter's error code is told from a true count by being far above the link's others.
-    coded = flow.isin(ERROR_CODES) & (link >= 0)
+    coded = flow.isin(ERROR_CODES) & (link >= 0) & options.infers
     if coded.any():
         others = flow.mask(coded)
         highest = others.groupby(link).transform("max").fillna(others.max())
-        coded &= (flow > 3 * highest) & (flow > np.append(links.capacity.replace(np.inf, 0), 0)[link] / 4)
+        recurs = flow.where(coded).groupby(flow).transform("count") > 2
+        coded &= (flow > 3 * highest) & (recurs | (flow > np.append(links.capacity.replace(np.inf, 0), 0)[link]))
         message = "impossible counts are taken as a counter's error code and left out"
         table.flag(coded, message, "", ["link_id", "from_node_id", "to_node_id", "flow"], fatal=False)
-    return flow.mask(coded), options.flow_unit or next(iter(stated), "")
+    return flow.mask(coded), options.flow_unit or next(iter(stated), "" if options.infers else "count")
 
 
 def read_times(table: Table, link: np.ndarray, links: pd.DataFrame, options: Options) -> pd.Series:

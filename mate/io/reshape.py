@@ -1,4 +1,4 @@
-"""The shapes in which people keep tables, to one row for each thing: matrices, hours across columns, total rows."""
+"""The shapes in which people keep tables, to one row for each thing: matrices, rows of units and of totals."""
 
 import re
 from dataclasses import replace
@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mate.io import limits
-from mate.io.columns import LAYOUTS, MEASURES
-from mate.io.dates import clock_names, clock_span
-from mate.io.report import listing
+from mate.io.columns import BARE_NUMBER, LAYOUTS
 from mate.io.table import Table, clean_ids
-from mate.io.vocabulary import SIZES, each, is_one_of, key_of, standard_name, unit_named
+from mate.io.vocabulary import SIZES, each, is_one_of, unit_named
 
 KEYS = (
     "link_id",
@@ -25,9 +23,8 @@ KEYS = (
     "date",
     "period",
 )
-TIMES = ("timestamp", "end_time", "time", "period")
+AMOUNTS = ("flow", "volume", "trips")
 PAIR = ["o_zone_id", "d_zone_id"]
-BARE_NUMBER = r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*"
 
 
 def with_units_in_header(table: Table) -> Table:
@@ -55,6 +52,9 @@ def without_totals(table: Table) -> Table:
         total = each(maybe, lambda text: is_one_of(text, "total") or bool(re.search(r"(?i)\stotal$", text)))
         if "to_node_id" in table and "length" in table:  # a link with both ends is a link, whatever its name
             total &= table.text("to_node_id").isna().to_numpy()
+        if column == "period" and total.any():  # it may be a period in its own right
+            amounts = table.as_written(next((name for name in AMOUNTS if name in table), column), "flow")
+            total &= np.isclose(amounts[total].sum(), amounts[~total].sum(), rtol=0.01)
         if total.any() and not total.all():
             table.flag(total, "rows of totals are left out", show=column, fatal=False)
             table = table.keep(~total)
@@ -112,75 +112,3 @@ def _unfolded(table: Table, cells: pd.DataFrame, origins: pd.Series, destination
     frame = pd.DataFrame(ends).assign(volume=pd.array(cells.to_numpy(object).ravel(), dtype="str"))
     matrix = replace(table, frame=frame, places=None if table.places is None else table.places[row])
     return matrix.keep(matrix.text("volume").notna())
-
-
-def as_observation_rows(table: Table) -> Table:
-    """A row for each cell, where columns stand for times of day, lanes, vehicle classes, directions or links."""
-    table = _with_date_from_parts(table)
-    layout, headers = LAYOUTS["observations"], {column: header for header, column in table.headers.items()}
-    others = {column: headers.get(column, column) for column in table.frame if not layout.is_bookkeeping(column)}
-    measured, timed = (any(column in table for column in columns) for columns in (MEASURES, TIMES))
-    spans = pd.DataFrame([clock_span(header) for header in others.values()], list(others), ["start", "minutes"]).dropna(
-        subset="start"
-    )
-    if not timed and len(spans) > measured:
-        times = pd.DataFrame({"time": clock_names(spans.start).str.replace(r"^(\d+)$", r"\1:00", regex=True)})
-        times["time"] = times.time.mask(spans.start == 24 * 60, "24:00")
-        if spans.minutes.notna().all():
-            times["count_minutes"], table = spans.minutes, replace(table, units=table.units | {"time": "start"})
-        return _melted(table, times, "at the column's time of day")
-    for measure in MEASURES:
-        if (sides := table.tagged(measure)) and measure not in table:
-            directions = pd.DataFrame({"direction_code": [side[-2:] for side in sides]}, sides)
-            return _melted(table, directions, "in the column's direction")
-    if measured:
-        return table
-    numbered = {
-        column: re.fullmatch(r"(?:flow|vol\w*?|count)?(?:lane|ln)(\d+)\D*", key_of(column)) for column in others
-    }
-    lanes = {column: found[1] for column, found in numbered.items() if found and not re.search("sp|occ", column)}
-    if lanes:
-        return _melted(table, pd.DataFrame({"lane": lanes}), "on the column's lane")
-    if classes := [column for column in others if is_one_of(column, "vehicle_classes")]:
-        return _melted(table, pd.DataFrame({"vehicle_class": classes}, classes), "of the column's vehicle class")
-    names_links = any(column in table for column in ("link_id", "from_node_id"))
-    if timed and others and not names_links and all(re.search(r"\d", column) for column in others):
-        table.report.notice(table.name, f"columns are taken as the counts of links: {listing(others.values())}")
-        return _melted(table, pd.DataFrame({"link_id": others}), "on the column's link")
-    return table
-
-
-def _melted(table: Table, keys: pd.DataFrame, use: str) -> Table:
-    """`keys` has a row for each column of measurements, with the values that the column stands for."""
-    columns = list(keys.index)
-    if keys.iloc[0].get("direction_code"):  # speeds and times by direction go with the counts
-        spread = {name: [f"{name}@{side}" for side in keys.direction_code] for name in MEASURES if table.tagged(name)}
-    else:
-        spread = {"flow": columns}
-    limits.check_size(table.name, len(table) * len(columns), limits.ROWS["observations"], "rows")
-    row, column = np.divmod(np.arange(len(table) * len(columns)), len(columns))
-    used = {old: name for name, olds in spread.items() for old in olds}
-    # Any other measurement on such a row is its total or mean.
-    replaced = [name for name in table.frame if name in MEASURES or name in used]
-    long = replace(table, frame=table.frame.drop(columns=replaced)).keep(row)
-    values = {name: table.frame.reindex(columns=olds).to_numpy(object).ravel() for name, olds in spread.items()}
-    values = {name: pd.Series(cells).astype("str") for name, cells in values.items()}
-    long = long.assign(**values, **keys.iloc[column].reset_index(drop=True))
-    headers = {header: used.get(old, "" if old in replaced else old) for header, old in table.headers.items()}
-    units = {name: unit for name, unit in table.units.items() if name not in replaced}
-    declared = {name: value for name, value in table.declared.items() if name != "period_hours"}
-    return replace(long, headers=headers, units=units, declared=declared | {"each_cell": use})
-
-
-def _with_date_from_parts(table: Table) -> Table:
-    """`year, month, day` as a date, and a `minute` beside the hour as a time."""
-    parts = ["year", "month", "day"]
-    if all(part in table for part in parts) and "date" not in table and "timestamp" not in table:
-        year, month, day = (table.ids(part, required=False) for part in parts)
-        if pd.to_datetime(dates := year + "-" + month + "-" + day, format="%Y-%m-%d", errors="coerce").notna().all():
-            table = table.assign(date=dates)
-    hour = [header for header, column in table.headers.items() if column == "period" != standard_name(header)]
-    if hour and "minute" in table:
-        time = table.ids("period") + ":" + table.ids("minute").str.zfill(2)
-        return replace(table, frame=table.frame.drop(columns="period").assign(time=time))
-    return table

@@ -26,7 +26,9 @@ def connectors(table: Table) -> np.ndarray:
     """Whether each link ties a zone to the roads. A freeway connector does not."""
 
     def named(text: str) -> bool:
-        return mentions(text, WORDS["connector"]) and (mentions(text, WORDS["zonal"]) or road_class(text) is None)
+        return mentions(text, WORDS["connector"]) and (
+            mentions(text, WORDS["zonal"]) or not mentions(text, WORDS["roads"])
+        )
 
     return each(table.text("facility_type"), named) | (each(table.text("connector_flag"), truth, np.nan) == 1)
 
@@ -37,6 +39,9 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
     usual = each(facility, lambda text: road_class(text) or UNKNOWN_CLASS, UNKNOWN_CLASS).astype(float)
     default_mph, default_capacity = pd.Series(usual[:, 0]).mask(connector, CONNECTOR_MPH), pd.Series(usual[:, 1])
     length_unit, speed_unit = options.units
+    if len(roads_so_named := facility[~connector & facility.str.contains("connector", case=False)].unique()):
+        message = f"links of the type {listing(roads_so_named)} are taken as roads, and not as zone connectors"
+        table.report.notice(table.name, message, "Mark zone connectors with a column is_connector.")
 
     def note_defaults(rows: pd.Series, column: str, values: pd.Series, unit: str) -> None:
         if rows.any():
@@ -75,9 +80,8 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
         table.flag(lanes.isna() & ~connector, "lanes is blank or zero, so it is taken as 1", fatal=False)
     note_defaults(given.isna() & ~connector, "capacity", default_capacity, "per lane per hour")
     lanes = lanes.fillna(1)
-    per_lane = (
-        _capacity_per(table, given, lanes, facility.where(facility != "", mph.fillna(0).astype(str)), options) == "lane"
-    )
+    kinds = facility.where(facility != "", mph.fillna(0).astype(str))
+    per_lane = _capacity_per(table, given, lanes, kinds, default_capacity, options) == "lane"
     if "capacity" in table:
         table.uses["capacity"] = f"vehicles an hour for {'each lane' if per_lane else 'all lanes'}"
     capacity = (given * lanes if per_lane else given).fillna(default_capacity * lanes) * options.period_hours
@@ -114,24 +118,29 @@ def _note_units(table: Table, options: Options, needs_speeds: pd.Series) -> None
     plausibility.check_speed_unit(table, speeds, speed_unit)
 
 
-def _capacity_per(table: Table, capacity: pd.Series, lanes: pd.Series, kind: pd.Series, options: Options) -> str:
+def _capacity_per(
+    table: Table, capacity: pd.Series, lanes: pd.Series, kind: pd.Series, usual: pd.Series, options: Options
+) -> str:
     """`lane` or `link`. Among like roads, a link's capacity grows in step with its lanes and a lane's does not."""
     if (stated := table.units.get("capacity", "hour")) != "hour" or options.capacity_per:
         return options.capacity_per or stated
     wide = capacity.notna() & (lanes > 1)
-    if not wide.any():
+    if not wide.any() or not options.infers:
         return "lane"
     logs = np.log(pd.DataFrame({"capacity": capacity, "lanes": lanes})).dropna()
     logs -= logs.groupby(kind).transform("mean")
     spread = (logs.lanes**2).sum()
     growth = (logs.capacity * logs.lanes).sum() / spread if spread > 1e-9 else np.nan
     beyond_a_lane = (wide & (capacity > LANE_CEILING) & (capacity / lanes <= LANE_CEILING)).sum() / wide.sum()
-    by_direction = "capacity@ab" in table.headers.values()  # TransCAD and AequilibraE give totals
-    if (growth > 0.7 and beyond_a_lane) or (not growth < 0.3 and (by_direction or beyond_a_lane > 0.5)):
+    sided = {name for name in table.headers.values() if name.endswith("@ab")}  # TransCAD and AequilibraE give totals
+    is_lane = growth < 0.3 and ("lanes@ab" in sided or "capacity@ab" not in sided)
+    if (growth > 0.7 and beyond_a_lane) or (not is_lane and ("capacity@ab" in sided or beyond_a_lane > 0.5)):
         message = "capacity looks like the total of all lanes, and is read as such"
         table.report.notice(table.name, message, "Set capacity_per to link to confirm that, or to lane.")
         return "link"
-    if (growth > 0.7 and logs.capacity.corr(logs.lanes) > 0.8) or beyond_a_lane > 0.1:
+    # Where each kind of road has one width, only its usual capacity can tell.
+    above_usual = np.isnan(growth) and kind.nunique() > 1 and (capacity / usual / lanes)[wide].between(0.85, 1.3).all()
+    if (growth > 0.7 and logs.capacity.corr(logs.lanes) > 0.8) or beyond_a_lane > 0.1 or above_usual:
         message = "capacity is multiplied by the lanes, though it looks like the total of all lanes"
         table.report.notice(table.name, message, "Set capacity_per to link if it is, or to lane.")
     return "lane"

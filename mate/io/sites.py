@@ -60,6 +60,7 @@ def _by_direction(
             along, against = along | (words == "1").to_numpy(), against | (words == "-1").to_numpy()
         # With end nodes, AB is from the first to the second. With an id, it is as the link's row is written.
         turned = np.where(network.against[link] & ~has_ends, along, against)
+        turned &= unclear | (table.declared.get("across") == "direction_code")
         places = (network.nodes.x_coord + 1j * network.nodes.y_coord).to_numpy()
         compass = each(words, lambda text: next((way for name, way in COMPASS.items() if is_one_of(text, name)), 0), 0)
         cosine = np.cos(np.angle(places[head] - places[tail]) - np.angle(compass)) * (compass != 0)
@@ -72,7 +73,7 @@ def _by_direction(
         message = "counts against the direction of a one-way link are left out"
         table.flag(lost, message, "Check the link's direction.", ["link_id", *ENDS], fatal=False)
         link = np.where(both | (link < 0), -1, np.where(turned, opposite, link))
-        named = pd.Series(compass)[(compass != 0) & (link >= 0)]
+        named = pd.Series(compass + 2 * (along.astype(int) - against))[lambda ways: (ways != 0) & (link >= 0)]
         mixed = named.groupby(link[named.index]).transform(lambda ways: ways.isin(-ways)).reindex(words.index)
         message = "counts in opposite directions are filed under one directed link"
         remedy = "Give each the id or end nodes of its own direction."

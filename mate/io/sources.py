@@ -1,6 +1,5 @@
 """Opens a file, one of its sheets or layers, or a DataFrame as a `Table` with standard names and shape."""
 
-import re
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,15 +11,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mate.errors import StudyError, lacks_memory
+from mate.errors import lacks_memory
 from mate.io import limits, reshape
-from mate.io.columns import LAYOUTS, renames, with_standard_names
+from mate.io.columns import LAYOUTS, header_remedy, renames, with_standard_names
 from mate.io.formats import frames, omx, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
 from mate.io.vocabulary import mentions, standard_name
+from mate.io.wide import as_observation_rows
 
 TableSource = pd.DataFrame | str | Path | None
 GIS_SUFFIXES = (".gpkg", ".shp", ".geojson", ".dbf")
@@ -85,7 +85,7 @@ def parts_of(path: Path) -> list[Part]:
 
 def holds(kind: str, part: Part, options: Options) -> bool:
     """Whether it has the columns of this table, and some rows."""
-    with suppress(StudyError):
+    with suppress(Exception):  # a file that the study may not even need must not stop it
         return len(open_table(kind, part, options, Report())) > 0
     return False
 
@@ -130,24 +130,24 @@ def open_table(kind: str, source: Any, options: Options, report: Report, feature
     if (lacking := LAYOUTS[kind].lacking(columns)) and (len(columns) or len(table) or kind == "links"):
         message = f"missing columns: {'; '.join(lacking)}. It has {listing(columns, shown=20) or 'none'}"
         remedy = f"Add them, or map your names with rename, as in Old={lacking[0].split()[0]}."
-        if sum(bool(re.fullmatch(reshape.BARE_NUMBER, header)) for header in table.headers) > len(table.headers) / 3:
-            remedy = "Its first row holds numbers: add a header that names the columns."
-        raise refusal(table.name, message, remedy)
+        raise refusal(table.name, message, header_remedy(table.headers) or remedy)
     return table
 
 
 def _standardised(kind: str, table: Table, options: Options, features: Collection[str]) -> Table:
+    if not options.infers:
+        return with_standard_names(table, kind, options, features)
     if kind == "demand" and sum(map(_knows(kind, options), table.frame.columns)) < 3:
         table = reshape.as_trip_rows(table)
     if kind in ("links", "observations"):
         table = reshape.with_units_in_header(table)
     table = reshape.without_totals(with_standard_names(table, kind, options, features))
-    return reshape.as_observation_rows(table) if kind == "observations" else table
+    return as_observation_rows(table) if kind == "observations" else table
 
 
 def _knows(kind: str, options: Options) -> Callable[[str], bool]:
     layout, asked = LAYOUTS[kind], renames(kind, options)
-    known = {*asked, *layout.unused.split()}
+    known = {*asked, *layout.unused.split(), *" ".join(layout.together).split()}
     return lambda header: standard_name(header) in known or layout.meaning(header) is not None
 
 
@@ -181,7 +181,12 @@ def _from_file(kind: str, part: Part, options: Options, report: Report) -> Table
 
 
 def _from_frame(name: str, frame: pd.DataFrame, first_row: int, report: Report) -> Table:
-    table = Table(name, pd.DataFrame(frame), report, first_row + np.arange(len(frame)), "row")
+    table = Table(name, pd.DataFrame(frame).copy(deep=False), report, first_row + np.arange(len(frame)), "row")
+    for place, (_, cells) in enumerate(table.frame.items()):
+        if isinstance(cells.dtype, pd.ArrowDtype):
+            table.frame.isetitem(place, cells := pa.array(cells).to_pandas().set_axis(cells.index))
+        if cells.dtype == object and pd.api.types.infer_dtype(cells) == "bytes":
+            table.frame.isetitem(place, cells.str.decode("utf-8", "replace"))
     if shapes := getattr(frame, "active_geometry_name", None):
         table.frame = table.frame.drop(columns=[shapes, "geometry"], errors="ignore")
         table.frame["geometry"] = np.asarray(frame.geometry.array)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from mate.io.dates import DAY, UTC, clock_minutes, format_dates, note_utc, parse_dates
+from mate.io.dates import DAY, UTC, clock_minutes, clock_span, format_dates, note_utc, parse_dates
 from mate.io.options import Options
 from mate.io.table import Table
 from mate.io.vocabulary import each
@@ -20,21 +20,34 @@ def read_starts(table: Table, options: Options) -> pd.DataFrame:
     column = _stamp_column(table)
     minute, timed = _read_minutes(table, column, options)
     minutes = table.quantity("count_minutes", "time", "minute").replace(0, np.nan)
+    spans = each(table.text(column) if column == "time" else minute[:0], lambda text: clock_span(text)[1], np.nan)
+    minutes = (minutes.fillna(pd.Series(spans)) if len(spans) else minutes).where(timed)
+    if not timed.any():
+        table.uses.pop("count_minutes", None)
     if column != "end_time" and "end_time" in table and timed.any():
         between = (_read_minutes(table, "end_time", options)[0] - minute) % DAY
         between = between.round().replace(0, DAY)
         minutes = minutes.fillna(between + (between % 5 == 4) * (between > 5))  # 08:00 to 08:14 is a quarter
-    marks = "end" if column == "end_time" else table.units.get(column, "start" if "end_time" in table else "")
+    marks = (
+        "end"
+        if column == "end_time"
+        else table.units.get(
+            column, "start" if minutes.notna().any() and ("end_time" in table or not np.isnan(spans).all()) else ""
+        )
+    )
     marks = options.stamps or marks.replace("utc", "")
-    if (counted := minute.notna() & table.text("flow").notna()).any():
+    counted = minute.notna() & (table.as_written("flow", "flow").notna() if "flow" in table else False)
+    if counted.any() and options.infers:
         minute, early = _without_jitter(table, column, minute, counted, marks)
-        marks = marks or ("end" if early or _run_from_end_to_end(table, column, minute[counted]) else "")
+        marks = marks or ("end" if early or _run_from_end_to_end(table, column, minute[counted], options) else "")
     if column in table:
         table.uses[column] = f"the {marks or 'start'} of each interval"
     if marks == "end":
-        steps = np.diff(np.unique(minute[counted] if counted.any() else minute.dropna()))
-        step = options.count_minutes or np.gcd.reduce([options.period_minutes, *np.ceil(steps).astype(int)])
-        minute = minute - minutes.fillna(step)
+        for rows, stated in ((counted, options.count_minutes), (~counted, None)):
+            steps = np.ceil(np.diff(np.unique(minute[rows].dropna()))).astype(int)
+            minute = minute.mask(
+                rows, minute - minutes.fillna(stated or np.gcd.reduce([options.period_minutes, *steps]))
+            )
     elif minute.notna().any() and options.period_hours < 24 and not (minute.dropna() % DAY).any():
         message = f"{column} holds no time of day, so all rows are taken as the period that starts at midnight"
         table.report.notice(table.name, message, "For daily counts set period_hours to 24.")
@@ -62,7 +75,11 @@ def _read_minutes(table: Table, column: str, options: Options) -> tuple[pd.Serie
         text = table.text(column)
         bare_hours = "date" in table and column != "timestamp"  # elsewhere a bare number may be anything
         distinct = pd.Series(text.unique(), dtype="str")
-        clocks = distinct[(distinct.str.len() < 12) & (bare_hours | distinct.str.contains("(?i):|m$"))]
+        clocks = distinct[
+            (distinct.str.len() < 20)
+            & ~distinct.str.contains(r"\d{4}[-/.]\d\d?[-/.]|\d[-/.]\d\d?[-/.]\d")
+            & (bare_hours | distinct.str.contains("(?i):|m$"))
+        ]
         timed, clock = text.notna(), each(text.where(text.isin(clocks)), _clock, np.nan)
         if (clock_only := ~np.isnan(clock)).any():
             dates = table.ids("date", required=False)
@@ -77,14 +94,14 @@ def _read_minutes(table: Table, column: str, options: Options) -> tuple[pd.Serie
 
 def _clock(text: str) -> float:
     found = re.fullmatch(r"(\d+:\d\d):([0-5]\d)(.*)", text)
-    return clock_minutes(found[1] + found[3]) + int(found[2]) / 60 if found else clock_minutes(text.removesuffix(".0"))
+    return clock_minutes(found[1] + found[3]) + int(found[2]) / 60 if found else clock_span(text.removesuffix(".0"))[0]
 
 
 def _without_jitter(
     table: Table, column: str, minute: pd.Series, counted: pd.Series, marks: str
 ) -> tuple[pd.Series, bool]:
     """Counts' stamps rounded to the clock that they all but keep, and whether many come before it, as only ends can."""
-    distinct = np.unique(minute[counted])
+    distinct = minute[counted].unique()
     for step, tolerance in JITTER.items():
         offset = distinct - step * np.round(distinct / step)
         if not offset.any():
@@ -103,14 +120,14 @@ def _without_jitter(
     return minute, False
 
 
-def _run_from_end_to_end(table: Table, column: str, minute: pd.Series) -> bool:
+def _run_from_end_to_end(table: Table, column: str, minute: pd.Series, options: Options) -> bool:
     """Whether counts run as 07:15 to 09:00 does, or 01:00 to 24:00: whole hours or days only if stamps are ends."""
-    distinct = np.unique(minute)
+    distinct = np.sort(minute.unique())
     steps = np.diff(distinct)
     if not len(steps) or (step := steps.min()) > 60:
         return False
-    whole = 60 if step < 60 else DAY
-    breaks = np.flatnonzero(steps > (whole if step < 60 else DAY / 2))
+    whole = 60 if step < min(60, options.period_minutes) else DAY
+    breaks = np.flatnonzero(steps > min(whole, DAY / 2))
     first, last = distinct[np.append(0, breaks + 1)], distinct[np.append(breaks, -1)]
     if ((first % whole == step) & (last % whole == 0)).mean() <= 0.5:
         return False

@@ -21,6 +21,7 @@ NUMBER = {
 }
 SPREADSHEET_ID = r'^(-?\d+)[.,](?:00?|0{4,})$|^="(.*)"$'  # 12.0 and ="007", but 1.000 may be a thousand
 WITH_UNIT = r"^(.*?\d\.?)\s*([^\W\d][^\d]*)$"
+OWN_COLUMNS = ("travel_time", "flow", "speed", "toll", "length", "lanes", "capacity", "free_flow_time", "free_speed")
 FEATURE = "a feature"
 NOT_QUANTITIES = ("_id", "_sequence", "name", "date", "timestamp", "period", "geometry")
 
@@ -74,6 +75,7 @@ class Table:
     lenient: Collection[str] = ()  # columns read under another name, whose bad cells are taken as blank
     headers: dict[str, str] = field(default_factory=dict)  # the column that each header of the file became
     uses: dict[str, str] = field(default_factory=dict)  # how each column was read; the table's copies share it
+    _parsed: dict[str, tuple[pd.Series, pd.Series]] = field(default_factory=dict, init=False)
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame
@@ -139,6 +141,10 @@ class Table:
         self.flag(ids.isna(), f"{column} is blank", "Fill it in or remove the row.")
         return ids
 
+    def as_written(self, column: str, dimension: str) -> pd.Series:
+        """A column's numbers without their units, NaN where there is none. Nothing is reported."""
+        return self.without_units(column, dimension, "")[0]._parse(column)[0]
+
     def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
         if column not in self:
             return pd.Series(np.nan, index=self.frame.index)
@@ -158,7 +164,7 @@ class Table:
         table, units = self, np.full(len(self), unit, dtype=object)
         if column not in self:
             return table, units
-        if not pd.api.types.is_numeric_dtype(self.frame[column]):
+        if self._parse(column)[1].any() and not pd.api.types.is_numeric_dtype(self.frame[column]):
             text = self._text(column)
             if dimension == "time" and (clock := text.str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?")).any():
                 text = text.mask(clock, pd.to_timedelta(text[clock]).dt.total_seconds().map("{:.0f} s".format))
@@ -180,7 +186,7 @@ class Table:
         """The other numeric columns."""
         found = {}
         for column in self.frame:
-            if is_bookkeeping(column):
+            if is_bookkeeping(column) and (column in OWN_COLUMNS or column not in self.declared.get("features", ())):
                 continue
             values, unreadable = self._parse(column)
             if values.count() > unreadable.sum() > 0:
@@ -192,6 +198,11 @@ class Table:
 
     def _parse(self, column: str) -> tuple[pd.Series, pd.Series]:
         """A column's finite numbers, and where it holds something else."""
+        if column not in self._parsed:
+            self._parsed[column] = self._parse_anew(column)
+        return self._parsed[column]
+
+    def _parse_anew(self, column: str) -> tuple[pd.Series, pd.Series]:
         if pd.api.types.is_numeric_dtype(self.frame[column]):
             values = self.frame[column].astype(float)
             return values.mask(np.isinf(values)), np.isinf(values)

@@ -40,12 +40,24 @@ def is_one_of(text: object, *lists: str) -> bool:
     return any(key_of(text) in _keys(WORDS[name]) for name in lists)
 
 
+def _unglued(word: str) -> list[str]:
+    """`zonecentroid` as two words."""
+    start = max((first for first in _keys(WORDS["qualifiers"]) if word[:-3].startswith(first)), key=len, default="")
+    return [start, word[len(start) :]] if start else [word]
+
+
 def mentions(text: object, names: str) -> bool:
     """Whether one of the names, or its plural, stands in the text as whole words and is not negated."""
-    words = words_of(text)
+    words = [part for word in words_of(text) for part in _unglued(word)]
     starts = [start for start in range(len(words)) if not (start and is_one_of(words[start - 1], "negation"))]
     phrases = {"".join(words[start : start + size]) for start in starts for size in (1, 2, 3)}
     return not _keys(names).isdisjoint(phrases | {phrase.removesuffix("s") for phrase in phrases})
+
+
+def names_only(text: object, names: str) -> bool:
+    """Whether the text is one of the names, with nothing but qualifiers beside it."""
+    others = [word for word in words_of(text) if word.isalpha() and not is_one_of(word, "qualifiers")]
+    return mentions(text, names) and (key_of(text) in _keys(names) or all(mentions(word, names) for word in others))
 
 
 @cache

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 from pyarrow import parquet
+from shapely.errors import ShapelyError
 
 from mate.errors import StudyError
 from mate.io import limits
@@ -49,7 +50,7 @@ def read_layer(kind: str, path: Path, layer: str, encoding: str | None, report: 
         frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=bool(key), encoding=encoding if unsaid else None)
     except StudyError:
         raise
-    except (RuntimeError, ValueError) as error:
+    except (RuntimeError, ValueError, ShapelyError) as error:
         raise OSError(str(error)) from None
     texts = (cells for _, cells in frame.select_dtypes("str").items())
     if unsaid and not encoding and not all(cells.dropna().str.isascii().all() for cells in texts):

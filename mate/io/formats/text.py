@@ -86,7 +86,7 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
     separator = max(SEPARATORS, key=fit)
     number = found[separator][0]
     header = splits[separator][number]
-    if len(header) == 1 and not found[separator][1] and len(header[0].split()) > 1:  # columns set apart by spaces
+    if len(header) == 1 and not found[separator][1] and " " in header[0].strip():  # columns set apart by spaces
         return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known)
     body, first_line = text[sum(map(len, top[: number + 1])) :], number + 2
     cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
@@ -135,7 +135,9 @@ def _split_irregular(body: str, separator: str, width: int, first: int, file: st
         for row in reader:
             if "".join(row[width:]).strip():
                 message = f"line {line} has {len(row)} cells and the header has {width}"
-                raise refusal(file, message, f"Put double quotes round values that contain {separator!r}.")
+                raise refusal(
+                    file, message, "Name every column, and put double quotes round values that hold the separator."
+                )
             rows.append(row[:width] + [""] * (width - len(row)))
             lines.append(line)
             line = first + reader.line_num

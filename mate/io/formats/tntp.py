@@ -16,7 +16,13 @@ from mate.io.vocabulary import key_of, mentions, unit_named
 
 LINK_COLUMNS = ["from_node_id", "to_node_id", "capacity", "length", "free_flow_time", "bpr_alpha", "bpr_beta"]
 LINK_COLUMNS += ["speed_limit", "toll", "facility_type"]
-OWN_NAMES = {"b": "bpr_alpha", "speed": "speed_limit", "speedlimit": "speed_limit", "type": "facility_type"}
+OWN_NAMES = {
+    "b": "bpr_alpha",
+    "power": "bpr_beta",
+    "speed": "speed_limit",
+    "speedlimit": "speed_limit",
+    "type": "facility_type",
+}
 UNITS_IN_HEADER = {"length": r"length\s*\((\w+)\)", "time": r"time\s*\((\w+)\)"}
 SIGNS = {
     "demand": r"^\s*(<TOTAL OD FLOW>|origin\s*\d)",
@@ -76,9 +82,17 @@ def _columns(kind: str, above: pd.Series, file: str, report: Report) -> list[str
         meaning = LAYOUTS[kind].meaning(name)
         return OWN_NAMES.get(key_of(name)) or (meaning.column if meaning else name.strip())
 
+    def longest_names(line: str) -> list[str]:
+        """Of a header whose names and columns are both set apart by spaces."""
+        words = re.sub(r"\(.*?\)", "", line).split()
+        names: list[str] = []
+        while words:
+            size = next((size for size in (3, 2) if column(" ".join(words[:size])) in usual), 1)
+            names, words = [*names, column(" ".join(words[:size]))], words[size:]
+        return names
+
     for line in above[::-1].str.strip("~; \t"):
-        for gap in (r"\s*\t\s*|\s\s+", r"\s+(?!\()"):
-            names = [column(name) for name in re.split(gap, line)]
+        for names in ([column(name) for name in re.split(r"\s*\t\s*|\s\s+", line)], longest_names(line)):
             if set(usual[:5]) <= set(names) and len(set(names)) == len(names):
                 return names + [name for name in usual[len(names) :] if name not in names]
         known = [name for name in map(column, re.split(r"\s*\t\s*|\s\s+", line)) if name in usual[:5]]
