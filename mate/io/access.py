@@ -16,7 +16,13 @@ def closed_to_cars(table: Table, use_groups: Table, options: Options) -> np.ndar
     types, uses = table.text("facility_type"), table.text("allowed_uses")
     no_road = each(types, lambda text: options.infers and names_only(text, WORDS["no_road"]))
     no_road &= uses.isna().to_numpy() & ~connectors(table)
-    reasons = [("allowed_uses", ~_allows_cars(uses, use_groups), "add auto to its allowed_uses")]
+    reasons = [
+        (
+            "allowed_uses",
+            ~_allows_cars(uses, use_groups, "allowed_uses" not in table.lenient),
+            "add auto to its allowed_uses",
+        )
+    ]
     for name, closing in (("open_flag", 0), ("closed_flag", 1)):
         for column in table.tagged(name):
             flags = each(table.text(column), truth, np.nan)
@@ -44,7 +50,7 @@ def without_lanes(table: Table) -> np.ndarray:
     return zero & (not unknown)
 
 
-def _allows_cars(uses: pd.Series, use_groups: Table) -> np.ndarray:
+def _allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.ndarray:
     groups = dict(
         zip(use_groups.text("use_group").fillna("").map(key_of), use_groups.text("uses").fillna(""), strict=True)
     )
@@ -62,8 +68,18 @@ def _allows_cars(uses: pd.Series, use_groups: Table) -> np.ndarray:
     words = {word for found in named.values() for word in found if len(word) > 1 and word not in groups}
     spelt_out = sum(is_one_of(word, "cars", "unpowered", "other_modes") for word in words)
     names_cars = any(is_one_of(word, "cars") for word in words)
-    if not names_cars and spelt_out < len(words) / 2 and all(len(set(word)) == len(word) for word in words):
-        # A letter for each mode, as in Emme and AequilibraE.
-        car = "c" if any("c" in word for word in words) else "a"
-        return each(uses, lambda text: any(car in word or is_one_of(word, "cars") for word in named[text]), True)
-    return each(uses, lambda text: any(is_one_of(re.sub(r"\d", "", word), "cars") for word in named[text]), True)
+    if (
+        not names_cars
+        and spelt_out < len(words) / 2
+        and sum(len(set(word)) < len(word) for word in words) < 0.5 * len(words)
+    ):
+        # A letter for each mode, as in Emme, Visum and AequilibraE, where no letter means no mode.
+        car = max("ca", key=lambda letter: uses.str.contains(letter, case=False).sum())
+        return each(
+            uses, lambda text: any(car in word or is_one_of(word, "cars") for word in named[text]), blank_is_open
+        )
+    return each(
+        uses,
+        lambda text: any(is_one_of(re.sub(r"\d", "", word), "cars") for word in named[text]),
+        blank_is_open or bool(words),
+    )

@@ -15,7 +15,7 @@ from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import VOCABULARY, is_one_of, key_of, mentions, standard_name, truth, unit_spellings, words_of
 from mate.study import SOURCES
 
-SIDES = {"ab": "ab", "forward": "ab", "fwd": "ab", "ba": "ba", "backward": "ba", "bwd": "ba"}
+SIDES = {"ab": "ab", "forward": "ab", "fwd": "ab", "ba": "ba", "backward": "ba", "bwd": "ba", "ft": "ab", "tf": "ba"}
 MEASURES = (*SOURCES, "speed")
 BARE_NUMBER = r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*"
 CELLS = {
@@ -84,6 +84,7 @@ class Layout:
             return found._replace(tier=LIKELY)
         for mark, side in SIDES.items():
             rests = ["".join(word for word in words if word != mark), key.removeprefix(mark), key.removesuffix(mark)]
+            rests = rests[1:2] if mark == "ft" else rests  # at the end, it is feet
             for rest in (*rests, name.replace(f"{mark}_", "__", 1)):
                 if (found := spellings.get(rest)) and {"dimension", "holds"} & self.columns[found.column].keys():
                     return found._replace(tier=max(found.tier, SURE), side=side)
@@ -93,6 +94,10 @@ class Layout:
         present, needs = {column.partition("@")[0] for column in columns}, self.required.split()
         unmet = [need for need in needs if not any(set(way.split("+")) <= present for way in need.split("|"))]
         return [need.replace("|", " or ").replace("+", " with ") for need in unmet]
+
+    def is_inferred(self, column: str) -> bool:
+        by_word = mentions(column, self.unused_words) and column not in self.unused.split()
+        return self.columns.get(column, {}).get("inferred", by_word)
 
     def is_bookkeeping(self, column: str) -> bool:
         known = column.partition("@")[0] in self.columns or column in self.unused.split()
@@ -120,10 +125,9 @@ def with_standard_names(table: Table, kind: str, options: Options, features: Col
     if options.infers and {"facility_type", "link_type_name"} <= set(names):
         codes = names.index("facility_type")
         names[codes] = "facility_type" * _holds(table.frame.iloc[:, codes], {"holds": "words"})
-    if not options.infers:
-        names = [
-            "" if layout.columns.get(name, {}).get("inferred") and name not in features else name for name in names
-        ]
+    # Without inference, columns that would be applied are features like any other.
+    plain = [name for name in names if not options.infers and layout.is_inferred(name)]
+    features = {*features, *plain}
     offers = [
         (meaning._replace(rank=-1) if name == meaning.column else meaning, place)
         for place, name in enumerate(names)
@@ -158,7 +162,7 @@ def with_standard_names(table: Table, kind: str, options: Options, features: Col
         raise refusal(table.name, f"repeated columns: {repeated}", header_remedy(given) or "Keep one of each.")
     fates = {header: new_names.get(name, "") for header, name in table.headers.items()} or new_names
     declared = table.declared | {"renamed": renamed, "features": features}
-    return replace(table, frame=frame, headers=fates, units=units, lenient=lenient, declared=declared)
+    return replace(table, frame=frame, headers=fates, units=units, lenient=lenient, unapplied=plain, declared=declared)
 
 
 def header_remedy(headers: Collection[str]) -> str:

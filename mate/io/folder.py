@@ -147,9 +147,9 @@ class _Reading:
         """The options that units in the headers imply, where they are not given."""
         links, counts = self.tables["links"], self.tables["observations"]
         implied: dict[str, Any] = {}
-        if options.length_unit or "length" in links.units or "length" not in links:  # or lengths would follow it
+        if not options.length_unit and ("length" in links.units or "length" not in links):  # or lengths would follow it
             implied["speed_unit"] = links.units.get("free_speed")
-        if not options.speed_unit and "free_speed" in links:
+        if not options.speed_unit and "free_speed" in links and "free_flow_time" not in links:
             implied["length_unit"] = links.units.get("length")
         by_period = any(self.tables[kind].text("period").notna().any() for kind in TRIPS)
         if (options.flow_unit or counts.units.get("flow")) == "day" and options.period_hours != 24 and not by_period:

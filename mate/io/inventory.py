@@ -11,7 +11,17 @@ from mate.io.columns import LAYOUTS
 from mate.io.formats import tntp
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
-from mate.io.sources import SUFFIXES, Part, choose_part, holds, is_sidecar, parts_of, suffix_of, table_files
+from mate.io.sources import (
+    STANDARD_SUFFIXES,
+    SUFFIXES,
+    Part,
+    choose_part,
+    holds,
+    is_sidecar,
+    parts_of,
+    suffix_of,
+    table_files,
+)
 from mate.io.vocabulary import VOCABULARY, key_of, mentions
 
 TRIPS = ("demand", "generation")
@@ -35,9 +45,10 @@ class Inventory:
         if patterns := [pattern for table, pattern in options.files or () if table == kind]:
             return list(dict.fromkeys(part for pattern in patterns for part in self._matching(kind, pattern, options)))
         named = table_files(self.folder, kind)
-        found = [path for path in named if suffix_of(path) != ".tntp"]
+        found = [path for path in named if suffix_of(path) in (SUFFIXES if options.infers else STANDARD_SUFFIXES)]
         if not found:
-            found = sorted(self._tntp.get(kind, []), key=lambda path: path not in named) if options.infers else named
+            found = self._tntp.get(kind, []) if options.infers else [p for p in named if suffix_of(p) == ".tntp"]
+            found = sorted(found, key=lambda path: path not in named)
         if not found:
             return []
         self.explained |= set(found)

@@ -11,7 +11,7 @@ from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.stamps import read_starts
 from mate.io.table import Table
-from mate.io.vocabulary import each, is_one_of
+from mate.io.vocabulary import each, is_one_of, standard_name
 
 FIRST_DATED_MINUTE = (pd.Timestamp("1901-01-01") - pd.Timestamp(0)) / pd.Timedelta(minutes=1)
 
@@ -44,6 +44,7 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
         chosen &= days.dt.day_of_week.isin(options.weekdays)
     if options.hours:
         hour = (minute % DAY // 60).fillna(pd.Series(each(period, lambda name: clock_span(name)[0] // 60, np.nan)))
+        hour = hour.fillna(pd.to_numeric(period[hour.isna()].str.replace(":.*", "", regex=True), errors="coerce"))
         message = "hours cannot be chosen where the period is not an hour"
         table.flag(chosen & hour.isna(), message, "Give timestamps or drop the option.", "period")
         chosen &= hour.isin(options.hours)
@@ -62,6 +63,12 @@ def _named_periods(table: Table, options: Options, trip_periods: Collection[str]
     if odd and (len(odd) == len(names) or not odd[0].isdecimal()):  # among 1900 and 2100, 2000 is a time
         message = f"period {listing(odd)} does not sound {options.period_hours:g} h long, as periods are taken to be"
         table.report.notice(table.name, message, "Set period_hours, to 24 for daily counts.")
+    is_own = "period" in map(standard_name, table.headers) and not set(
+        clean_periods(pd.Series(sorted(trip_periods), dtype="str"), names)
+    ) - set(names)
+    spans = pd.DataFrame([clock_span(name) for name in names], names, ["start", "minutes"], dtype=float)
+    if names and (spans.minutes == options.period_minutes).all() and not is_own:
+        return clean_periods(period.map(clock_names(spans.start)).astype("str"))  # DTALite's 0700_0800 is the hour 7
     clocks = pd.Series([clock_minutes(name) for name in names], names, dtype=float)
     if not names or clocks.isna().any():
         return period

@@ -1,6 +1,5 @@
 """The measurements of each row of observations, without those that stand for no measurement."""
 
-
 import numpy as np
 import pandas as pd
 

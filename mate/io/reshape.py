@@ -9,7 +9,7 @@ import pandas as pd
 from mate.io import limits
 from mate.io.columns import BARE_NUMBER, LAYOUTS
 from mate.io.table import Table, clean_ids
-from mate.io.vocabulary import SIZES, each, is_one_of, unit_named
+from mate.io.vocabulary import SIZES, among, each, is_one_of, unit_named
 
 KEYS = (
     "link_id",
@@ -54,7 +54,7 @@ def without_totals(table: Table) -> Table:
             total &= table.text("to_node_id").isna().to_numpy()
         if column == "period" and total.any():  # it may be a period in its own right
             amounts = table.as_written(next((name for name in AMOUNTS if name in table), column), "flow")
-            total &= np.isclose(amounts[total].sum(), amounts[~total].sum(), rtol=0.01)
+            total &= among(maybe, "total") & np.isclose(amounts[total].sum(), amounts[~total].sum(), rtol=0.01)
         if total.any() and not total.all():
             table.flag(total, "rows of totals are left out", show=column, fatal=False)
             table = table.keep(~total)
@@ -69,6 +69,8 @@ def as_trip_rows(table: Table) -> Table:
     if len(headers) < 2 or not len(table):
         return table
     origins, destinations = clean_ids(cells.iloc[:, 0]), clean_ids(pd.Series(headers[1:], dtype="str"))
+    if origins.str.fullmatch(r"\d+").sum() > len(origins) / 2:  # R heads the column of zone 1 with X1
+        destinations = destinations.str.replace(r"(?i)^(?:x|z|d|to|zone|dest|taz)[ _.]?(\d+)$", r"\1", regex=True)
     rows, columns = (~each(ids, lambda text: is_one_of(text, "total", "all"), True) for ids in (origins, destinations))
     is_numbers = all(re.fullmatch(BARE_NUMBER, header) for header in headers)
     shared = origins[rows].isin(destinations[columns]).sum()

@@ -10,7 +10,7 @@ from mate.io.options import METRIC, Options
 from mate.io.plausibility import LANE_CEILING, MPH
 from mate.io.report import listing
 from mate.io.table import Table
-from mate.io.vocabulary import VOCABULARY, WORDS, each, mentions, truth
+from mate.io.vocabulary import VOCABULARY, WORDS, each, is_one_of, mentions, truth
 
 # Speed (mph) and capacity (vehicles per lane per hour) where the road classes of the vocabulary do not apply.
 CONNECTOR_MPH = 25
@@ -26,6 +26,8 @@ def connectors(table: Table) -> np.ndarray:
     """Whether each link ties a zone to the roads. A freeway connector does not."""
 
     def named(text: str) -> bool:
+        if is_one_of(text, "connector_alone"):
+            return "facility_type" in table.lenient  # by another tool's column, as in network_wrangler's roadway
         return mentions(text, WORDS["connector"]) and (
             mentions(text, WORDS["zonal"]) or not mentions(text, WORDS["roads"])
         )

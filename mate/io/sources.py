@@ -25,7 +25,8 @@ from mate.io.wide import as_observation_rows
 TableSource = pd.DataFrame | str | Path | None
 GIS_SUFFIXES = (".gpkg", ".shp", ".geojson", ".dbf")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".omx", *GIS_SUFFIXES, *WORKBOOK_SUFFIXES)
+STANDARD_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".omx", ".xlsx", ".gpkg", ".shp", ".geojson")
+SUFFIXES = tuple(dict.fromkeys((*STANDARD_SUFFIXES, *GIS_SUFFIXES, *WORKBOOK_SUFFIXES)))
 TNTP_ENDINGS = {"links": "_net.tntp", "nodes": "_node.tntp", "demand": "_trips.tntp"}
 
 
@@ -147,7 +148,7 @@ def _standardised(kind: str, table: Table, options: Options, features: Collectio
 
 def _knows(kind: str, options: Options) -> Callable[[str], bool]:
     layout, asked = LAYOUTS[kind], renames(kind, options)
-    known = {*asked, *layout.unused.split(), *" ".join(layout.together).split()}
+    known = {*asked, *layout.unused.split()}
     return lambda header: standard_name(header) in known or layout.meaning(header) is not None
 
 

@@ -73,12 +73,13 @@ class Table:
     declared: dict[str, Any] = field(default_factory=dict)  # what the file says of itself, such as its crs
     units: dict[str, str] = field(default_factory=dict)  # by column, where its header names one
     lenient: Collection[str] = ()  # columns read under another name, whose bad cells are taken as blank
+    unapplied: Collection[str] = ()  # columns that can only be features, whatever their names
     headers: dict[str, str] = field(default_factory=dict)  # the column that each header of the file became
     uses: dict[str, str] = field(default_factory=dict)  # how each column was read; the table's copies share it
     _parsed: dict[str, tuple[pd.Series, pd.Series]] = field(default_factory=dict, init=False)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.frame
+        return column in self.frame and column not in self.unapplied
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -222,3 +222,39 @@ def test_units_of_times_and_speeds():
 def test_a_second_measurement_is_no_feature():
     study = observe("link_id,period,flow,aadt,rain\na,8,5,900,1\n")
     assert study.sample_features == ("rain",) and "measurements are not used: aadt" in notices(study)
+
+
+def test_classes_across_columns_are_added_only_if_all_are_understood():
+    assert flows("link_id,period,Lights,Single-Unit Trucks,Buses,Bicycles on Road\na,8,200,15,5,40\n") == {"8": 220}
+    assert "missing columns" in errors(**tables("link_id,period,SU,Buses\na,8,200,5\n"))
+    run = ",".join(f"V{number:02}" for number in range(96))
+    assert "missing columns" in errors(**tables(f"link_id,{run}\na{',1' * 96}\n"))
+
+
+def test_hours_across_columns_that_are_ends_or_words():
+    assert flows("link_id,HE08,HE09\na,5,6\n") == {"7": 5, "8": 6}
+    assert flows("link_id,11 AM,Noon\na,5,6\n") == {"11": 5, "12": 6}
+    hours = [f"{hour % 12 or 12}{'AM' if hour % 24 < 12 else 'PM'}" for hour in range(1, 25)]
+    assert flows(pd.DataFrame([{"link_id": "a"} | dict(zip(hours, range(24), strict=True))]))["23"] == 23
+
+
+def test_a_file_of_speeds_across_columns_holds_no_counts(tmp_path):
+    (tmp_path / "speeds.csv").write_text("link_id,07:00,08:00\na,30,20\n")
+    found = read(**tables("link_id\n") | {"observations": tmp_path / "speeds.csv"}).observations
+    assert found.travel_time.tolist() == [2, 3] and found.flow.isna().all()
+
+
+def test_intervals_stated_in_the_row():
+    assert flows("link_id,time,flow\na,07:00-07:45,30\n") == {"7": 40}
+    assert flows("link_id,time_period,flow\na,0700_0800,30\n") == {"7": 30}
+    assert "none of its rows gives a flow" in notices(observe("link_id,timestamp,interval,flow\na,07:00,15,68\n"))
+
+
+def test_a_lane_s_time_counts_by_its_vehicles():
+    found = observe("link_id,period,lane,flow,travel_time\na,8,1,90,1\na,8,2,10,11\n").observations
+    assert found.travel_time.tolist() == pytest.approx([2])
+
+
+def test_times_that_end_move_by_their_own_step():
+    speeds = series("07:15", "15min", 30 * np.ones(4)).rename(columns={"flow": "speed"})
+    assert observe(pd.concat([series("08:00", "h", [5]), speeds]), stamps="end").periods == ("7",)

@@ -90,6 +90,8 @@ def test_a_study_in_one_workbook(tmp_path):
         "from/to,1,2,3\n1,0,5,\n2,0,0,7.5\n3,9,0,0\n",
         "Morning trips\n;3;2;1;Sum\n1;0;5;0;5\n2;7,5;0;0;7,5\n3;0;0;9;9\nSum;7,5;5;9;21,5\n",
         ",Destination,,\nOrigin,1,2,3\n1,-,5,0\n2,0,-,7.5\n3,9,0,-\n",
+        '"",X1,X2,X3\n1,0,5,0\n2,0,0,7.5\n3,9,0,0\n',
+        "O,D,Trips\n1,2,5\n2,3,7.5\n3,1,9\n",
         "0,5,0\n0,0,7.5\n9,0,0\n",
         "1,2,5\n2,3,7.5\n3,1,9\n",
         "  1  2  5\n  2  3  7.5\n  3  1  9\n",
@@ -135,6 +137,7 @@ def test_tntp_files_are_known_by_their_content(tmp_path, names):
     "header",
     [
         "~ init_node term_node capacity free_flow_time length b power",
+        "~ Init node Term node Capacity Free Flow Time Length B Power",
         "~\tTail\tHead\tCap\tFree Flow Time (min)\tLength\tB\tPower\t;",
     ],
 )

@@ -86,6 +86,8 @@ def test_links_without_ids_are_named_by_their_ends():
         {"bus_only": [False, True, False], "rail_only": 0},
         {"allowed_uses": ["cwb", "wb", "c"]},
         {"modes": ["abp", "bp", "ta"]},
+        {"TSysSet": ["B,C", None, "C"]},
+        {"allowed_uses": ["auto", "hcv,pt", "auto,lcv,hcv"]},
         {"allowed_uses": ["bicycle;Auto", "bicycle;coach", "HOV3+"]},
         {"facility_type": ["Local", "Shared Use Path", "Trail Collector"]},
         {"highway": ["residential", "steps", "living_street"]},
