@@ -185,7 +185,7 @@ def _counts_of_links(table: Table) -> Table:
     kept = [column for column in table.frame if column in ("link_id", *ENDS, "flow", "sensor_id")]
     if table.text("link_id").dropna().is_unique and "link_id" in table:  # the row's ends say nothing of the direction
         kept = [column for column in kept if column not in ENDS]
-    kept += ["direction_code"] * ("each_cell" in table.declared)
+    kept += [column for column in table.frame if column == table.declared.get("across") and column not in kept]
     return replace(table, frame=table.frame[kept]).keep(table.text("flow").notna())
 
 

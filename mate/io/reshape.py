@@ -48,6 +48,8 @@ def without_totals(table: Table) -> Table:
     """Without the rows that a spreadsheet adds up, which have a word such as `Total` in place of an id or time."""
     for column in (column for column in KEYS if column in table and table.frame[column].dtype in ("str", object)):
         cells = table.frame[column].astype("str")
+        if not pd.Series(cells.unique()).str.contains("total|sum", case=False).any():
+            continue
         maybe = cells.where(cells.str.contains("total|sum", case=False))
         total = each(maybe, lambda text: is_one_of(text, "total") or bool(re.search(r"(?i)\stotal$", text)))
         if "to_node_id" in table and "length" in table:  # a link with both ends is a link, whatever its name
