@@ -16,13 +16,8 @@ def closed_to_cars(table: Table, use_groups: Table, options: Options) -> np.ndar
     types, uses = table.text("facility_type"), table.text("allowed_uses")
     no_road = each(types, lambda text: options.infers and names_only(text, WORDS["no_road"]))
     no_road &= uses.isna().to_numpy() & ~connectors(table)
-    reasons = [
-        (
-            "allowed_uses",
-            ~_allows_cars(uses, use_groups, "allowed_uses" not in table.lenient),
-            "add auto to its allowed_uses",
-        )
-    ]
+    allowed = _allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in table.lenient)
+    reasons = [("allowed_uses", ~allowed, "add auto to its allowed_uses")]
     for name, closing in (("open_flag", 0), ("closed_flag", 1)):
         for column in table.tagged(name):
             flags = each(table.text(column), truth, np.nan)
@@ -31,9 +26,8 @@ def closed_to_cars(table: Table, use_groups: Table, options: Options) -> np.ndar
             reasons.append((column, (flags == closing) & ~overruled, f"change its {column.partition('@')[2]}"))
     reasons.append(("facility_type", no_road, "give it the allowed_uses auto"))
     if "free_flow_time" in table:
-        endless = table.frame.free_flow_time.astype("str").str.fullmatch(
-            r"(?i)\s*\+?(inf|infinity|∞|1\.#inf|\d(\.\d*)?e\+?0*[1-9]\d+)\s*"
-        )
+        endless = table.text("free_flow_time").str.fullmatch(r"(?i)\+?(inf|infinity|∞|1\.#inf)")
+        endless |= table.as_written("free_flow_time", "time") >= 1e10
         reasons.append(("free_flow_time", endless.to_numpy(), "give it a finite free_flow_time"))
     closed = np.zeros(len(table), dtype=bool)
     for column, rows, remedy in reasons:
@@ -67,19 +61,13 @@ def _allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.
     named = {text: modes(text) for text in uses.dropna().unique()}
     words = {word for found in named.values() for word in found if len(word) > 1 and word not in groups}
     spelt_out = sum(is_one_of(word, "cars", "unpowered", "other_modes") for word in words)
-    names_cars = any(is_one_of(word, "cars") for word in words)
-    if (
-        not names_cars
-        and spelt_out < len(words) / 2
-        and sum(len(set(word)) < len(word) for word in words) < 0.5 * len(words)
-    ):
-        # A letter for each mode, as in Emme, Visum and AequilibraE, where no letter means no mode.
-        car = max("ca", key=lambda letter: uses.str.contains(letter, case=False).sum())
-        return each(
-            uses, lambda text: any(car in word or is_one_of(word, "cars") for word in named[text]), blank_is_open
-        )
-    return each(
-        uses,
-        lambda text: any(is_one_of(re.sub(r"\d", "", word), "cars") for word in named[text]),
-        blank_is_open or bool(words),
-    )
+    is_word = any(is_one_of(word, "cars") for word in words)
+    repeating = sum(len(set(word)) < len(word) for word in words)
+    # A letter for each mode, as in Emme, Visum and AequilibraE, where no letter means no mode.
+    in_letters = not is_word and max(spelt_out, repeating) < len(words) / 2
+    car = max("ca", key=lambda letter: uses.str.contains(letter, case=False).sum())
+
+    def allows(text: str) -> bool:
+        return any((in_letters and car in word) or is_one_of(word.rstrip("0123456789"), "cars") for word in named[text])
+
+    return each(uses, allows, blank_is_open or (bool(words) and not in_letters))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mate.errors import lacks_memory
+from mate.errors import StudyError, lacks_memory
 from mate.io import limits, reshape
 from mate.io.columns import LAYOUTS, header_remedy, renames, with_standard_names
 from mate.io.formats import frames, omx, tntp, workbook
@@ -25,8 +25,9 @@ from mate.io.wide import as_observation_rows
 TableSource = pd.DataFrame | str | Path | None
 GIS_SUFFIXES = (".gpkg", ".shp", ".geojson", ".dbf")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+BINARY_SUFFIXES = (".parquet", ".omx", *GIS_SUFFIXES, *WORKBOOK_SUFFIXES)
 STANDARD_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".omx", ".xlsx", ".gpkg", ".shp", ".geojson")
-SUFFIXES = tuple(dict.fromkeys((*STANDARD_SUFFIXES, *GIS_SUFFIXES, *WORKBOOK_SUFFIXES)))
+SUFFIXES = tuple(dict.fromkeys((*STANDARD_SUFFIXES, *BINARY_SUFFIXES)))
 TNTP_ENDINGS = {"links": "_net.tntp", "nodes": "_node.tntp", "demand": "_trips.tntp"}
 
 
@@ -64,8 +65,10 @@ def is_sidecar(path: Path) -> bool:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
-        if lacks_memory(error):
+    except Exception as error:
+        # The libraries for binary formats tell of damage under many types of exception.
+        is_damage = isinstance(error, OSError | EOFError | zlib.error) or suffix_of(path) in BINARY_SUFFIXES
+        if isinstance(error, StudyError) or lacks_memory(error) or not is_damage:
             raise
         cause = getattr(error, "strerror", None) or str(error).rstrip(".")
         raise refusal(str(path), f"cannot be read: {cause}", "Check the path, or save the file again.") from None

@@ -19,22 +19,8 @@ def read_starts(table: Table, options: Options) -> pd.DataFrame:
     """For each row its start as a `minute` number, the `minutes` that it says it covers, and whether it is `timed`."""
     column = _stamp_column(table)
     minute, timed = _read_minutes(table, column, options)
-    minutes = table.quantity("count_minutes", "time", "minute").replace(0, np.nan)
-    spans = each(table.text(column) if column == "time" else minute[:0], lambda text: clock_span(text)[1], np.nan)
-    minutes = (minutes.fillna(pd.Series(spans)) if len(spans) else minutes).where(timed)
-    if not timed.any():
-        table.uses.pop("count_minutes", None)
-    if column != "end_time" and "end_time" in table and timed.any():
-        between = (_read_minutes(table, "end_time", options)[0] - minute) % DAY
-        between = between.round().replace(0, DAY)
-        minutes = minutes.fillna(between + (between % 5 == 4) * (between > 5))  # 08:00 to 08:14 is a quarter
-    marks = (
-        "end"
-        if column == "end_time"
-        else table.units.get(
-            column, "start" if minutes.notna().any() and ("end_time" in table or not np.isnan(spans).all()) else ""
-        )
-    )
+    minutes, has_end = _stated_minutes(table, column, minute, options)
+    marks = "end" if column == "end_time" else table.units.get(column, "start" if has_end else "")
     marks = options.stamps or marks.replace("utc", "")
     counted = minute.notna() & (table.as_written("flow", "flow").notna() if "flow" in table else False)
     if counted.any() and options.infers:
@@ -52,6 +38,20 @@ def read_starts(table: Table, options: Options) -> pd.DataFrame:
         message = f"{column} holds no time of day, so all rows are taken as the period that starts at midnight"
         table.report.notice(table.name, message, "For daily counts set period_hours to 24.")
     return pd.DataFrame({"minute": minute, "minutes": minutes, "timed": timed})
+
+
+def _stated_minutes(table: Table, column: str, minute: pd.Series, options: Options) -> tuple[pd.Series, bool]:
+    """The minutes that each row with a time says it covers, and whether rows give an end as well as a start."""
+    if minute.isna().all():
+        return minute, False
+    between = pd.Series(np.nan, index=minute.index)
+    if column != "end_time" and "end_time" in table:
+        between = ((_read_minutes(table, "end_time", options)[0] - minute) % DAY).round().replace(0, DAY)
+        between += (between % 5 == 4) * (between > 5)  # 08:00 to 08:14 is a quarter
+    elif column == "time":
+        between[:] = each(table.text(column), lambda text: clock_span(text)[1], np.nan)
+    stated = table.quantity("count_minutes", "time", "minute").replace(0, np.nan)
+    return stated.fillna(between).where(minute.notna()), between.notna().any()
 
 
 def _stamp_column(table: Table) -> str:

@@ -12,10 +12,12 @@ import pytest
 from village import FILES, assert_same, errors, frame, notices, read, write
 
 from mate.__main__ import main, parser
-from mate.errors import MateWarning
+from mate.errors import MateWarning, StudyError
 from mate.io import limits
 from mate.io.folder import read_study
-from mate.io.options import OPTION_NAMES
+from mate.io.options import OPTION_NAMES, Options
+from mate.io.report import Report
+from mate.io.sources import open_table
 
 
 def continental(text):
@@ -196,6 +198,21 @@ def test_omx_without_a_lookup_goes_by_position(tmp_path):
     study = read(tmp_path, omx_matrix="8=am,17=pm")
     assert study.demand.to_numpy().tolist() == [["A", "B", "8", 5], ["A", "B", "17", 7]]
     assert "no lookup" in notices(study)
+
+
+@pytest.mark.parametrize("name", ["demand.omx", "demand.parquet", "demand.xlsx"])
+def test_flipped_bits_in_binary_files(tmp_path, name):
+    path, trips = tmp_path / name, frame(FILES["demand"])
+    writers = {".omx": lambda path: write_omx(path, {"cars": [[0, 5], [0, 0]]}), ".parquet": trips.to_parquet}
+    writers.get(path.suffix, trips.to_excel)(path)
+    whole, refused = path.read_bytes(), 0
+    for place in np.random.default_rng(0).integers(len(whole), size=60):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x80]) + whole[place + 1 :])
+        try:
+            open_table("demand", path, Options(), Report())
+        except StudyError:
+            refused += 1
+    assert refused
 
 
 def test_declared_sizes_are_refused(tmp_path):

@@ -4,9 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 from pyarrow import parquet
-from shapely.errors import ShapelyError
 
-from mate.errors import StudyError
 from mate.io import limits
 from mate.io.report import Report
 
@@ -31,10 +29,7 @@ def read_parquet(kind: str, path: Path) -> pd.DataFrame:
 def layers_of(path: Path) -> list[str]:
     import pyogrio
 
-    try:
-        return [name for name, _ in pyogrio.list_layers(path) if name not in STYLE_LAYERS]
-    except (RuntimeError, ValueError) as error:
-        raise OSError(str(error)) from None
+    return [name for name, _ in pyogrio.list_layers(path) if name not in STYLE_LAYERS]
 
 
 def read_layer(kind: str, path: Path, layer: str, encoding: str | None, report: Report) -> pd.DataFrame:
@@ -42,16 +37,12 @@ def read_layer(kind: str, path: Path, layer: str, encoding: str | None, report: 
 
     # Of the GIS formats, only a shapefile's table may leave its code page unsaid.
     unsaid = path.suffix.lower() in (".shp", ".dbf") and not any(path.with_suffix(end).exists() for end in CODE_PAGES)
-    try:
-        about = pyogrio.read_info(path, layer=layer, encoding=encoding if unsaid else None)
-        limits.check_size(path.name, about["features"], limits.ROWS[kind], "rows")
-        # A GeoPackage may keep the id as its primary key, which is not among the fields.
-        key = about["fid_column"] if about["fid_column"] not in about["fields"] else ""
-        frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=bool(key), encoding=encoding if unsaid else None)
-    except StudyError:
-        raise
-    except (RuntimeError, ValueError, ShapelyError) as error:
-        raise OSError(str(error)) from None
+    encoding = encoding if unsaid else None
+    about = pyogrio.read_info(path, layer=layer, encoding=encoding)
+    limits.check_size(path.name, about["features"], limits.ROWS[kind], "rows")
+    # A GeoPackage may keep the id as its primary key, which is not among the fields.
+    key = about["fid_column"] if about["fid_column"] not in about["fields"] else ""
+    frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=bool(key), encoding=encoding)
     texts = (cells for _, cells in frame.select_dtypes("str").items())
     if unsaid and not encoding and not all(cells.dropna().str.isascii().all() for cells in texts):
         remedy = "If its names look wrong, give its code page with the encoding option."

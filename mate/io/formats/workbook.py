@@ -2,30 +2,24 @@
 
 import datetime
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from mate.io import limits
 from mate.io.formats.text import HEADER_WITHIN_LINES, find_header
 from mate.io.report import refusal
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[CalamineWorkbook]:
-    try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                unpacked = sum(entry.file_size for entry in archive.infolist())
-            limits.check_size(path.name, unpacked, limits.FILE_BYTES, "bytes")
-        with CalamineWorkbook.from_path(path) as workbook:
-            yield workbook
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-        raise OSError(str(error)) from None
+def _opened(path: Path) -> CalamineWorkbook:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+        limits.check_size(path.name, unpacked, limits.FILE_BYTES, "bytes")
+    return CalamineWorkbook.from_path(path)
 
 
 def sheets_of(path: Path) -> list[str]:
