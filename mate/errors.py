@@ -4,11 +4,13 @@ import errno
 import io
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
+from itertools import takewhile
 from typing import ParamSpec
 
 Arguments = ParamSpec("Arguments")
@@ -53,7 +55,10 @@ class StudyError(MateError):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, MateWarning, stacklevel=3)
+    """A warning that points at the user's own line."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    inside = takewhile(lambda module: module.partition(".")[0] in ("mate", "contextlib"), modules)
+    warnings.warn(message, MateWarning, stacklevel=1 + len(list(inside)))
 
 
 def lacks_memory(error: BaseException | None) -> bool:

@@ -176,8 +176,9 @@ def test_bad_option_values(tmp_path, option):
 
 
 def test_notices_are_warnings(tmp_path):
-    with pytest.warns(MateWarning, match="taken as miles"):
+    with pytest.warns(MateWarning, match="taken as miles") as caught:
         read_study(write(tmp_path, config=None))
+    assert caught[0].filename == __file__
 
 
 def write_omx(path, matrices, **lookups):
