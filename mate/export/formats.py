@@ -16,11 +16,11 @@ import pyogrio
 
 from mate.errors import MateError, warn
 from mate.export.units import known_columns
+from mate.io.formats.text import FORMULA
 from mate.study import Study
 
 # A sign before a plain name, as in -1576#1 or -E3, can call no function and reach no program or file.
 SIGNED_NAME = re.compile(r"[+-][\w#.:-]*")
-FORMULA = re.compile(r"[\s']*[=+\-@＝＋－＠]")
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -16,7 +16,7 @@ NO_COINCIDENCE = 1e6  # the odds against counts being multiples of one number by
 
 
 def sum_counts(rows: pd.DataFrame, table: Table, lanes: np.ndarray, unit: str, options: Options) -> pd.DataFrame:
-    """`cell, link, flow, sensor, row` from `link, cell, sensor, minute, minutes, flow`, indexed by row of `table`."""
+    """`cell, link, flow, sensor` from `link, cell, sensor, minute, minutes, flow`, indexed by row of `table`."""
     parts = [part for part in PARTS if part in table]
     rows = rows.assign(**{part: _part_numbers(table, part)[rows.index] for part in parts})
     if "vehicle_class" in parts:
@@ -52,7 +52,7 @@ def sum_counts(rows: pd.DataFrame, table: Table, lanes: np.ndarray, unit: str, o
                 "Check lanes, and that each is counted once.",
             )
             _flag(table, sums[odd & ~sums.whole].drop_duplicates("link").row, message, remedy)
-    return sums[["cell", "link", "flow", "sensor", "row"]]
+    return sums[["cell", "link", "flow", "sensor"]]
 
 
 def _flag(table: Table, rows: pd.Index | pd.Series, message: str, remedy: str = "", *, fatal: bool = False) -> None:

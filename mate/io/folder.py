@@ -133,7 +133,7 @@ class _Reading:
         if not self.unreadable and (unused := [old for old in options.rename or {} if old not in renamed]):
             report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")
         declared = [(table.name, table.declared) for table in tables.values()]
-        options = self._options(self._implied(self._options(*declared, config)), *declared, config)
+        options = self._options(self._implied(self._options(*declared, config), config), *declared, config)
         name = config[1].get("dataset_name") or (self.folder.resolve().name if self.folder else "study")
         return assemble(name, tables, options, report, complete=not self.unreadable)
 
@@ -143,7 +143,7 @@ class _Reading:
             options = options.updated(values, file, self.report)
         return options
 
-    def _implied(self, options: Options) -> tuple[str, dict[str, Any]]:
+    def _implied(self, options: Options, config: tuple[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:
         """The options that units in the headers imply, where they are not given."""
         links, counts = self.tables["links"], self.tables["observations"]
         implied: dict[str, Any] = {}
@@ -154,7 +154,7 @@ class _Reading:
         by_period = any(self.tables[kind].text("period").notna().any() for kind in TRIPS)
         if (options.flow_unit or counts.units.get("flow")) == "day" and options.period_hours != 24 and not by_period:
             implied["period_hours"] = 24
-            if self._options(("", implied), ("", _read_config(self.tables["config"]))).period_hours == 24:
+            if self._options(("", implied), config).period_hours == 24:
                 self.report.notice(
                     counts.name, "its counts are daily, so period_hours is taken as 24, and trips as a day's"
                 )

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mate.io.options import Options
-from mate.io.report import listing
+from mate.io.report import SHOWN, listing
 from mate.io.table import Table
 from mate.io.vocabulary import SIZES
 
@@ -103,7 +103,7 @@ def check_times(table: Table, minutes: pd.Series, miles: np.ndarray, free_flow: 
 
 
 def check_counts(table: Table, counts: pd.DataFrame, links: pd.DataFrame, ends: np.ndarray, options: Options) -> None:
-    """`counts` has `link, cell, flow, sensor` and the `row` of `table`, for each link and sample."""
+    """`counts` has `link, sample, flow, sensor`, a row for each link and sample."""
     _check_against_capacity(table, counts, links, options)
     by_link = counts.groupby("link").flow
     empty = by_link.max() == 0
@@ -120,7 +120,7 @@ def _check_against_capacity(table: Table, counts: pd.DataFrame, links: pd.DataFr
         worst = counts[rows].assign(load=load).sort_values("load", ascending=False).drop_duplicates("link")
         named = (
             f"{flow:,.0f} on link {links.link_id[link]} (capacity {links.capacity[link]:,.0f})"
-            for link, flow in zip(worst.link[:5], worst.flow[:5], strict=True)
+            for link, flow in zip(worst.link[:SHOWN], worst.flow[:SHOWN], strict=True)
         )
         table.report.notice(table.name, f"{message}: {listing(named, len(worst))}", remedy)
 

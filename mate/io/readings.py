@@ -5,6 +5,7 @@ import pandas as pd
 
 from mate.io import plausibility
 from mate.io.columns import MEASURES
+from mate.io.directions import ENDS
 from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table
@@ -72,7 +73,7 @@ def read_flows(table: Table, link: np.ndarray, links: pd.DataFrame, options: Opt
         recurs = flow.where(coded).groupby(flow).transform("count") > 2
         coded &= (flow > 3 * highest) & (recurs | (flow > np.append(links.capacity.replace(np.inf, 0), 0)[link]))
         message = "impossible counts are taken as a counter's error code and left out"
-        table.flag(coded, message, "", ["link_id", "from_node_id", "to_node_id", "flow"], fatal=False)
+        table.flag(coded, message, "", ["link_id", *ENDS, "flow"], fatal=False)
     return flow.mask(coded), options.flow_unit or next(iter(stated), "" if options.infers else "count")
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mate.io import limits
 from mate.io.columns import BARE_NUMBER, LAYOUTS
+from mate.io.demand import PAIR
 from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import SIZES, among, each, is_one_of, unit_named
 
@@ -24,7 +25,6 @@ KEYS = (
     "period",
 )
 AMOUNTS = ("flow", "volume", "trips")
-PAIR = ["o_zone_id", "d_zone_id"]
 
 
 def with_units_in_header(table: Table) -> Table:
@@ -48,9 +48,10 @@ def without_totals(table: Table) -> Table:
     """Without the rows that a spreadsheet adds up, which have a word such as `Total` in place of an id or time."""
     for column in (column for column in KEYS if column in table and table.frame[column].dtype in ("str", object)):
         cells = table.frame[column].astype("str")
-        if not pd.Series(cells.unique()).str.contains("total|sum", case=False).any():
+        distinct = pd.Series(cells.unique())
+        if (candidates := distinct[distinct.str.contains("total|sum", case=False)]).empty:
             continue
-        maybe = cells.where(cells.str.contains("total|sum", case=False))
+        maybe = cells.where(cells.isin(candidates))
         total = each(maybe, lambda text: is_one_of(text, "total") or bool(re.search(r"(?i)\stotal$", text)))
         if "to_node_id" in table and "length" in table:  # a link with both ends is a link, whatever its name
             total &= table.text("to_node_id").isna().to_numpy()

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mate.io.dates import DAY, UTC, clock_minutes, clock_span, format_dates, note_utc, parse_dates
+from mate.io.directions import ENDS
 from mate.io.options import Options
 from mate.io.table import Table
 from mate.io.vocabulary import each
 
 NO_DATE = "1900-01-01"
 JITTER = {60: 3.0, 30: 2.0, 15: 1.0, 10: 0.5, 5: 0.34}  # by the minutes between stamps, how far a logger may be off
-SERIES = ["link_id", "from_node_id", "to_node_id", "direction_code", "sensor_id", "lane", "vehicle_class"]
+SERIES = ["link_id", *ENDS, "direction_code", "sensor_id", "lane", "vehicle_class"]
 
 
 def read_starts(table: Table, options: Options) -> pd.DataFrame:
@@ -57,9 +58,12 @@ def _stated_minutes(table: Table, column: str, minute: pd.Series, options: Optio
 def _stamp_column(table: Table) -> str:
     if "timestamp" in table or "period" in table:
         return "timestamp"
-    clocks = table.text("date").str.extract(r"(\d:\d\d)", expand=False).dropna() if "time" not in table else []
-    dated = ["date"] * any(clock != "0:00" for clock in set(clocks))
-    return next((column for column in ("time", *dated, "end_time") if column in table), "timestamp")
+    if "time" in table:
+        return "time"
+    clocks = table.text("date").drop_duplicates().str.extract(r"(\d:\d\d)", expand=False).dropna()
+    if (clocks != "0:00").any():
+        return "date"
+    return "end_time" if "end_time" in table else "timestamp"
 
 
 def _read_minutes(table: Table, column: str, options: Options) -> tuple[pd.Series, pd.Series]:

@@ -143,7 +143,7 @@ class Table:
         return ids
 
     def as_written(self, column: str, dimension: str) -> pd.Series:
-        """A column's numbers without their units, NaN where there is none. Nothing is reported."""
+        """A column's numbers without their units, NaN where there is none. `numbers` reports the bad cells."""
         return self.without_units(column, dimension, "")[0]._parse(column)[0]
 
     def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
@@ -177,11 +177,11 @@ class Table:
         self.uses[column] = "unit " + " and ".join(pd.unique(units[filled]))
         return table, units
 
-    def quantity(self, column: str, dimension: str, unit: str, *, signed: bool = False) -> pd.Series:
+    def quantity(self, column: str, dimension: str, unit: str) -> pd.Series:
         """A length, speed or time in miles, mph or minutes."""
         table, units = self.without_units(column, dimension, unit)
         size = SIZES[dimension][self.units.get(column, unit)] if table is self else each(units, SIZES[dimension].get, 1)
-        return table.numbers(column, signed=signed) * size
+        return table.numbers(column) * size
 
     def features(self, is_bookkeeping: Callable[[str], bool]) -> pd.DataFrame:
         """The other numeric columns."""

@@ -26,7 +26,8 @@ BYTE_ORDER_MARKS = {
 }
 SEPARATORS = ",;\t|"
 HEADER_WITHIN_LINES = 50
-GUARD = re.compile(r"'([\s']*[=+\-@＝＋－＠])")  # the apostrophe that keeps a spreadsheet from running text
+FORMULA = re.compile(r"[\s']*[=+\-@＝＋－＠]")
+GUARD = re.compile(f"'({FORMULA.pattern})")  # the apostrophe that keeps a spreadsheet from running text
 
 
 def read_text(path: Path, encoding: str | None, report: Report) -> str:

@@ -92,10 +92,11 @@ def _columns(kind: str, above: pd.Series, file: str, report: Report) -> list[str
         return names
 
     for line in above[::-1].str.strip("~; \t"):
-        for names in ([column(name) for name in re.split(r"\s*\t\s*|\s\s+", line)], longest_names(line)):
+        by_gaps = [column(name) for name in re.split(r"\s*\t\s*|\s\s+", line)]
+        for names in (by_gaps, longest_names(line)):
             if set(usual[:5]) <= set(names) and len(set(names)) == len(names):
                 return names + [name for name in usual[len(names) :] if name not in names]
-        known = [name for name in map(column, re.split(r"\s*\t\s*|\s\s+", line)) if name in usual[:5]]
+        known = [name for name in by_gaps if name in usual[:5]]
         if len(known) > 1 and known != [name for name in usual if name in known]:
             message = f"its header is not understood, so the columns are taken as {listing(usual, shown=10)}"
             report.notice(file, message, "Use these names in the header, or this order.")
