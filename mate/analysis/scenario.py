@@ -91,7 +91,9 @@ def _rerouted(
     link_count, ends = routes.link_count, (routes.origin_zone, routes.destination_zone)
     paths = Paths.of(routes)
     savings = [_cheapest_paths(graph, routes, paths, cost)[1] for cost in _costs(base)]
-    paths = paths.take(np.flatnonzero(paths.sums(1 * closed) == 0))
+    still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
+    paths = paths.take(still_open)
+    path_effect = base.path_effect[still_open]
     state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
     solved = False
     for _ in range(SEARCH_ROUNDS):
@@ -106,7 +108,8 @@ def _rerouted(
             return replace(state, values=state.values | {"flow": 0 * state.values["flow"]}), served
         if solved and len(paths.pair) == known:
             break
-        values = state.values | {"od": trips[served]}
+        effects = np.pad(path_effect, [(0, len(paths.pair) - len(path_effect)), (0, 0)])  # none on the new paths
+        values = state.values | {"od": trips[served], "path_effect": effects[np.argsort(paths.pair, kind="stable")]}
         state, solved = _at_equilibrium(ModelState(state.study, paths.routes(*ends, link_count), values)), True
     return state, served
 

@@ -25,7 +25,7 @@ def audit_counts(
     count = np.full(len(study.links), np.nan)
     count[counts.links] = np.nanmean(counts.mean, axis=1)
     capacity = study.links.capacity.to_numpy()
-    findings = [*_unbalanced(study, counts), *_unexpected(logs, held_out)]
+    findings = [*_unbalanced(study, counts), *(_unexpected(logs, held_out) if held_out.calibrated else ())]
     # In many planning networks capacity is a design volume that busy roads exceed, so a count must also stand out.
     load = count / capacity
     usual = np.quantile(load[counts.links], 0.75) if len(counts) else 0.0

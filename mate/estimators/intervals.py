@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import norm
 
-from mate.estimators.correction.ensemble import MIN_SENSORS, Correction
+from mate.estimators.correction.ensemble import Correction
 from mate.estimators.log_readings import LogReadings
 
 COVERAGE = 0.8
+MARGIN = 1.0
 Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
 SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 
@@ -21,6 +22,9 @@ class LogNormalEstimate:
     variance: np.ndarray  # [link, 1] or [link, period]
     calibrated: bool
 
+    def shifted(self, change: np.ndarray) -> "LogNormalEstimate":
+        return LogNormalEstimate(self.mean + change, self.variance, self.calibrated)
+
     def with_readings(self, logs: LogReadings) -> "LogNormalEstimate":
         """Each sensor's own readings, weighed against what was expected on its link."""
         mean, variance = self.mean.copy(), np.broadcast_to(self.variance, self.mean.shape).copy()
@@ -29,10 +33,12 @@ class LogNormalEstimate:
         variance[logs.links] *= 1 - gain
         return LogNormalEstimate(mean, variance, self.calibrated)
 
-    def columns(self, source: str, logs: LogReadings) -> dict[str, np.ndarray]:
-        half = Z_80 * np.sqrt(self.variance)
-        shifts = {source: 0.0, f"{source}_low": -half, f"{source}_high": half}
-        return {name: logs.from_log(self.mean + shift) for name, shift in shifts.items()}
+    def columns(self, source: str, logs: LogReadings, centre: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """The estimate and its interval; or an interval as wide around another `centre`."""
+        centre = logs.from_log(self.mean) if centre is None else centre
+        growth = np.expm1(Z_80 * np.sqrt(self.variance))
+        low, high = centre - (centre + logs.floor) * growth / (1 + growth), centre + (centre + logs.floor) * growth
+        return {source: centre, f"{source}_low": np.maximum(low, 0), f"{source}_high": high}
 
 
 def held_out_estimate(
@@ -40,14 +46,14 @@ def held_out_estimate(
 ) -> LogNormalEstimate:
     """From the model and the correction, neither of which used a link's own sensor."""
     weight, overlap, variance = correction.weight, correction.overlap[:, None], variance[:, None]
-    mean = model + weight * overlap * correction.change
-    if len(np.unique(logs.sensor)) < MIN_SENSORS:
+    mean = model + correction.change
+    if not logs.are_enough:
         return LogNormalEstimate(mean, variance, calibrated=False)
     variance = _calibrated(logs, model, variance)
     if weight:
         spread = correction.tree_variance[:, None] + np.median(correction.tree_variance[logs.links])
         blended = (1 - weight) ** 2 * variance + weight**2 * spread + 1e-12
-        blended = _calibrated(logs, model + weight * correction.change, blended)
+        blended = _calibrated(logs, mean, blended)
         variance = _calibrated(logs, mean, overlap * blended + (1 - overlap) * variance)
     return LogNormalEstimate(mean, variance, calibrated=True)
 
@@ -60,7 +66,7 @@ def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np
     scales = []
     for number in range(groups):
         members = logs.only(group[logs.links] == number)
-        scales.append(_scale(members if len(np.unique(members.sensor)) >= MIN_SENSORS else logs, mean, variance))
+        scales.append(_scale(members if members.are_enough else logs, mean, variance))
     return variance * np.array(scales)[group, None]
 
 
@@ -71,7 +77,7 @@ def _scale(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> float:
     claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
     # These sensors also chose the strengths and weights, so the quantile is raised by its standard error and a step.
     sensors = len(np.unique(logs.sensor))
-    level = min(COVERAGE * (1 + 1 / sensors) + np.sqrt(COVERAGE * (1 - COVERAGE) / sensors), 1.0)
+    level = min(COVERAGE * (1 + 1 / sensors) + MARGIN * np.sqrt(COVERAGE * (1 - COVERAGE) / sensors), 1.0)
     scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
     # Noise can hide a small error but cannot prove that there is none.
     return max(scale, with_noise / 20, 1e-12)

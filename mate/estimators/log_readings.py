@@ -7,6 +7,8 @@ import numpy as np
 from mate.study.sensors import Readings
 
 FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
+JUDGING_FLOORS = 4  # so that estimates are compared mostly on the busy roads, which carry the traffic
+MIN_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,17 @@ class LogReadings:
 
     def residual(self, values: np.ndarray) -> np.ndarray:
         return self.value - self.to_log(values[self.links])
+
+    def sensor_errors(self, values: np.ndarray) -> np.ndarray:
+        """[sensor]: the mean absolute error, in logs, of these values, [observed link, period]."""
+        floor = JUDGING_FLOORS * self.floor
+        errors = np.nanmean(np.abs(np.log((values + floor) / (self.from_log(self.value) + floor))), axis=1)
+        _, sensor, links = np.unique(self.sensor, return_inverse=True, return_counts=True)
+        return np.bincount(sensor, errors) / links
+
+    @property
+    def are_enough(self) -> bool:
+        return len(np.unique(self.sensor)) >= MIN_SENSORS
 
     @property
     def mean_noise(self) -> np.ndarray:

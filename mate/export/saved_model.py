@@ -20,7 +20,7 @@ from mate.routes.incidence import Routes
 from mate.spec import Spec
 from mate.study import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 16 * 2**30
 STUDY_TABLES = ("links", "nodes", "demand", "generation", "observations", "paths", "utility")
 FIT_TABLES = ("estimates", "history", "audit", "strengths", "validation")
@@ -35,11 +35,9 @@ def write_model(fit: Result, path: str | Path) -> None:
     tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
     arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS}
     arrays |= {f"values/{name}": value for name, value in sorted(state.values.items())}
-    # Left out unless it is on, so that earlier readers of this format version still open every other fit.
-    spec = {name: value for name, value in asdict(fit.spec).items() if value or name != "round_gradients"}
     manifest = {
         "format_version": FORMAT_VERSION,
-        "spec": spec,
+        "spec": asdict(fit.spec),
         "study": study | {"notices": [asdict(notice) for notice in state.study.notices]},
         "gap": fit.gap.tolist(),
         "notes": fit.notes,
@@ -104,11 +102,11 @@ def read_model(path: str | Path) -> Result:
         raise MateError(f"{path}: truncated, damaged or not a saved model ({error}). Copy or fit it again.") from error
 
 
-def _members(spec: Spec) -> list[str]:
+def _members(spec: Spec, version: int) -> list[str]:
     """What a model with these settings holds. No checksum covers a zip file's directory, so this is its check."""
     values = ["flow", "theta", "link_effect"]
     if spec.method == "posterior":
-        values += ["od", "alpha", "beta", "free_flow"]
+        values += ["od", "alpha", "beta", "free_flow", *(["path_effect"] if version >= 2 else [])]
     else:
         values += ["od"] if spec.demand == "od" else ["kappa", "delta", "omega"]
         values += ["alpha", "beta"] if spec.performance == "bpr" else ["polynomial", "kernel"]
@@ -122,7 +120,7 @@ def _members(spec: Spec) -> list[str]:
 
 def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
     spec = Spec(**manifest["spec"])
-    members = _members(spec)
+    members = _members(spec, manifest["format_version"])
     if odd := sorted(set(archive.namelist()) ^ {"manifest.json", *members}):
         raise ValueError(f"{len(odd)} missing or unknown part(s), such as {odd[0][:80]!r}")
     contents = {Path(name): io.BytesIO(archive.read(name)) for name in members}  # every checksum, before any parsing
@@ -140,5 +138,7 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
     settings["notices"] = tuple(Problem(**notice) for notice in settings["notices"])
     study = Study(**parts["study"], **settings)
     state = ModelState(study, Routes(**parts["routes"], link_count=len(study.links)), parts["values"])
+    if spec.method == "posterior":
+        state.values["path_effect"] = state.path_effect  # zeros for format 1, which had none
     gap = gap_series(study, manifest["gap"])
     return Result(state, spec, gap=gap, notes=tuple(manifest["notes"]), **parts["fit"])

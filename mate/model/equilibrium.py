@@ -51,15 +51,20 @@ class PeriodEquilibrium:
     time_coefficient: float
     other_utility: np.ndarray  # [link]
     congestion: Congestion
+    path_effect: np.ndarray | float = 0.0  # [path]
 
     @cached_property
     def path_trips(self) -> np.ndarray:
         """Section 3.6.3: M' q"""
         return self.routes.of_paths(self.trips)
 
+    def utility(self, flow: np.ndarray) -> np.ndarray:
+        """Section 3.6.2: u = theta_t t + (Z theta + gamma) of each link, at the times of these flows."""
+        return self.time_coefficient * self.congestion.time(flow) + self.other_utility
+
     def shares(self, flow: np.ndarray, sharpness: float = 1.0) -> np.ndarray:
         """Section 3.6.2: p = softmax(D' u), at the times of these flows."""
-        return self.routes.shares(sharpness * (self.time_coefficient * self.congestion.time(flow) + self.other_utility))
+        return self.routes.shares(sharpness * self.utility(flow), sharpness * self.path_effect)
 
     def load(self, shares: np.ndarray) -> np.ndarray:
         """Sections 3.6.1 and 3.6.3: x = D ((M' q) o p)"""

@@ -25,6 +25,7 @@ class ModelState:
     alpha, beta [link or 1]   BPR; or else
     polynomial [degree], kernel [non-zero of E, or 1 for a multiple of the identity]
     free_flow [link]       free-flow times, where they were learned
+    path_effect [path]     only in the default estimator's result
     """
 
     study: Study
@@ -51,6 +52,11 @@ class ModelState:
             return values["od"]
         generated = np.maximum(origin_features(self.study, routes) @ values["kappa"] + values["delta"], 0)
         return distribute(routes, generated, values["omega"])
+
+    @property
+    def path_effect(self) -> np.ndarray:
+        """Section 3.6.2, extended: a constant in each path's utility, [path, period]."""
+        return self.values.get("path_effect", np.zeros((len(self.routes.pair), len(self.study.periods))))
 
     @cached_property
     def congestion(self) -> Congestion:
@@ -79,10 +85,14 @@ class ModelState:
         ]
         return replace(self, values=self.values | {"flow": np.column_stack(flows)})
 
-    def loaded_flows(self) -> np.ndarray:
-        """Section 3.6.1: x = D f at the times of x hat, [link, period]. It conserves vehicles whatever the gap."""
+    def path_flows(self) -> np.ndarray:
+        """Section 3.6.3: f = (M' q) o p at the times of x hat, [path, period]."""
         flows = zip(self.periods(), self.values["flow"].T, strict=True)
-        return np.column_stack([period.load(period.shares(flow)) for period, flow in flows])
+        return np.column_stack([period.path_trips * period.shares(flow) for period, flow in flows])
+
+    def loaded_flows(self) -> np.ndarray:
+        """Section 3.6.1: x = D f, [link, period]. It conserves vehicles whatever the gap."""
+        return self.routes.onto_links(self.path_flows())
 
     def travel_times(self) -> np.ndarray:
         """Section 3.6.5: t(x hat), [link, period]."""
@@ -102,5 +112,6 @@ def period_equilibria(
     """Section 3.6.2: u = theta_t t + (Z theta + gamma), in which only the first term depends on the flows."""
     theta = values["theta"]
     other = np.einsum("klp,kp->lp", features, theta[1:]) + values["link_effect"]
-    columns = zip(trips.T.copy(), theta[0], other.T.copy(), strict=True)
-    return [PeriodEquilibrium(routes, *column, congestion) for column in columns]
+    path_effects = values["path_effect"].T.copy() if "path_effect" in values else np.zeros(theta.shape[1])
+    columns = zip(trips.T.copy(), theta[0], other.T.copy(), path_effects, strict=True)
+    return [PeriodEquilibrium(routes, *column, congestion, path_effect) for *column, path_effect in columns]

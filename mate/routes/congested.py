@@ -7,13 +7,12 @@ import numpy as np
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths
 from mate.routes.products import random_keys
+from mate.routes.via import paths_for_unused_links
 
 WARM_UP_ROUNDS = 6
 ROUNDS = 18
 MIN_ROUNDS = 2
-UNUSED_LINK_ROUNDS = 3
 COST_NOISE = 0.3  # in logs, reached in the last round
-UNUSED_LINK_DISCOUNT = 0.4
 
 
 def congested_paths(
@@ -46,9 +45,8 @@ def congested_paths(
                 new = (fingerprints[:number, pair] != fingerprints[number, pair]).all(axis=0)
                 found.append(trees.trace(pair[new], end[new]))
         flow += (loaded - flow) * 2 / (number + 2)
-    for _ in range(UNUSED_LINK_ROUNDS):
-        found += _paths_for_unused_links(graph, origin, destination, trips, cost_of(flow), found)
-    return Paths.joined(found)
+    paths = Paths.joined(found)
+    return Paths.joined([paths, paths_for_unused_links(graph, origin, destination, trips, cost_of(flow), paths)])
 
 
 def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
@@ -56,33 +54,3 @@ def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
     ordered = np.sort(trips)
     large = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 3)]
     return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), MIN_ROUNDS, ROUNDS)
-
-
-def _paths_for_unused_links(
-    graph: ZoneGraph,
-    origin: np.ndarray,
-    destination: np.ndarray,
-    trips: np.ndarray,
-    cost: np.ndarray,
-    found: list[Paths],
-) -> list[Paths]:
-    """Paths for links that have none yet: make them cheap, and keep the largest pair that is drawn onto each."""
-    unused = np.ones(graph.link_count, bool)
-    for part in found:
-        unused[part.links] = False
-    if not unused.any():
-        return []
-    drawn = []
-    for trees in graph.trees(np.where(unused, UNUSED_LINK_DISCOUNT, 1.0) * cost, np.unique(origin)):
-        pair, end = trees.ends(origin, destination)
-        uses = trees.sums(unused.astype(np.int32))[end] > 0
-        drawn.append(_largest_on_each(trees.trace(pair[uses], end[uses]), unused, trips))
-    return [_largest_on_each(Paths.joined(drawn), unused, trips)]
-
-
-def _largest_on_each(paths: Paths, wanted: np.ndarray, trips: np.ndarray) -> Paths:
-    on_wanted = np.flatnonzero(wanted[paths.links])
-    path = np.searchsorted(paths.starts, on_wanted, side="right") - 1
-    order = np.argsort(-trips[paths.pair[path]], kind="stable")
-    _, largest = np.unique(paths.links[on_wanted[order]], return_index=True)
-    return paths.take(np.unique(path[order][largest]))

@@ -36,17 +36,17 @@ class ZoneGraph:
         self.head = np.concatenate([head, leave[loading], self.sinks[zone]])
         self.link_count = len(tail)
         # Draws follow ids, not row order, so that the order of the link table changes no path.
-        self._rank = np.argsort(study.links.sort_values(["link_id", "from_node_id"]).index.to_numpy())
+        self.rank = np.argsort(study.links.sort_values(["link_id", "from_node_id"]).index.to_numpy())
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A standard normal number for each link."""
-        return rng.standard_normal(self.link_count)[self._rank]
+        return rng.standard_normal(self.link_count)[self.rank]
 
     def _edge_costs(self, cost: np.ndarray) -> np.ndarray:
         tie_break = MIN_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
         return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, MIN_COST)])
 
-    def _cheapest_edges(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def cheapest_edges(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """The least cost between adjacent vertices, and the edges that have it. An infinite cost closes a link."""
         weight = self._edge_costs(cost)
         order = np.lexsort((weight, self.head, self.tail))
@@ -60,12 +60,12 @@ class ZoneGraph:
 
     def skim(self, cost: np.ndarray) -> np.ndarray:
         """Least cost, [zone, zone]; infinite where there is no path."""
-        weights, _ = self._cheapest_edges(cost)
+        weights, _ = self.cheapest_edges(cost)
         return np.vstack([dijkstra(weights, indices=batch)[:, self.sinks] for batch in self._batches(self.sources)])
 
     def trees(self, cost: np.ndarray, zones: np.ndarray) -> Iterator[Trees]:
         """Shortest-path trees from these origin zones, a batch at a time."""
-        weights, edges = self._cheapest_edges(cost)
+        weights, edges = self.cheapest_edges(cost)
         edges = edges[edges < self.link_count]
         for batch in self._batches(zones):
             _, previous = dijkstra(weights, indices=self.sources[batch], return_predecessors=True)
@@ -82,7 +82,7 @@ class ZoneGraph:
 
     def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""
-        weights, _ = self._cheapest_edges(cost)
+        weights, _ = self.cheapest_edges(cost)
         edge_cost = self._edge_costs(cost)
         to_sink = dijkstra(weights.T, indices=self.sinks)
         pairs, sequences = [], []

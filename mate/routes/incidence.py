@@ -39,6 +39,11 @@ class Routes:
         return np.searchsorted(self.pair, np.arange(len(self.origin_zone)))
 
     @cached_property
+    def used(self) -> np.ndarray:
+        """[link]: whether it lies on a path."""
+        return self.onto_links(np.ones(len(self.pair))) > 0
+
+    @cached_property
     def factors(self) -> list[sparse.csr_array]:
         """Matrices whose product, last to first, is D transposed."""
         return factorise(self.starts, self.links, self.link_count)
@@ -60,6 +65,13 @@ class Routes:
     def onto_links(self, path_values: np.ndarray) -> np.ndarray:
         return chain_product(self._operators["D"], path_values)
 
+    def incidence(self, links: np.ndarray) -> sparse.csr_array:
+        """[path, link] for a few links."""
+        chosen = self.factors[0][:, links]
+        for factor in self.factors[1:]:
+            chosen = factor @ chosen
+        return chosen
+
     def by_pair(self, path_values: np.ndarray) -> np.ndarray:
         return chain_product(self._operators["M"], path_values)
 
@@ -69,9 +81,9 @@ class Routes:
     def by_origin(self, pair_values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(pair_values, np.searchsorted(self.origin_zone, self.origins))
 
-    def shares(self, link_utility: np.ndarray) -> np.ndarray:
+    def shares(self, link_utility: np.ndarray, path_utility: np.ndarray | float = 0.0) -> np.ndarray:
         """Logit path choice probabilities."""
-        utility, best = self.along_paths(link_utility), np.full(len(self.origin_zone), -np.inf)
+        utility, best = self.along_paths(link_utility) + path_utility, np.full(len(self.origin_zone), -np.inf)
         np.maximum.at(best, self.pair, utility)
         weight = np.exp(utility - self.of_paths(best))
         return weight / self.of_paths(self.by_pair(weight))

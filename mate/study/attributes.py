@@ -11,6 +11,7 @@ from mate.study import Study
 @dataclass(frozen=True, eq=False)
 class RoadAttributes:
     road: np.ndarray  # [link, attribute]: size, speed, class and the study's link features
+    classes: np.ndarray  # [link, facility type], 0 or 1
     middle: np.ndarray  # [link, 2], or [link, 0] without coordinates
     heading: np.ndarray  # likewise, a unit vector
     scale: dict[str, np.ndarray]  # by source, [link]: capacity and free-flow time, finite and positive
@@ -42,7 +43,7 @@ class RoadAttributes:
         heading = step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1e-300)
         time_at_median_speed = (links.length * (time / links.length.where(links.length > 0)).median()).fillna(time)
         scale = {"flow": capacity.to_numpy(), "travel_time": time.to_numpy()}
-        return cls(road, (places[head] + places[tail]) / 2, heading, scale, time_at_median_speed.to_numpy())
+        return cls(road, classes, (places[head] + places[tail]) / 2, heading, scale, time_at_median_speed.to_numpy())
 
     @property
     def located(self) -> bool:

@@ -24,9 +24,7 @@ class Sensitivity:
         periods = state.periods()
         flows = state.values["flow"]
         self.flow, self.trips = flows.mean(axis=1), state.trips.mean(axis=1)
-        self.path_flow = np.mean(
-            [period.path_trips * period.shares(flow) for period, flow in zip(periods, flows.T, strict=True)], 0
-        )
+        self.path_flow = state.path_flows().mean(axis=1)
         self.shares = self.path_flow / routes.of_paths(np.maximum(self.trips, 1e-300))
         self.time_coefficient = state.values["theta"][0].mean()
         self.slope = np.mean([state.congestion.slope(flow) for flow in flows.T], axis=0)
@@ -44,11 +42,8 @@ class Sensitivity:
     def _at_fixed_times(self) -> tuple[sparse.csr_array, np.ndarray]:
         """At fixed times: each pair's trips over the rows, [row, pair], and d flow / d minutes, [row, link]."""
         routes = self.routes
-        on_rows = routes.factors[0][:, self.rows]
-        for factor in routes.factors[1:]:
-            on_rows = factor @ on_rows
         to_pair = membership(routes.pair, len(self.trips))
-        path_flows = (on_rows.T * self.path_flow).tocsr()
+        path_flows = (routes.incidence(self.rows).T * self.path_flow).tocsr()
         pair_flows = path_flows @ to_pair
         response, to_paths = np.empty((len(self.rows), routes.link_count)), to_pair.T.tocsr()
         for chunk in np.array_split(np.arange(len(self.rows)), 1 + len(self.rows) * len(routes.pair) // 10**8):

@@ -1,30 +1,30 @@
-"""A link-level correction, learned from road attributes, nearby sensors and the model itself."""
+"""What each link's value is likely to be: the model's, mixed with others' by their errors on held-out sensors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from sklearn import config_context
-from sklearn.tree import ExtraTreeRegressor
+from scipy.special import softmax
 
+from mate.estimators.correction.forest import interquartile_mean, out_of_bag, propensity_overlap
 from mate.estimators.correction.gaussian_process import gaussian_process_estimate
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.log_readings import LogReadings
 
-TREES = 48  # of one forest
-SENSOR_FOLDS = 6  # a tree leaves out one fold
-MAX_ROWS = 4000  # of one tree
 MAX_FOR_GAUSSIAN_PROCESS = 800  # links; with more, the forest does better and the process costs far more
 TINY = 1e-30
-MIN_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
-OVERLAP_QUANTILE = 0.03
+PARTS = 5  # a mixture's weights are fifths
+DISTRUST = 30.0  # of the model, for each unit of its mean error: one that misses by much has also fitted much noise
+CLEAR_GAIN = 1.5  # standard errors
+GROSS_ERROR = 6.0  # median errors
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    change: np.ndarray  # [link, period], in logs: the learners' value less the model's
+    change: np.ndarray  # [link, period], in logs: the mixture's value less the model's
     tree_variance: np.ndarray  # [link]
-    weight: float  # the share of the change that held-out sensors support
+    weight: float  # the share of the mixture that is not the model
     overlap: np.ndarray  # [link]: 1 for links like those with sensors, down to 0
 
     @classmethod
@@ -33,17 +33,23 @@ class Correction:
 
 
 def learn_correction(
-    source: str, logs: LogReadings, model: np.ndarray, model_flow: np.ndarray, neighbours: Neighbours, seed: int
+    source: str,
+    logs: LogReadings,
+    model: np.ndarray,
+    model_flow: np.ndarray,
+    neighbours: Neighbours,
+    seed: int,
+    rivals: Sequence[np.ndarray] = (),
 ) -> Correction:
-    """`model` and `model_flow` are [link, period], in logs. Like the result, they never use a link's own sensor."""
-    if len(np.unique(logs.sensor)) < MIN_SENSORS:
-        return Correction.none(model.shape)
+    """The model and its `rivals` are [link, period], in logs. Like the result, they never use a link's own sensor.
+
+    The learners know only roads like those that have a sensor. On others the model and its rivals take their share.
+    """
     rng, attributes = np.random.default_rng(seed), neighbours.attributes
     # A period that a sensor missed is filled in by the model, shifted as in the periods that it saw.
     residual = logs.value - model[logs.links]
     values = np.where(np.isfinite(residual), logs.value, model[logs.links] + np.nanmean(residual, axis=1)[:, None])
     mean = values.mean(axis=1, keepdims=True)
-    usual_by_period = np.median(values - mean, axis=0)
     load = model_flow.mean(axis=1) - np.log(attributes.scale["flow"])
 
     # A road is like its neighbours either in its share of capacity or in vehicles; in its delay or in its speed.
@@ -52,75 +58,57 @@ def learn_correction(
     described = np.column_stack([attributes.table, neighbours.road_means, load])
     forests, weights_of_kinds = [], neighbours.weights_for(logs.links, logs.sensor)
     closeness = np.column_stack([kind.sum(axis=1) for kind in weights_of_kinds])
-    for unit in (relative, absolute):
+    for unit in (relative,) if source == "flow" else (relative, absolute):
         level = (mean - unit[logs.links])[:, 0]
         # Without neighbours of a kind, the mean falls back on the median of all sensors.
         nearby = (np.column_stack([kind @ level for kind in weights_of_kinds]) + TINY * np.median(level)) / (
             closeness + TINY
         )
         features = np.column_stack([described, closeness, nearby, (model - unit).mean(axis=1)])
-        forests.append(unit + _out_of_bag(features, logs.links, logs.sensor, values - unit[logs.links], rng, leaf=2))
-    predictions = np.concatenate(forests)
-    learners = [_interquartile_mean(predictions), *map(_interquartile_mean, forests)]
+        forests.append(unit + out_of_bag(features, logs.links, logs.sensor, values - unit[logs.links], rng, leaf=2))
+    learners = [*map(interquartile_mean, forests)]
+    level, by_period = (mean - absolute[logs.links])[:, 0], absolute + np.median(values - mean, axis=0)
     if len(logs.links) <= MAX_FOR_GAUSSIAN_PROCESS:
         regressors = np.column_stack([relative - absolute, (model - absolute).mean(axis=1), attributes.road[:, 2]])
-        level = (mean - absolute[logs.links])[:, 0]
         smooth = gaussian_process_estimate(neighbours, regressors, logs.links, logs.sensor, level)
-        learners.append(smooth[:, None] + absolute + usual_by_period)
+        learners += [smooth[:, None] + by_period, _mean_of_others(logs, level, len(model))[:, None] + by_period]
 
-    changes = np.array(learners) - model
-    weights = _stacking_weights(residual, changes[:, logs.links], logs.sensor)
-    if not weights.any():
+    candidates, anywhere = logs.from_log(np.array([model, *rivals, *learners])), slice(1 + len(rivals))
+    weights = _stacking_weights(logs, candidates[:, logs.links], needs_clear_gain=source != "flow")
+    if weights[0] == 1:
         return Correction.none(model.shape)
-    overlap = _propensity_overlap(np.column_stack([attributes.road, load, closeness]), logs, rng)
-    change = np.tensordot(weights / weights.sum(), changes, 1)
-    return Correction(change, np.nanvar(predictions.mean(axis=2), axis=0), float(weights.sum()), overlap)
+    overlap = propensity_overlap(np.column_stack([attributes.road, load, closeness]), logs, rng)
+    fallback = np.average(candidates[anywhere], axis=0, weights=weights[anywhere] + TINY)
+    mixture = fallback + overlap[:, None] * (np.tensordot(weights, candidates, 1) - fallback)
+    if source == "flow":
+        mixture *= _shortfall(logs, mixture[logs.links]) ** (1 - weights[0])
+    spread = np.nanvar(np.concatenate(forests).mean(axis=2), axis=0)
+    return Correction(logs.to_log(mixture) - model, spread, float(1 - weights[0]), overlap)
 
 
-def _out_of_bag(
-    features: np.ndarray, rows: np.ndarray, group: np.ndarray, target: np.ndarray, rng: np.random.Generator, leaf: int
-) -> np.ndarray:
-    """Each tree's vote, [tree, link, output]; NaN where the tree was grown on the link's group."""
-    features = np.ascontiguousarray(features - features.mean(axis=0), np.float32)
-    _, group = np.unique(group, return_inverse=True)
-    predictions = np.empty((TREES, len(features), target.shape[1]), np.float32)
-    tree_rng = np.random.RandomState(rng.integers(2**31))
-    for number in range(TREES):
-        if number % SENSOR_FOLDS == 0:
-            rank = rng.permutation(group.max() + 1)[group]
-        seen = (rank % SENSOR_FOLDS != number % SENSOR_FOLDS) & (rank <= group.max() * MAX_ROWS / len(rows))
-        tree = ExtraTreeRegressor(min_samples_leaf=leaf, max_features=0.5, random_state=tree_rng)
-        with config_context(skip_parameter_validation=True):
-            tree.fit(features[rows[seen]], target[seen], check_input=False)
-        predictions[number] = tree.predict(features, check_input=False).reshape(predictions.shape[1:])
-        predictions[number, rows[seen]] = np.nan
-    return predictions
+def _mean_of_others(logs: LogReadings, level: np.ndarray, link_count: int) -> np.ndarray:
+    """[link], in logs. Where readings have little to do with their roads, nothing does better."""
+    others, values = logs.sensor[:, None] != logs.sensor, np.exp(level)
+    means = np.full(link_count, values.mean())
+    means[logs.links] = others @ values / others.sum(axis=1)
+    return np.log(means)
 
 
-def _interquartile_mean(predictions: np.ndarray) -> np.ndarray:
-    """The mean of the middle half of the predictions: a faulty sensor sways a few trees and not the result."""
-    count = np.isfinite(predictions).sum(axis=0)
-    rank = np.arange(len(predictions))[:, None, None]
-    middle = (rank >= count // 4) & (rank < count - count // 4)
-    return np.sort(predictions, axis=0).sum(axis=0, where=middle, dtype=float) / middle.sum(axis=0)
+def _stacking_weights(logs: LogReadings, candidates: np.ndarray, needs_clear_gain: bool) -> np.ndarray:
+    """The mean of all mixtures, each as likely as its held-out errors: with few sensors the best one is best by luck."""
+    mixtures = np.array([w for w in product(range(PARTS + 1), repeat=len(candidates)) if sum(w) == PARTS]) / PARTS
+    errors = np.array([logs.sensor_errors(np.tensordot(mixture, candidates, 1)) for mixture in mixtures])
+    loss, sensors = errors.mean(axis=1) + TINY, errors.shape[1]
+    gain = errors[-1] - errors[loss.argmin()]  # the last mixture is the model alone
+    if needs_clear_gain and not gain.mean() > CLEAR_GAIN * gain.std() / np.sqrt(sensors):
+        return mixtures[-1]
+    chance = softmax(-sensors * np.log(loss) - DISTRUST * loss[-1] * mixtures[:, 0])  # for Laplace errors
+    return chance @ mixtures
 
 
-def _stacking_weights(error: np.ndarray, changes: np.ndarray, sensor: np.ndarray) -> np.ndarray:
-    """The learners' weights with the least held-out error; none if the gain is within 1.5 standard errors.
-
-    Each is a multiple of a quarter: finer weights would be fitted to noise. The root keeps faulty sensors from ruling.
-    """
-    options = np.array([w for w in product(range(5), repeat=len(changes)) if sum(w) <= 4]) / 4
-    losses = np.nanmean(np.sqrt(np.abs(error - np.tensordot(options, changes, 1))), axis=2)
-    best = losses.sum(axis=1).argmin()
-    gain = np.bincount(np.unique(sensor, return_inverse=True)[1], losses[0] - losses[best])
-    return options[best if gain.mean() > 1.5 * gain.std() / np.sqrt(len(gain)) else 0]
-
-
-def _propensity_overlap(context: np.ndarray, logs: LogReadings, rng: np.random.Generator) -> np.ndarray:
-    """A link's chance of having a sensor, over the chance that nearly all links with a sensor exceed."""
-    links = np.arange(len(context))
-    has_sensor, group = np.zeros((len(links), 1)), links + logs.sensor.max() + 1
-    has_sensor[logs.links], group[logs.links] = 1.0, logs.sensor
-    chance = np.nanmean(_out_of_bag(context, links, group, has_sensor, rng, leaf=20)[..., 0], axis=0, dtype=float)
-    return np.minimum(chance / max(np.quantile(chance[logs.links], OVERLAP_QUANTILE), 1e-3), 1.0) ** 2
+def _shortfall(logs: LogReadings, flows: np.ndarray) -> float:
+    """The factor by which held-out flows add up to the counts. Fitted in logs they are medians, which fall short."""
+    error = logs.value - logs.to_log(flows)
+    bound = GROSS_ERROR * np.nanmedian(np.abs(error))
+    counts = logs.from_log(logs.to_log(flows) + np.clip(error, -bound, bound))
+    return float((np.nansum(counts) + logs.floor) / (flows.sum(where=np.isfinite(counts)) + logs.floor))

@@ -1,4 +1,4 @@
-"""A Gaussian process over links: smooth where the forest is sharp, and wary where sensors are few or noisy."""
+"""Gaussian processes over links: smooth where the forest is sharp, and wary where sensors are few or noisy."""
 
 from collections.abc import Iterator
 
@@ -12,48 +12,58 @@ LINKS_AT_ONCE = 2000
 LENGTH_SCALES = (0.02, 0.1, 0.5)  # as shares of the spread of the sensors on the map
 
 
-def gaussian_process_estimate(
-    neighbours: Neighbours,
-    regressors: np.ndarray,
-    links: np.ndarray,
-    sensor: np.ndarray,
-    values: np.ndarray,
-) -> np.ndarray:
-    """[link], from `values` at `links`; on a link with a sensor, without that sensor."""
-    attributes, centre = neighbours.attributes, np.median(values)
-    variance = max(np.var(values), 1e-12)
-    linear, road = _standardised(regressors, links), _standardised(attributes.road, links)
-    places = attributes.middle / (np.linalg.norm(attributes.middle[links].std(axis=0)) or 1.0)
-    along = neighbours.along_road
+class Likeness:
+    """Kernels between any link and the observed `links`, each with a variance of about 1."""
 
-    def kernels(rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    def __init__(self, neighbours: Neighbours, regressors: np.ndarray, links: np.ndarray) -> None:
+        attributes = neighbours.attributes
+        self.neighbours, self.regressors, self.links = neighbours, regressors, links
+        self.road = standardised(attributes.road, links)
+        self.places = attributes.middle / (np.linalg.norm(attributes.middle[links].std(axis=0)) or 1.0)
+
+    def kernels(self, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Each is [row, observed link]."""
+        links, road, along, heading = (
+            self.links,
+            self.road,
+            self.neighbours.along_road,
+            self.neighbours.attributes.heading,
+        )
         yield "constant", np.ones((len(rows), len(links)))
-        for column in range(linear.shape[1]):
-            yield f"regressor {column}", np.outer(linear[rows, column], linear[links, column])
-        alike = np.exp(-cdist(road[rows], road[links]) / np.sqrt(road.shape[1]))
-        yield "alike", alike
+        for number, column in enumerate(self.regressors.T):
+            yield f"regressor {number}", np.outer(column[rows], column[links])
+        yield "alike", np.exp(-cdist(road[rows], road[links]) / np.sqrt(road.shape[1]))
         yield "same road", (along[rows] @ along[links].T).toarray()
-        if attributes.located:
-            distance = cdist(places[rows], places[links])
-            facing = (1 + attributes.heading[rows] @ attributes.heading[links].T) / 2
+        if self.neighbours.attributes.located:
+            distance = cdist(self.places[rows], self.places[links])
+            facing = (1 + heading[rows] @ heading[links].T) / 2
             speed = np.exp(-np.abs(road[rows, 2, None] - road[links, 2]))
             for length_scale in LENGTH_SCALES:
                 near = np.exp(-distance / length_scale)
                 yield f"near {length_scale}", near * speed
                 yield f"facing {length_scale}", near * speed * facing**2
 
-    trained = dict(kernels(links)) | {"sensor": 1.0 * (sensor[:, None] == sensor), "link": np.ones(len(links))}
+    def on_every_link(self, variances: dict[str, float], weights: np.ndarray) -> np.ndarray:
+        """The sum of variance x kernel, times the observed links' weights."""
+        chunks = np.array_split(np.arange(len(self.road)), 1 + len(self.road) // LINKS_AT_ONCE)
+        return np.concatenate([sum(variances[name] * (k @ weights) for name, k in self.kernels(c)) for c in chunks])
+
+
+def gaussian_process_estimate(
+    neighbours: Neighbours, regressors: np.ndarray, links: np.ndarray, sensor: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """[link], from `values` at `links`; on a link with a sensor, without that sensor. The data choose the variances."""
+    centre, variance = np.median(values), max(np.var(values), 1e-12)
+    likeness = Likeness(neighbours, standardised(regressors, links), links)
+    trained = dict(likeness.kernels(links)) | {"sensor": 1.0 * (sensor[:, None] == sensor), "link": np.ones(len(links))}
     usual = {name: variance / (4 if name in ("sensor", "link") else len(trained)) for name in trained}
     noise = np.full(len(links), 1e-3 * variance)
     components = fit_variance_components((values - centre)[:, None], trained, noise, sensor, usual, usual, robust=True)
-    weights = components.precision @ (values - centre)
-    chunks = np.array_split(np.arange(len(road)), 1 + len(road) // LINKS_AT_ONCE)
-    parts = [sum(components.variances[name] * (kernel @ weights) for name, kernel in kernels(rows)) for rows in chunks]
-    estimate = centre + np.concatenate(parts)
+    estimate = centre + likeness.on_every_link(components.variances, components.precision @ (values - centre))
     estimate[links] = values - components.held_out_error[:, 0]
     return estimate
 
 
-def _standardised(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def standardised(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     spread = table[rows].std(axis=0)
     return np.clip((table - table[rows].mean(axis=0)) / np.where(spread > 1e-9, spread, np.inf), -4, 4)

@@ -1,0 +1,82 @@
+"""One estimate of flow: a loading of trips on routes, from which it departs only where hidden counts demand it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mate.estimators.intervals import LogNormalEstimate
+from mate.estimators.log_readings import LogReadings
+from mate.estimators.reconciliation import LinkTargets, at_path_flows, closest_path_flows
+from mate.model.state import ModelState
+
+LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
+ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
+OUTLIER = 3.0  # standard deviations
+FOLDS = 2
+DEPARTURES = np.linspace(0, 1, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class CoherentFlows:
+    state: ModelState  # whose equilibrium is the loading
+    flow: np.ndarray  # [link, period]
+    departure: float  # how far `flow` goes from the loading (0) to the estimates of single links (1)
+
+
+def coherent_flows(
+    state: ModelState, logs: LogReadings, held_out: LogNormalEstimate, correction_weight: float, robust: bool
+) -> CoherentFlows:
+    """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
+    routes, path_flow = state.routes, state.path_flows()
+    unit = LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
+    uncounted_weight = correction_weight * _independence(state)[:, None] * unit / held_out.variance
+
+    def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:
+        known, weight = held_out.with_readings(counts), np.tile(uncounted_weight, path_flow.shape[1])
+        weight[counts.links] += np.isfinite(counts.value) * unit / known.variance[counts.links]
+        return logs.from_log(known.mean), weight
+
+    trusted = _doubting_outliers(logs, held_out) if robust and held_out.calibrated else logs
+    by_link, weight = targets_given(trusted)
+    periods = zip(path_flow.T.copy(), by_link.T, weight.T, strict=True)
+    carried = [closest_path_flows(routes, start, LinkTargets(*aim, logs.floor)) for start, *aim in periods]
+    reconciled, departure = at_path_flows(state, np.column_stack(carried)), 0.0
+
+    if correction_weight:
+        free = logs.from_log(held_out.mean[logs.links])
+        conserving, fold = free.copy(), np.unique(logs.sensor, return_inverse=True)[1] % FOLDS
+        for hidden in fold == np.arange(FOLDS)[:, None]:
+            targets = LinkTargets(*(part.mean(axis=1) for part in targets_given(trusted.only(~hidden))), logs.floor)
+            loaded = routes.onto_links(closest_path_flows(routes, path_flow.mean(axis=1), targets))
+            conserving[hidden] *= ((loaded + logs.floor) / (targets.flow + logs.floor))[logs.links[hidden], None]
+        departure = _departure(logs, conserving, free)
+
+    loading = reconciled.values["flow"]
+    flow = loading + departure * (by_link - loading)
+    unrouted = logs.links[~routes.used[logs.links]]  # such as a dead end, whose count is all that is known of it
+    flow[unrouted] = logs.from_log(held_out.with_readings(logs).mean[unrouted])
+    return CoherentFlows(reconciled, flow, departure)
+
+
+def _independence(state: ModelState) -> np.ndarray:
+    """[link]: the share of a whole estimate that each counts for. Connectors only follow the roads."""
+    free_flow = state.congestion.free_flow
+    trip_time = free_flow @ state.values["flow"].sum(axis=1) / max(state.trips.sum(), 1e-300)
+    share = np.minimum(ESTIMATES_PER_TRIP * free_flow / max(trip_time, 1e-300), 1)
+    return np.where(state.study.links.connector, 0.0, share)
+
+
+def _doubting_outliers(logs: LogReadings, held_out: LogNormalEstimate) -> LogReadings:
+    """A count that the others contradict must not drag the whole road with it."""
+    error = np.nanmean(logs.value - held_out.mean[logs.links], axis=1, keepdims=True)
+    excess = error**2 - OUTLIER**2 * (held_out.variance[logs.links] + logs.noise)
+    return replace(logs, noise=logs.noise + np.maximum(excess, 0))
+
+
+def _departure(logs: LogReadings, conserving: np.ndarray, free: np.ndarray) -> float:
+    """Twice the share of the way from one to the other that best predicts the hidden counts.
+
+    The test flatters the loading, since the estimates of the links around a hidden count have seen that count.
+    """
+    errors = [logs.sensor_errors(conserving + share * (free - conserving)).mean() for share in DEPARTURES]
+    return min(2 * float(DEPARTURES[np.argmin(errors)]), 1.0)
