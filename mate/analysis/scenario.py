@@ -17,6 +17,7 @@ from mate.study.tables import as_matrix, by_period, link_table
 
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
+FADE=1
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
 
 
@@ -93,7 +94,8 @@ def _rerouted(
     savings = [_cheapest_paths(graph, routes, paths, cost)[1] for cost in _costs(base)]
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
-    path_effect = base.path_effect[still_open]
+    kept = routes.by_pair(base.path_flows() * (routes.along_paths(1.0 * closed) == 0)[:, None])
+    path_effect = (base.path_effect * routes.of_paths(kept / np.maximum(base.trips, 1e-300)) ** FADE)[still_open]
     state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
     solved = False
     for _ in range(SEARCH_ROUNDS):

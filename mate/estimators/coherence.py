@@ -10,6 +10,8 @@ from mate.estimators.reconciliation import LinkTargets, at_path_flows, closest_p
 from mate.model.state import ModelState
 
 LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
+COUNT_WEIGHT = 3.0
+PW = 1
 ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
 OUTLIER = 3.0  # standard deviations
 FOLDS = 2
@@ -28,7 +30,7 @@ def coherent_flows(
 ) -> CoherentFlows:
     """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
     routes, path_flow = state.routes, state.path_flows()
-    unit = LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
+    unit = LINK_WEIGHT * (max(correction_weight, 0.1) if held_out.calibrated else 1) * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
     uncounted_weight = correction_weight * _independence(state)[:, None] * unit / held_out.variance
 
     def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """From a study and a spec to a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from mate.errors import MateError
 from mate.estimators.bayes.prior import Prior
+from mate.estimators.bayes.start import softened
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.default import estimate_default
 from mate.estimators.result import Result
@@ -63,12 +64,18 @@ class TrainingSet:
         with threadpool_limits(1):
             return self.prepared.prior.rescaled(self.readings["flow"])
 
+    @property
+    def start(self) -> Prior:
+        counts, given = self.readings["flow"], self.prepared.prior
+        soft = softened(given, counts)
+        return self.prior if soft is given else replace(soft, state=soft.state.at_equilibrium(1e-3)).rescaled(counts)
+
     def fit(self, spec: Spec, progress: bool = False) -> Result:
         study, routes = self.study, self.prepared.routes
         # One thread keeps sums in one order, so that results do not depend on the number of cores.
         with threadpool_limits(1):
             if spec.method == "posterior":
-                return estimate_default(study, self.readings, self.prior, self.prepared.neighbours, spec)
+                return estimate_default(study, self.readings, self.start, self.prepared.neighbours, spec)
             from mate.estimators.adam import train  # loads TensorFlow
 
             return train(study, routes, spec, initial_parameters(study, routes, spec), progress)

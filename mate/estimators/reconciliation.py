@@ -12,7 +12,7 @@ from scipy.special import kl_div
 from mate.model.state import ModelState
 from mate.routes.incidence import Routes
 
-LEAST_FLOW = 0.05  # with which a link on a path starts, as a share of the floor: a factor cannot lift nothing
+LEAST_FLOW = 0.01  # with which a link on a path starts, as a share of the floor: a factor cannot lift nothing
 LEAST_TRIPS = 1e-200
 NEWTON_STEPS, KRYLOV_STEPS, SHORTENINGS = 25, 30, 15
 SETTLED, KRYLOV_SETTLED = 0.005, 0.1  # shares of the cost, and of a step's gain, that are not worth going on for

@@ -16,8 +16,8 @@ Effects = dict[str, np.ndarray]
 # Prior standard deviations, in logs, of the effects that the linear model leaves out.
 PERFORMANCE_WIDTHS = {"alpha": 1.0, "class_alpha": 0.3, "beta": 0.25, "free_flow": 0.2, "class_free_flow": 0.1}
 CHOICE_WIDTHS = {"taste": 1.0}
-CEILING = 1.0
-POW = 0.5
+CEILING = 4.0
+POW = 2/3
 TRIP_LENGTH = ("reach", "origin_reach")  # these move trips among an origin's destinations, and add none
 
 

@@ -19,7 +19,7 @@ START_WIDTHS = {
     "destination": 0.2,
     "exchange": 0.25,
     "pair": 0.3,
-    "sharpness": 0.6,
+    "sharpness": 1.2,
     "habit": 0.1,
     "route": 0.1,
     "flow": 0.1,

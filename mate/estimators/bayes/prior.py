@@ -86,12 +86,18 @@ class Prior:
     def rescaled(self, counts: Readings) -> "Prior":
         """With each period's demand scaled so that flows on the counted links add up to their counts."""
         values = self.state.values
-        flow = values["flow"][counts.links]
-        # A count on a link that the prior leaves all but empty says nothing of the level of demand.
-        informative = np.isfinite(counts.mean) & (flow > 0.01 * values["flow"].mean(axis=0))
-        modelled, counted = flow.sum(axis=0, where=informative), counts.mean.sum(axis=0, where=informative)
-        overall = counted.sum() / modelled.sum() if counted.any() else 1.0
-        scale = np.divide(counted, modelled, out=np.full_like(modelled, overall), where=counted > 0)
+        scale = demand_factors(values["flow"], counts)
         state = replace(self.state, values=values | {"od": values["od"] * scale})
         near = values["flow"] * scale if np.allclose(scale, 1, rtol=0.15) else None
         return replace(self, state=state.at_equilibrium(START_GAP, near))
+
+
+def demand_factors(flows: np.ndarray, counts: Readings) -> np.ndarray:
+    """[period]: by which these flows would add up to the counts."""
+    flow = flows[counts.links]
+    # A count on a link that is all but empty says nothing of the level of demand, and a few quiet links say little.
+    informative = np.isfinite(counts.mean) & (flow > 0.01 * flows.mean(axis=0))
+    modelled, counted = flow.sum(axis=0, where=informative), counts.mean.sum(axis=0, where=informative)
+    overall = counted.sum() / modelled.sum() if counted.any() else 1.0
+    factors = np.divide(counted, modelled, out=np.full_like(modelled, overall), where=counted > 0)
+    return factors ** min(modelled.sum() / (0.5 * flows.mean(axis=0).sum()), 1.0)
