@@ -194,8 +194,7 @@ def estimate(
     prepared = PreparedNetwork.of(study, spec)
     tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in held_out]
     fit, *results = run_all([delayed(TrainingSet(prepared, study).fit)(spec), *tasks], n_jobs, progress)
-    state = replace(fit._state, study=study, routes=prepared.routes)  # not a worker's copies
-    fit = as_fit(replace(fit, _state=state))
+    fit = as_fit(replace(fit, _state=replace(fit._state, study=study)))  # not a worker's copy
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:
         validation = combine_folds(results, known=fit.notes)

@@ -17,7 +17,7 @@ from mate.study.tables import as_matrix, by_period, link_table
 
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
-FADE=1
+FADE = 1
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
 
 

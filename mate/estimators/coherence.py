@@ -30,7 +30,11 @@ def coherent_flows(
 ) -> CoherentFlows:
     """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
     routes, path_flow = state.routes, state.path_flows()
-    unit = LINK_WEIGHT * (max(correction_weight, 0.1) if held_out.calibrated else 1) * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
+    unit = (
+        LINK_WEIGHT
+        * (max(correction_weight, 0.1) if held_out.calibrated else 1)
+        * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
+    )
     uncounted_weight = correction_weight * _independence(state)[:, None] * unit / held_out.variance
 
     def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:

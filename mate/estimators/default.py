@@ -23,11 +23,9 @@ SURPRISING_FACTOR = 2.5
 
 
 def estimate_default(
-    study: Study, observed: dict[str, Readings], prior: Prior, neighbours: Neighbours, spec: Spec
+    study: Study, counts: Readings, logs: dict[str, LogReadings], prior: Prior, neighbours: Neighbours, spec: Spec
 ) -> Result:
     """From a prior that has been rescaled to the counts."""
-    start = {"flow": prior.state.values["flow"], "travel_time": prior.state.travel_times()}
-    logs = {source: LogReadings.of(source, observed[source], start[source]) for source in SOURCES}
     calibration = calibrate(prior, logs, spec)
     posterior = calibration.posterior
     variances, held_out_flow = posterior.variances(), posterior.held_out("flow")
@@ -39,7 +37,9 @@ def estimate_default(
         if spec.correction and scored.are_enough:
             rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
             correction = learn_correction(source, scored, model, held_out_flow, neighbours, spec.seed, rivals)
-        held_out[source] = held_out_estimate(scored, model, variances[source], correction)
+        held_out[source] = held_out_estimate(
+            scored, model, variances[source], correction, calibration.error_ratio[source]
+        )
         strengths[f"{source} correction weight"] = correction.weight
 
     flows = coherent_flows(
@@ -69,7 +69,7 @@ def estimate_default(
         estimates_table(study, columns),
         gap_series(study, relative_gap(columns["model_flow"], state.values["flow"])),
         calibration.history,
-        audit_counts(study, observed["flow"], logs["flow"], held_out["flow"], state.routes.used),
+        audit_counts(study, counts, logs["flow"], held_out["flow"], state.routes.used),
         pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
         notes=tuple(notes),
     )

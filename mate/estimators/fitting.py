@@ -1,6 +1,6 @@
 """From a study and a spec to a result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from mate.errors import MateError
 from mate.estimators.bayes.prior import Prior
-from mate.estimators.bayes.start import softened
+from mate.estimators.bayes.start import best_predicting, softened
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.default import estimate_default
+from mate.estimators.log_readings import LogReadings
 from mate.estimators.result import Result
 from mate.model.parameters import initial_parameters
-from mate.routes.find import find_routes
+from mate.routes.find import find_routes, rival_routes
 from mate.routes.incidence import Routes
 from mate.spec import Spec
 from mate.study import SOURCES, Study
@@ -36,12 +37,16 @@ class PreparedNetwork:
         with threadpool_limits(1):
             prepared = cls(hidden, spec, find_routes(hidden, spec))
             if spec.method == "posterior":  # now, and not once in each worker; the paper's model may need neither
-                _ = prepared.prior, prepared.neighbours
+                _ = prepared.prior, prepared.rival_priors, prepared.neighbours
         return prepared
 
     @cached_property
     def prior(self) -> Prior:
         return Prior.of(self.study, self.routes, self.spec)
+
+    @cached_property
+    def rival_priors(self) -> list[Prior]:
+        return [Prior.of(self.study, routes, self.spec) for routes in rival_routes(self.study, self.routes, self.spec)]
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -60,22 +65,24 @@ class TrainingSet:
         return readings(self.study)
 
     @cached_property
+    def logs(self) -> dict[str, LogReadings]:
+        state = self.prepared.prior.state
+        modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+        return {source: LogReadings.of(source, self.readings[source], modelled[source]) for source in SOURCES}
+
+    @cached_property
     def prior(self) -> Prior:
         with threadpool_limits(1):
-            return self.prepared.prior.rescaled(self.readings["flow"])
-
-    @property
-    def start(self) -> Prior:
-        counts, given = self.readings["flow"], self.prepared.prior
-        soft = softened(given, counts)
-        return self.prior if soft is given else replace(soft, state=soft.state.at_equilibrium(1e-3)).rescaled(counts)
+            return self.prepared.prior.rescaled(self.logs["flow"])
 
     def fit(self, spec: Spec, progress: bool = False) -> Result:
         study, routes = self.study, self.prepared.routes
         # One thread keeps sums in one order, so that results do not depend on the number of cores.
         with threadpool_limits(1):
             if spec.method == "posterior":
-                return estimate_default(study, self.readings, self.start, self.prepared.neighbours, spec)
+                rivals = [prior.rescaled(self.logs["flow"]) for prior in self.prepared.rival_priors]
+                start = softened(best_predicting([self.prior, *rivals], self.logs, spec), self.logs["flow"])
+                return estimate_default(study, self.readings["flow"], self.logs, start, self.prepared.neighbours, spec)
             from mate.estimators.adam import train  # loads TensorFlow
 
             return train(study, routes, spec, initial_parameters(study, routes, spec), progress)

@@ -9,7 +9,8 @@ from mate.estimators.correction.ensemble import Correction
 from mate.estimators.log_readings import LogReadings
 
 COVERAGE = 0.8
-MARGIN = 1.0
+MARGIN = 0.02  # on the coverage, since the sensors that scale an interval also chose the strengths and weights
+OPTIMISM = 0.4  # how far the true error lies, in logs, from that around the fit toward that around the prior
 Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
 SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 
@@ -42,7 +43,7 @@ class LogNormalEstimate:
 
 
 def held_out_estimate(
-    logs: LogReadings, model: np.ndarray, variance: np.ndarray, correction: Correction
+    logs: LogReadings, model: np.ndarray, variance: np.ndarray, correction: Correction, error_ratio: float
 ) -> LogNormalEstimate:
     """From the model and the correction, neither of which used a link's own sensor."""
     weight, overlap, variance = correction.weight, correction.overlap[:, None], variance[:, None]
@@ -55,7 +56,9 @@ def held_out_estimate(
         blended = (1 - weight) ** 2 * variance + weight**2 * spread + 1e-12
         blended = _calibrated(logs, mean, blended)
         variance = _calibrated(logs, mean, overlap * blended + (1 - overlap) * variance)
-    return LogNormalEstimate(mean, variance, calibrated=True)
+    # Held-out errors around a fit that saw every sensor are too small, and those around the prior too large.
+    optimism = max(error_ratio, 1.0) ** (OPTIMISM * (1 - weight))
+    return LogNormalEstimate(mean, optimism**2 * variance, calibrated=True)
 
 
 def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -75,9 +78,8 @@ def _scale(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> float:
     present = np.isfinite(logs.value)
     needed = ((logs.value - mean[logs.links]) / Z_80)[present] ** 2
     claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
-    # These sensors also chose the strengths and weights, so the quantile is raised by its standard error and a step.
     sensors = len(np.unique(logs.sensor))
-    level = min(COVERAGE * (1 + 1 / sensors) + MARGIN * np.sqrt(COVERAGE * (1 - COVERAGE) / sensors), 1.0)
+    level = min(COVERAGE * (1 + 1 / sensors) + MARGIN, 1.0)
     scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
     # Noise can hide a small error but cannot prove that there is none.
     return max(scale, with_noise / 20, 1e-12)

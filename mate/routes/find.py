@@ -7,8 +7,11 @@ from mate.routes.congested import congested_paths
 from mate.routes.demand import pair_keys, reference_demand, zone_totals
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
+from mate.routes.via import paths_for_unused_links
 from mate.spec import Spec
 from mate.study import Study
+
+MAX_RIVAL_PAIRS = 1000  # that search is one for each pair, and far slower than the other
 
 
 def find_routes(study: Study, spec: Spec) -> Routes:
@@ -39,6 +42,17 @@ def find_routes(study: Study, spec: Spec) -> Routes:
     else:
         paths = graph.k_shortest(free_flow, origin, destination, spec.paths)
     return paths.routes(origin, destination, link_count)
+
+
+def rival_routes(study: Study, routes: Routes, spec: Spec) -> list[Routes]:
+    """Beside paths found under congestion: those of travellers who know only the fastest few at free flow."""
+    if len(study.paths) or not spec.congested_paths or len(routes.origin) > MAX_RIVAL_PAIRS:
+        return []
+    graph, free_flow = ZoneGraph(study), study.links.free_flow_time.to_numpy()
+    ends = routes.origin_zone, routes.destination_zone
+    paths = graph.k_shortest(free_flow, *ends, spec.paths)
+    extra = paths_for_unused_links(graph, *ends, reference_demand(study, *ends).max(axis=1), free_flow, paths)
+    return [Paths.joined([paths, extra]).routes(*ends, routes.link_count)]
 
 
 def _choice_set(study: Study, reachable: np.ndarray) -> tuple[np.ndarray, ...]:

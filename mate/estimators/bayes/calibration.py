@@ -25,12 +25,16 @@ class Calibration:
     posterior: LinearisedPosterior
     history: pd.DataFrame
     converged: bool
+    error_ratio: dict[
+        str, float
+    ]  # by source: the linear model's held-out error around the prior, over that around the fit
 
 
 def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibration:
     state, history = prior.state, []
     posterior = LinearisedPosterior(state, None, prior, logs, spec)
     effects = _no_effects(prior, posterior)
+    first_errors = {source: posterior.mean_held_out_error(source) for source in logs}
     reading_count = max(sum(len(readings.links) for readings in logs.values()), 100)
     for stage, tolerance in enumerate(TOLERANCES, 1):
         objective = Objective(prior, posterior, state, spec.robust)
@@ -44,7 +48,8 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibra
         del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
         posterior = LinearisedPosterior(state, period_effects(effects), prior, logs, spec, earlier)
     table = pd.concat(history, ignore_index=True).rename_axis("iteration").reset_index()
-    return Calibration(state, posterior, table, converged)
+    ratios = {source: error / posterior.mean_held_out_error(source) for source, error in first_errors.items()}
+    return Calibration(state, posterior, table, converged, ratios)
 
 
 def _no_effects(prior: Prior, posterior: LinearisedPosterior) -> Effects:

@@ -16,8 +16,9 @@ Effects = dict[str, np.ndarray]
 # Prior standard deviations, in logs, of the effects that the linear model leaves out.
 PERFORMANCE_WIDTHS = {"alpha": 1.0, "class_alpha": 0.3, "beta": 0.25, "free_flow": 0.2, "class_free_flow": 0.1}
 CHOICE_WIDTHS = {"taste": 1.0}
-CEILING = 4.0
-POW = 2/3
+MAX_SHARPNESS = 4.0  # in logs; choices so sharp are all but deterministic, and sharper ones only slow the solver
+# Link effects, in minutes, shrink by this power of the sharpness. Else sharper choices would let them explain any count.
+LINK_EFFECT_DAMPING = 2 / 3
 TRIP_LENGTH = ("reach", "origin_reach")  # these move trips among an origin's destinations, and add none
 
 
@@ -28,14 +29,11 @@ class ModelAtEffects:
         tilt = sum(moves.pop(name) for name in TRIP_LENGTH)
         self.destination_shares = distribute(routes, 1.0, np.log(start["od"] + 1e-300) + tilt)
         trips = routes.by_origin(start["od"])[routes.origin] * self.destination_shares * np.exp(sum(moves.values()))
-        # Sharper choices would let ever smaller link effects explain any count. So sharpness has a ceiling, and
-        # link effects keep the mean of their sizes in minutes and in utility.
-        sharpness = np.where(
-            effects["sharpness"] > 0, CEILING * np.tanh(effects["sharpness"] / CEILING), effects["sharpness"]
-        )
-        self.sharpness_slope = 1 - np.maximum(sharpness / CEILING, 0) ** 2
+        saturation = np.tanh(np.maximum(effects["sharpness"], 0) / MAX_SHARPNESS)
+        sharpness = np.minimum(effects["sharpness"], 0) + MAX_SHARPNESS * saturation
+        self.sharpness_slope = 1 - saturation**2
         time_coefficient = start["theta"][:1] * np.exp(sharpness)
-        self.link_coefficient = time_coefficient * np.exp(-sharpness * POW)
+        self.link_coefficient = time_coefficient * np.exp(-sharpness * LINK_EFFECT_DAMPING)
         link_minutes = prior.link_effect_scale[:, None] * effects["route"] + prior.road_type_minutes @ effects["habit"]
         # A coefficient whose sign is known is learned in logs, and so keeps it.
         known, scale, sign = -start["theta"][1:, :1] / start["theta"][0, 0], prior.feature_scale, prior.feature_sign
@@ -74,7 +72,8 @@ class ModelAtEffects:
         time = np.column_stack([self.congestion.time(column) for column in flow.T])
         d_utility = routes.flow_response(shares, path_flow, d_loading)  # the response is its own transpose
         d_theta = np.vstack([(d_utility * time).sum(axis=0), (d_utility * prior.features).sum(axis=1)])
-        d_sharpness = (d_theta * theta).sum(axis=0) + (d_utility * values["link_effect"]).sum(axis=0) * (1 - POW)
+        d_link_effects = (1 - LINK_EFFECT_DAMPING) * (d_utility * values["link_effect"]).sum(axis=0)
+        d_sharpness = (d_theta * theta).sum(axis=0) + d_link_effects
         gradient["sharpness"] = self.sharpness_slope * d_sharpness
         gradient["taste"] = -self.taste_slope * (d_theta[1:] @ theta[:1].T)
         gradient["route"] = prior.link_effect_scale[:, None] * self.link_coefficient * d_utility

@@ -154,6 +154,12 @@ class LinearisedPosterior:
         values[logs.links] += np.nan_to_num(residual - self._unstack(error, source, residual))
         return np.maximum(values, np.log(logs.floor))
 
+    def mean_held_out_error(self, source: str) -> float:
+        """Absolute, in logs; never quite zero."""
+        logs = self.scored_readings(source)
+        errors = np.abs(logs.value - self.held_out(source)[logs.links])
+        return MIN_ERROR / 10 + (float(np.nanmean(errors)) if len(errors) else 0.0)
+
     def variances(self) -> dict[str, np.ndarray]:
         """By source, [link]: the variance of the error of `held_out`."""
         flow_variance, result = self._flow_variance(), {}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mate.estimators.log_readings import LogReadings
 from mate.model.parameters import known_utility
 from mate.model.state import ModelState
 from mate.routes.demand import reference_demand
@@ -15,7 +16,6 @@ from mate.routes.products import membership
 from mate.spec import Spec
 from mate.study import Study
 from mate.study.samples import period_features
-from mate.study.sensors import Readings
 
 LOGIT_SCALE = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
 START_GAP = 1e-3
@@ -83,21 +83,21 @@ class Prior:
             "pair": sparse.eye_array(pairs, format="csr"),
         }
 
-    def rescaled(self, counts: Readings) -> "Prior":
+    def rescaled(self, logs: LogReadings) -> "Prior":
         """With each period's demand scaled so that flows on the counted links add up to their counts."""
         values = self.state.values
-        scale = demand_factors(values["flow"], counts)
+        scale = demand_factors(values["flow"], logs)
         state = replace(self.state, values=values | {"od": values["od"] * scale})
         near = values["flow"] * scale if np.allclose(scale, 1, rtol=0.15) else None
         return replace(self, state=state.at_equilibrium(START_GAP, near))
 
 
-def demand_factors(flows: np.ndarray, counts: Readings) -> np.ndarray:
+def demand_factors(flows: np.ndarray, logs: LogReadings) -> np.ndarray:
     """[period]: by which these flows would add up to the counts."""
-    flow = flows[counts.links]
+    flow, counts = flows[logs.links], logs.from_log(logs.value)
     # A count on a link that is all but empty says nothing of the level of demand, and a few quiet links say little.
-    informative = np.isfinite(counts.mean) & (flow > 0.01 * flows.mean(axis=0))
-    modelled, counted = flow.sum(axis=0, where=informative), counts.mean.sum(axis=0, where=informative)
+    informative = np.isfinite(counts) & (flow > 0.01 * flows.mean(axis=0))
+    modelled, counted = flow.sum(axis=0, where=informative), counts.sum(axis=0, where=informative)
     overall = counted.sum() / modelled.sum() if counted.any() else 1.0
     factors = np.divide(counted, modelled, out=np.full_like(modelled, overall), where=counted > 0)
     return factors ** min(modelled.sum() / (0.5 * flows.mean(axis=0).sum()), 1.0)
