@@ -35,7 +35,7 @@ class Scenario:
     totals
         Trips, vehicle-hours and vehicle-miles (or kilometres) before and after, for each period.
     stranded
-        The trips that are left with no path.
+        The trips that are left with no path; and, without zones, traffic on closed links that no trip explains.
     """
 
     study: Study

@@ -17,8 +17,8 @@ from mate.study.tables import as_matrix, by_period, link_table
 
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
-FADE = 1
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
+LEAST_REPORTED = 0.5  # vehicles
 
 
 def pivot_point(source: str, estimate: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -73,7 +73,25 @@ def run_scenario(
     stranded = by_period(study, state.routes.zone_ids(study)[~served], {"volume": trips[~served]})
     if len(stranded):
         warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
+    if len(unplaced := _without_trips(fitted, closed)):
+        stranded = pd.concat([stranded, unplaced], ignore_index=True) if len(stranded) else unplaced
     return differences, totals, stranded
+
+
+def _without_trips(fitted: Result, closed: np.ndarray) -> pd.DataFrame:
+    """Traffic on closed links beyond what the model's trips put there. Nothing says where it would go."""
+    study, estimates = fitted.study, fitted.estimates
+    excess = as_matrix(study, estimates.flow - estimates.model_flow)
+    excess = np.where(closed[:, None] & (excess >= LEAST_REPORTED), excess, 0.0)
+    no_zones = pd.DataFrame({"o_zone_id": [None], "d_zone_id": [None]})
+    table = by_period(study, no_zones, {"volume": excess.sum(axis=0, keepdims=True)})
+    if excess.any():
+        links = ", ".join(study.links.link_id[excess.any(axis=1)].unique()[:5])
+        warn(
+            f"{excess.sum():,.0f} vehicles on closed links, such as {links}, belong to no trip of the model and cannot "
+            "be rerouted. They leave the totals, and stand in Scenario.stranded without zones."
+        )
+    return table[table.volume > 0].reset_index(drop=True)
 
 
 def _at_equilibrium(state: ModelState) -> ModelState:
@@ -94,8 +112,9 @@ def _rerouted(
     savings = [_cheapest_paths(graph, routes, paths, cost)[1] for cost in _costs(base)]
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
-    kept = routes.by_pair(base.path_flows() * (routes.along_paths(1.0 * closed) == 0)[:, None])
-    path_effect = (base.path_effect * routes.of_paths(kept / np.maximum(base.trips, 1e-300)) ** FADE)[still_open]
+    # A path's effect describes those who use it now, and says little of where displaced travellers will go.
+    undisturbed = routes.by_pair(base.path_flows() * (routes.along_paths(1.0 * closed) == 0)[:, None])
+    path_effect = (base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300)))[still_open]
     state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
     solved = False
     for _ in range(SEARCH_ROUNDS):

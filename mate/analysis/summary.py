@@ -4,15 +4,18 @@ import html
 import textwrap
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from mate.analysis.scenario import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
+from mate.routes.products import membership
 from mate.study import SOURCES
 from mate.study.tables import as_matrix
 
 AUDIT_ROWS = 8
+NO_DEPARTURE = 1e-9  # as a share of all traffic
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +46,7 @@ def summarise(fit: Result, held_out: list[str | pd.DataFrame]) -> Summary:
             f"{study!r}. Fitted with {name}.",
             f"Flows are in {study.flow_unit}, times in minutes and speeds in {study.speed_unit}.",
             _by_period(fit),
+            _conservation(fit),
         ],
         "Errors on held-out sensors (%, mean ± standard deviation over folds)": held_out,
     }
@@ -66,6 +70,20 @@ def _by_period(fit: Result) -> pd.DataFrame:
     totals = {"trips": fit._state.trips.sum(axis=0), **travel_totals(study, flow, time)}
     table = pd.DataFrame(totals, fit.gap.index).map("{:,.0f}".format)
     return table.assign(**{"equilibrium gap": fit.gap.map("{:.3f}".format)})
+
+
+def _conservation(fit: Result) -> str:
+    study, estimates = fit.study, fit.estimates
+    flow, apart = as_matrix(study, estimates.flow), (estimates.flow - estimates.model_flow).abs().sum()
+    if apart <= NO_DEPARTURE * flow.sum():
+        return "Flows are the estimated trips on their routes, and add up at every junction."
+    leaving, entering = (membership(end, len(study.nodes)).T @ flow for end in study.link_ends)
+    junction = study.nodes.zone_id.isna().to_numpy()
+    words = f"Flows depart by {apart / flow.sum():.1%} from the estimated trips on their routes (model_flow)"
+    if entering[junction].any():
+        imbalance = np.abs(entering - leaving)[junction].sum() / entering[junction].sum()
+        words += f", and what enters and leaves junctions differs by {imbalance:.1%}"
+    return f"{words}. They do so where counts cannot be reconciled, or lie on no route."
 
 
 def _training_errors(fit: Result) -> dict[str, dict[str, float]]:

@@ -10,8 +10,7 @@ from mate.estimators.reconciliation import LinkTargets, at_path_flows, closest_p
 from mate.model.state import ModelState
 
 LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
-COUNT_WEIGHT = 3.0
-PW = 1
+LEAST_SAY = 0.1  # the share of that weight which counts keep where the model needs no correction
 ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
 OUTLIER = 3.0  # standard deviations
 FOLDS = 2
@@ -30,14 +29,13 @@ def coherent_flows(
 ) -> CoherentFlows:
     """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
     routes, path_flow = state.routes, state.path_flows()
-    unit = (
-        LINK_WEIGHT
-        * (max(correction_weight, 0.1) if held_out.calibrated else 1)
-        * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
-    )
+    # A model that predicts hidden counts well is moved little: the rest of its misfit is the counters' noise.
+    say = max(correction_weight, LEAST_SAY) if held_out.calibrated else 1.0
+    unit = say * LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
     uncounted_weight = correction_weight * _independence(state)[:, None] * unit / held_out.variance
 
     def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:
+        """Flows and their weights, each [link, period]."""
         known, weight = held_out.with_readings(counts), np.tile(uncounted_weight, path_flow.shape[1])
         weight[counts.links] += np.isfinite(counts.value) * unit / known.variance[counts.links]
         return logs.from_log(known.mean), weight
@@ -45,14 +43,15 @@ def coherent_flows(
     trusted = _doubting_outliers(logs, held_out) if robust and held_out.calibrated else logs
     by_link, weight = targets_given(trusted)
     periods = zip(path_flow.T.copy(), by_link.T, weight.T, strict=True)
-    carried = [closest_path_flows(routes, start, LinkTargets(*aim, logs.floor)) for start, *aim in periods]
+    carried = [closest_path_flows(routes, start, LinkTargets(x, w, logs.floor)) for start, x, w in periods]
     reconciled, departure = at_path_flows(state, np.column_stack(carried)), 0.0
 
     if correction_weight:
         free = logs.from_log(held_out.mean[logs.links])
         conserving, fold = free.copy(), np.unique(logs.sensor, return_inverse=True)[1] % FOLDS
         for hidden in fold == np.arange(FOLDS)[:, None]:
-            targets = LinkTargets(*(part.mean(axis=1) for part in targets_given(trusted.only(~hidden))), logs.floor)
+            x, w = targets_given(trusted.only(~hidden))
+            targets = LinkTargets(x.mean(axis=1), w.mean(axis=1), logs.floor)
             loaded = routes.onto_links(closest_path_flows(routes, path_flow.mean(axis=1), targets))
             conserving[hidden] *= ((loaded + logs.floor) / (targets.flow + logs.floor))[logs.links[hidden], None]
         departure = _departure(logs, conserving, free)

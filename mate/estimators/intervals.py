@@ -10,7 +10,7 @@ from mate.estimators.log_readings import LogReadings
 
 COVERAGE = 0.8
 MARGIN = 0.02  # on the coverage, since the sensors that scale an interval also chose the strengths and weights
-OPTIMISM = 0.4  # how far the true error lies, in logs, from that around the fit toward that around the prior
+OPTIMISM = 0.3  # how far the true error lies, in logs, from that around the fit toward that around the prior
 Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
 SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 

@@ -20,7 +20,7 @@ SETTLED, KRYLOV_SETTLED = 0.005, 0.1  # shares of the cost, and of a step's gain
 
 @dataclass(frozen=True, eq=False)
 class LinkTargets:
-    """For one period. Flows x cost weight x KL(x + floor, flow + floor), where KL is Kullback and Leibler's divergence."""
+    """For one period. Flows x cost weight x KL(x + floor, flow + floor), with Kullback and Leibler's divergence."""
 
     flow: np.ndarray  # [link]
     weight: np.ndarray  # [link]; 0 leaves a link free

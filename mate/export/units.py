@@ -39,7 +39,7 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         words = name.replace("_", " ")
         columns |= {
             name: (unit, f"Best estimate of the period's typical {words}"),
-            f"model_{name}": (unit, f"The network model's {words}, before any learned correction"),
+            f"model_{name}": (unit, f"The network model's {words}, with the estimated trips on their routes"),
             f"{name}_low": (unit, f"Lower end of the 80% interval for the typical {words}"),
             f"{name}_high": (unit, f"Upper end of the 80% interval for the typical {words}"),
             f"{name}_before": (unit, f"The {words} without the scenario"),

@@ -114,4 +114,4 @@ def period_equilibria(
     other = np.einsum("klp,kp->lp", features, theta[1:]) + values["link_effect"]
     path_effects = values["path_effect"].T.copy() if "path_effect" in values else np.zeros(theta.shape[1])
     columns = zip(trips.T.copy(), theta[0], other.T.copy(), path_effects, strict=True)
-    return [PeriodEquilibrium(routes, *column, congestion, path_effect) for *column, path_effect in columns]
+    return [PeriodEquilibrium(routes, q, theta_t, u, congestion, effect) for q, theta_t, u, effect in columns]

@@ -16,7 +16,8 @@ from mate.model.state import ModelState
 from mate.spec import Spec
 
 FINAL_GAP = 1e-8
-TOLERANCES = (5e-2, 5e-3)  # of each stage: a fall in cost, for each reading, that no longer matters
+TOLERANCES = (5e-2, 5e-3, 5e-3)  # of each stage: a fall in cost, for each reading, that no longer matters
+SETTLED = 0.2  # likewise of a whole stage; after more, the strengths were chosen around a fit that has since moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,7 @@ class Calibration:
     posterior: LinearisedPosterior
     history: pd.DataFrame
     converged: bool
-    error_ratio: dict[
-        str, float
-    ]  # by source: the linear model's held-out error around the prior, over that around the fit
+    error_ratio: dict[str, float]  # by source: the held-out error around the prior, over that around the fit
 
 
 def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibration:
@@ -42,11 +41,14 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibra
         effects, costs, converged = _minimise(effects, objective, inverse_hessian, tolerance * reading_count, spec)
         history.append(pd.DataFrame({"stage": stage, "cost": costs}))
         state = objective.state
-        if stage == len(TOLERANCES):
+        last = stage == len(TOLERANCES) or (stage > 1 and costs[0] - costs[-1] < SETTLED * reading_count)
+        if last:
             state = state.at_equilibrium(FINAL_GAP, near=state.values["flow"])
         earlier = posterior.shared, posterior.own
         del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
         posterior = LinearisedPosterior(state, period_effects(effects), prior, logs, spec, earlier)
+        if last:
+            break
     table = pd.concat(history, ignore_index=True).rename_axis("iteration").reset_index()
     ratios = {source: error / posterior.mean_held_out_error(source) for source, error in first_errors.items()}
     return Calibration(state, posterior, table, converged, ratios)

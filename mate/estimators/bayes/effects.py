@@ -17,7 +17,7 @@ Effects = dict[str, np.ndarray]
 PERFORMANCE_WIDTHS = {"alpha": 1.0, "class_alpha": 0.3, "beta": 0.25, "free_flow": 0.2, "class_free_flow": 0.1}
 CHOICE_WIDTHS = {"taste": 1.0}
 MAX_SHARPNESS = 4.0  # in logs; choices so sharp are all but deterministic, and sharper ones only slow the solver
-# Link effects, in minutes, shrink by this power of the sharpness. Else sharper choices would let them explain any count.
+# Link effects, in minutes, shrink by this power of the sharpness. Else sharp choices would let them explain any count.
 LINK_EFFECT_DAMPING = 2 / 3
 TRIP_LENGTH = ("reach", "origin_reach")  # these move trips among an origin's destinations, and add none
 

@@ -24,7 +24,7 @@ def best_predicting(priors: Sequence[Prior], logs: dict[str, LogReadings], spec:
     posteriors = (LinearisedPosterior(prior.state, None, prior, logs, spec) for prior in priors)
     errors = np.array([np.abs(posterior.shared.held_out_error).mean() for posterior in posteriors])
     errors[0] *= RIVAL_ERROR
-    return priors[errors.argmin()]
+    return priors[int(errors.argmin())]
 
 
 def softened(prior: Prior, logs: LogReadings) -> Prior:

@@ -17,7 +17,7 @@ from mate.study import Study
 SHRINKAGE = 0.5
 FLOOR_SHARE = 0.4  # of the mean count; so high that the noise on quiet roads does not set the slopes for busy ones
 USUAL_VARIANCE = 0.1**2
-# Variances relative to that of the other kernels. Chosen from the counts, they would fit quiet roads and spoil busy ones.
+# Relative to the other kernels' variance. Chosen from the counts, these would fit quiet roads and spoil busy ones.
 RELATIVE_VARIANCE = {"constant": 4.0}
 LINK_NOISE = 0.1
 
