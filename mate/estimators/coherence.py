@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mate.estimators.correction.ensemble import Correction
 from mate.estimators.intervals import LogNormalEstimate
-from mate.estimators.log_readings import LogReadings
+from mate.estimators.log_readings import LogReadings, is_clear
 from mate.estimators.reconciliation import LinkTargets, at_path_flows, closest_path_flows
 from mate.model.state import ModelState
 
@@ -25,14 +26,14 @@ class CoherentFlows:
 
 
 def coherent_flows(
-    state: ModelState, logs: LogReadings, held_out: LogNormalEstimate, correction_weight: float, robust: bool
+    state: ModelState, logs: LogReadings, held_out: LogNormalEstimate, correction: Correction, robust: bool
 ) -> CoherentFlows:
     """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
     routes, path_flow = state.routes, state.path_flows()
     # A model that predicts hidden counts well is moved little: the rest of its misfit is the counters' noise.
-    say = max(correction_weight, LEAST_SAY) if held_out.calibrated else 1.0
+    say = max(correction.weight, LEAST_SAY) if held_out.calibrated else 1.0
     unit = say * LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
-    uncounted_weight = correction_weight * _independence(state)[:, None] * unit / held_out.variance
+    uncounted_weight = correction.weight * _independence(state)[:, None] * unit / held_out.variance
 
     def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:
         """Flows and their weights, each [link, period]."""
@@ -46,7 +47,9 @@ def coherent_flows(
     carried = [closest_path_flows(routes, start, LinkTargets(x, w, logs.floor)) for start, x, w in periods]
     reconciled, departure = at_path_flows(state, np.column_stack(carried)), 0.0
 
-    if correction_weight:
+    if correction.mean_beats_model:  # then the counts have little to do with the network
+        departure = 1.0
+    elif correction.weight:
         free = logs.from_log(held_out.mean[logs.links])
         conserving, fold = free.copy(), np.unique(logs.sensor, return_inverse=True)[1] % FOLDS
         for hidden in fold == np.arange(FOLDS)[:, None]:
@@ -79,9 +82,10 @@ def _doubting_outliers(logs: LogReadings, held_out: LogNormalEstimate) -> LogRea
 
 
 def _departure(logs: LogReadings, conserving: np.ndarray, free: np.ndarray) -> float:
-    """Twice the share of the way from one to the other that best predicts the hidden counts.
+    """Twice the share of the way from one to the other that best predicts the hidden counts, if clearly.
 
     The test flatters the loading, since the estimates of the links around a hidden count have seen that count.
     """
-    errors = [logs.sensor_errors(conserving + share * (free - conserving)).mean() for share in DEPARTURES]
-    return min(2 * float(DEPARTURES[np.argmin(errors)]), 1.0)
+    errors = np.array([logs.sensor_errors(conserving + share * (free - conserving)) for share in DEPARTURES])
+    best = errors.mean(axis=1).argmin()
+    return min(2 * float(DEPARTURES[best]), 1.0) if is_clear(errors[0] - errors[best]) else 0.0

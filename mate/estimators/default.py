@@ -30,7 +30,7 @@ def estimate_default(
     posterior = calibration.posterior
     variances, held_out_flow = posterior.variances(), posterior.held_out("flow")
     strengths = {f"{name} width": variance**0.5 for name, variance in posterior.shared.variances.items()}
-    held_out = {}
+    held_out, corrections = {}, {}
     for source in SOURCES:
         model, scored = posterior.held_out(source), posterior.scored_readings(source)
         correction = Correction.none(model.shape)
@@ -40,19 +40,17 @@ def estimate_default(
         held_out[source] = held_out_estimate(
             scored, model, variances[source], correction, calibration.error_ratio[source]
         )
-        strengths[f"{source} correction weight"] = correction.weight
+        corrections[source], strengths[f"{source} correction weight"] = correction, correction.weight
 
-    flows = coherent_flows(
-        calibration.state, logs["flow"], held_out["flow"], strengths["flow correction weight"], spec.robust
-    )
+    flows = coherent_flows(calibration.state, logs["flow"], held_out["flow"], corrections["flow"], spec.robust)
     state = ModelState(study, flows.state.routes, flows.state.values)
     strengths["flow departure"] = flows.departure
     columns = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}
     # Times follow the flows that the reconciliation moved, as far as they rest on the model.
-    moved = logs["travel_time"].to_log(columns["model_travel_time"]) - logs["travel_time"].to_log(
-        posterior.fitted["travel_time"]
+    after, before = map(logs["travel_time"].to_log, (columns["model_travel_time"], posterior.fitted["travel_time"]))
+    held_out["travel_time"] = held_out["travel_time"].shifted(
+        (1 - corrections["travel_time"].weight) * (after - before)
     )
-    held_out["travel_time"] = held_out["travel_time"].shifted((1 - strengths["travel_time correction weight"]) * moved)
     known = {source: held_out[source].with_readings(logs[source]) for source in SOURCES}
     columns |= known["flow"].columns("flow", logs["flow"], flows.flow)
     columns |= known["travel_time"].columns("travel_time", logs["travel_time"])

@@ -64,7 +64,7 @@ def held_out_estimate(
 def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Quiet and busy roads err differently, so where there are sensors enough each size has its own scale."""
     size = mean.mean(axis=1)
-    groups = np.clip(len(np.unique(logs.sensor)) // SENSORS_PER_GROUP, 1, MAX_GROUPS)
+    groups = np.clip(logs.sensor_count // SENSORS_PER_GROUP, 1, MAX_GROUPS)
     group = np.searchsorted(np.quantile(size[logs.links], np.arange(1, groups) / groups), size)
     scales = []
     for number in range(groups):
@@ -78,8 +78,7 @@ def _scale(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> float:
     present = np.isfinite(logs.value)
     needed = ((logs.value - mean[logs.links]) / Z_80)[present] ** 2
     claimed, noise = np.broadcast_to(variance[logs.links], present.shape)[present], logs.noise[present]
-    sensors = len(np.unique(logs.sensor))
-    level = min(COVERAGE * (1 + 1 / sensors) + MARGIN, 1.0)
+    level = min(COVERAGE * (1 + 1 / logs.sensor_count) + MARGIN, 1.0)
     scale, with_noise = (np.quantile((needed - part) / claimed, level) for part in (noise, 0))
     # Noise can hide a small error but cannot prove that there is none.
     return max(scale, with_noise / 20, 1e-12)

@@ -8,6 +8,7 @@ from mate.study.sensors import Readings
 
 FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
 JUDGING_FLOORS = 4  # so that estimates are compared mostly on the busy roads, which carry the traffic
+CLEAR_GAIN = 1.5  # standard errors
 MIN_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
 
 
@@ -47,13 +48,22 @@ class LogReadings:
         return np.bincount(sensor, errors) / links
 
     @property
+    def sensor_count(self) -> int:
+        return len(np.unique(self.sensor))
+
+    @property
     def are_enough(self) -> bool:
-        return len(np.unique(self.sensor)) >= MIN_SENSORS
+        return self.sensor_count >= MIN_SENSORS
 
     @property
     def mean_noise(self) -> np.ndarray:
         """The sampling variance of each link's mean over periods."""
         return np.nanmean(self.noise, axis=1) / np.isfinite(self.value).sum(axis=1)
+
+
+def is_clear(gain: np.ndarray) -> bool:
+    """Whether a fall in the sensors' errors is more than luck."""
+    return bool(gain.mean() > CLEAR_GAIN * gain.std() / np.sqrt(len(gain)))
 
 
 def split_by_period(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,13 +10,16 @@ from scipy.special import softmax
 from mate.estimators.correction.forest import interquartile_mean, out_of_bag, propensity_overlap
 from mate.estimators.correction.gaussian_process import gaussian_process_estimate
 from mate.estimators.correction.neighbours import Neighbours
-from mate.estimators.log_readings import LogReadings
+from mate.estimators.log_readings import LogReadings, is_clear
 
 MAX_FOR_GAUSSIAN_PROCESS = 800  # links; with more, the forest does better and the process costs far more
 TINY = 1e-30
 PARTS = 5  # a mixture's weights are fifths
 DISTRUST = 30.0  # of the model, for each unit of its mean error: one that misses by much has also fitted much noise
-CLEAR_GAIN = 1.5  # standard errors
+EVIDENCE = 0.2  # the weight of held-out errors in a choice among those that are not the model, whose errors are alike
+RIVAL_PREFERENCE = 2.5  # in log odds: a rival needs few sensors, and a learner many
+REACH = 0.3  # in logs: how far the process may stray from a rival, since its trends can run wild between few sensors
+SHORTFALL_SENSORS = 15  # with so many, half of a shortfall is believed
 GROSS_ERROR = 6.0  # median errors
 
 
@@ -26,6 +29,7 @@ class Correction:
     tree_variance: np.ndarray  # [link]
     weight: float  # the share of the mixture that is not the model
     overlap: np.ndarray  # [link]: 1 for links like those with sensors, down to 0
+    mean_beats_model: bool = False  # whether the plain mean of the other sensors predicts each one better
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> "Correction":
@@ -68,13 +72,17 @@ def learn_correction(
         forests.append(unit + out_of_bag(features, logs.links, logs.sensor, values - unit[logs.links], rng, leaf=2))
     learners = [*map(interquartile_mean, forests)]
     level, by_period = (mean - absolute[logs.links])[:, 0], absolute + np.median(values - mean, axis=0)
+    plain = _mean_of_others(logs, level, len(model))[:, None] + by_period
     if len(logs.links) <= MAX_FOR_GAUSSIAN_PROCESS:
-        regressors = np.column_stack([relative - absolute, (model - absolute).mean(axis=1), attributes.road[:, 2]])
-        smooth = gaussian_process_estimate(neighbours, regressors, logs.links, logs.sensor, level)
-        learners += [smooth[:, None] + by_period, _mean_of_others(logs, level, len(model))[:, None] + by_period]
+        guides = [(guide - absolute).mean(axis=1) for guide in (relative, model, *rivals)]
+        regressors = np.column_stack([*guides, attributes.road[:, 2]])
+        smooth = gaussian_process_estimate(neighbours, regressors, logs.links, logs.sensor, level)[:, None] + by_period
+        for rival in rivals:
+            smooth = np.clip(smooth, rival - REACH, rival + REACH)
+        learners += [smooth, plain]
 
     candidates, anywhere = logs.from_log(np.array([model, *rivals, *learners])), slice(1 + len(rivals))
-    weights = _stacking_weights(logs, candidates[:, logs.links], needs_clear_gain=source != "flow")
+    weights = _stacking_weights(logs, candidates[:, logs.links], len(rivals), needs_clear_gain=source != "flow")
     if weights[0] == 1:
         return Correction.none(model.shape)
     overlap = propensity_overlap(np.column_stack([attributes.road, load, closeness]), logs, rng)
@@ -83,27 +91,30 @@ def learn_correction(
     if source == "flow":
         mixture *= _shortfall(logs, mixture[logs.links]) ** (1 - weights[0])
     spread = np.nanvar(np.concatenate(forests).mean(axis=2), axis=0)
-    return Correction(logs.to_log(mixture) - model, spread, float(1 - weights[0]), overlap)
+    of_plain, of_model = (logs.sensor_errors(logs.from_log(one[logs.links])).mean() for one in (plain, model))
+    return Correction(logs.to_log(mixture) - model, spread, float(1 - weights[0]), overlap, bool(of_plain < of_model))
 
 
 def _mean_of_others(logs: LogReadings, level: np.ndarray, link_count: int) -> np.ndarray:
     """[link], in logs. Where readings have little to do with their roads, nothing does better."""
-    others, values = logs.sensor[:, None] != logs.sensor, np.exp(level)
+    values, (_, sensor, links) = np.exp(level), np.unique(logs.sensor, return_inverse=True, return_counts=True)
     means = np.full(link_count, values.mean())
-    means[logs.links] = others @ values / others.sum(axis=1)
+    means[logs.links] = ((values.sum() - np.bincount(sensor, values)) / (len(values) - links))[sensor]
     return np.log(means)
 
 
-def _stacking_weights(logs: LogReadings, candidates: np.ndarray, needs_clear_gain: bool) -> np.ndarray:
+def _stacking_weights(logs: LogReadings, candidates: np.ndarray, rivals: int, needs_clear_gain: bool) -> np.ndarray:
     """The mean of all mixtures, each as likely as its held-out errors: with few sensors the best is best by luck."""
     mixtures = np.array([w for w in product(range(PARTS + 1), repeat=len(candidates)) if sum(w) == PARTS]) / PARTS
     errors = np.array([logs.sensor_errors(np.tensordot(mixture, candidates, 1)) for mixture in mixtures])
     loss, sensors = errors.mean(axis=1) + TINY, errors.shape[1]
-    gain = errors[-1] - errors[loss.argmin()]  # the last mixture is the model alone
-    if needs_clear_gain and not gain.mean() > CLEAR_GAIN * gain.std() / np.sqrt(sensors):
+    if needs_clear_gain and not is_clear(errors[-1] - errors[loss.argmin()]):  # the last mixture is the model alone
         return mixtures[-1]
-    chance = softmax(-sensors * np.log(loss) - DISTRUST * loss[-1] * mixtures[:, 0])  # for Laplace errors
-    return chance @ mixtures
+    likelihood, distrust = -sensors * np.log(loss), DISTRUST * loss[-1] * mixtures[:, 0]  # for Laplace errors
+    model = softmax(likelihood - distrust) @ mixtures[:, 0]
+    preference = RIVAL_PREFERENCE * mixtures[:, 1 : 1 + rivals].sum(axis=1)
+    others = softmax(EVIDENCE * likelihood - distrust + preference) @ mixtures[:, 1:] + TINY
+    return np.r_[model, (1 - model) * others / others.sum()]
 
 
 def _shortfall(logs: LogReadings, flows: np.ndarray) -> float:
@@ -111,4 +122,5 @@ def _shortfall(logs: LogReadings, flows: np.ndarray) -> float:
     error = logs.value - logs.to_log(flows)
     bound = GROSS_ERROR * np.nanmedian(np.abs(error))
     counts = logs.from_log(logs.to_log(flows) + np.clip(error, -bound, bound))
-    return float((np.nansum(counts) + logs.floor) / (flows.sum(where=np.isfinite(counts)) + logs.floor))
+    ratio = (np.nansum(counts) + logs.floor) / (flows.sum(where=np.isfinite(counts)) + logs.floor)
+    return float(ratio ** (logs.sensor_count / (logs.sensor_count + SHORTFALL_SENSORS)))
