@@ -10,7 +10,8 @@ from mate.routes.products import random_keys
 from mate.routes.via import paths_for_unused_links
 
 WARM_UP_ROUNDS = 6
-ROUNDS = 18
+ROUNDS = 18, 36  # the fewest and the most: a small matrix can afford a richer set, which scenarios gain from
+SEARCHES = 360_000  # pairs x rounds, between those two
 MIN_ROUNDS = 2
 COST_NOISE = 0.3  # in logs, reached in the last round
 
@@ -28,11 +29,12 @@ def congested_paths(
     A pair's share of the rounds grows with its trips, so the many tiny pairs of a large matrix cost little.
     """
     rng = np.random.default_rng(seed)
-    rounds_of_pair = _rounds_by_trips(trips)
+    rounds = int(np.clip(SEARCHES / len(trips), *ROUNDS))
+    rounds_of_pair = _rounds_by_trips(trips, rounds)
     keys, flow = random_keys(graph.link_count), np.zeros(graph.link_count)
-    found, fingerprints = [], np.zeros((WARM_UP_ROUNDS + ROUNDS, len(trips)), np.uint64)
-    for number, step in enumerate(range(-WARM_UP_ROUNDS, ROUNDS)):
-        noise = COST_NOISE * max(step, 0) / ROUNDS
+    found, fingerprints = [], np.zeros((WARM_UP_ROUNDS + rounds, len(trips)), np.uint64)
+    for number, step in enumerate(range(-WARM_UP_ROUNDS, rounds)):
+        noise = COST_NOISE * max(step, 0) / rounds
         # The first round's free-flow paths serve the quieter periods.
         keeps = rounds_of_pair > step if step >= 0 else (rounds_of_pair > MIN_ROUNDS) & (number == 0)
         loaded = np.zeros_like(flow)
@@ -49,8 +51,8 @@ def congested_paths(
     return Paths.joined([paths, paths_for_unused_links(graph, origin, destination, trips, cost_of(flow), paths)])
 
 
-def _rounds_by_trips(trips: np.ndarray) -> np.ndarray:
+def _rounds_by_trips(trips: np.ndarray, rounds: int) -> np.ndarray:
     """Every round for the pairs that carry two thirds of all trips, and fewer for smaller pairs."""
     ordered = np.sort(trips)
     large = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 3)]
-    return np.clip(ROUNDS * np.sqrt(trips / max(large, 1e-12)), MIN_ROUNDS, ROUNDS)
+    return np.clip(rounds * np.sqrt(trips / max(large, 1e-12)), MIN_ROUNDS, rounds)
