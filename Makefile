@@ -49,5 +49,7 @@ bench: setup
 	$(BIN)/python benchmarks/step.py
 	$(BIN)/python benchmarks/equilibrium.py
 	$(BIN)/python benchmarks/own_code.py
-	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/ablation.py
+	$(BIN)/python benchmarks/real_counts.py
+	$(BIN)/python benchmarks/closures.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDIES)

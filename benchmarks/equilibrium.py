@@ -27,7 +27,7 @@ def with_mate(study: mate.Study) -> tuple[np.ndarray, float]:
     return solve_equilibrium(true_state(study, mate.Spec(), [theta]).periods()[0], 1e-6)
 
 
-def with_aequilibrae(study: mate.Study) -> tuple[np.ndarray, float]:
+def with_aequilibrae(study: mate.Study, gap: float = 1e-4) -> tuple[np.ndarray, float]:
     links, (tail, head) = study.links, study.link_ends
     network = pd.DataFrame({"link_id": links.index + 1, "a_node": tail + 1, "b_node": head + 1, "direction": 1})
     graph = Graph()
@@ -50,7 +50,7 @@ def with_aequilibrae(study: mate.Study) -> tuple[np.ndarray, float]:
     assignment.set_time_field("time")
     assignment.set_algorithm("bfw")
     assignment.set_cores(1)
-    assignment.max_iter, assignment.rgap_target = 1000, 1e-4
+    assignment.max_iter, assignment.rgap_target = 1000, gap
     assignment.execute()
     flow = assignment.results().PCE_tot.reindex(links.index + 1).fillna(0.0).to_numpy()
     return flow, assignment.assignment.rgap

@@ -26,6 +26,12 @@ def toy(**tables):
     return mate.read_study(**{"links": links, "nodes": nodes, "demand": demand, **tables})
 
 
+def street(**links):
+    """A link table from `id="from to minutes"`."""
+    table = pd.DataFrame(map(str.split, links.values()), columns=["from_node_id", "to_node_id", "free_flow_time"])
+    return table.astype({"free_flow_time": float}).assign(link_id=list(links), capacity=4000.0)
+
+
 def grid_tables(seed=0, size=5, zones=6, trips=150.0):
     """A two-way grid with one doubled link, and centroids that each join it at two nodes."""
     rng = np.random.default_rng(seed)

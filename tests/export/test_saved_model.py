@@ -11,6 +11,7 @@ from networks import toy
 
 import mate
 from mate.errors import Problem
+from mate.export.saved_model import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -29,16 +30,16 @@ def test_a_saved_model_comes_back_whole(city_fit, tmp_path):
     )
 
 
-@pytest.mark.parametrize("round_gradients", [False, True])
-def test_a_setting_newer_than_the_format_is_written_only_when_on(round_gradients, tmp_path):
-    def settings(path):
-        with zipfile.ZipFile(path) as archive:
-            return set(json.loads(archive.read("manifest.json"))["spec"])
-
-    released, path = SAVED / "format-1-paper.mate", tmp_path / "a.mate"
-    fit = mate.load(released)
-    replace(fit, spec=replace(fit.spec, round_gradients=round_gradients)).save(path)
-    assert (settings(path) != settings(released)) == mate.load(path).spec.round_gradients == round_gradients
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_an_earlier_format_is_saved_again_as_the_newest_and_loses_nothing(preset, tmp_path):
+    released = mate.load(SAVED / f"format-1-{preset}-grid.mate")
+    released.save(tmp_path / "a.mate")
+    with zipfile.ZipFile(tmp_path / "a.mate") as archive:
+        assert json.loads(archive.read("manifest.json"))["format_version"] == FORMAT_VERSION
+    again = mate.load(tmp_path / "a.mate")
+    assert again.spec == released.spec and repr(again.summary()) == repr(released.summary())
+    pd.testing.assert_frame_equal(again.estimates, released.estimates, check_exact=True)
+    pd.testing.assert_frame_equal(*(fit.scenario(demand_scale=1.1).differences for fit in (again, released)))
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
