@@ -8,7 +8,8 @@ from scipy.linalg import lapack
 ROUNDS = 5
 MAX_GROWTH = 9.0  # of a variance over its usual value; beyond that the linear model does not hold
 PRIOR_DOF = 2.0  # the usual variance counts as this many observed items
-OUTLIER = 2.5  # standard deviations
+OUTLIER, GROSS = 2.5, 5.0  # standard deviations
+MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ def fit_variance_components(
     variances, inflation = dict(start), np.zeros(len(noise))
     order = np.argsort(sensor, kind="stable")
     groups = [rows for rows in np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1) if len(rows) > 1]
-    for remaining in reversed(range(ROUNDS)):
+    remaining, screened = ROUNDS - 1, not robust
+    while True:
         own = noise + inflation + sum(variances[name] * kernel for name, kernel in kernels.items() if kernel.ndim == 1)
         covariance = np.diag(own)
         for name, kernel in kernels.items():
@@ -48,6 +50,13 @@ def fit_variance_components(
         error, variance = _leave_out(precision, weights, groups)
         if not remaining:
             break
+        squares = (error**2).mean(axis=1)
+        if not screened:  # or one broken counter would widen every prior before it was found out
+            screened, gross = True, _is_gross(squares / variance)
+            if gross.any():
+                inflation = gross * squares
+                continue
+        remaining -= 1
         for name, usual in chosen.items():
             kernel, current = kernels[name], variances[name]
             fit = (weights * (kernel @ weights if kernel.ndim == 2 else kernel[:, None] * weights)).sum()
@@ -57,9 +66,14 @@ def fit_variance_components(
             anchor = min(usual, np.sqrt(usual * current))
             variances[name] = min((current**2 * fit + PRIOR_DOF * anchor) / (items + PRIOR_DOF), MAX_GROWTH * usual)
         if robust:
-            excess = (error**2).mean(axis=1) / OUTLIER**2 - (variance - inflation)
+            excess = squares / OUTLIER**2 - (variance - inflation)
             inflation = OUTLIER**2 * np.maximum(excess, 0)
     return VarianceComponents(variances, inflation, own, precision, error, np.maximum(variance - own, 0))
+
+
+def _is_gross(surprise: np.ndarray) -> np.ndarray:
+    """Of squared standardised errors: beside the others too, since the variances may still be too small for all."""
+    return surprise > GROSS**2 * max(np.median(surprise) / MEDIAN_SQUARE if len(surprise) else 0, 1)
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:

@@ -44,9 +44,10 @@ def softened(prior: Prior, logs: LogReadings) -> Prior:
         return 5 * np.log1p(errors / 4).sum() + np.square(moves).sum()  # Student's t with 4 degrees of freedom
 
     costs = np.array([cost(sharpness) for sharpness in SOFTENINGS])
-    if not costs[0] - costs.min() > CLEAR_GAIN * len(logs.links):
+    # The sharpest that none clearly beats, so that one count more or less moves the choice by a step at most.
+    sharpness = SOFTENINGS[(costs <= costs.min() + CLEAR_GAIN * len(logs.links)).argmax()]
+    if sharpness == 1:
         return prior
-    sharpness = SOFTENINGS[costs.argmin()]
     values = state.values | {"theta": sharpness * state.values["theta"], "flow": flows_at(sharpness)}
     minutes = {name: getattr(prior, name) for name in ("link_effect_scale", "road_type_minutes")}
     minutes = {name: value * sharpness**-LINK_EFFECT_DAMPING for name, value in minutes.items()}
