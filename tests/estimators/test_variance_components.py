@@ -23,3 +23,16 @@ def test_the_evidence_finds_which_effect_is_present():
         values, kernels, np.full(300, 0.01), np.arange(300), usual, usual, robust=False
     ).variances
     assert found["present"] == pytest.approx(0.25, rel=0.4) and found["absent"] < 0.002
+
+
+def test_one_gross_error_does_not_widen_the_effects():
+    rng = np.random.default_rng(0)
+    present, absent = rng.normal(size=(2, 40, 20)) / 20**0.5
+    values = present @ rng.normal(0, 0.2, (20, 1)) + rng.normal(0, 0.03, (40, 1))
+    kernels = {"present": present @ present.T, "absent": absent @ absent.T, "own": np.ones(40)}
+    usual = {"present": 0.04, "absent": 0.04, "own": 0.01}
+    clean, broken = (
+        fit_variance_components(readings, kernels, np.full(40, 1e-3), np.arange(40), usual, usual, robust=True)
+        for readings in (values, values - 3 * np.eye(40, 1))
+    )
+    assert broken.variances == pytest.approx(clean.variances, rel=0.15) and broken.inflation.argmax() == 0

@@ -51,12 +51,12 @@ def test_models_saved_in_format_1_still_open(preset):
     assert fit.scenario(close=["12"]).differences.flow_after[1] == pytest.approx(fit.demand.volume.sum(), rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.*belong to no trip")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("preset", ["default", "paper"])
-def test_a_released_model_gives_its_release_s_estimates_forecast_and_scenario(preset):
-    fit, expected = (
-        mate.load(SAVED / f"format-1-{preset}-grid.mate"),
-        pd.read_csv(SAVED / f"format-1-{preset}-grid.csv"),
-    )
+def test_a_released_model_gives_its_release_s_estimates_forecast_and_scenario(preset, version):
+    name = f"format-{version}-{preset}-grid"
+    fit, expected = mate.load(SAVED / f"{name}.mate"), pd.read_csv(SAVED / f"{name}.csv")
     wetter = replace(fit.study, observations=fit.study.observations.assign(rain=lambda rows: 1.2 * rows.rain))
     scenario = fit.scenario(close=["l9"], links={"l3": {"lanes": 2}}, demand_scale=1.1, zones={"z1": {"jobs": 400}})
     np.testing.assert_allclose(fit.estimates.flow, expected.flow, atol=0.01)
