@@ -46,7 +46,7 @@ def coherence(study: mate.Study) -> dict[str, float]:
     """Of a fit to every station."""
     estimates = mate.fit(study).estimates
     return {
-        "% departure": 100 * (estimates.flow - estimates.model_flow).abs().sum() / estimates.flow.sum(),
+        "% departure": round(100 * (estimates.flow - estimates.model_flow).abs().sum() / estimates.flow.sum(), 2),
         "% of links under 1 vehicle": 100 * (estimates.flow < 1).mean(),
     }
 
