@@ -38,6 +38,12 @@ def test_fold_lines_show_each_fold_and_their_mean_in_the_order_given():
     assert [list(line.get_ydata()) for line in ax.lines] == [[1, 4], [3, 8], [2, 6]]
 
 
+def test_a_short_logarithmic_axis_has_several_ticks():
+    scores = pd.DataFrame({"source": "flow", "method": "default", "sensors": [0.25, 1], "mdape": [45.0, 22.0]})
+    (ax,) = charts.error_by_coverage(scores, "mdape").axes
+    assert sum(22 <= tick <= 45 for tick in ax.get_yticks()) >= 3
+
+
 def test_fold_errors_show_every_fold_on_the_statistic_that_they_name_for_each_stage():
     scores = pd.DataFrame({"source": "flow", "method": "model", "links": "held-out links", "mape": [1.0, 2, 9]})
     scores = pd.concat([scores.assign(stage="Start", mape=10 * scores.mape), scores.assign(stage="End")])
