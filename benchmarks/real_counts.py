@@ -10,6 +10,7 @@ from joblib import delayed
 import mate
 from mate.estimators.fitting import PreparedNetwork
 from mate.estimators.metrics import scores
+from mate.model.equilibrium import relative_gap
 from mate.study.sensors import sensor_groups
 from mate.validation.cross import run_fold
 from mate.validation.workers import run_all
@@ -46,7 +47,7 @@ def coherence(study: mate.Study) -> dict[str, float]:
     """Of a fit to every station."""
     estimates = mate.fit(study).estimates
     return {
-        "% departure": round(100 * (estimates.flow - estimates.model_flow).abs().sum() / estimates.flow.sum(), 2),
+        "% departure": round(100 * relative_gap(estimates.flow.to_numpy(), estimates.model_flow.to_numpy()), 2),
         "% of links under 1 vehicle": 100 * (estimates.flow < 1).mean(),
     }
 

@@ -4,12 +4,12 @@ import html
 import textwrap
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from mate.analysis.scenario import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
+from mate.model.equilibrium import relative_gap
 from mate.routes.products import membership
 from mate.study import SOURCES
 from mate.study.tables import as_matrix
@@ -74,14 +74,15 @@ def _by_period(fit: Result) -> pd.DataFrame:
 
 def _conservation(fit: Result) -> str:
     study, estimates = fit.study, fit.estimates
-    flow, apart = as_matrix(study, estimates.flow), (estimates.flow - estimates.model_flow).abs().sum()
-    if apart <= NO_DEPARTURE * flow.sum():
+    departure = relative_gap(estimates.flow.to_numpy(), estimates.model_flow.to_numpy())
+    if departure <= NO_DEPARTURE:
         return "Flows are the estimated trips on their routes, and add up at every junction."
+    flow = as_matrix(study, estimates.flow)
     leaving, entering = (membership(end, len(study.nodes)).T @ flow for end in study.link_ends)
     junction = study.nodes.zone_id.isna().to_numpy()
-    words = f"Flows depart by {apart / flow.sum():.1%} from the estimated trips on their routes (model_flow)"
+    words = f"Flows depart by {departure:.1%} from the estimated trips on their routes (model_flow)"
     if entering[junction].any():
-        imbalance = np.abs(entering - leaving)[junction].sum() / entering[junction].sum()
+        imbalance = relative_gap(entering[junction].ravel(), leaving[junction].ravel())
         words += f", and what enters and leaves junctions differs by {imbalance:.1%}"
     return f"{words}. They do so where counts cannot be reconciled, or lie on no route."
 
