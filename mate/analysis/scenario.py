@@ -113,7 +113,8 @@ def _rerouted(
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
     # A path's effect describes those who use it now, and says little of where displaced travellers will go.
-    undisturbed = routes.by_pair(base.path_flows() * (routes.along_paths(1.0 * closed) == 0)[:, None])
+    path_flows = np.column_stack([period.loading(flow).listed()[0].path_flow for period, flow in base.period_flows()])
+    undisturbed = routes.by_pair(path_flows * (routes.along_paths(1.0 * closed) == 0)[:, None])
     path_effect = (base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300)))[still_open]
     state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
     solved = False
@@ -136,11 +137,7 @@ def _rerouted(
 
 
 def _costs(state: ModelState) -> list[np.ndarray]:
-    """Each period's disutility of each link, kept positive for the search."""
-    return [
-        np.maximum(-(period.time_coefficient * time + period.other_utility), 0.1 * abs(period.time_coefficient) * time)
-        for period, time in zip(state.periods(), state.travel_times().T, strict=True)
-    ]
+    return [period.search_cost(flow) for period, flow in state.period_flows()]
 
 
 def _cheapest_paths(graph: ZoneGraph, routes: Routes, known: Paths, cost: np.ndarray) -> tuple[Paths, np.ndarray]:

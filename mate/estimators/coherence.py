@@ -7,7 +7,7 @@ import numpy as np
 from mate.estimators.correction.ensemble import Correction
 from mate.estimators.intervals import LogNormalEstimate
 from mate.estimators.log_readings import LogReadings, is_clear
-from mate.estimators.reconciliation import LinkTargets, at_path_flows, closest_path_flows
+from mate.estimators.reconciliation import LinkTargets, at_loadings, closest_loading
 from mate.model.state import ModelState
 
 LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
@@ -29,7 +29,6 @@ def coherent_flows(
     state: ModelState, logs: LogReadings, held_out: LogNormalEstimate, correction: Correction, robust: bool
 ) -> CoherentFlows:
     """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
-    routes, path_flow = state.routes, state.path_flows()
     # A model that predicts hidden counts well is moved little: the rest of its misfit is the counters' noise.
     say = max(correction.weight, LEAST_SAY) if held_out.calibrated else 1.0
     unit = say * LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
@@ -37,15 +36,15 @@ def coherent_flows(
 
     def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:
         """Flows and their weights, each [link, period]."""
-        known, weight = held_out.with_readings(counts), np.tile(uncounted_weight, path_flow.shape[1])
+        known, weight = held_out.with_readings(counts), np.tile(uncounted_weight, len(state.study.periods))
         weight[counts.links] += np.isfinite(counts.value) * unit / known.variance[counts.links]
         return logs.from_log(known.mean), weight
 
     trusted = _doubting_outliers(logs, held_out) if robust and held_out.calibrated else logs
     by_link, weight = targets_given(trusted)
-    periods = zip(path_flow.T.copy(), by_link.T, weight.T, strict=True)
-    carried = [closest_path_flows(routes, start, LinkTargets(x, w, logs.floor)) for start, x, w in periods]
-    reconciled, departure = at_path_flows(state, np.column_stack(carried)), 0.0
+    periods = zip(state.period_flows(), by_link.T, weight.T, strict=True)
+    carried = (closest_loading(period.loading(at), LinkTargets(x, w, logs.floor)) for (period, at), x, w in periods)
+    reconciled, departure = at_loadings(state, carried), 0.0
 
     if correction.mean_beats_model:  # then the counts have little to do with the network
         departure = 1.0
@@ -55,13 +54,13 @@ def coherent_flows(
         for hidden in fold == np.arange(FOLDS)[:, None]:
             x, w = targets_given(trusted.only(~hidden))
             targets = LinkTargets(x.mean(axis=1), w.mean(axis=1), logs.floor)
-            loaded = routes.onto_links(closest_path_flows(routes, path_flow.mean(axis=1), targets))
+            loaded = closest_loading(state.mean_loading(), targets).flow
             conserving[hidden] *= ((loaded + logs.floor) / (targets.flow + logs.floor))[logs.links[hidden], None]
         departure = _departure(logs, conserving, free)
 
     loading = reconciled.values["flow"]
     flow = loading + departure * (by_link - loading)
-    unrouted = logs.links[~routes.used[logs.links]]  # such as a dead end, whose count is all that is known of it
+    unrouted = logs.links[~state.routes.used[logs.links]]  # such as a dead end, whose count is all that is known of it
     flow[unrouted] = logs.from_log(held_out.with_readings(logs).mean[unrouted])
     return CoherentFlows(reconciled, flow, departure)
 

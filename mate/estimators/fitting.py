@@ -14,8 +14,8 @@ from mate.estimators.default import estimate_default
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.result import Result
 from mate.model.parameters import initial_parameters
-from mate.routes.find import find_routes, rival_routes
-from mate.routes.incidence import Routes
+from mate.routes.find import choose_routes, rival_routes
+from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 from mate.study.sensors import Readings, readings
@@ -27,7 +27,7 @@ class PreparedNetwork:
 
     study: Study  # with every flow and travel time hidden
     spec: Spec
-    routes: Routes
+    routes: RouteSet
 
     @classmethod
     def of(cls, study: Study, spec: Spec) -> "PreparedNetwork":
@@ -35,7 +35,7 @@ class PreparedNetwork:
             raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
         hidden = study.hiding(dict.fromkeys(SOURCES, np.arange(len(study.links))))
         with threadpool_limits(1):
-            prepared = cls(hidden, spec, find_routes(hidden, spec))
+            prepared = cls(hidden, spec, choose_routes(hidden, spec))
             if spec.method == "posterior":  # now, and not once in each worker; the paper's model may need neither
                 _ = prepared.prior, prepared.rival_priors, prepared.neighbours
         return prepared

@@ -1,20 +1,22 @@
 """Logit stochastic user equilibrium by Newton's method, in SciPy: no compilation, so scenarios start at once."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from mate.errors import warn
-from mate.routes.incidence import Routes
+from mate.routes.loading import Loading, RouteSet, Travellers
 
 NEWTON_STEPS = 30
+STAGE_GAP = 0.005
 MAX_KRYLOV, REDUCED_KRYLOV = 200, 25
-STEP_TOLERANCE = 0.05
-STAGE_GAP = 0.02
+STEP_TOLERANCE = 0.1
+BENDS = 30
+RADIUS = 2.0  # how far a link's utility may move in the first step
+WIDENING, NARROWING = 2.0, 0.8  # of a link's last move, for the next: if it fell short, and if it overshot
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,12 @@ class Congestion:
 
     def time(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: t = t_min (1 + (E o W) Phi(x))"""
+        return self.free_flow * (1 + self.kernel @ self.phi(flow))
+
+    def phi(self, flow: np.ndarray) -> np.ndarray:
+        """Section 3.6.5: Phi(x)"""
         ratio = np.maximum(flow, 0) / self.capacity
-        return self.free_flow * (1 + self.kernel @ (self.coefficient * ratio**self.power * (ratio > 0)).sum(axis=0))
+        return (self.coefficient * ratio**self.power * (ratio > 0)).sum(axis=0)
 
     def phi_slope(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: the derivative of Phi."""
@@ -46,29 +52,33 @@ class Congestion:
 class PeriodEquilibrium:
     """Section 3.7: one period's fixed-point problem, x = D f(p(v(t(x))))."""
 
-    routes: Routes
+    routes: RouteSet
     trips: np.ndarray  # [pair]
     time_coefficient: float
     other_utility: np.ndarray  # [link]
     congestion: Congestion
     path_effect: np.ndarray | float = 0.0  # [path]
 
-    @cached_property
-    def path_trips(self) -> np.ndarray:
-        """Section 3.6.3: M' q"""
-        return self.routes.of_paths(self.trips)
-
     def utility(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.2: u = theta_t t + (Z theta + gamma) of each link, at the times of these flows."""
         return self.time_coefficient * self.congestion.time(flow) + self.other_utility
 
-    def shares(self, flow: np.ndarray, sharpness: float = 1.0) -> np.ndarray:
-        """Section 3.6.2: p = softmax(D' u), at the times of these flows."""
-        return self.routes.shares(sharpness * self.utility(flow), sharpness * self.path_effect)
+    def search_cost(self, flow: np.ndarray) -> np.ndarray:
+        """Section 3.6.2: -u, kept positive so that cheapest paths can be found."""
+        return np.maximum(-self.utility(flow), 0.1 * abs(self.time_coefficient) * self.congestion.time(flow))
 
-    def load(self, shares: np.ndarray) -> np.ndarray:
-        """Sections 3.6.1 and 3.6.3: x = D ((M' q) o p)"""
-        return self.routes.onto_links(self.path_trips * shares)
+    def travellers(self, flow: np.ndarray) -> Travellers:
+        """Section 3.6.2: q and u, at the times of these flows."""
+        return Travellers(self.trips, self.utility(flow), self.path_effect)
+
+    def loading(self, flow: np.ndarray) -> Loading:
+        """Sections 3.6.1 to 3.6.3: p = softmax(D' u), f = (M' q) o p and x = D f, at the times of these flows."""
+        return self.routes.loading(self.travellers(flow))
+
+    def softened(self, sharpness: float) -> "PeriodEquilibrium":
+        """Section 3.6.2: with every utility multiplied by `sharpness`."""
+        names = "time_coefficient", "other_utility", "path_effect"
+        return replace(self, **{name: sharpness * getattr(self, name) for name in names})
 
 
 def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -79,8 +89,7 @@ def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
 class ReducedJacobian(NamedTuple):
     """Section 3.7: a cheaper Jacobian and its preconditioner, for solving many similar Newton systems."""
 
-    routes: Routes  # the pairs whose choices matter
-    paths: np.ndarray  # their paths' places among all paths
+    pairs: Any  # whose choices matter: the routes' `dominant_pairs`
     links: np.ndarray  # the most congested
     inverse: np.ndarray  # of a similar system on those links
 
@@ -92,19 +101,33 @@ class Jacobian:
         self,
         period: PeriodEquilibrium,
         flow: np.ndarray,
-        shares: np.ndarray,
+        loading: Loading,
         reduced: ReducedJacobian | None,
-        sharpness: float = 1.0,
+        damping: np.ndarray | float = 0.0,
     ) -> None:
-        routes, congestion = period.routes, period.congestion
-        path_flow = period.path_trips * shares
-        if reduced:
-            routes, shares, path_flow = reduced.routes, shares.take(reduced.paths), path_flow.take(reduced.paths)
-        self._respond, self._reduced = partial(routes.flow_response, shares, path_flow), reduced
-        self._utility = sharpness * period.time_coefficient * congestion.free_flow
+        congestion, loading = period.congestion, loading.dominant(reduced.pairs) if reduced else loading
+        self._damping, self._loading, self._reduced = damping, loading, reduced
+        self._utility = period.time_coefficient * congestion.free_flow
         self._kernel, self._phi_slope = congestion.kernel, congestion.phi_slope(flow)
-        own_slope = np.abs(self._utility * self._kernel.diagonal() * self._phi_slope)
-        self._diagonal = 1 + own_slope * routes.onto_links(path_flow * (1 - shares))
+        self._flow, self._congestion = flow, congestion
+        self._stiffness = np.abs(self._utility * self._kernel.diagonal()) * (loading.own_response() + damping)
+        self._diagonal = 1 + self._stiffness * self._phi_slope
+
+    def stepped(self, excess: np.ndarray) -> np.ndarray:
+        """Section 3.7: the flows after a Newton step. On a congested link, it is the time that follows the tangent."""
+        congestion, step = self._congestion, self.solve(excess, STEP_TOLERANCE)
+        aim = self._flow + self._diagonal * step + self._stiffness * congestion.phi(self._flow)
+        flow = np.maximum(self._flow + step, 0)
+        for _ in range(BENDS):
+            miss = flow + self._stiffness * congestion.phi(flow) - aim
+            last, flow = flow, np.maximum(flow - miss / (1 + self._stiffness * congestion.phi_slope(flow)), 0)
+            if not (np.abs(flow - last) > 1e-3 * flow).any():
+                break
+        return flow
+
+    def _respond(self, utility_change: np.ndarray) -> np.ndarray:
+        """Section 3.7: dF/du; with `damping`, as if so many more vehicles would leave a link for each unit of disutility."""
+        return self._loading.response(utility_change) + self._damping * utility_change
 
     def solve(self, target: np.ndarray, tolerance: float, transposed: bool = False) -> np.ndarray:
         """Section 3.7: a Newton step; or, transposed, a gradient passed back through the equilibrium."""
@@ -129,7 +152,7 @@ class Jacobian:
 
 class EquilibriumFlows(NamedTuple):
     flow: np.ndarray
-    shares: np.ndarray
+    loading: Loading
     gap: float
 
 
@@ -138,20 +161,21 @@ def solve_equilibrium(
 ) -> tuple[np.ndarray, float]:
     """Section 3.7: link flows that reproduce themselves, and their relative gap. Flows `near` the solution save time.
 
-    Newton's method stalls where choices are nearly all-or-nothing, so from cold it starts with indifferent travellers
+    Newton's method stalls where choices are all but all-or-nothing. Then it starts again with indifferent travellers,
     and sharpens their choices in stages, each starting from the last one's flows.
     """
-    found = None if near is None else newton(period, near, tolerance)
-    if found is None or not found.gap <= tolerance:
-        flow = period.load(period.shares(np.zeros(period.routes.link_count), 0.0))
+    empty = np.zeros(period.routes.link_count)
+    flow, gap = newton(period, empty if near is None else near, tolerance)[::2]
+    if not gap <= tolerance:
+        flow = period.softened(0.0).loading(empty).flow
         delay = -period.time_coefficient * (period.congestion.time(flow) - period.congestion.free_flow)
         sharpness = 1 / max(1.0, float(flow @ delay / max(period.trips.sum(), 1e-300)))
         while 0 < sharpness < 1:
-            flow, sharpness = newton(period, flow, STAGE_GAP, sharpness=sharpness).flow, 3 * sharpness
-        found = newton(period, flow, tolerance, steps=10 * NEWTON_STEPS)
-    if not found.gap <= tolerance:
-        warn(f"The equilibrium stopped at a relative gap of {found.gap:.1e}. Check capacities and the demand's units.")
-    return found.flow, found.gap
+            flow, sharpness = newton(period.softened(sharpness), flow, STAGE_GAP).flow, 3 * sharpness
+        flow, gap = newton(period, flow, tolerance, steps=10 * NEWTON_STEPS)[::2]
+    if not gap <= tolerance:
+        warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the demand's units.")
+    return flow, gap
 
 
 def newton(
@@ -159,21 +183,26 @@ def newton(
     flow: np.ndarray,
     tolerance: float,
     reduced: ReducedJacobian | None = None,
-    sharpness: float = 1.0,
     steps: int = NEWTON_STEPS,
 ) -> EquilibriumFlows:
-    """Section 3.7: damped Newton steps from `flow`, until the gap is within the tolerance or the steps run out."""
-    shares = period.shares(flow, sharpness)
-    loaded = period.load(shares)
-    for _ in range(steps):
-        if not relative_gap(loaded, flow) > tolerance:
+    """Section 3.7: Newton's steps from `flow`, until the gap is within the tolerance or the steps run out.
+
+    Where choices are nearly all-or-nothing, the Jacobian sees no response until it is too late. So each link's utility
+    may move only within a radius, which widens while its flow falls short and narrows when it overshoots.
+    """
+    loading, utility = period.loading(flow), period.utility(flow)
+    radius, least_radius = np.full(len(flow), RADIUS), RADIUS / 2
+    gap = float(relative_gap(loading.flow, flow))
+    for step in range(steps):
+        if not gap > (tolerance if step else tolerance / 10):  # so that the flows follow even a small change
             break
-        start, excess = flow, loaded - flow
-        step = Jacobian(period, flow, shares, reduced, sharpness).solve(excess, STEP_TOLERANCE)
-        for length in 0.5 ** np.arange(15):
-            flow = np.maximum(start + length * step, 0)
-            shares = period.shares(flow, sharpness)
-            loaded = period.load(shares)
-            if np.linalg.norm(loaded - flow) < (1 - 0.1 * length) * np.linalg.norm(excess):
-                break
-    return EquilibriumFlows(flow, shares, float(relative_gap(loaded, flow)))
+        excess = loading.flow - flow
+        flow = Jacobian(period, flow, loading, reduced, np.abs(excess) / radius).stepped(excess)
+        del loading  # of a large network, it is the largest array
+        loading, last_utility, utility = period.loading(flow), utility, period.utility(flow)
+        last_gap, gap = gap, float(relative_gap(loading.flow, flow))
+        least_radius /= 1 if gap < last_gap else 2
+        moved, overshot = np.abs(utility - last_utility), excess * (loading.flow - flow) < 0
+        narrowed = np.maximum(NARROWING * np.minimum(moved, radius / 2), least_radius)
+        radius = np.where(overshot, narrowed, np.maximum(radius, WIDENING * moved))
+    return EquilibriumFlows(flow, loading, gap)

@@ -51,7 +51,7 @@ def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
     for name in spec.start.keys() & parameters.keys():
         parameters[name] = replace(parameters[name], value=np.full_like(parameters[name].value, spec.start[name]))
     by_period = ModelState(study, routes, {name: parameter.value for name, parameter in parameters.items()}).periods()
-    free_flow_loading = np.column_stack([period.load(period.shares(np.zeros(links))) for period in by_period])
+    free_flow_loading = np.column_stack([period.loading(np.zeros(links)).flow for period in by_period])
     if "flow" in spec.start:
         free_flow_loading[:] = spec.start["flow"]
     return {"flow": Parameter(free_flow_loading, 0.0), **parameters}

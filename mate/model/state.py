@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.model.equilibrium import Congestion, PeriodEquilibrium, solve_equilibrium
+from mate.model.equilibrium import Congestion, PeriodEquilibrium, newton, relative_gap, solve_equilibrium
 from mate.routes.demand import origin_features
-from mate.routes.incidence import Routes, adjacency
+from mate.routes.incidence import adjacency
+from mate.routes.loading import Loading, RouteSet
 from mate.study import Study
 from mate.study.samples import period_features
+
+ROUNDS, STEPS_PER_ROUND = 12, 2
+SETTLED = 0.02  # of all flow: a round that moves less is the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +29,15 @@ class ModelState:
     alpha, beta [link or 1]   BPR; or else
     polynomial [degree], kernel [non-zero of E, or 1 for a multiple of the identity]
     free_flow [link]       free-flow times, where they were learned
-    path_effect [path]     only in the default estimator's result
+    path_effect [path, or link for bushes]   only in the default estimator's result
     """
 
     study: Study
-    routes: Routes
+    routes: RouteSet
     values: dict[str, np.ndarray]
 
     @classmethod
-    def on_bpr_curves(cls, study: Study, routes: Routes, trips: np.ndarray, theta: np.ndarray) -> "ModelState":
+    def on_bpr_curves(cls, study: Study, routes: RouteSet, trips: np.ndarray, theta: np.ndarray) -> "ModelState":
         """Section 5.2: travellers with the same coefficients in every period, on the study's own BPR curves."""
         values = {
             "od": trips,
@@ -56,7 +60,7 @@ class ModelState:
     @property
     def path_effect(self) -> np.ndarray:
         """Section 3.6.2, extended: a constant in each path's utility, [path, period]."""
-        return self.values.get("path_effect", np.zeros((len(self.routes.pair), len(self.study.periods))))
+        return self.values.get("path_effect", np.zeros((self.routes.effect_count, len(self.study.periods))))
 
     @cached_property
     def congestion(self) -> Congestion:
@@ -85,21 +89,47 @@ class ModelState:
         ]
         return replace(self, values=self.values | {"flow": np.column_stack(flows)})
 
-    def path_flows(self) -> np.ndarray:
-        """Section 3.6.3: f = (M' q) o p at the times of x hat, [path, period]."""
-        flows = zip(self.periods(), self.values["flow"].T, strict=True)
-        return np.column_stack([period.path_trips * period.shares(flow) for period, flow in flows])
+    def assigned(self, tolerance: float, near: np.ndarray | None = None) -> "ModelState":
+        """Section 3.7: like `at_equilibrium`, but routes that adapt first follow the flows until those settle."""
+        state = self
+        if self.routes.adapts:
+            near = np.zeros((self.routes.link_count, len(self.study.periods))) if near is None else near
+            state = replace(self, values=self.values | {"flow": near})
+            for _ in range(ROUNDS):
+                state = state.regrown().stepped()
+                before, near = near, state.values["flow"]
+                if not relative_gap(near.ravel(), before.ravel()) > SETTLED:
+                    break
+        return state.at_equilibrium(tolerance, near)
+
+    def regrown(self, closed: np.ndarray | bool = False) -> "ModelState":
+        """Section 3.6.2: with routes adapted to the periods' mean utility. A closure may leave fewer pairs."""
+        cost = np.mean([period.search_cost(flow) for period, flow in self.period_flows()], axis=0)
+        return replace(self, routes=self.mean_loading().regrown(self.study, np.where(closed, np.inf, cost)))
+
+    def stepped(self) -> "ModelState":
+        """Section 3.7: with link flow parameters that are a few of Newton's steps nearer to the equilibrium."""
+        flows = [newton(period, flow, 0.0, steps=STEPS_PER_ROUND).flow for period, flow in self.period_flows()]
+        return replace(self, values=self.values | {"flow": np.column_stack(flows)})
+
+    def period_flows(self) -> list[tuple[PeriodEquilibrium, np.ndarray]]:
+        """Section 3.7: each period's problem, with its x hat."""
+        return list(zip(self.periods(), self.values["flow"].T, strict=True))
+
+    def mean_loading(self) -> Loading:
+        """Section 3.6.3: f = (M' q) o p at the times of x hat, in the mean period."""
+        return self.routes.mean_loading([period.travellers(flow) for period, flow in self.period_flows()])
 
     def loaded_flows(self) -> np.ndarray:
         """Section 3.6.1: x = D f, [link, period]. It conserves vehicles whatever the gap."""
-        return self.routes.onto_links(self.path_flows())
+        return np.column_stack([period.loading(flow).flow for period, flow in self.period_flows()])
 
     def travel_times(self) -> np.ndarray:
         """Section 3.6.5: t(x hat), [link, period]."""
         return np.column_stack([self.congestion.time(flow) for flow in self.values["flow"].T])
 
 
-def distribute(routes: Routes, generated: np.ndarray | float, omega: np.ndarray) -> np.ndarray:
+def distribute(routes: RouteSet, generated: np.ndarray | float, omega: np.ndarray) -> np.ndarray:
     """Sections 3.6.2 and 3.6.3: q = (L' g) o softmax(omega), [pair, period]."""
     top = np.maximum.reduceat(omega, np.searchsorted(routes.origin_zone, routes.origins))
     weight = np.exp(omega - top[routes.origin])
@@ -107,7 +137,7 @@ def distribute(routes: Routes, generated: np.ndarray | float, omega: np.ndarray)
 
 
 def period_equilibria(
-    routes: Routes, trips: np.ndarray, values: dict[str, np.ndarray], features: np.ndarray, congestion: Congestion
+    routes: RouteSet, trips: np.ndarray, values: dict[str, np.ndarray], features: np.ndarray, congestion: Congestion
 ) -> list[PeriodEquilibrium]:
     """Section 3.6.2: u = theta_t t + (Z theta + gamma), in which only the first term depends on the flows."""
     theta = values["theta"]

@@ -70,13 +70,13 @@ def assignment_errors(state: ModelState, draws: int, seed: int) -> pd.Series:
     """Proposition 1: from random link flow parameters, how far the graph is from a logit assignment in NumPy."""
     (period,), rows = state.periods(), []
     for flow in np.random.default_rng(seed).uniform(0, state.trips.sum(), (draws, state.routes.link_count)):
-        tables, shares = layer_tables(state, flow), period.shares(flow)
+        tables, loading = layer_tables(state, flow), period.loading(flow).listed()[0]
         loaded, path_flow = tables["link"].flow.to_numpy(), tables["path"].path_flow.to_numpy()
         rows.append(
             {
-                "share_error": np.abs(tables["path"].path_share - shares).max(),
-                "trips_error": np.abs(state.routes.by_pair(path_flow) - period.trips).max(),
-                "flow_error": np.abs(loaded - period.load(shares)).max(),
+                "share_error": np.abs(tables["path"].path_share - loading.shares).max(),
+                "trips_error": np.abs(loading.routes.by_pair(path_flow) - period.trips).max(),
+                "flow_error": np.abs(loaded - loading.flow).max(),
                 "gap": relative_gap(loaded, flow),
             }
         )

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mate.routes.incidence import Routes
+from mate.routes.loading import RouteSet
 from mate.study import Study
 
 BALANCING_ROUNDS = 20
+LEAST_DECAY = 0.0
 
 
 def pair_keys(study: Study, table: pd.DataFrame) -> np.ndarray:
@@ -62,7 +63,7 @@ def _gravity(totals: np.ndarray, origin: np.ndarray, destination: np.ndarray, ti
     """exp(log size - beta x time), with sizes balanced so that zones attract in proportion to what they send."""
     size = np.where(totals > 0, totals, 0.2 * totals[totals > 0].mean())
     mean_time = np.average(times, weights=size[origin] * size[destination])
-    deterrence = np.exp(-np.minimum(1.5 * times / max(mean_time, 1e-9), 50))
+    deterrence = np.exp(-np.minimum(max(1.5 / max(mean_time, 1e-9), LEAST_DECAY) * times, 50))
     attraction = size.copy()
     for _ in range(BALANCING_ROUNDS):
         weight = attraction[destination] * deterrence
@@ -86,7 +87,7 @@ def zone_features(study: Study) -> pd.DataFrame:
     return study.nodes.groupby("zone_id")[list(study.node_features)].mean().reindex(study.zones)
 
 
-def origin_features(study: Study, routes: Routes) -> np.ndarray:
+def origin_features(study: Study, routes: RouteSet) -> np.ndarray:
     """Standardised features, [origin, feature]."""
     features = zone_features(study).iloc[routes.origins]
     return ((features - features.mean()) / features.std(ddof=0)).fillna(0.0).to_numpy(float)

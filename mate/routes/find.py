@@ -7,17 +7,37 @@ from mate.routes.congested import congested_paths
 from mate.routes.demand import pair_keys, reference_demand, zone_totals
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
+from mate.routes.loading import RouteSet
 from mate.routes.via import paths_for_unused_links
 from mate.spec import Spec
 from mate.study import Study
 
+NO_PATHS = "No zone with trips can reach another zone. Check the links' directions and the zone ids."
+MAX_LISTED_PAIRS = 75_000
 MAX_RIVAL_PAIRS = 1000  # that search is one for each pair, and far slower than the other
 
 
+def choose_routes(study: Study, spec: Spec) -> RouteSet:
+    """Listed paths, or bushes at free flow where there would be too many. No observation enters, so folds share them."""
+    if not needs_bushes(study, spec):
+        return find_routes(study, spec)
+    from mate.routes.bushes import Bushes  # loads numba
+
+    free_flow = study.links.free_flow_time.to_numpy()
+    bushes = Bushes.grown(ZoneGraph(study), free_flow, *np.nonzero(wanted_pairs(study)))
+    if not len(bushes.origin):
+        raise MateError(NO_PATHS)
+    return bushes
+
+
+def needs_bushes(study: Study, spec: Spec) -> bool:
+    may_choose = spec.method == "posterior" and spec.congested_paths and study.paths.empty
+    return may_choose and bool(wanted_pairs(study).sum() > MAX_LISTED_PAIRS)
+
+
 def find_routes(study: Study, spec: Spec) -> Routes:
-    """The given paths, else those that `spec` asks for. Observations play no part, so folds can share the result."""
-    if not zone_totals(study).any():
-        raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, demand.omx or generation.csv.")
+    """The given paths, else a list of those that `spec` asks for."""
+    wanted = wanted_pairs(study)
     zones, link_count = len(study.zones), len(study.links)
     if len(study.paths):
         keys, pair = np.unique(pair_keys(study, study.paths), return_inverse=True)
@@ -27,7 +47,9 @@ def find_routes(study: Study, spec: Spec) -> Routes:
     links = study.links
     free_flow, capacity, alpha, beta = links[["free_flow_time", "capacity", "bpr_alpha", "bpr_beta"]].to_numpy().T
     skim = graph.skim(free_flow)
-    origin, destination = _choice_set(study, np.isfinite(skim))
+    origin, destination = np.nonzero(wanted & np.isfinite(skim))
+    if not len(origin):
+        raise MateError(NO_PATHS)
     if spec.congested_paths:
         times = skim[origin, destination] if spec.gravity else None
         trips = reference_demand(study, origin, destination, times).max(axis=1)
@@ -44,9 +66,9 @@ def find_routes(study: Study, spec: Spec) -> Routes:
     return paths.routes(origin, destination, link_count)
 
 
-def rival_routes(study: Study, routes: Routes, spec: Spec) -> list[Routes]:
+def rival_routes(study: Study, routes: RouteSet, spec: Spec) -> list[Routes]:
     """Beside paths found under congestion: those of travellers who know only the fastest few at free flow."""
-    if len(study.paths) or not spec.congested_paths or len(routes.origin) > MAX_RIVAL_PAIRS:
+    if routes.adapts or len(study.paths) or not spec.congested_paths or len(routes.origin) > MAX_RIVAL_PAIRS:
         return []
     graph, free_flow = ZoneGraph(study), study.links.free_flow_time.to_numpy()
     ends = routes.origin_zone, routes.destination_zone
@@ -55,12 +77,13 @@ def rival_routes(study: Study, routes: Routes, spec: Spec) -> list[Routes]:
     return [Paths.joined([paths, extra]).routes(*ends, routes.link_count)]
 
 
-def _choice_set(study: Study, reachable: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The pairs of the demand table, and every destination within reach of a zone that has only a total."""
-    wanted = np.zeros_like(reachable)
+def wanted_pairs(study: Study) -> np.ndarray:
+    """[zone, zone]: the pairs of the demand table, and every destination of a zone that has only a total."""
+    sends = zone_totals(study).any(axis=1)
+    if not sends.any():
+        raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, demand.omx or generation.csv.")
+    wanted = np.zeros((len(sends), len(sends)), bool)
     wanted.flat[pair_keys(study, study.demand)] = True
-    wanted[zone_totals(study).any(axis=1) & ~wanted.any(axis=1)] = True
+    wanted[sends & ~wanted.any(axis=1)] = True
     np.fill_diagonal(wanted, False)
-    if not (wanted & reachable).any():
-        raise MateError("No zone with trips can reach another zone. Check the links' directions and the zone ids.")
-    return np.nonzero(wanted & reachable)
+    return wanted

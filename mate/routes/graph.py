@@ -42,13 +42,13 @@ class ZoneGraph:
         """A standard normal number for each link."""
         return rng.standard_normal(self.link_count)[self.rank]
 
-    def _edge_costs(self, cost: np.ndarray) -> np.ndarray:
+    def edge_costs(self, cost: np.ndarray) -> np.ndarray:
         tie_break = MIN_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
         return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, MIN_COST)])
 
     def cheapest_edges(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """The least cost between adjacent vertices, and the edges that have it. An infinite cost closes a link."""
-        weight = self._edge_costs(cost)
+        weight = self.edge_costs(cost)
         order = np.lexsort((weight, self.head, self.tail))
         order = order[np.isfinite(weight[order])]
         edges = order[np.diff(self.tail[order] * self.size + self.head[order], prepend=-1) > 0]
@@ -83,7 +83,7 @@ class ZoneGraph:
     def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""
         weights, _ = self.cheapest_edges(cost)
-        edge_cost = self._edge_costs(cost)
+        edge_cost = self.edge_costs(cost)
         to_sink = dijkstra(weights.T, indices=self.sinks)
         pairs, sequences = [], []
         for zone in np.unique(origin):

@@ -5,34 +5,27 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
+from mate.routes.loading import Loading, RouteSet, Travellers
 from mate.routes.products import chain_product, factorise, membership, offsets, ones_at, spans
 from mate.study import Study
 
 NEGLECTED_SHARE = 0.02
+LEAST_TRIPS = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
-class Routes:
-    """O-D pairs sorted by origin, and their paths sorted by pair. Zones are positions in `Study.zones`."""
+class Routes(RouteSet):
+    """Listed paths, sorted by pair."""
 
-    origin_zone: np.ndarray  # [pair]
-    destination_zone: np.ndarray  # [pair]
     pair: np.ndarray  # [path]; M
     starts: np.ndarray  # [path + 1], positions in `links`
     links: np.ndarray  # each path's links in order of travel; D
-    link_count: int
 
-    @cached_property
-    def origins(self) -> np.ndarray:
-        return np.unique(self.origin_zone)
-
-    @cached_property
-    def origin(self) -> np.ndarray:
-        """L: each pair's position in `origins`."""
-        return np.searchsorted(self.origins, self.origin_zone)
+    @property
+    def effect_count(self) -> int:
+        return len(self.pair)
 
     @cached_property
     def first_path(self) -> np.ndarray:
@@ -54,11 +47,6 @@ class Routes:
         factors, pairs = [f.tocoo(copy=False) for f in self.factors], membership(self.pair, len(self.origin_zone))
         return {"D'": factors, "D": [factor.T for factor in reversed(factors)], "M": [pairs.tocoo().T]}
 
-    def zone_ids(self, study: Study) -> pd.DataFrame:
-        """`o_zone_id, d_zone_id` of each pair."""
-        zones = study.zones
-        return pd.DataFrame({"o_zone_id": zones[self.origin_zone], "d_zone_id": zones[self.destination_zone]})
-
     def along_paths(self, link_values: np.ndarray) -> np.ndarray:
         return chain_product(self._operators["D'"], link_values)
 
@@ -78,23 +66,21 @@ class Routes:
     def of_paths(self, pair_values: np.ndarray) -> np.ndarray:
         return pair_values.take(self.pair, axis=0, mode="clip")  # twice as fast as the mode that checks bounds
 
-    def by_origin(self, pair_values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(pair_values, np.searchsorted(self.origin_zone, self.origins))
+    def least(self, link_costs: np.ndarray) -> np.ndarray:
+        return np.minimum.reduceat(self.along_paths(link_costs), self.first_path)
 
-    def shares(self, link_utility: np.ndarray, path_utility: np.ndarray | float = 0.0) -> np.ndarray:
-        """Logit path choice probabilities."""
-        utility, best = self.along_paths(link_utility) + path_utility, np.full(len(self.origin_zone), -np.inf)
+    def loading(self, travellers: Travellers) -> "PathLoading":
+        utility = self.along_paths(travellers.utility) + travellers.path_effect
+        best = np.full(len(self.origin_zone), -np.inf)
         np.maximum.at(best, self.pair, utility)
         weight = np.exp(utility - self.of_paths(best))
-        return weight / self.of_paths(self.by_pair(weight))
+        return PathLoading(self, weight * self.of_paths(travellers.trips / self.by_pair(weight)))
 
-    def flow_response(self, shares: np.ndarray, path_flow: np.ndarray, utility_change: np.ndarray) -> np.ndarray:
-        """First-order change of link flows when link utilities change."""
-        change = self.along_paths(utility_change)
-        return self.onto_links(path_flow * (change - self.of_paths(self.by_pair(shares * change))))
+    def mean_loading(self, periods: Sequence[Travellers]) -> "PathLoading":
+        return PathLoading(self, np.mean([self.loading(period).path_flow for period in periods], axis=0))
 
     def dominant_pairs(self, trips: np.ndarray) -> tuple["Routes", np.ndarray]:
-        """Routes of the largest pairs that have a choice, which make nearly all of `flow_response`, and their paths."""
+        """Routes of the largest pairs that have a choice, which make nearly all of the response, and their paths."""
         path_count = np.bincount(self.pair)
         influence = trips * (path_count > 1) * self.by_pair(np.diff(self.starts)) / path_count
         order = np.argsort(influence, kind="stable")
@@ -103,6 +89,65 @@ class Routes:
         if len(kept) > 0.8 * len(self.pair):
             return self, np.arange(len(self.pair))
         return Paths.of(self).take(kept).routes(self.origin_zone, self.destination_zone, self.link_count), kept
+
+
+class PathLoading(Loading):
+    routes: Routes
+
+    def __init__(self, routes: Routes, path_flow: np.ndarray) -> None:
+        self.routes, self.path_flow = routes, path_flow
+
+    @cached_property
+    def trips(self) -> np.ndarray:  # type: ignore[override]
+        return self.routes.by_pair(self.path_flow)
+
+    @cached_property
+    def flow(self) -> np.ndarray:  # type: ignore[override]
+        return self.routes.onto_links(self.path_flow)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return self.path_flow / self.routes.of_paths(np.maximum(self.trips, 1e-300))
+
+    def dominant(self, pairs: tuple[Routes, np.ndarray]) -> "PathLoading":
+        routes, paths = pairs
+        return self if routes is self.routes else PathLoading(routes, self.path_flow.take(paths))
+
+    def along_trips(self, link_values: np.ndarray) -> np.ndarray:
+        return self.routes.by_pair(self.path_flow * self.routes.along_paths(link_values))
+
+    def response(self, utility_change: np.ndarray) -> np.ndarray:
+        routes = self.routes
+        change = routes.along_paths(utility_change)
+        return routes.onto_links(self.path_flow * (change - routes.of_paths(routes.by_pair(self.shares * change))))
+
+    def own_response(self) -> np.ndarray:
+        return self.routes.onto_links(self.path_flow * (1 - self.shares))
+
+    def scaled(self, multiplier: np.ndarray) -> "PathLoading":
+        return PathLoading(self.routes, self.path_flow * np.exp(self.routes.along_paths(multiplier)))
+
+    def growth(self, multiplier: np.ndarray) -> np.ndarray:
+        return self.routes.onto_links(self.path_flow * self.routes.along_paths(multiplier))
+
+    def lifted(self, least: float) -> "PathLoading":
+        routes = self.routes
+        trips = routes.of_paths(self.trips)
+        path_flow = np.maximum(self.path_flow, LEAST_TRIPS * trips)
+        shortfall = least / np.maximum(routes.onto_links(path_flow), LEAST_TRIPS * least)
+        lift = np.maximum.reduceat(np.maximum(shortfall, 1)[routes.links], routes.starts[:-1])
+        lifted = np.maximum(path_flow, np.minimum(lift * path_flow, trips))
+        return PathLoading(routes, lifted * trips / np.maximum(routes.of_paths(routes.by_pair(lifted)), 1e-300))
+
+    def path_effect(self, utility: np.ndarray) -> np.ndarray:
+        routes, path_flow = self.routes, np.maximum(self.path_flow, 1e-300)
+        shares = path_flow / routes.of_paths(routes.by_pair(path_flow))
+        effect = np.log(shares) - routes.along_paths(utility)
+        # Only differences within a pair matter. With a mean of zero, a path that a scenario adds needs no effect.
+        return effect - routes.of_paths(routes.by_pair(shares * effect))
+
+    def listed(self) -> tuple["PathLoading", np.ndarray]:
+        return self, np.arange(len(self.trips))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +185,7 @@ class Paths:
         """Routes over those of the pairs that have a path."""
         ordered = self.take(np.argsort(self.pair, kind="stable"))
         served, pair = np.unique(ordered.pair, return_inverse=True)
-        return Routes(origin_zone[served], destination_zone[served], pair, ordered.starts, ordered.links, link_count)
+        return Routes(origin_zone[served], destination_zone[served], link_count, pair, ordered.starts, ordered.links)
 
 
 def adjacency(study: Study) -> tuple[np.ndarray, np.ndarray]:

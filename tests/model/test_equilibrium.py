@@ -41,7 +41,7 @@ def test_the_solver_reaches_its_gap_under_heavy_congestion(trips, theta):
         0
     ]
     flow, _ = solve_equilibrium(period)
-    assert relative_gap(period.load(period.shares(flow)), flow) <= 1e-6
+    assert relative_gap(period.loading(flow).flow, flow) <= 1e-6
     assert trips < 1500 or (flow / period.congestion.capacity).max() > 5
 
 
@@ -51,9 +51,9 @@ def test_a_newton_system_is_solved_to_its_tolerance(transposed, tolerance):
     (period,) = true_state(mate.read_study(**grid_tables(trips=300)), mate.Spec.paper(), [-2.0, 0.0]).periods()
     flow = solve_equilibrium(period)[0] + 1
     steps, target = 1e-4 * np.eye(len(flow)), np.random.default_rng(0).normal(size=len(flow))
-    slopes = [(period.load(period.shares(flow + s)) - period.load(period.shares(flow - s))) / 2e-4 for s in steps]
+    slopes = [(period.loading(flow + s).flow - period.loading(flow - s).flow) / 2e-4 for s in steps]
     matrix = np.eye(len(flow)) - (np.array(slopes) if transposed else np.array(slopes).T)
-    jacobian = Jacobian(period, flow, period.shares(flow), None)
+    jacobian = Jacobian(period, flow, period.loading(flow), None)
     solution = jacobian.solve(target, tolerance, transposed)
     assert np.linalg.norm(matrix @ solution - target) <= 1.01 * tolerance * np.linalg.norm(target)
     assert not jacobian.solve(0 * target, tolerance, transposed).any()

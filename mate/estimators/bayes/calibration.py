@@ -10,7 +10,7 @@ from mate.estimators.bayes.hessian import InverseHessian
 from mate.estimators.bayes.lbfgs import lbfgs
 from mate.estimators.bayes.objective import Objective, period_effects
 from mate.estimators.bayes.posterior import LinearisedPosterior
-from mate.estimators.bayes.prior import Prior
+from mate.estimators.bayes.prior import START_GAP, Prior
 from mate.estimators.log_readings import LogReadings
 from mate.model.state import ModelState
 from mate.spec import Spec
@@ -43,9 +43,12 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibra
         state = objective.state
         last = stage == len(TOLERANCES) or (stage > 1 and costs[0] - costs[-1] < SETTLED * reading_count)
         if last:
-            state = state.at_equilibrium(FINAL_GAP, near=state.values["flow"])
+            state = state.at_equilibrium(START_GAP if state.routes.adapts else FINAL_GAP, near=state.values["flow"])
         earlier = posterior.shared, posterior.own
         del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
+        if not last:
+            state = state.assigned(START_GAP, state.values["flow"])
+            prior = prior.on(state.routes)
         posterior = LinearisedPosterior(state, period_effects(effects), prior, logs, spec, earlier)
         if last:
             break

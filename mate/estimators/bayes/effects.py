@@ -11,6 +11,7 @@ import numpy as np
 from mate.estimators.bayes.prior import Prior
 from mate.model.equilibrium import Congestion
 from mate.model.state import distribute, period_equilibria
+from mate.routes.loading import Loading
 
 Effects = dict[str, np.ndarray]
 # Prior standard deviations, in logs, of the effects that the linear model leaves out.
@@ -58,19 +59,19 @@ class ModelAtEffects:
         self.congestion = replace(congestion, coefficient=alpha.T, power=beta.T, free_flow=free_flow[:, 0])
         self.periods = period_equilibria(routes, trips, self.values, prior.features, self.congestion)
 
-    def gradient(self, flow: np.ndarray, shares: np.ndarray, d_loading: np.ndarray, d_time: np.ndarray) -> Effects:
+    def gradient(self, flow: np.ndarray, loadings: list[Loading], d_loading: np.ndarray, d_time: np.ndarray) -> Effects:
         """Of a cost with these slopes in the loaded flows and in the times, at fixed link flow parameters `flow`.
 
-        `d_x` is the cost's derivative in x, and `shares` are the paths' at `flow`. Every last axis is the period.
+        `d_x` is the cost's derivative in x, and `loadings` are those at `flow`. Every last axis is the period.
         """
         prior, routes, values = self.prior, self.prior.state.routes, self.values
-        path_flow, theta = routes.of_paths(values["od"]) * shares, values["theta"]
-        d_log_trips = routes.by_pair(path_flow * routes.along_paths(d_loading))
+        theta, by_period = values["theta"], list(zip(loadings, d_loading.T, strict=True))
+        d_log_trips = np.column_stack([loading.along_trips(slope) for loading, slope in by_period])
         d_omega = d_log_trips - self.destination_shares * routes.by_origin(d_log_trips)[routes.origin]
         gradient = {name: d.T @ (d_omega if name in TRIP_LENGTH else d_log_trips) for name, d in prior.designs.items()}
 
         time = np.column_stack([self.congestion.time(column) for column in flow.T])
-        d_utility = routes.flow_response(shares, path_flow, d_loading)  # the response is its own transpose
+        d_utility = np.column_stack([loading.response(slope) for loading, slope in by_period])
         d_theta = np.vstack([(d_utility * time).sum(axis=0), (d_utility * prior.features).sum(axis=1)])
         d_link_effects = (1 - LINK_EFFECT_DAMPING) * (d_utility * values["link_effect"]).sum(axis=0)
         d_sharpness = (d_theta * theta).sum(axis=0) + d_link_effects

@@ -24,9 +24,9 @@ from mate.model.equilibrium import (
 from mate.model.state import ModelState
 
 STUDENT_DOF, NORMAL_DOF = 4.0, 1e9  # degrees of freedom of the errors, with and without Spec.robust
-GAP = 1e-4
 NEWTON_STEPS = 20
-ADJOINT_TOLERANCE = 1e-2
+# The equilibrium's gap, and the gradient's relative error. In bushes, a few jammed links would take most of the time.
+TOLERANCES, BUSH_TOLERANCES = (1e-4, 1e-2), (2e-3, 5e-2)
 
 
 def period_effects(effects: Effects) -> Effects:
@@ -39,7 +39,8 @@ class Objective:
 
     def __init__(self, prior: Prior, posterior: LinearisedPosterior, state: ModelState, robust: bool) -> None:
         self.prior, self.logs, self.state, linear = prior, posterior.logs, state, posterior.linear
-        self.reduced: ReducedJacobian | None = ReducedJacobian(*prior.dominant_pairs, linear.rows, linear.feedback)
+        self.reduced: ReducedJacobian | None = ReducedJacobian(prior.dominant_pairs, linear.rows, linear.feedback)
+        self.gap, self.adjoint_tolerance = BUSH_TOLERANCES if state.routes.adapts else TOLERANCES
         self.dof = STUDENT_DOF if robust else NORMAL_DOF
         self.error_variance = {source: posterior.error_variance(source) for source in self.logs}
         parts = [posterior.shared] + ([posterior.own] * len(state.study.periods) if posterior.own else [])
@@ -63,9 +64,9 @@ class Objective:
         adjoint = np.empty_like(flow)
         for number, (period, solution) in enumerate(zip(model.periods, solved, strict=True)):
             slope = d_flow[:, number] + d_time[:, number] * model.congestion.slope(solution.flow)
-            jacobian = Jacobian(period, solution.flow, solution.shares, self.reduced)
-            adjoint[:, number] = jacobian.solve(slope, ADJOINT_TOLERANCE, transposed=True)
-        gradient = model.gradient(flow, np.column_stack([solution.shares for solution in solved]), adjoint, d_time)
+            jacobian = Jacobian(period, solution.flow, solution.loading, self.reduced)
+            adjoint[:, number] = jacobian.solve(slope, self.adjoint_tolerance, transposed=True)
+        gradient = model.gradient(flow, [solution.loading for solution in solved], adjoint, d_time)
         for name, slope in gradient.items():
             if effects[name].shape[1] > 1:
                 slope = np.hstack([slope.sum(axis=1, keepdims=True), slope - slope.mean(axis=1, keepdims=True)])
@@ -94,11 +95,11 @@ class Objective:
                 before, cushion = last[number - 1], 0.1 * last[number - 1].mean() + 1e-300
                 likeness = np.minimum(near + cushion, before + cushion) / (before + cushion)
                 near = np.maximum(near + likeness * (solved[-1].flow - before), 0)
-            solution = newton(period, near, GAP, self.reduced, steps=NEWTON_STEPS)
-            if must_solve and not solution.gap <= GAP:  # too congested for the reduced Jacobian
+            solution = newton(period, near, self.gap, self.reduced, steps=NEWTON_STEPS)
+            if must_solve and not solution.gap <= self.gap:  # too congested for the reduced Jacobian
                 self.reduced = None
-                solution = newton(period, solve_equilibrium(period, GAP, near)[0], GAP)
-            if not solution.gap <= GAP:
+                solution = newton(period, solve_equilibrium(period, self.gap, near)[0], self.gap)
+            if not solution.gap <= self.gap:
                 return []
             solved.append(solution)
         return solved

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from mate.estimators.log_readings import LogReadings
 from mate.model.parameters import known_utility
 from mate.model.state import ModelState
 from mate.routes.demand import reference_demand
-from mate.routes.incidence import Routes
+from mate.routes.find import MAX_LISTED_PAIRS
+from mate.routes.loading import RouteSet
 from mate.routes.products import membership
 from mate.spec import Spec
 from mate.study import Study
@@ -26,21 +28,21 @@ class Prior:
     state: ModelState  # the reference demand at equilibrium
     given_trips: float  # its total before any rescaling
     trip_length: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
-    two_way_pair: np.ndarray  # [pair]: a number that a pair shares with its way back
+    large_pairs: np.ndarray  # those that have effects of their own
     road_type_minutes: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
     link_effect_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
     features: np.ndarray  # [feature, link, period]
     feature_scale: np.ndarray  # [feature, 1]: the unit of its coefficient, in minutes
     feature_sign: np.ndarray  # [feature, 1]: of its coefficient, or 0 if unknown
     classes: np.ndarray  # [link, facility type], 0 or 1
-    dominant_pairs: tuple[Routes, np.ndarray]
+    dominant_pairs: Any
 
     @classmethod
-    def of(cls, study: Study, routes: Routes, spec: Spec) -> "Prior":
+    def of(cls, study: Study, routes: RouteSet, spec: Spec) -> "Prior":
         links = study.links
         free_flow = links.free_flow_time.to_numpy()
         link_time = free_flow[free_flow > 0].mean() if free_flow.any() else 1.0
-        times = np.minimum.reduceat(routes.along_paths(free_flow), routes.first_path)
+        times = routes.least(free_flow)
         ends = routes.origin_zone, routes.destination_zone
         trips = reference_demand(study, *ends, times if spec.gravity else None)
         weight = trips.mean(axis=1)
@@ -55,10 +57,10 @@ class Prior:
         features = period_features(study)
         spread = features.std(axis=(1, 2))[:, None]
         return cls(
-            ModelState.on_bpr_curves(study, routes, trips, theta).at_equilibrium(START_GAP),
+            ModelState.on_bpr_curves(study, routes, trips, theta).assigned(START_GAP),
             trips.sum(),
             trip_length,
-            np.unique(np.minimum(*ends) * len(study.zones) + np.maximum(*ends), return_inverse=True)[1],
+            np.sort(np.argsort(-weight, kind="stable")[:MAX_LISTED_PAIRS]),
             np.column_stack([distance, classes * free_flow[:, None]]),
             np.sqrt(link_time * (free_flow + 0.1 * link_time)),
             features,
@@ -71,25 +73,35 @@ class Prior:
     @cached_property
     def designs(self) -> dict[str, sparse.csr_array]:
         """By demand effect, the change in each pair's log trips, [pair, item]."""
-        routes, pairs = self.state.routes, len(self.trip_length)
-        origin = membership(routes.origin, len(routes.origins))
+        return self.designs_of(np.arange(len(self.trip_length)), self.trip_length)
+
+    def designs_of(self, pairs: np.ndarray, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:
+        """The rows of `designs` for these pairs, at their `trip_length`."""
+        routes, zones, large = self.state.routes, len(self.state.study.zones), self.large_pairs
+        ends = routes.origin_zone[large], routes.destination_zone[large]
+        two_way = np.unique(np.minimum(*ends) * zones + np.maximum(*ends), return_inverse=True)[1]
+        own = membership(large, len(routes.origin)).T.tocsr()[pairs]
+        origin = membership(routes.origin[pairs], len(routes.origins))
         return {
-            "level": sparse.csr_array(np.ones((pairs, 1))),
-            "reach": sparse.csr_array(self.trip_length),
-            "origin_reach": (origin * self.trip_length[:, :1]).tocsr(),
+            "level": membership(np.zeros_like(pairs), 1),
+            "reach": sparse.csr_array(trip_length),
+            "origin_reach": (origin * trip_length[:, :1]).tocsr(),
             "origin": origin,
-            "destination": membership(routes.destination_zone, len(self.state.study.zones)),
-            "exchange": membership(self.two_way_pair, self.two_way_pair.max() + 1),
-            "pair": sparse.eye_array(pairs, format="csr"),
+            "destination": membership(routes.destination_zone[pairs], zones),
+            "exchange": own @ membership(two_way, two_way.max() + 1),
+            "pair": own,
         }
+
+    def on(self, routes: RouteSet) -> "Prior":
+        """With other routes for the same pairs."""
+        return self if routes is self.state.routes else replace(self, state=replace(self.state, routes=routes))
 
     def rescaled(self, logs: LogReadings) -> "Prior":
         """With each period's demand scaled so that flows on the counted links add up to their counts."""
         values = self.state.values
         scale = demand_factors(values["flow"], logs)
         state = replace(self.state, values=values | {"od": values["od"] * scale})
-        near = values["flow"] * scale if np.allclose(scale, 1, rtol=0.15) else None
-        return replace(self, state=state.at_equilibrium(START_GAP, near))
+        return replace(self, state=state.assigned(START_GAP, values["flow"] * scale))
 
 
 def demand_factors(flows: np.ndarray, logs: LogReadings) -> np.ndarray:

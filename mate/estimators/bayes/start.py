@@ -30,10 +30,10 @@ def best_predicting(priors: Sequence[Prior], logs: dict[str, LogReadings], spec:
 def softened(prior: Prior, logs: LogReadings) -> Prior:
     """With route choice as soft as the counts plainly ask for, as when one finds traffic on an all but empty route."""
     state = prior.state
-    periods = list(zip(state.periods(), state.values["flow"].T, strict=True))
+    periods = state.period_flows()
 
     def flows_at(sharpness: float) -> np.ndarray:
-        return np.column_stack([period.load(period.shares(flow, sharpness)) for period, flow in periods])
+        return np.column_stack([period.softened(sharpness).loading(flow).flow for period, flow in periods])
 
     def cost(sharpness: float) -> float:
         flows = flows_at(sharpness)

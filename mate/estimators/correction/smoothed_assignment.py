@@ -24,7 +24,7 @@ LINK_NOISE = 0.1
 
 def smoothed_assignment(assignment: ModelState, neighbours: Neighbours, logs: LogReadings) -> np.ndarray:
     """Flows, [link, period]; on a counted link, without its sensor."""
-    routes, links, flows = assignment.routes, logs.links, assignment.values["flow"]
+    links, flows = logs.links, assignment.values["flow"]
     counts, flow = logs.from_log(logs.value), flows.mean(axis=1)
     floor = max(FLOOR_SHARE * np.nanmean(counts), logs.floor)
     # Each period's flow over the mean of the periods; on a quiet road, about that of the whole network.
@@ -40,7 +40,8 @@ def smoothed_assignment(assignment: ModelState, neighbours: Neighbours, logs: Lo
     likeness = Likeness(neighbours, np.column_stack([design, assigned - usual, usual - usual[links].mean()]), links)
 
     # Two links err alike as far as the same vehicles use both.
-    path_flow, on_counted = assignment.path_flows().mean(axis=1), routes.incidence(links)
+    paths, _ = assignment.mean_loading().listed()
+    routes, path_flow, on_counted = paths.routes, paths.path_flow, paths.routes.incidence(links)
     per_vehicle = np.sqrt(floor / FLOOR_SHARE) / (flow + floor)
     covariance = ((on_counted.T * path_flow) @ on_counted).toarray() * np.outer(per_vehicle[links], per_vehicle[links])
     variances = {}

@@ -1,0 +1,195 @@
+"""Routes that are never listed. An origin's bush is an acyclic part of the network, and all its paths are choices.
+
+Memory grows with origins x links, and not with pairs x path length.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+
+from mate.routes import sweeps
+from mate.routes.graph import ZoneGraph
+from mate.routes.incidence import PathLoading, Paths
+from mate.routes.loading import Loading, RouteSet, Travellers
+from mate.routes.products import offsets, random_keys
+from mate.study import Study
+
+BLOCK_EDGES, MAX_BLOCKS = 100_000, 32
+SAMPLED_PAIRS = 30_000, 100_000  # the fewest and the most; between them, SAMPLED_PER_LINK
+SAMPLED_PER_LINK = 2.5
+DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
+KEPT_SHARE = 0.05
+LEAST_SHARE = 1e-15
+OWN_RESPONSE = 0.2  # of a link's flow
+THREADS = cpu_count()
+
+
+def _in_blocks(task: Callable[[np.ndarray], Any], origins: int, edges: int) -> list:
+    """The blocks do not depend on the number of cores, so neither do sums over them."""
+    blocks = np.array_split(np.arange(origins), max(1, min(edges // BLOCK_EDGES, MAX_BLOCKS, origins)))
+    if len(blocks) == 1:
+        return [task(blocks[0])]
+    with ThreadPoolExecutor(min(THREADS, len(blocks))) as pool:
+        return list(pool.map(task, blocks))
+
+
+@dataclass(frozen=True, eq=False)
+class Bushes(RouteSet):
+    """The fields are those of `sweeps.Layout`."""
+
+    end: np.ndarray
+    first_edge: np.ndarray
+    tail: np.ndarray
+    head: np.ndarray
+    link: np.ndarray
+    adapts = True
+
+    @classmethod
+    def grown(
+        cls,
+        graph: ZoneGraph,
+        cost: np.ndarray,
+        origin: np.ndarray,
+        destination: np.ndarray,
+        earlier: "BushLoading | None" = None,
+    ) -> "Bushes":
+        """Around the cheapest paths of those pairs that have one. Costs are disutilities; infinity closes a link."""
+        network, roots, sinks = _network(graph)
+        cost, zones = graph.edge_costs(cost), np.flatnonzero(np.bincount(origin))
+        ends = np.split(sinks[destination], np.searchsorted(origin, zones[1:]))
+        index = np.uint16 if max(graph.size, graph.link_count) < 2**16 else np.uint32
+
+        def grow(number: int) -> list[np.ndarray]:
+            kept = np.zeros(len(cost), bool)
+            if earlier:
+                kept = sweeps.in_use(earlier.routes.layout, number, earlier.shares, cost, KEPT_SHARE, graph.link_count)
+            return [part.astype(index) for part in sweeps.grow(network, cost, kept, roots[zones[number]], ends[number])]
+
+        blocks = _in_blocks(lambda block: [*map(grow, block)], len(zones), len(zones) * graph.link_count)
+        edges, ends = zip(*(bush for block in blocks for bush in block), strict=True)
+        end, sizes = np.concatenate(ends), np.array([bush.shape[1] for bush in edges])
+        served = slice(None) if end.all() else end > 0
+        pairs = origin[served], destination[served]
+        return cls(*pairs, graph.link_count, end[served], offsets(sizes[sizes > 0]), *np.hstack(edges))
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        used = np.zeros(self.link_count + 1, bool)
+        used[self.link] = True
+        return used[:-1]
+
+    @property
+    def effect_count(self) -> int:
+        return self.link_count
+
+    def least(self, link_costs: np.ndarray) -> np.ndarray:
+        sharpness = 1e9  # so that rounding to steps of utility does not matter
+        return -self.loading(Travellers(np.zeros(len(self.end)), -sharpness * link_costs)).sums[0] / sharpness
+
+    def loading(self, travellers: Travellers) -> "BushLoading":
+        return BushLoading(self, travellers.trips, travellers.utility + travellers.path_effect)
+
+    def mean_loading(self, periods: Sequence[Travellers]) -> "BushLoading":
+        return self.loading(Travellers(*(sum(parts) / len(periods) for parts in zip(*periods, strict=True))))
+
+    @cached_property
+    def layout(self) -> sweeps.Layout:
+        first_pair = np.append(np.searchsorted(self.origin_zone, self.origins), len(self.end))
+        return sweeps.Layout(first_pair, self.end, self.first_edge, self.tail, self.head, self.link)
+
+    def sweep(self, kernel: Callable, *arguments: object) -> list:
+        """A kernel's result for each block of origins."""
+        layout = self.layout
+        return _in_blocks(lambda block: kernel(block, layout, *arguments), len(self.origins), len(self.link))
+
+
+class BushLoading(Loading):
+    """Flows are exact. Derivatives are in single precision, which halves their time."""
+
+    routes: Bushes
+
+    def __init__(self, routes: Bushes, trips: np.ndarray, utility: np.ndarray) -> None:
+        self.routes, self.trips, self.utility = routes, np.require(trips, float, "CW"), utility
+        self.shares, self.sums = np.empty(len(routes.link), np.float32), np.empty((2, len(trips)))
+        self.flow = self._onto_links(sweeps.load, np.append(utility, 0.0), self.sums)
+
+    def _onto_links(self, kernel: Callable, *arguments: object) -> np.ndarray:
+        return np.sum(self.routes.sweep(kernel, self.shares, self.trips, *arguments), axis=0, dtype=float)[:-1]
+
+    def regrown(self, study: Study, cost: np.ndarray) -> Bushes:
+        return Bushes.grown(ZoneGraph(study), cost, self.routes.origin_zone, self.routes.destination_zone, self)
+
+    def along_trips(self, link_values: np.ndarray) -> np.ndarray:
+        means = np.empty(len(self.trips))
+        self.routes.sweep(sweeps.average, self.shares, _single(link_values), means)
+        return self.trips * means
+
+    def response(self, utility_change: np.ndarray) -> np.ndarray:
+        return self._onto_links(sweeps.respond, _single(utility_change), False)
+
+    def own_response(self) -> np.ndarray:
+        return OWN_RESPONSE * self.flow
+
+    def scaled(self, multiplier: np.ndarray) -> "BushLoading":
+        utility = self.utility + multiplier
+        best, weight = BushLoading(self.routes, self.trips, utility).sums
+        return BushLoading(self.routes, self.trips * np.exp(best - self.sums[0]) * weight / self.sums[1], utility)
+
+    def growth(self, multiplier: np.ndarray) -> np.ndarray:
+        return self._onto_links(sweeps.respond, _single(multiplier), True)
+
+    def lifted(self, least: float) -> "BushLoading":
+        # Only the link where an empty road joins a busier one is lifted, and not each link along it.
+        largest_share = np.full(len(self.flow) + 1, LEAST_SHARE, np.float32)
+        np.maximum.at(largest_share, self.routes.link, self.shares)
+        lift = np.minimum(least / np.maximum(self.flow, 1e-300 + least * LEAST_SHARE), 1 / largest_share[:-1])
+        return BushLoading(self.routes, self.trips, self.utility + self.routes.used * np.log(np.maximum(lift, 1)))
+
+    def path_effect(self, utility: np.ndarray) -> np.ndarray:
+        return self.utility - utility
+
+    def listed(self) -> tuple[PathLoading, np.ndarray]:
+        """Pairs are taken in proportion to their trips, at even steps, and their paths are drawn at random."""
+        routes, trips = self.routes, self.trips
+        step = trips.sum() / np.clip(SAMPLED_PER_LINK * routes.link_count, *SAMPLED_PAIRS)
+        taken = (trips >= step) | (np.diff(np.cumsum(trips * (trips < step)) // step, prepend=0) > 0)
+        weight = np.maximum(trips, step)
+        draws = np.minimum(taken * DRAWS[0] * weight / step, DRAWS[1]).astype(int)
+        blocks = routes.sweep(sweeps.draw, self.shares, draws, routes.link_count)
+        lengths, links = (np.concatenate(parts)[::-1] for parts in zip(*blocks, strict=True))
+        paths = Paths(np.repeat(np.arange(len(trips)), draws)[::-1], lengths, links)
+        keys = paths.sums(random_keys(routes.link_count)) + paths.pair.astype(np.uint64)
+        _, first, times = np.unique(keys, return_index=True, return_counts=True)
+        order = np.argsort(paths.pair[first], kind="stable")
+        paths = paths.take(first[order])
+        sample = paths.routes(routes.origin_zone, routes.destination_zone, routes.link_count)
+        return PathLoading(sample, times[order] * weight[paths.pair] / draws[paths.pair]), np.flatnonzero(taken)
+
+
+def _single(link_values: np.ndarray) -> np.ndarray:
+    return np.append(link_values, 0.0).astype(np.float32)
+
+
+def _network(graph: ZoneGraph) -> tuple[sweeps.Network, np.ndarray, np.ndarray]:
+    """And each zone's first and last vertex. A zone with a single node needs no edges to tie it there."""
+    tail, head, links = graph.tail, graph.head, graph.link_count
+    starting, ending = np.split(np.arange(links, len(tail)), 2)
+    zone = tail[starting] - graph.sources[0]
+    single = np.bincount(zone)[zone] == 1
+    roots, sinks = graph.sources.copy(), graph.sinks.copy()
+    roots[zone[single]], sinks[zone[single]] = head[starting[single]], tail[ending[single]]
+    edges = np.concatenate([np.argsort(graph.rank), starting[~single], ending[~single]])
+    terminal = (np.bincount(head[edges], minlength=graph.size) > 0) & ~np.isin(np.arange(graph.size), tail[:links])
+
+    def listed(edges: np.ndarray, by: np.ndarray) -> list[np.ndarray]:
+        first = offsets(np.bincount(by[edges], minlength=graph.size))
+        return [first.astype(np.uint32), edges[np.argsort(by[edges], kind="stable")].astype(np.uint32)]
+
+    ends = tail.astype(np.uint32), head.astype(np.uint32)
+    lists = *listed(edges[~terminal[head[edges]]], tail), *listed(edges, head)
+    return sweeps.Network(*ends, links, *lists, np.flatnonzero(terminal).astype(np.uint32)), roots, sinks.astype(np.uint32)

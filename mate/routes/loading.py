@@ -1,0 +1,121 @@
+"""What the model asks of a set of routes, whether they are listed one by one or held in bushes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from mate.study import Study
+
+
+class Travellers(NamedTuple):
+    """Of one period. A path's utility is the sum of its links', plus its effect."""
+
+    trips: np.ndarray  # [pair]
+    utility: np.ndarray  # [link]
+    path_effect: np.ndarray | float = 0.0  # see `RouteSet.effect_count`
+
+
+@dataclass(frozen=True, eq=False)
+class RouteSet(ABC):
+    """O-D pairs sorted by origin, each with one path or more. Zones are positions in `Study.zones`."""
+
+    origin_zone: np.ndarray  # [pair]
+    destination_zone: np.ndarray  # [pair]
+    link_count: int
+    adapts: ClassVar[bool] = False
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        return np.flatnonzero(np.bincount(self.origin_zone))
+
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """L: each pair's position in `origins`."""
+        return np.searchsorted(self.origins, self.origin_zone)
+
+    def zone_ids(self, study: Study) -> pd.DataFrame:
+        """`o_zone_id, d_zone_id` of each pair."""
+        zones = study.zones
+        return pd.DataFrame({"o_zone_id": zones[self.origin_zone], "d_zone_id": zones[self.destination_zone]})
+
+    def by_origin(self, pair_values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(pair_values, np.searchsorted(self.origin_zone, self.origins))
+
+    def dominant_pairs(self, trips: np.ndarray) -> Any:
+        """For `Loading.dominant`."""
+        return None
+
+    @property
+    @abstractmethod
+    def used(self) -> np.ndarray:
+        """[link]: whether it lies on a path."""
+
+    @property
+    @abstractmethod
+    def effect_count(self) -> int:
+        """Listed paths each have an effect. In bushes the links have them, and a path's is their sum."""
+
+    @abstractmethod
+    def least(self, link_costs: np.ndarray) -> np.ndarray:
+        """[pair]: the cost of its cheapest path."""
+
+    @abstractmethod
+    def loading(self, travellers: Travellers) -> "Loading":
+        """By logit route choice."""
+
+    @abstractmethod
+    def mean_loading(self, periods: Sequence[Travellers]) -> "Loading":
+        """That stands for all these periods."""
+
+
+class Loading(ABC):
+    """Trips on their paths: the path flows f, whether or not they are ever listed."""
+
+    routes: RouteSet
+    trips: np.ndarray  # [pair]
+    flow: np.ndarray  # [link]: D f
+
+    def dominant(self, pairs: Any) -> Self:
+        """A part that has nearly the same `response` and is cheaper, given the routes' `dominant_pairs`."""
+        return self
+
+    def regrown(self, study: Study, cost: np.ndarray) -> RouteSet:
+        """If the routes adapt: those in use, and the cheapest at these disutilities. An infinite one closes a link."""
+        return self.routes
+
+    @abstractmethod
+    def along_trips(self, link_values: np.ndarray) -> np.ndarray:
+        """[pair]: these values summed along each of its trips; the gradient of `values @ flow` in its log trips."""
+
+    @abstractmethod
+    def response(self, utility_change: np.ndarray) -> np.ndarray:
+        """First-order change of link flows when link utilities change. It is its own transpose."""
+
+    @abstractmethod
+    def own_response(self) -> np.ndarray:
+        """[link]: roughly, the diagonal of `response`."""
+
+    @abstractmethod
+    def scaled(self, multiplier: np.ndarray) -> Self:
+        """With the path flows f exp(D' multiplier), and the trips that they add up to."""
+
+    @abstractmethod
+    def growth(self, multiplier: np.ndarray) -> np.ndarray:
+        """First-order change of link flows under `scaled`: D diag(f) D' multiplier."""
+
+    @abstractmethod
+    def lifted(self, least: float) -> Self:
+        """Paths over links with less flow draw from their pair's other paths, up to about half of its trips."""
+
+    @abstractmethod
+    def path_effect(self, utility: np.ndarray) -> np.ndarray:
+        """With which travellers would choose these paths at these link utilities."""
+
+    @abstractmethod
+    def listed(self) -> tuple[Any, np.ndarray]:
+        """As listed paths, or a weighted sample of bounded size; and the positions of their pairs."""

@@ -1,0 +1,256 @@
+"""Compiled sweeps over the bushes of a block of origins. They release the interpreter lock, so blocks run on threads.
+
+A bush numbers its vertices from its origin, 0, outward, and lists its edges by their heads. One sweep along that list
+thus follows every path, and one back loads them. Indices are unsigned, which spares a test for negative ones.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+STEPS, DEPTH = 16, 36  # a table of exponentials has so many to a unit of utility, down to so many units
+WEIGHTS = np.append(np.exp(-np.arange(STEPS * DEPTH) / STEPS), 0.0)
+
+
+class Layout(NamedTuple):
+    """The bushes of all origins, one after the other."""
+
+    first_pair: np.ndarray  # [origin + 1]
+    end: np.ndarray  # [pair]: its destination's vertex
+    first_edge: np.ndarray  # [origin + 1]
+    tail: np.ndarray  # [edge]
+    head: np.ndarray  # [edge]
+    link: np.ndarray  # [edge]; one past the last link where it only ties a zone to a node
+
+
+class Network(NamedTuple):
+    """A graph whose first edges are the links, with its edges listed by tail and by head."""
+
+    tail: np.ndarray  # [edge]
+    head: np.ndarray  # [edge]
+    links: int
+    first_leaving: np.ndarray  # [vertex + 1]
+    leaving: np.ndarray  # without the edges into terminals
+    first_entering: np.ndarray  # [vertex + 1]
+    entering: np.ndarray
+    terminals: np.ndarray  # vertices beyond which no link lies, such as the centroids that trips enter
+
+
+def _compiled(function: Callable) -> Callable:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # no folder can be written, so each run compiles it
+        return numba.njit(function, **options)
+
+
+@_compiled
+def _settle(
+    network: Network, cost: np.ndarray, kept: np.ndarray, root: int, distance: np.ndarray, order: np.ndarray
+) -> int:
+    """Dijkstra's search, in which a vertex waits for the tails of its `kept` edges.
+
+    Fills in each vertex's distance, and the vertices in the order in which they were settled. Returns how many were.
+    """
+    waiting = np.zeros(len(distance), np.int32)
+    for edge in range(len(kept)):
+        waiting[network.head[edge]] += kept[edge]
+    keys, heap = np.zeros(len(cost) + 2), np.full(len(cost) + 2, root, np.uint32)
+    distance[:], distance[root], size, settled = np.inf, 0.0, 1, 0
+    while size:
+        key, vertex = keys[1], heap[1]
+        last_key, last, hole = keys[size], heap[size], 1
+        keys[size], size = np.inf, size - 1
+        while 2 * hole <= size:
+            child = 2 * hole + (keys[2 * hole + 1] < keys[2 * hole])
+            if keys[child] >= last_key:
+                break
+            keys[hole], heap[hole], hole = keys[child], heap[child], child
+        keys[hole], heap[hole] = last_key, last
+        if waiting[vertex]:
+            continue
+        order[settled], waiting[vertex], settled = vertex, -1, settled + 1
+        for position in range(network.first_leaving[vertex], network.first_leaving[vertex + 1]):
+            edge = network.leaving[position]
+            reached, onward = key + cost[edge], network.head[edge]
+            is_news = kept[edge] | (reached < distance[onward])
+            waiting[onward] -= kept[edge]
+            distance[onward] = reached = min(reached, distance[onward])
+            if is_news & (waiting[onward] == 0):
+                size += 1
+                hole = size
+                while keys[hole // 2] > reached:
+                    keys[hole], heap[hole], hole = keys[hole // 2], heap[hole // 2], hole // 2
+                keys[hole], heap[hole] = reached, onward
+    for vertex in network.terminals:  # last, so that every edge into them leads away from the root
+        if vertex != root:
+            order[settled], settled = vertex, settled + 1
+        for position in range(network.first_entering[vertex], network.first_entering[vertex + 1]):
+            edge = network.entering[position]
+            distance[vertex] = min(distance[vertex], distance[network.tail[edge]] + cost[edge])
+    return settled
+
+
+@_compiled
+def grow(
+    network: Network, cost: np.ndarray, kept: np.ndarray, root: int, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A bush's tails, heads and links, [3, edge]; and its numbers for the vertices `ends`, 0 if out of reach.
+
+    An edge joins if it leads away from the root and on to one of the ends.
+    """
+    size = len(network.first_entering) - 1
+    distance, order = np.empty(size), np.empty(size, np.uint32)
+    settled = _settle(network, cost, kept, root, distance, order)
+    needed, passed = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    for vertex in ends:
+        needed[vertex] = distance[vertex] < np.inf
+    edges, count = np.empty(len(cost) + 1, np.uint32), 0
+    for step in range(settled):
+        vertex = order[settled - 1 - step]
+        passed[vertex] = True
+        if needed[vertex]:
+            for position in range(network.first_entering[vertex], network.first_entering[vertex + 1]):
+                edge = network.entering[position]
+                before = network.tail[edge]
+                joins = (distance[before] + cost[edge] < np.inf) & ~passed[before]
+                edges[count], count = edge, count + joins
+                needed[before] |= joins
+    bush, number, numbered = np.empty((3, count), np.uint32), np.zeros(size, np.uint32), 0
+    for step in range(count):
+        edge = edges[count - 1 - step]
+        numbered += number[network.head[edge]] == 0
+        number[network.head[edge]] = numbered
+        bush[0, step], bush[1, step], bush[2, step] = number[network.tail[edge]], numbered, min(edge, network.links)
+    return bush, number[ends]
+
+
+@_compiled
+def _bush(bushes: Layout, origin: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    first, last = bushes.first_edge[origin], bushes.first_edge[origin + 1]
+    return bushes.tail[first:last], bushes.head[first:last], bushes.link[first:last], shares[first:last]
+
+
+@_compiled
+def in_use(bushes: Layout, origin: int, shares: np.ndarray, cost: np.ndarray, least: float, links: int) -> np.ndarray:
+    """[edge of the network]: the open links of the ways that bring over the `least` share of some destination's trips."""
+    tail, head, link, share = _bush(bushes, origin, shares)
+    reached, brings = np.zeros(head[-1] + 1, np.bool_), np.zeros(head[-1] + 1)
+    reached[0], kept = True, np.zeros(len(cost) + 1, np.bool_)
+    for edge in range(len(link)):
+        reached[head[edge]] |= reached[tail[edge]] & (link[edge] == links or cost[link[edge]] < np.inf)
+    for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+        brings[bushes.end[pair]] = 1.0
+    for step in range(len(link)):
+        edge = np.uint64(len(link) - 1 - step)
+        part = share[edge] * brings[head[edge]]
+        brings[tail[edge]] = max(brings[tail[edge]], part)
+        kept[link[edge]] = (part > least) & reached[tail[edge]] & (link[edge] < links and cost[link[edge]] < np.inf)
+    return kept[:-1]
+
+
+@_compiled
+def load(
+    origins: np.ndarray, bushes: Layout, shares: np.ndarray, trips: np.ndarray, utility: np.ndarray, sums: np.ndarray
+) -> np.ndarray:
+    """Dial's logit loading. Fills in each edge's share of its head's traffic, and `sums`, [2, pair]: the utility of
+    each pair's best path, to within rounding, and the sum of all its paths' weights over the weight of that utility.
+
+    Weights are relative to the best path's, so that none underflows. Each link's utility is split into whole steps,
+    whose weights are looked up, and a remainder. That is exact, and spares an exponential for each edge.
+    """
+    flow, steps = np.zeros(len(utility)), np.rint(STEPS * utility)
+    remainder = np.exp(utility - steps / STEPS)
+    for origin in origins:
+        tail, head, link, share = _bush(bushes, origin, shares)
+        best, total, through = np.full(head[-1] + 1, -np.inf), np.zeros(head[-1] + 1), np.zeros(head[-1] + 1)
+        best[0], total[0], weight = 0.0, 1.0, np.empty(len(link))
+        for edge in range(len(link)):
+            weight[edge] = best[tail[edge]] + steps[link[edge]]
+            best[head[edge]] = max(best[head[edge]], weight[edge])
+        for edge in range(len(link)):
+            behind = best[head[edge]] - weight[edge]
+            entry = np.uint32(behind if behind < STEPS * DEPTH else STEPS * DEPTH)
+            weight[edge] = total[tail[edge]] * (WEIGHTS[entry] * remainder[link[edge]])
+            total[head[edge]] += weight[edge]
+        for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            end = bushes.end[pair]
+            sums[0, pair], sums[1, pair], through[end] = best[end] / STEPS, total[end], trips[pair]
+        for step in range(len(link)):
+            edge = np.uint64(len(link) - 1 - step)
+            part = weight[edge] / total[head[edge]]
+            share[edge], moved = part, part * through[head[edge]]
+            through[tail[edge]] += moved
+            flow[link[edge]] += moved
+    return flow
+
+
+@_compiled
+def _means(tail: np.ndarray, head: np.ndarray, link: np.ndarray, share: np.ndarray, values: np.ndarray) -> np.ndarray:
+    mean = np.zeros(head[-1] + 1, values.dtype)
+    for edge in range(len(link)):
+        mean[head[edge]] += share[edge] * (mean[tail[edge]] + values[link[edge]])
+    return mean
+
+
+@_compiled
+def average(origins: np.ndarray, bushes: Layout, shares: np.ndarray, values: np.ndarray, means: np.ndarray) -> None:
+    """Fills in each pair's mean, over its trips, of the links' values summed along them."""
+    for origin in origins:
+        mean = _means(*_bush(bushes, origin, shares), values)
+        for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            means[pair] = mean[bushes.end[pair]]
+
+
+@_compiled
+def respond(
+    origins: np.ndarray, bushes: Layout, shares: np.ndarray, trips: np.ndarray, change: np.ndarray, elastic: bool
+) -> np.ndarray:
+    """The derivative of `load` along a change in utilities. If `elastic`, trips grow with the sum of their weights."""
+    response = np.zeros_like(change)
+    for origin in origins:
+        tail, head, link, share = _bush(bushes, origin, shares)
+        mean = _means(tail, head, link, share, change)
+        through, extra = np.zeros_like(mean), np.zeros_like(mean)
+        for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            through[bushes.end[pair]] = trips[pair]
+        if elastic:
+            for vertex in range(len(mean)):
+                extra[vertex] = through[vertex] * mean[vertex]
+        for step in range(len(link)):
+            edge = np.uint64(len(link) - 1 - step)
+            before, after = tail[edge], head[edge]
+            moved = share[edge] * through[after]
+            gained = share[edge] * extra[after] + moved * (mean[before] + change[link[edge]] - mean[after])
+            through[before] += moved
+            extra[before] += gained
+            response[link[edge]] += gained
+    return response
+
+
+@_compiled
+def draw(
+    origins: np.ndarray, bushes: Layout, shares: np.ndarray, draws: np.ndarray, link_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lengths and links of random paths, as many for each pair as `draws` says, each from its end backward."""
+    np.random.seed(origins[0])  # numba's own generator for this thread, not NumPy's
+    lengths, links = [], []
+    for origin in origins:
+        tail, head, link, share = _bush(bushes, origin, shares)
+        last = np.zeros(head[-1] + 1, np.int64)
+        for edge in range(len(link)):
+            last[head[edge]] = edge
+        for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            for _ in range(draws[pair]):
+                vertex, known = bushes.end[pair], len(links)
+                while vertex:
+                    edge, chance = last[vertex], np.random.random()
+                    while chance > share[edge] and edge > last[vertex - 1] + (vertex > 1):
+                        edge, chance = edge - 1, chance - share[edge]
+                    if link[edge] < link_count:
+                        links.append(np.int32(link[edge]))
+                    vertex = tail[edge]
+                lengths.append(len(links) - known)
+    return np.array(lengths), np.array(links)
