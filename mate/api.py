@@ -12,12 +12,14 @@ from mate.analysis.scenario import run_scenario
 from mate.analysis.summary import Summary, summarise
 from mate.errors import needing_memory, warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.estimators.progress import progress_bar
 from mate.estimators.result import Result
 from mate.export.saved_model import read_model, write_model
 from mate.spec import Spec
 from mate.study import Study
 from mate.validation.cross import combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
+from mate.validation.memory import fits_at_once
 from mate.validation.tables import METRICS, Validation, held_out_section
 from mate.validation.workers import run_all
 
@@ -131,10 +133,12 @@ def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit
     spec
         The model: by default `Spec()`, or `Spec.paper()` for the paper's.
     progress
-        Whether to show the progress of the paper's epochs.
+        Whether to show a progress bar, once the fit has taken a second.
     """
     spec = spec or Spec()
-    result = TrainingSet(PreparedNetwork.of(study, spec), study).fit(spec, progress)
+    fits_at_once(study, spec, 1, 1)
+    with progress_bar(1, progress) as (part,):
+        result = TrainingSet(PreparedNetwork.of(study, spec), study).fit(spec, part)
     for note in result.notes:
         warn(note)
     return as_fit(result)
@@ -159,6 +163,7 @@ def cross_validate(
         Folds run at once, through joblib: -1 for every core. The results do not depend on it.
     """
     spec = spec or Spec()
+    n_jobs = fits_at_once(study, spec, n_jobs, folds)
     prepared = PreparedNetwork.of(study, spec)
     tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in sensor_folds(study, folds, seed)]
     return combine_folds(run_all(tasks, n_jobs))
@@ -181,7 +186,7 @@ def estimate(
     folds
         Of the cross-validation, or 0 for none.
     n_jobs
-        Fits run at once, through joblib. The results do not depend on it, but memory grows with it.
+        Fits run at once, through joblib. Fewer run if memory is short. The results do not depend on it.
     """
     from mate.export.results import check_destination, write_results  # loads geopandas
 
@@ -191,9 +196,13 @@ def estimate(
     extras = ["validation.csv", "model.mate", "summary.txt", *(name for name, wanted in optional.items() if wanted)]
     check_destination(out, "estimates", study, extras)
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
-    prepared = PreparedNetwork.of(study, spec)
-    tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in held_out]
-    fit, *results = run_all([delayed(TrainingSet(prepared, study).fit)(spec), *tasks], n_jobs, progress)
+    n_jobs = fits_at_once(study, spec, n_jobs, 1 + len(held_out))
+    with progress_bar(1 + len(held_out), progress) as parts:
+        prepared = PreparedNetwork.of(study, spec)
+        tasks = [delayed(TrainingSet(prepared, study).fit)(spec, parts[0])]
+        tasks += [delayed(run_fold)(prepared, study, spec, fold, True, parts[n]) for n, fold in enumerate(held_out, 1)]
+        fit, *results = run_all(tasks, n_jobs, parts)
+    del prepared, tasks  # writing needs memory too
     fit = as_fit(replace(fit, _state=replace(fit._state, study=study)))  # not a worker's copy
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:

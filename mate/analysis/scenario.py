@@ -1,23 +1,17 @@
 """What-if questions: change the network or the demand, and solve the equilibrium again."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mate.analysis.changes import LinkKey, changed_demand, changed_links, link_rows
+from mate.analysis.rerouting import before_and_after
 from mate.errors import warn
 from mate.estimators.result import Result
-from mate.model.state import ModelState
-from mate.routes.graph import ZoneGraph
-from mate.routes.incidence import Paths, Routes
 from mate.study import SOURCES, Study
 from mate.study.tables import as_matrix, by_period, link_table
 
-TOLERANCE = 1e-7
-SEARCH_ROUNDS = 8
-MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
 LEAST_REPORTED = 0.5  # vehicles
 
 
@@ -50,11 +44,9 @@ def run_scenario(
         closed[link_rows(study, key)] = True
     trips = changed_demand(state, demand_scale, zones)
     changed = changed_links(state, links)
-    base = _at_equilibrium(state)
+    base, new, served = state, state, np.ones(len(trips), bool)
     if closed.any() or links or not np.array_equal(trips, state.trips):
-        new, served = _rerouted(changed, base, trips, closed)
-    else:
-        new, served = base, np.ones(len(trips), bool)
+        base, new, served = before_and_after(state, changed, trips, closed)
 
     flow, time = (as_matrix(study, fitted.estimates[source]) for source in SOURCES)
     flow_after = pivot_point("flow", flow, base.values["flow"], new.values["flow"])
@@ -92,59 +84,3 @@ def _without_trips(fitted: Result, closed: np.ndarray) -> pd.DataFrame:
             "be rerouted. They leave the totals, and stand in Scenario.stranded without zones."
         )
     return table[table.volume > 0].reset_index(drop=True)
-
-
-def _at_equilibrium(state: ModelState) -> ModelState:
-    return state.at_equilibrium(TOLERANCE, near=state.values["flow"])
-
-
-def _rerouted(
-    changed: ModelState, base: ModelState, trips: np.ndarray, closed: np.ndarray
-) -> tuple[ModelState, np.ndarray]:
-    """The new equilibrium, and which pairs still have a path.
-
-    A path is added where the change has made it better than a pair's known paths, beyond any saving that some unknown
-    path had before. So a small change has a small effect, however sparse the fitted path set is.
-    """
-    routes, graph, pairs = base.routes, ZoneGraph(base.study), np.arange(len(trips))
-    link_count, ends = routes.link_count, (routes.origin_zone, routes.destination_zone)
-    paths = Paths.of(routes)
-    savings = [_cheapest_paths(graph, routes, paths, cost)[1] for cost in _costs(base)]
-    still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
-    paths = paths.take(still_open)
-    # A path's effect describes those who use it now, and says little of where displaced travellers will go.
-    path_flows = np.column_stack([period.loading(flow).listed()[0].path_flow for period, flow in base.period_flows()])
-    undisturbed = routes.by_pair(path_flows * (routes.along_paths(1.0 * closed) == 0)[:, None])
-    path_effect = (base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300)))[still_open]
-    state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
-    solved = False
-    for _ in range(SEARCH_ROUNDS):
-        known = len(paths.pair)
-        for cost, old_saving in zip(_costs(state), savings, strict=True):
-            found, saving = _cheapest_paths(graph, routes, paths, np.where(closed, np.inf, cost))
-            paths = Paths.joined(
-                [paths, found.take(np.flatnonzero((saving > old_saving + MIN_UTILITY_GAIN)[found.pair]))]
-            )
-        served = np.isin(pairs, paths.pair)
-        if not served.any():
-            return replace(state, values=state.values | {"flow": 0 * state.values["flow"]}), served
-        if solved and len(paths.pair) == known:
-            break
-        effects = np.pad(path_effect, [(0, len(paths.pair) - len(path_effect)), (0, 0)])  # none on the new paths
-        values = state.values | {"od": trips[served], "path_effect": effects[np.argsort(paths.pair, kind="stable")]}
-        state, solved = _at_equilibrium(ModelState(state.study, paths.routes(*ends, link_count), values)), True
-    return state, served
-
-
-def _costs(state: ModelState) -> list[np.ndarray]:
-    return [period.search_cost(flow) for period, flow in state.period_flows()]
-
-
-def _cheapest_paths(graph: ZoneGraph, routes: Routes, known: Paths, cost: np.ndarray) -> tuple[Paths, np.ndarray]:
-    """Each pair's cheapest path, and by how much it beats the known ones: infinite if none is known."""
-    pairs = len(routes.origin)
-    found = graph.shortest(cost, routes.origin_zone, routes.destination_zone)
-    best_known, saving = np.full(pairs, np.inf), np.zeros(pairs)
-    np.minimum.at(best_known, known.pair, known.sums(cost))
-    saving[found.pair] = best_known[found.pair] - found.sums(cost)
-    return found, saving

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from mate.errors import MateError
 from mate.estimators.metrics import percentage_errors
+from mate.estimators.progress import Progress
 from mate.estimators.result import Result, estimates_table, gap_series
 from mate.model.equilibrium import relative_gap
 from mate.model.layers import NetworkTensors, Tensors, forward
@@ -191,22 +191,23 @@ class Trainer:
             "Check capacities and the units of the demand, or lower the learning rate."
         )
 
-    def train(self, progress: bool) -> pd.DataFrame:
+    def train(self, progress: Progress) -> pd.DataFrame:
         """Run the epochs, or fewer if the target gap is reached. Returns the history; row 0 is the start."""
         with np.errstate(over="ignore", invalid="ignore"):
             history, epochs = [self.measure()], self.spec.epochs
-            for epoch in tqdm(range(epochs), "Training", unit="epoch", leave=False, disable=not progress):
+            for epoch in range(epochs):
                 if history[-1]["gap"] < self.spec.target_gap:
                     break
                 self.run_epoch(min(1.0, (epochs - epoch) / (DECAY_SHARE * epochs)))
                 history.append(self.measure())
+                progress.toward((epoch + 1) / epochs)
         return pd.DataFrame(history).rename_axis("epoch").reset_index()
 
 
-def train(study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parameter], progress: bool = False) -> Result:
+def train(study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parameter], progress: Progress | None = None) -> Result:
     """Train the paper's model from these parameters. A period's estimate is the mean over its samples."""
     trainer = Trainer(study, routes, spec, parameters)
-    history = trainer.train(progress)
+    history = trainer.train(progress or Progress())
     samples, values = trainer.samples, trainer.values
     outputs = trainer.outputs()
     gap = samples.period_means(relative_gap(outputs["flow"], values["flow"][:, samples.case_period]))

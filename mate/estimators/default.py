@@ -12,6 +12,7 @@ from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.correction.smoothed_assignment import smoothed_assignment
 from mate.estimators.intervals import held_out_estimate
 from mate.estimators.log_readings import MIN_SENSORS, LogReadings
+from mate.estimators.progress import Progress
 from mate.estimators.result import Result, estimates_table, gap_series
 from mate.model.equilibrium import relative_gap
 from mate.model.state import ModelState
@@ -23,10 +24,10 @@ SURPRISING_FACTOR = 2.5
 
 
 def estimate_default(
-    study: Study, counts: Readings, logs: dict[str, LogReadings], prior: Prior, neighbours: Neighbours, spec: Spec
+    study: Study, counts: Readings, logs: dict[str, LogReadings], prior: Prior, neighbours: Neighbours, spec: Spec, progress: Progress
 ) -> Result:
     """From a prior that has been rescaled to the counts."""
-    calibration = calibrate(prior, logs, spec)
+    calibration = calibrate(prior, logs, spec, progress)
     posterior = calibration.posterior
     variances, held_out_flow = posterior.variances(), posterior.held_out("flow")
     strengths = {f"{name} width": variance**0.5 for name, variance in posterior.shared.variances.items()}
@@ -41,8 +42,10 @@ def estimate_default(
             scored, model, variances[source], correction, calibration.error_ratio[source]
         )
         corrections[source], strengths[f"{source} correction weight"] = correction, correction.weight
+        progress.toward(0.95, 0.5)
 
     flows = coherent_flows(calibration.state, logs["flow"], held_out["flow"], corrections["flow"], spec.robust)
+    progress.toward(1.0)
     state = ModelState(study, flows.state.routes, flows.state.values)
     strengths["flow departure"] = flows.departure
     columns = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}

@@ -17,14 +17,18 @@ from mate.estimators.result import Result, gap_series
 from mate.io.atomic import replacing
 from mate.model.state import ModelState
 from mate.routes.incidence import Routes
+from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import Study
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 16 * 2**30
 STUDY_TABLES = ("links", "nodes", "demand", "generation", "observations", "paths", "utility")
 FIT_TABLES = ("estimates", "history", "audit", "strengths", "validation")
-ROUTE_ARRAYS = ("origin_zone", "destination_zone", "pair", "starts", "links")
+ROUTE_ARRAYS = {
+    "paths": ("origin_zone", "destination_zone", "pair", "starts", "links"),
+    "bushes": ("origin_zone", "destination_zone", "end", "first_edge", "tail", "head", "link"),
+}
 
 
 @needing_memory("save the model")
@@ -33,12 +37,14 @@ def write_model(fit: Result, path: str | Path) -> None:
     study = {field.name: getattr(state.study, field.name) for field in fields(Study)}
     tables = {f"study/{name}": study.pop(name) for name in STUDY_TABLES}
     tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
-    arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS}
+    routes = "paths" if isinstance(state.routes, Routes) else "bushes"
+    arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS[routes]}
     arrays |= {f"values/{name}": value for name, value in sorted(state.values.items())}
     manifest = {
         "format_version": FORMAT_VERSION,
         "spec": asdict(fit.spec),
         "study": study | {"notices": [asdict(notice) for notice in state.study.notices]},
+        "routes": routes,
         "gap": fit.gap.tolist(),
         "notes": fit.notes,
     }
@@ -102,7 +108,7 @@ def read_model(path: str | Path) -> Result:
         raise MateError(f"{path}: truncated, damaged or not a saved model ({error}). Copy or fit it again.") from error
 
 
-def _members(spec: Spec, version: int) -> list[str]:
+def _members(spec: Spec, version: int, routes: str) -> list[str]:
     """What a model with these settings holds. No checksum covers a zip file's directory, so this is its check."""
     values = ["flow", "theta", "link_effect"]
     if spec.method == "posterior":
@@ -113,14 +119,14 @@ def _members(spec: Spec, version: int) -> list[str]:
     return [
         *(f"study/{name}.parquet" for name in STUDY_TABLES),
         *(f"fit/{name}.parquet" for name in FIT_TABLES),
-        *(f"routes/{name}.npy" for name in ROUTE_ARRAYS),
+        *(f"routes/{name}.npy" for name in ROUTE_ARRAYS[routes]),
         *(f"values/{name}.npy" for name in values),
     ]
 
 
 def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
-    spec = Spec(**manifest["spec"])
-    members = _members(spec, manifest["format_version"])
+    spec, routes = Spec(**manifest["spec"]), manifest.get("routes", "paths")  # formats 1 and 2 had only paths
+    members = _members(spec, manifest["format_version"], routes)
     if odd := sorted(set(archive.namelist()) ^ {"manifest.json", *members}):
         raise ValueError(f"{len(odd)} missing or unknown part(s), such as {odd[0][:80]!r}")
     contents = {Path(name): io.BytesIO(archive.read(name)) for name in members}  # every checksum, before any parsing
@@ -137,7 +143,13 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
     }
     settings["notices"] = tuple(Problem(**notice) for notice in settings["notices"])
     study = Study(**parts["study"], **settings)
-    state = ModelState(study, Routes(**parts["routes"], link_count=len(study.links)), parts["values"])
+    kind: type[RouteSet] = Routes
+    if routes == "bushes":
+        from mate.routes.bushes import Bushes  # loads numba
+
+        kind = Bushes
+    state = ModelState(study, kind(**parts["routes"], link_count=len(study.links)), parts["values"])
+    state.routes.check()
     if spec.method == "posterior":
         state.values["path_effect"] = state.path_effect  # zeros for format 1, which had none
     gap = gap_series(study, manifest["gap"])

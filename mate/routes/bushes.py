@@ -77,6 +77,17 @@ class Bushes(RouteSet):
         pairs = origin[served], destination[served]
         return cls(*pairs, graph.link_count, end[served], offsets(sizes[sizes > 0]), *np.hstack(edges))
 
+    def check(self) -> None:
+        first, (first_pair, end, *_) = self.first_edge, self.layout
+        fits = len(first) == len(first_pair) and len(end) == len(self.origin_zone) and first[0] == 0
+        fits = fits and first[-1] == len(self.tail) == len(self.head) == len(self.link) and (np.diff(first) > 0).all()
+        if fits and all(part.dtype.kind == "u" for part in (end, self.tail, self.head, self.link)):
+            last = self.head[first[1:] - 1]
+            inside = (np.maximum.reduceat(self.head, first[:-1]) == last).all() and (end <= last[self.origin]).all()
+            if inside and (self.tail < self.head).all() and self.link.max() <= self.link_count:
+                return
+        raise ValueError("the bushes are inconsistent")
+
     @cached_property
     def used(self) -> np.ndarray:
         used = np.zeros(self.link_count + 1, bool)
@@ -114,6 +125,8 @@ class BushLoading(Loading):
     routes: Bushes
 
     def __init__(self, routes: Bushes, trips: np.ndarray, utility: np.ndarray) -> None:
+        if (len(trips), len(utility)) != (len(routes.end), routes.link_count):
+            raise ValueError("A loading needs trips for each pair, and a utility for each link.")
         self.routes, self.trips, self.utility = routes, np.require(trips, float, "CW"), utility
         self.shares, self.sums = np.empty(len(routes.link), np.float32), np.empty((2, len(trips)))
         self.flow = self._onto_links(sweeps.load, np.append(utility, 0.0), self.sums)

@@ -46,6 +46,9 @@ class RouteSet(ABC):
     def by_origin(self, pair_values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(pair_values, np.searchsorted(self.origin_zone, self.origins))
 
+    def check(self) -> None:  # noqa: B027
+        """Raise a `ValueError` if arrays read from a file would lead compiled code, which checks no index, astray."""
+
     def dominant_pairs(self, trips: np.ndarray) -> Any:
         """For `Loading.dominant`."""
         return None

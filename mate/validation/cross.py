@@ -10,6 +10,7 @@ from mate.errors import warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
 from mate.estimators.intervals import Z_80
 from mate.estimators.metrics import geh, scores
+from mate.estimators.progress import Progress
 from mate.estimators.result import Result
 from mate.spec import Spec
 from mate.study import LINK_KEYS, Study
@@ -43,9 +44,9 @@ def combine_folds(results: list[FoldResult], known: tuple[str, ...] = ()) -> Val
     )
 
 
-def run_fold(prepared: PreparedNetwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True) -> FoldResult:
+def run_fold(prepared: PreparedNetwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True, progress: Progress | None = None) -> FoldResult:
     training = TrainingSet(prepared, study.hiding(fold))
-    fitted = training.fit(spec)
+    fitted = training.fit(spec, progress)
     seen, truth = training.readings, readings(study)
     assigned = training.prior.state if baselines else None
     rows, predictions = [], []

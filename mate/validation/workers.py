@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import closing, suppress
 
@@ -16,28 +16,39 @@ import psutil
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from mate.errors import MateError
+from mate.estimators.progress import Progress
 
 Task = tuple  # made by joblib.delayed
 _inherited: list[Task] = []
 
 
-def run_all(tasks: list[Task], n_jobs: int | None, progress: bool = False) -> list:
+def run_all(tasks: list[Task], n_jobs: int | None, progress: Sequence[Progress] = ()) -> list:
     """The tasks' results, in order. A joblib backend that the caller has chosen, such as Dask, is used as it is."""
-    if n_jobs is not None and (n_jobs == 0 or not hasattr(n_jobs, "__index__")):
-        raise MateError(f"n_jobs is {n_jobs!r}. Use the number of fits to run at once, or -1 for every core.")
-    results, outcomes = [], _outcomes(tasks, effective_n_jobs(n_jobs))
+    results, outcomes = [], _outcomes(tasks, job_count(n_jobs))
     try:
         with closing(outcomes), threadpool_limits(1):  # on threads, one fit's end would lift the limit for the others
-            for result, caught in tqdm(outcomes, "Fitting", len(tasks), leave=False, unit="fit", disable=not progress):
+            for result, caught in outcomes:
                 for warning in caught:
                     warnings.warn(warning, stacklevel=2)
+                if progress:
+                    progress[len(results)].toward(1.0)
                 results.append(result)
     except BrokenProcessPool as error:
         raise MateError("A fit was killed, most likely for lack of memory. Lower n_jobs (--jobs).") from error
     return results
+
+
+def job_count(n_jobs: int | None) -> int:
+    if n_jobs is not None and (n_jobs == 0 or not hasattr(n_jobs, "__index__")):
+        raise MateError(f"n_jobs is {n_jobs!r}. Use the number of fits to run at once, or -1 for every core.")
+    return effective_n_jobs(n_jobs)
+
+
+def runs_here() -> bool:
+    """False under a backend such as Dask, whose workers' memory is its own concern."""
+    return type(get_active_backend()[0]).__module__ == "joblib._parallel_backends"
 
 
 def _outcomes(tasks: list[Task], workers: int) -> Generator:

@@ -1,6 +1,8 @@
 """Fitting the effects by L-BFGS, in turn with choosing the strengths of their priors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,11 +14,13 @@ from mate.estimators.bayes.objective import Objective, period_effects
 from mate.estimators.bayes.posterior import LinearisedPosterior
 from mate.estimators.bayes.prior import START_GAP, Prior
 from mate.estimators.log_readings import LogReadings
+from mate.estimators.progress import Progress
 from mate.model.state import ModelState
 from mate.spec import Spec
 
 FINAL_GAP = 1e-8
 TOLERANCES = (5e-2, 5e-3, 5e-3)  # of each stage: a fall in cost, for each reading, that no longer matters
+MILESTONES = (0.45, 0.75, 0.85)  # of the progress bar, by stage
 SETTLED = 0.2  # likewise of a whole stage; after more, the strengths were chosen around a fit that has since moved
 
 
@@ -29,7 +33,8 @@ class Calibration:
     error_ratio: dict[str, float]  # by source: the held-out error around the prior, over that around the fit
 
 
-def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibration:
+def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: Progress) -> Calibration:
+    progress.toward(0.05)
     state, history = prior.state, []
     posterior = LinearisedPosterior(state, None, prior, logs, spec)
     effects = _no_effects(prior, posterior)
@@ -37,8 +42,9 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec) -> Calibra
     reading_count = max(sum(len(readings.links) for readings in logs.values()), 100)
     for stage, tolerance in enumerate(TOLERANCES, 1):
         objective = Objective(prior, posterior, state, spec.robust)
+        step = partial(progress.toward, MILESTONES[stage - 1], 0.1)
         inverse_hessian = InverseHessian(posterior, state, prior)
-        effects, costs, converged = _minimise(effects, objective, inverse_hessian, tolerance * reading_count, spec)
+        effects, costs, converged = _minimise(effects, objective, inverse_hessian, tolerance * reading_count, spec, step)
         history.append(pd.DataFrame({"stage": stage, "cost": costs}))
         state = objective.state
         last = stage == len(TOLERANCES) or (stage > 1 and costs[0] - costs[-1] < SETTLED * reading_count)
@@ -66,7 +72,7 @@ def _no_effects(prior: Prior, posterior: LinearisedPosterior) -> Effects:
 
 
 def _minimise(
-    start: Effects, objective: Objective, inverse_hessian: InverseHessian, tolerance: float, spec: Spec
+    start: Effects, objective: Objective, inverse_hessian: InverseHessian, tolerance: float, spec: Spec, step: Callable[[], None]
 ) -> tuple[Effects, list[float], bool]:
     ends = np.cumsum([values.size for values in start.values()])[:-1]
 
@@ -77,6 +83,7 @@ def _minimise(
         return {name: part.reshape(start[name].shape) for name, part in zip(start, np.split(vector, ends), strict=True)}
 
     def evaluate(position: np.ndarray, ceiling: float) -> tuple[float, np.ndarray | None]:
+        step()
         cost, gradient = objective(split(position), ceiling)
         return cost, None if gradient is None else joined(gradient)
 

@@ -1,7 +1,6 @@
 """What the default estimator believes before it reads a sensor. Every scale is relative to the study's own."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from mate.estimators.log_readings import LogReadings
 from mate.model.parameters import known_utility
 from mate.model.state import ModelState
 from mate.routes.demand import reference_demand
-from mate.routes.find import MAX_LISTED_PAIRS
 from mate.routes.loading import RouteSet
 from mate.routes.products import membership
 from mate.spec import Spec
@@ -21,6 +19,7 @@ from mate.study.samples import period_features
 
 LOGIT_SCALE = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
 START_GAP = 1e-3
+MAX_OWN_EFFECTS = 75_000  # pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class Prior:
     state: ModelState  # the reference demand at equilibrium
     given_trips: float  # its total before any rescaling
     trip_length: np.ndarray  # [pair, term]: measures of trip length, by which destination shares may tilt
-    large_pairs: np.ndarray  # those that have effects of their own
+    designs: dict[str, sparse.csr_array]  # by demand effect, the change in each pair's log trips, [pair, item]
     road_type_minutes: np.ndarray  # [link, term], minutes: costs that travellers may add to the roads of a kind
     link_effect_scale: np.ndarray  # [link], minutes: the unit of a link's own effect on route choice
     features: np.ndarray  # [feature, link, period]
@@ -60,7 +59,7 @@ class Prior:
             ModelState.on_bpr_curves(study, routes, trips, theta).assigned(START_GAP),
             trips.sum(),
             trip_length,
-            np.sort(np.argsort(-weight, kind="stable")[:MAX_LISTED_PAIRS]),
+            _designs(routes, len(study.zones), weight, trip_length),
             np.column_stack([distance, classes * free_flow[:, None]]),
             np.sqrt(link_time * (free_flow + 0.1 * link_time)),
             features,
@@ -69,28 +68,6 @@ class Prior:
             classes,
             routes.dominant_pairs(weight),
         )
-
-    @cached_property
-    def designs(self) -> dict[str, sparse.csr_array]:
-        """By demand effect, the change in each pair's log trips, [pair, item]."""
-        return self.designs_of(np.arange(len(self.trip_length)), self.trip_length)
-
-    def designs_of(self, pairs: np.ndarray, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:
-        """The rows of `designs` for these pairs, at their `trip_length`."""
-        routes, zones, large = self.state.routes, len(self.state.study.zones), self.large_pairs
-        ends = routes.origin_zone[large], routes.destination_zone[large]
-        two_way = np.unique(np.minimum(*ends) * zones + np.maximum(*ends), return_inverse=True)[1]
-        own = membership(large, len(routes.origin)).T.tocsr()[pairs]
-        origin = membership(routes.origin[pairs], len(routes.origins))
-        return {
-            "level": membership(np.zeros_like(pairs), 1),
-            "reach": sparse.csr_array(trip_length),
-            "origin_reach": (origin * trip_length[:, :1]).tocsr(),
-            "origin": origin,
-            "destination": membership(routes.destination_zone[pairs], zones),
-            "exchange": own @ membership(two_way, two_way.max() + 1),
-            "pair": own,
-        }
 
     def on(self, routes: RouteSet) -> "Prior":
         """With other routes for the same pairs."""
@@ -102,6 +79,27 @@ class Prior:
         scale = demand_factors(values["flow"], logs)
         state = replace(self.state, values=values | {"od": values["od"] * scale})
         return replace(self, state=state.assigned(START_GAP, values["flow"] * scale))
+
+
+def _designs(routes: RouteSet, zones: int, trips: np.ndarray, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:
+    """Only the largest pairs have effects of their own: those of millions of tiny ones would cancel on every link."""
+    large = np.sort(np.argsort(-trips, kind="stable")[:MAX_OWN_EFFECTS])
+    ends = routes.origin_zone[large], routes.destination_zone[large]
+    two_way = np.unique(np.minimum(*ends) * zones + np.maximum(*ends), return_inverse=True)[1]
+    own = membership(large, len(trips)).T.tocsr()
+    return {
+        "level": membership(np.zeros(len(trips), int), 1),
+        **trip_length_designs(membership(routes.origin, len(routes.origins)), trip_length),
+        "destination": membership(routes.destination_zone, zones),
+        "exchange": own @ membership(two_way, two_way.max() + 1),
+        "pair": own,
+    }
+
+
+def trip_length_designs(origin: sparse.csr_array, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:
+    """With the design of the origins, on which one of them builds."""
+    by_origin = sparse.csr_array((trip_length[:, 0], origin.indices, origin.indptr), origin.shape)
+    return {"reach": sparse.csr_array(trip_length), "origin_reach": by_origin, "origin": origin}
 
 
 def demand_factors(flows: np.ndarray, logs: LogReadings) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.estimators.bayes.prior import Prior
+from mate.estimators.bayes.prior import Prior, trip_length_designs
 from mate.model.state import ModelState
 from mate.routes.products import membership
 
@@ -30,7 +30,9 @@ class Sensitivity:
         self._costs = {"habit": prior.road_type_minutes, "sharpness": (self.time + other)[:, None]}
         totals = np.maximum(routes.by_origin(trips), 1e-300)[:, None]
         mean_length = routes.by_origin(trips[:, None] * prior.trip_length) / totals
-        self._designs = prior.designs_of(pairs, prior.trip_length[pairs] - mean_length[routes.origin[pairs]])
+        self._designs = {name: design[pairs] for name, design in prior.designs.items()}
+        centred = prior.trip_length[pairs] - mean_length[routes.origin[pairs]]
+        self._designs |= trip_length_designs(self._designs["origin"], centred)
         # A sampled pair stands for others too, but its own effects move only itself.
         own_part = sparse.diags_array(trips[pairs] / np.maximum(self.paths.trips, 1e-300))
         self._designs |= {name: own_part @ self._designs[name] for name in ("exchange", "pair")}

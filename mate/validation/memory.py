@@ -1,0 +1,89 @@
+"""How much memory a study will need, judged from its size before any work starts."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from mate.errors import MateError, warn
+from mate.estimators.bayes.posterior import MAX_COUNTS
+from mate.estimators.bayes.sensitivity import MAX_CONGESTED
+from mate.routes.find import needs_bushes, wanted_pairs
+from mate.spec import Spec
+from mate.study import Study
+from mate.validation.workers import job_count, runs_here
+
+GIB = 2**30
+CGROUP = Path("/sys/fs/cgroup")
+CGROUP_FILES = (("memory.max", "memory.stat", "anon"), ("memory/memory.limit_in_bytes", "memory/memory.stat", "rss"))
+
+
+class Need(NamedTuple):
+    """Bytes, beyond what holds the study itself."""
+
+    shared: float
+    each_fit: float
+
+
+def memory_need(study: Study, spec: Spec) -> Need:
+    """The bytes for each item are rounded from measurements, which benchmarks/whole_run.py repeats."""
+    wanted, links, periods = wanted_pairs(study), len(study.links), len(study.periods)
+    pairs, path_length = int(wanted.sum()), 1 + 0.5 * links**0.5
+    if needs_bushes(study, spec):
+        edges = min(0.45 * wanted.any(axis=1).sum() * links, 10 * pairs * path_length)
+        shared, each = 8 * edges + 170 * pairs, (20 + 8 * periods) * edges + (60 + 80 * periods) * pairs
+    else:
+        paths = len(study.paths) or pairs * (6 if spec.congested_paths else spec.paths)
+        entries = sum(map(len, study.paths.links)) if len(study.paths) else paths * path_length
+        shared, each = 30 * entries, 10 * entries + 100 * paths * periods
+    if spec.method == "posterior":
+        counted = study.observations.link[study.observations.flow.notna()].nunique()
+        rows = min(counted, MAX_COUNTS) + min(links, MAX_CONGESTED)
+        each += 5 * rows * links + 100 * rows**2 + (5000 + 1000 * periods) * links
+    else:
+        each += 100 * links * len(study.observations[["date", "period"]].drop_duplicates())
+    return Need(shared, each)
+
+
+def free_memory() -> float:
+    """Bytes that this process and its workers can still take, in a container too."""
+    free = [psutil.virtual_memory().available]
+    for limit, statistics, in_use in CGROUP_FILES:
+        with suppress(OSError, ValueError, KeyError):  # no such files, or "max"
+            used = dict(line.split() for line in (CGROUP / statistics).read_text("ascii").splitlines())[in_use]
+            free.append(int((CGROUP / limit).read_text("ascii")) - int(used))
+    return min(free)
+
+
+def _free_addresses() -> float:
+    """Under `ulimit -v`, which holds for each process alone."""
+    if sys.platform != "linux":
+        return np.inf
+    limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
+    return np.inf if limit == psutil.RLIM_INFINITY else limit - psutil.Process().memory_info().vms
+
+
+def fits_at_once(study: Study, spec: Spec, n_jobs: int | None, fits: int) -> int | None:
+    """`n_jobs`, or as many as the memory holds. A study that cannot be fitted even alone is refused."""
+    if not isinstance(study, Study):
+        raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
+    jobs, need, free = min(job_count(n_jobs), fits), memory_need(study, spec), free_memory()
+    elsewhere = fits > 1 and not runs_here()
+    least, room = need.shared + (0 if elsewhere else need.each_fit), min(free, _free_addresses())
+    if least > room:
+        remedy = "Fit fewer periods at a time, merge zones, close other programs, or use a larger machine"
+        if needs_bushes(study, Spec()) and not needs_bushes(study, spec):
+            remedy = "These settings list every path. Use the default estimator, which at this size does not"
+        raise MateError(
+            f"Too little memory to fit the study: its {len(study.links):,} links, {wanted_pairs(study).sum():,} O-D "
+            f"pairs and {len(study.periods)} period(s) need about {least / GIB:.1f} GiB, and {room / GIB:.1f} GiB are "
+            f"free. {remedy}."
+        )
+    if elsewhere or (possible := int((free - need.shared) // need.each_fit)) >= jobs:
+        return n_jobs
+    if n_jobs is not None and n_jobs > 0:
+        warn(f"Fits run {possible} at a time, not {jobs}: each needs about {need.each_fit / GIB:.1f} GiB of memory.")
+    return possible
