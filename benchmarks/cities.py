@@ -7,7 +7,10 @@ import pandas as pd
 from common import truth_file
 
 import mate
-from mate.synthetic import equilibrium_links, repeat_daily, true_state
+from mate.model.state import ModelState
+from mate.routes.demand import reference_demand
+from mate.routes.find import choose_routes
+from mate.synthetic import repeat_daily
 
 BLOCK_MILES = 0.4
 # By street number: facility type, lanes, capacity per lane, mph.
@@ -22,7 +25,10 @@ def write_city(folder: Path, links: int, pairs: int, samples: int, seed: int = 0
     roads = tables["link"].query("facility_type != 'connector'")
     demand = _gravity(rng, tables["node"].dropna(subset="zone_id"), (roads.capacity * roads.lanes).sum())
     study = mate.read_study(links=tables["link"], nodes=tables["node"], demand=demand, config=tables["config"])
-    truth = equilibrium_links(true_state(study, mate.Spec(seed=seed + 1), [-2.0]), 1e-4).drop(columns="period")
+    routes = choose_routes(study, mate.Spec(seed=seed + 1))
+    trips = reference_demand(study, routes.origin_zone, routes.destination_zone)
+    state = ModelState.on_bpr_curves(study, routes, trips, np.array([-2.0])).assigned(1e-4)
+    truth = study.links[["link_id"]].assign(flow=state.values["flow"][:, 0], travel_time=state.travel_times()[:, 0])
     truth["road"] = ~study.links.connector
     for column, share in {"counted": 0.05, "timed": 0.6}.items():
         truth[column] = truth.road & (rng.random(len(truth)) < share)

@@ -38,11 +38,13 @@ def truth_file(study: Path) -> Path:
 def errors_against(study: Path, estimates: pd.DataFrame) -> dict[str, float]:
     """Against the truth, on the roads without a sensor of that kind."""
     truth = pd.read_csv(truth_file(study))
-    rows = {"flow": truth.road & ~truth.counted, "travel_time": truth.road & ~truth.timed}
+    rows = {"flow": truth.road & ~truth.counted}
     errors = {
-        "flow WAPE": 100 * (estimates.flow - truth.flow).abs()[rows["flow"]].sum() / truth.flow[rows["flow"]].sum(),
-        "time MAPE": 100 * (estimates.travel_time / truth.travel_time - 1).abs()[rows["travel_time"]].mean(),
+        "flow WAPE": 100 * (estimates.flow - truth.flow).abs()[rows["flow"]].sum() / truth.flow[rows["flow"]].sum()
     }
+    if "timed" in truth:
+        rows["travel_time"] = truth.road & ~truth.timed
+        errors["time MAPE"] = 100 * (estimates.travel_time / truth.travel_time - 1).abs()[rows["travel_time"]].mean()
     for source in rows if "flow_low" in estimates else ():
         inside = truth[source].between(estimates[f"{source}_low"], estimates[f"{source}_high"])
         errors[f"{source.removeprefix('travel_')} coverage"] = 100 * inside[rows[source]].mean()

@@ -2,6 +2,7 @@
 
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,9 @@ import pandas as pd
 from common import public_study, report, truth_file
 
 import mate
-from mate.estimators.bayes.prior import LOGIT_SCALE
-from mate.model.equilibrium import solve_equilibrium
-from mate.routes.graph import ZoneGraph
-from mate.synthetic import true_state
+from mate.estimators.fitting import PreparedNetwork
+from mate.model.equilibrium import relative_gap
+from mate.routes.bushes import THREADS
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
@@ -20,11 +20,10 @@ from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 
-def with_mate(study: mate.Study) -> tuple[np.ndarray, float]:
-    zones = [study.zones.get_indexer(study.demand[end]) for end in ("o_zone_id", "d_zone_id")]
-    skim = ZoneGraph(study).skim(study.links.free_flow_time.to_numpy())
-    theta = -LOGIT_SCALE / np.average(skim[*zones], weights=study.demand.volume)
-    return solve_equilibrium(true_state(study, mate.Spec(), [theta]).periods()[0], 1e-6)
+def with_mate(study: mate.Study, gap: float = 1e-6) -> tuple[np.ndarray, float]:
+    state = PreparedNetwork.of(study, mate.Spec()).prior.state
+    state = state.at_equilibrium(gap, near=state.values["flow"])
+    return state.values["flow"][:, 0], relative_gap(state.loaded_flows(), state.values["flow"])[0]
 
 
 def with_aequilibrae(study: mate.Study, gap: float = 1e-4) -> tuple[np.ndarray, float]:
@@ -49,7 +48,7 @@ def with_aequilibrae(study: mate.Study, gap: float = 1e-4) -> tuple[np.ndarray, 
     assignment.set_capacity_field("capacity")
     assignment.set_time_field("time")
     assignment.set_algorithm("bfw")
-    assignment.set_cores(1)
+    assignment.set_cores(THREADS)
     assignment.max_iter, assignment.rgap_target = 1000, gap
     assignment.execute()
     flow = assignment.results().PCE_tot.reindex(links.index + 1).fillna(0.0).to_numpy()
@@ -62,6 +61,7 @@ def compare(folder: Path) -> dict[str, dict[str, float]]:
     study = mate.read_study(folder, demand=published if published.exists() else None)
     truth = pd.read_csv(truth_file(folder)).flow.to_numpy()
     rows, flows = {}, []
+    with_mate(study)  # the first call loads the compiled code, as AequilibraE's import does
     for name, solve in {"AequilibraE": with_aequilibrae, "MaTE": with_mate}.items():
         start = time.perf_counter()
         flow, gap = solve(study)
@@ -70,12 +70,35 @@ def compare(folder: Path) -> dict[str, dict[str, float]]:
             "s": time.perf_counter() - start,
             "own gap": gap,
             "published demand": float(published.exists()),
-            "% from published": 100 * np.abs(flow - truth).sum() / truth.sum(),
-            "% from AequilibraE": 100 * np.abs(flow - flows[0]).sum() / flows[0].sum(),
+            "% from published": percent_from(truth, flow),
+            "% from AequilibraE": percent_from(flows[0], flow),
         }
     return rows
+
+
+def beside_a_fit(folder: Path) -> dict[str, dict[str, float]]:
+    """A whole calibration, and one assignment of the trips that it estimates."""
+    study, start = mate.read_study(folder, drop_unreachable=True), time.perf_counter()
+    fit = mate.fit(study, progress=False)
+    fitted, start = time.perf_counter() - start, time.perf_counter()
+    flow, gap = with_aequilibrae(replace(study, demand=fit.demand))
+    assigned, truth = time.perf_counter() - start, pd.read_csv(truth_file(folder)).flow
+    return {
+        f"{folder.name}, AequilibraE": {"s": assigned, "own gap": gap, "% from published": percent_from(truth, flow)},
+        f"{folder.name}, MaTE's whole fit": {
+            "s": fitted,
+            "% from published": percent_from(truth, fit.estimates.flow),
+            "% from AequilibraE": percent_from(flow, fit.estimates.flow),
+        },
+    }
+
+
+def percent_from(reference: np.ndarray, flow: np.ndarray) -> float:
+    return 100 * np.abs(flow - reference).sum() / reference.sum()
 
 
 if __name__ == "__main__":
     if folders := list(filter(None, map(public_study, ("anaheim", "chicago-sketch")))):
         report("equilibrium", {name: row for folder in folders for name, row in compare(folder).items()})
+    if folder := public_study("chicago-regional"):
+        report("fit-beside-assignment", beside_a_fit(folder))

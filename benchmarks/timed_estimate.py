@@ -22,7 +22,7 @@ def clocked(phase: str, function: Callable) -> Callable:
     return wrapper
 
 
-def main(folder: str, out: str) -> None:
+def main(folder: str, out: str, folds: str) -> None:
     import mate
 
     api, results = clocked("import", lambda: [import_module(f"mate.{name}") for name in ("api", "export.results")])()
@@ -36,7 +36,7 @@ def main(folder: str, out: str) -> None:
     api.PreparedNetwork.of = clocked("paths", api.PreparedNetwork.of)
     results.write_results = clocked("export", results.write_results)
     mate.read_study = clocked("reading", mate.read_study)
-    sys.argv[1:] = ["estimate", folder, "--out", out]
+    sys.argv[1:] = ["estimate", folder, "--out", out, "--folds", folds, "--drop-unreachable"]
     with redirect_stdout(StringIO()):
         runpy.run_module("mate", run_name="__main__")
 

@@ -12,19 +12,28 @@ import pandas as pd
 import psutil
 from cities import write_city
 from common import ROOT, WORK, errors_against, fresno_study, public_study, report, truth_file
+from joblib import cpu_count
 
+import mate
 from mate.paper.sioux_falls import write_simulation
 from mate.synthetic import simulate_sioux_falls
+from mate.validation.memory import GIB, memory_need
 
 GENERATED = {
     "town": (1_000, 3_000, 5),
     "town-links-x10": (10_000, 3_000, 5),
     "town-pairs-x10": (1_000, 30_000, 5),
     "town-samples-x10": (1_000, 3_000, 50),
-    "metropolis": (30_000, 300_000, 5),
+    "region": (5_000, 100_000, 5),
+    "region-links-x10": (50_000, 100_000, 5),
+    "region-pairs-x10": (5_000, 1_000_000, 5),
+    "most-links": (250_000, 100_000, 1),
+    "most-pairs": (15_000, 9_990_000, 1),
 }
+ALONE = "-alone"  # after a name: without folds
 PHASES = ["import", "reading", "paths", "fit", "validation", "export"]
-STUDIES = ["sioux-falls", "paper-2020", "measured-2020", "anaheim", "chicago-sketch", *GENERATED]
+STUDIES = ["sioux-falls", "paper-2020", "measured-2020", "anaheim", "chicago-sketch", "chicago-regional"]
+STUDIES += ["chicago-regional" + ALONE, *(name if name.startswith("town") else name + ALONE for name in GENERATED)]
 
 
 def folder_of(name: str) -> Path | None:
@@ -63,9 +72,9 @@ def watch(*arguments: object) -> tuple[list[str], float, pd.Series]:
     return list(process.stdout), time.time() - start, pd.Series(used)
 
 
-def measure(folder: Path) -> dict[str, dict[str, float]]:
+def measure(folder: Path, folds: int) -> dict[str, dict[str, float]]:
     psutil.cpu_times_percent()
-    lines, whole, memory = watch(ROOT / "benchmarks" / "timed_estimate.py", folder, WORK / "results")
+    lines, whole, memory = watch(ROOT / "benchmarks" / "timed_estimate.py", folder, WORK / "results", folds)
     spans, stolen = pd.DataFrame(map(json.loads, lines)), getattr(psutil.cpu_times_percent(), "steal", 0.0)
     seconds = (spans.end - spans.start).groupby(spans.phase).sum()[PHASES]
     # The fit runs beside the folds, so validation is the time that they add to it.
@@ -74,6 +83,9 @@ def measure(folder: Path) -> dict[str, dict[str, float]]:
         "seconds": {**seconds, "whole": whole, "% stolen": stolen},
         "GiB": {phase: memory[:end].max() for phase, end in spans.groupby("phase").end.max()[PHASES].items()},
     }
+    study = mate.read_study(folder, drop_unreachable=True)
+    need = memory_need(study, mate.Spec())
+    result["GiB"]["reckoned"] = result["GiB"]["reading"] + (need.shared + min(folds + 1, cpu_count()) * need.each_fit) / GIB
     if truth_file(folder).exists():
         result["errors"] = errors_against(folder, pd.read_csv(WORK / "results" / "estimates.csv"))
     return result
@@ -84,8 +96,8 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", help=f"to measure again, of {', '.join(STUDIES)}; by default all")
     names = parser.parse_args().studies
     for name in names or STUDIES:
-        if folder := folder_of(name):
-            (WORK / f"{name}.json").write_text(json.dumps(measure(folder)), "utf-8")
+        if folder := folder_of(name.removesuffix(ALONE)):
+            (WORK / f"{name}.json").write_text(json.dumps(measure(folder, 0 if name.endswith(ALONE) else 5)), "utf-8")
     results = {name: json.loads(path.read_bytes()) for name in STUDIES if (path := WORK / f"{name}.json").exists()}
     for part in ("seconds", "GiB", "errors"):
         report(f"estimate-{part.lower()}", {name: result[part] for name, result in results.items() if part in result})

@@ -1,6 +1,8 @@
 """The command line: `mate-traffic`, or `python -m mate`."""
 
 import argparse
+import atexit
+import gc
 import sys
 import warnings
 from dataclasses import fields
@@ -53,6 +55,9 @@ def check(folder: str, options: dict[str, object]) -> int:
 @command
 def main(arguments: list[str] | None = None) -> int:
     args = parser().parse_args(arguments)
+    # Collecting garbage takes a quarter of the time of the imports, and most of that of the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("always", MateWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)

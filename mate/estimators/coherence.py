@@ -15,6 +15,7 @@ LEAST_SAY = 0.1  # the share of that weight which counts keep where the model ne
 ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
 OUTLIER = 3.0  # standard deviations
 FOLDS = 2
+NEGLIGIBLE_WEIGHT = 0.01  # of the correction: the estimates of single links are then all but a loading themselves
 DEPARTURES = np.linspace(0, 1, 5)
 
 
@@ -48,7 +49,7 @@ def coherent_flows(
 
     if correction.mean_beats_model:  # then the counts have little to do with the network
         departure = 1.0
-    elif correction.weight:
+    elif correction.weight > NEGLIGIBLE_WEIGHT:
         free = logs.from_log(held_out.mean[logs.links])
         conserving, fold = free.copy(), np.unique(logs.sensor, return_inverse=True)[1] % FOLDS
         for hidden in fold == np.arange(FOLDS)[:, None]:

@@ -1,8 +1,10 @@
 """Readings on the scale on which errors are judged: log(value + floor)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from mate.study.sensors import Readings
 
@@ -41,11 +43,15 @@ class LogReadings:
         return self.value - self.to_log(values[self.links])
 
     def sensor_errors(self, values: np.ndarray) -> np.ndarray:
-        """[sensor]: the mean absolute error, in logs, of these values, [observed link, period]."""
+        """[..., sensor]: the mean absolute error, in logs, of these values, [..., observed link, period]."""
         floor = JUDGING_FLOORS * self.floor
-        errors = np.nanmean(np.abs(np.log((values + floor) / (self.from_log(self.value) + floor))), axis=1)
+        errors = np.nanmean(np.abs(np.log((values + floor) / (self.from_log(self.value) + floor))), axis=-1)
+        return errors @ self._sensor_means
+
+    @cached_property
+    def _sensor_means(self) -> sparse.csr_array:
         _, sensor, links = np.unique(self.sensor, return_inverse=True, return_counts=True)
-        return np.bincount(sensor, errors) / links
+        return sparse.csr_array((1 / links[sensor], (np.arange(len(sensor)), sensor)))
 
     @property
     def sensor_count(self) -> int:

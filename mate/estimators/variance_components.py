@@ -37,7 +37,8 @@ def fit_variance_components(
     """
     variances, inflation = dict(start), np.zeros(len(noise))
     order = np.argsort(sensor, kind="stable")
-    groups = [rows for rows in np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1) if len(rows) > 1]
+    sizes = np.repeat(*[np.unique(sensor, return_counts=True)[1]] * 2)
+    groups = [order[sizes == size].reshape(-1, size) for size in np.unique(sizes[sizes > 1])]
     remaining, screened = ROUNDS - 1, not robust
     while True:
         own = noise + inflation + sum(variances[name] * kernel for name, kernel in kernels.items() if kernel.ndim == 1)
@@ -87,7 +88,7 @@ def _inverse(covariance: np.ndarray) -> np.ndarray:
 def _leave_out(precision: np.ndarray, weights: np.ndarray, groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     variance = 1 / precision.diagonal()
     error = variance[:, None] * weights
-    for rows in groups:
-        covariance = np.linalg.inv(precision[np.ix_(rows, rows)])
-        error[rows], variance[rows] = covariance @ weights[rows], covariance.diagonal()
+    for rows in groups:  # [sensor, row], of the sensors that have as many rows
+        covariance = np.linalg.inv(precision[rows[:, :, None], rows[:, None, :]])
+        error[rows], variance[rows] = covariance @ weights[rows], covariance.diagonal(axis1=1, axis2=2)
     return error, variance

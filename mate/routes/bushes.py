@@ -19,9 +19,9 @@ from mate.routes.loading import Loading, RouteSet, Travellers
 from mate.routes.products import offsets, random_keys
 from mate.study import Study
 
-BLOCK_EDGES, MAX_BLOCKS = 100_000, 32
-SAMPLED_PAIRS = 30_000, 100_000  # the fewest and the most; between them, SAMPLED_PER_LINK
-SAMPLED_PER_LINK = 2.5
+BLOCK_EDGES, MAX_BLOCKS = 500_000, 32
+SAMPLED_PAIRS = 10_000, 100_000  # the fewest and the most; between them, SAMPLED_PER_LINK
+SAMPLED_PER_LINK = 4
 DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
 KEPT_SHARE = 0.05
 LEAST_SHARE = 1e-15

@@ -8,7 +8,7 @@ from mate.routes.loading import RouteSet
 from mate.study import Study
 
 BALANCING_ROUNDS = 20
-LEAST_DECAY = 0.0
+LEAST_DECAY = 0.1  # per minute: a larger region has more places to go to, but its trips are hardly longer
 
 
 def pair_keys(study: Study, table: pd.DataFrame) -> np.ndarray:

@@ -13,6 +13,7 @@ from mate.study import Study
 
 NEGLECTED_SHARE = 0.02
 LEAST_TRIPS = 1e-200
+FEW_ENTRIES = 30_000  # of D; with fewer, a product costs less than the calls for its factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,13 @@ class Routes(RouteSet):
         return factorise(self.starts, self.links, self.link_count)
 
     @cached_property
-    def _operators(self) -> dict[str, list[sparse.coo_array]]:
+    def _operators(self) -> dict[str, list[sparse.sparray]]:
+        pairs = membership(self.pair, len(self.origin_zone))
+        if len(self.links) < FEW_ENTRIES:
+            whole = ones_at(self.starts, self.links, self.link_count)
+            return {"D'": [whole], "D": [whole.T.tocsr()], "M": [pairs.T]}
         # Rows have few entries, and then SciPy's one loop over coordinates beats its loops over rows by a third.
-        factors, pairs = [f.tocoo(copy=False) for f in self.factors], membership(self.pair, len(self.origin_zone))
+        factors = [factor.tocoo(copy=False) for factor in self.factors]
         return {"D'": factors, "D": [factor.T for factor in reversed(factors)], "M": [pairs.tocoo().T]}
 
     def along_paths(self, link_values: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from mate.model.state import ModelState
 from mate.routes.products import membership
 
 MAX_CONGESTED = 500
-MAX_DOUBLES = 10**7  # a larger Jacobian is held in single precision, for half the time and memory
+MAX_DOUBLES = 2 * 10**6  # a larger Jacobian is held in single precision, for half the time and memory
 MIN_ELASTICITY = 0.02  # of time in flow; under it a link counts as uncongested
 
 

@@ -106,7 +106,7 @@ def _mean_of_others(logs: LogReadings, level: np.ndarray, link_count: int) -> np
 def _stacking_weights(logs: LogReadings, candidates: np.ndarray, rivals: int, needs_clear_gain: bool) -> np.ndarray:
     """The mean of all mixtures, each as likely as its held-out errors: with few sensors the best is best by luck."""
     mixtures = np.array([w for w in product(range(PARTS + 1), repeat=len(candidates)) if sum(w) == PARTS]) / PARTS
-    errors = np.array([logs.sensor_errors(np.tensordot(mixture, candidates, 1)) for mixture in mixtures])
+    errors = logs.sensor_errors(np.tensordot(mixtures, candidates, 1))
     loss, sensors = errors.mean(axis=1) + TINY, errors.shape[1]
     if needs_clear_gain and not is_clear(errors[-1] - errors[loss.argmin()]):  # the last mixture is the model alone
         return mixtures[-1]

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.variance_components import fit_variance_components
 
-LINKS_AT_ONCE = 2000
+CELLS_AT_ONCE = 50_000  # of a kernel: few enough to stay in the processor's cache
 LENGTH_SCALES = (0.02, 0.1, 0.5)  # as shares of the spread of the sensors on the map
 
 
@@ -18,6 +18,7 @@ class Likeness:
     def __init__(self, neighbours: Neighbours, regressors: np.ndarray, links: np.ndarray) -> None:
         attributes = neighbours.attributes
         self.neighbours, self.regressors, self.links = neighbours, regressors, links
+        self.same_road = neighbours.along_road[links].T.tocsr()
         self.road = standardised(attributes.road, links)
         self.places = attributes.middle / (np.linalg.norm(attributes.middle[links].std(axis=0)) or 1.0)
 
@@ -33,19 +34,19 @@ class Likeness:
         for number, column in enumerate(self.regressors.T):
             yield f"regressor {number}", np.outer(column[rows], column[links])
         yield "alike", np.exp(-cdist(road[rows], road[links]) / np.sqrt(road.shape[1]))
-        yield "same road", (along[rows] @ along[links].T).toarray()
+        yield "same road", (along[rows] @ self.same_road).toarray()
         if self.neighbours.attributes.located:
             distance = cdist(self.places[rows], self.places[links])
-            facing = (1 + heading[rows] @ heading[links].T) / 2
-            speed = np.exp(-np.abs(road[rows, 2, None] - road[links, 2]))
+            facing = ((1 + heading[rows] @ heading[links].T) / 2) ** 2
+            speed_gap = np.abs(road[rows, 2, None] - road[links, 2])
             for length_scale in LENGTH_SCALES:
-                near = np.exp(-distance / length_scale)
-                yield f"near {length_scale}", near * speed
-                yield f"facing {length_scale}", near * speed * facing**2
+                near = np.exp(distance / -length_scale - speed_gap)
+                yield f"near {length_scale}", near
+                yield f"facing {length_scale}", near * facing
 
     def on_every_link(self, variances: dict[str, float], weights: np.ndarray) -> np.ndarray:
         """The sum of variance x kernel, times the observed links' weights."""
-        chunks = np.array_split(np.arange(len(self.road)), 1 + len(self.road) // LINKS_AT_ONCE)
+        chunks = np.array_split(np.arange(len(self.road)), 1 + len(self.road) * len(self.links) // CELLS_AT_ONCE)
         return np.concatenate([sum(variances[name] * (k @ weights) for name, k in self.kernels(c)) for c in chunks])
 
 

@@ -6,6 +6,7 @@ import gzip
 import io
 import re
 from collections.abc import Callable
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -77,6 +78,7 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
         separator: [next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)) for line in top]
         for separator in SEPARATORS
     }
+    is_known = cache(is_known)
     found = {separator: find_header(rows, is_known) for separator, rows in splits.items()}
 
     def fit(separator: str) -> tuple[int, int, int]:
