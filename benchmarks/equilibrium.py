@@ -10,9 +10,10 @@ import pandas as pd
 from common import public_study, report, truth_file
 
 import mate
-from mate.estimators.fitting import PreparedNetwork
+from mate.estimators.bayes.prior import Prior
 from mate.model.equilibrium import relative_gap
 from mate.routes.bushes import THREADS
+from mate.routes.find import choose_routes
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
@@ -21,7 +22,7 @@ from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 
 def with_mate(study: mate.Study, gap: float = 1e-6) -> tuple[np.ndarray, float]:
-    state = PreparedNetwork.of(study, mate.Spec()).prior.state
+    state = Prior.of(study, choose_routes(study, mate.Spec()), mate.Spec()).state
     state = state.at_equilibrium(gap, near=state.values["flow"])
     return state.values["flow"][:, 0], relative_gap(state.loaded_flows(), state.values["flow"])[0]
 

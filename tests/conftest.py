@@ -33,6 +33,18 @@ def city_fit(city):
 
 
 @pytest.fixture
+def on_bushes(monkeypatch):
+    """Every study counts as one with too many pairs to list their paths."""
+    monkeypatch.setattr("mate.routes.find.MAX_LISTED_PAIRS", 0)
+
+
+@pytest.fixture(params=["paths", "bushes"])
+def either_routes(request):
+    if request.param == "bushes":
+        request.getfixturevalue("on_bushes")
+
+
+@pytest.fixture
 def town():
     """A two-way street running east, then a bent one-way street running north."""
     links = pd.DataFrame(

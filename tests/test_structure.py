@@ -9,7 +9,7 @@ from importlib import import_module
 import pytest
 from imports import MODULES, PACKAGE, imports_of, loaded_by
 
-HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "papermill", "jinja2"}
+HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "numba", "papermill", "jinja2"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

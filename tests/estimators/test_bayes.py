@@ -30,11 +30,10 @@ def posterior_of_two_periods(city, request):
     return prior, LinearisedPosterior(prior.state, None, prior, logs, spec)
 
 
-def test_the_gradient_through_the_equilibrium_against_finite_differences(posterior_of_two_periods, monkeypatch):
+def test_the_gradient_through_the_equilibrium_against_finite_differences(either_routes, posterior_of_two_periods):
     prior, posterior = posterior_of_two_periods
-    monkeypatch.setattr(objective, "GAP", 1e-12)
-    monkeypatch.setattr(objective, "ADJOINT_TOLERANCE", 1e-10)
     cost, rng = objective.Objective(prior, posterior, prior.state, robust=True), np.random.default_rng(0)
+    cost.gap, cost.adjoint_tolerance = 1e-12, 1e-6
     cost.reduced = None  # its short cuts trade exactness for speed
 
     def random_like(effect):
@@ -58,8 +57,8 @@ def test_the_written_out_gradient_is_that_of_the_paper_s_graph(posterior_of_two_
     effects["sharpness"] += sharpness
     model, flow = ModelAtEffects(prior, effects), prior.state.values["flow"]
     d_loading, d_time = rng.normal(size=(2, *flow.shape))
-    shares = np.column_stack([period.shares(column) for period, column in zip(model.periods, flow.T, strict=True)])
-    gradient = model.gradient(flow, shares, d_loading, d_time)
+    loadings = [period.loading(column) for period, column in zip(model.periods, flow.T, strict=True)]
+    gradient = model.gradient(flow, loadings, d_loading, d_time)
 
     network = NetworkTensors.of(prior.state.study, prior.state.routes)
     values = {name: floats(value) for name, value in model.values.items()}

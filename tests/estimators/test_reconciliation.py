@@ -5,8 +5,9 @@ from scipy.optimize import minimize
 from scipy.special import kl_div
 
 import mate
-from mate.estimators.reconciliation import LinkTargets, at_path_flows, closest_path_flows
+from mate.estimators.reconciliation import LinkTargets, at_loadings, closest_loading
 from mate.routes.find import find_routes
+from mate.routes.incidence import PathLoading
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -20,19 +21,20 @@ def test_path_flows_cost_as_little_as_a_general_solver_s(seed):
         return targets.weight @ misses + kl_div(path_flow, start).sum()
 
     least = minimize(lambda logs: cost(np.exp(logs)), np.log(start)).fun
-    assert cost(closest_path_flows(routes, start, targets)) == pytest.approx(least, rel=0.01) != cost(start)
+    closest = closest_loading(PathLoading(routes, start), targets)
+    assert cost(closest.path_flow) == pytest.approx(least, rel=0.01) != cost(start)
 
 
 def test_a_target_lifts_a_link_that_starts_empty():
     routes = find_routes(toy(), mate.Spec.paper())
     on_link = np.arange(routes.link_count) == 3
     start = np.where(routes.along_paths(1.0 * on_link) > 0, 0, 50.0)
-    path_flow = closest_path_flows(routes, start, LinkTargets(40.0 * on_link, 1000.0 * on_link, 5.0))
-    assert routes.onto_links(path_flow)[3] == pytest.approx(40, rel=0.05)
+    closest = closest_loading(PathLoading(routes, start), LinkTargets(40.0 * on_link, 1000.0 * on_link, 5.0))
+    assert closest.flow[3] == pytest.approx(40, rel=0.05)
 
 
 def test_any_path_flows_become_an_equilibrium(city_fit):
     state = city_fit._state
-    path_flow = state.path_flows() * np.random.default_rng(0).lognormal(0, 0.5, (len(state.routes.pair), 1))
-    solved = at_path_flows(state, path_flow).at_equilibrium(1e-10)
-    np.testing.assert_allclose(solved.path_flows(), path_flow, atol=1e-5)
+    path_flow = state.mean_loading().path_flow * np.random.default_rng(0).lognormal(0, 0.5, len(state.routes.pair))
+    solved = at_loadings(state, [PathLoading(state.routes, path_flow)]).at_equilibrium(1e-10)
+    np.testing.assert_allclose(solved.mean_loading().path_flow, path_flow, atol=1e-5)

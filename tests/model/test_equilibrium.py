@@ -34,8 +34,8 @@ def test_the_equilibrium_matches_the_authors_samples(public_data):
         assert (difference - difference.mean()).abs().mean() < 10
 
 
-@pytest.mark.parametrize("trips", [50, 300, 1500])
-@pytest.mark.parametrize("theta", [-0.2, -5.0])
+@pytest.mark.parametrize("trips", [50, 300, 1500, 6000])
+@pytest.mark.parametrize("theta", [-0.2, -5.0, -50.0])
 def test_the_solver_reaches_its_gap_under_heavy_congestion(trips, theta):
     period = true_state(mate.read_study(**grid_tables(trips=trips)), mate.Spec.paper(paths=5), [theta, 0.0]).periods()[
         0

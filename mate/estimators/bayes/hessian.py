@@ -21,6 +21,10 @@ class InverseHessian:
         # Times also steer routes, and through them the counts.
         ridge = len(posterior.links) * np.eye(len(widths))
         self.performance = np.linalg.inv(design.T @ (weight[:, None] * design) + np.diag(widths**-2) + ridge)
+        if not len(times.links):  # counts alone cannot tell slower roads from sharper choices, so no step goes there
+            names = np.repeat(list(self.slopes), [slope.shape[1] for slope in self.slopes.values()])
+            free = ~np.isin(names, ("free_flow", "class_free_flow"))
+            self.performance *= np.outer(free, free)
 
     def solve(self, gradient: Effects) -> Effects:
         posterior = self.posterior
