@@ -3,11 +3,13 @@
 import os
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import public_study, report, truth_file
+from common import WORK, public_study, report, truth_file
+from whole_run import ALONE, remeasure
 
 import mate
 from mate.estimators.bayes.prior import Prior
@@ -21,9 +23,10 @@ from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 
-def with_mate(study: mate.Study, gap: float = 1e-6) -> tuple[np.ndarray, float]:
+def with_mate(study: mate.Study, sharpness: float = 1.0) -> tuple[np.ndarray, float]:
     state = Prior.of(study, choose_routes(study, mate.Spec()), mate.Spec()).state
-    state = state.at_equilibrium(gap, near=state.values["flow"])
+    state = replace(state, values=state.values | {"theta": sharpness * state.values["theta"]})
+    state = state.at_equilibrium(1e-6, near=state.values["flow"])
     return state.values["flow"][:, 0], relative_gap(state.loaded_flows(), state.values["flow"])[0]
 
 
@@ -63,7 +66,8 @@ def compare(folder: Path) -> dict[str, dict[str, float]]:
     truth = pd.read_csv(truth_file(folder)).flow.to_numpy()
     rows, flows = {}, []
     with_mate(study)  # the first call loads the compiled code, as AequilibraE's import does
-    for name, solve in {"AequilibraE": with_aequilibrae, "MaTE": with_mate}.items():
+    solvers = {"AequilibraE": with_aequilibrae, "MaTE": with_mate, "MaTE, sharper": partial(with_mate, sharpness=2)}
+    for name, solve in solvers.items():
         start = time.perf_counter()
         flow, gap = solve(study)
         flows.append(flow)
@@ -79,15 +83,15 @@ def compare(folder: Path) -> dict[str, dict[str, float]]:
 
 def beside_a_fit(folder: Path) -> dict[str, dict[str, float]]:
     """A whole calibration, and one assignment of the trips that it estimates."""
-    study, start = mate.read_study(folder, drop_unreachable=True), time.perf_counter()
-    fit = mate.fit(study, progress=False)
-    fitted, start = time.perf_counter() - start, time.perf_counter()
+    estimate, name = remeasure(folder.name + ALONE), folder.name
+    study = mate.read_study(folder, drop_unreachable=True)
+    fit, start = mate.load(WORK / "results" / "model.mate"), time.perf_counter()
     flow, gap = with_aequilibrae(replace(study, demand=fit.demand))
-    assigned, truth = time.perf_counter() - start, pd.read_csv(truth_file(folder)).flow
+    seconds, truth = time.perf_counter() - start, pd.read_csv(truth_file(folder)).flow
     return {
-        f"{folder.name}, AequilibraE": {"s": assigned, "own gap": gap, "% from published": percent_from(truth, flow)},
-        f"{folder.name}, MaTE's whole fit": {
-            "s": fitted,
+        f"{name}, AequilibraE": {"s": seconds, "own gap": gap, "% from published": percent_from(truth, flow)},
+        f"{name}, MaTE's whole command": {
+            "s": estimate["seconds"]["whole"],
             "% from published": percent_from(truth, fit.estimates.flow),
             "% from AequilibraE": percent_from(flow, fit.estimates.flow),
         },

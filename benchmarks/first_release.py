@@ -14,7 +14,8 @@ TURNS = {"sioux-falls": 3, "chicago-sketch": 2}
 
 if __name__ == "__main__":
     archive = subprocess.check_output(["git", "archive", RELEASE, "mate"], cwd=ROOT)
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(WORK / RELEASE, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(WORK / RELEASE, filter="data")
     rows = {}
     for name, turns in TURNS.items():
         if not (folder := folder_of(name)):

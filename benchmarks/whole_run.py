@@ -85,9 +85,19 @@ def measure(folder: Path, folds: int) -> dict[str, dict[str, float]]:
     }
     study = mate.read_study(folder, drop_unreachable=True)
     need = memory_need(study, mate.Spec())
-    result["GiB"]["reckoned"] = result["GiB"]["reading"] + (need.shared + min(folds + 1, cpu_count()) * need.each_fit) / GIB
+    result["GiB"]["reckoned"] = (
+        result["GiB"]["reading"] + (need.shared + min(folds + 1, cpu_count()) * need.each_fit) / GIB
+    )
     if truth_file(folder).exists():
         result["errors"] = errors_against(folder, pd.read_csv(WORK / "results" / "estimates.csv"))
+    return result
+
+
+def remeasure(name: str) -> dict[str, dict[str, float]]:
+    if not (folder := folder_of(name.removesuffix(ALONE))):
+        return {}
+    result = measure(folder, 0 if name.endswith(ALONE) else 5)
+    (WORK / f"{name}.json").write_text(json.dumps(result), "utf-8")
     return result
 
 
@@ -96,8 +106,7 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", help=f"to measure again, of {', '.join(STUDIES)}; by default all")
     names = parser.parse_args().studies
     for name in names or STUDIES:
-        if folder := folder_of(name.removesuffix(ALONE)):
-            (WORK / f"{name}.json").write_text(json.dumps(measure(folder, 0 if name.endswith(ALONE) else 5)), "utf-8")
+        remeasure(name)
     results = {name: json.loads(path.read_bytes()) for name in STUDIES if (path := WORK / f"{name}.json").exists()}
     for part in ("seconds", "GiB", "errors"):
         report(f"estimate-{part.lower()}", {name: result[part] for name, result in results.items() if part in result})

@@ -110,7 +110,7 @@ def repeat_daily(rows: pd.DataFrame, days: int) -> pd.DataFrame:
 
 
 def path_table(state: ModelState) -> pd.DataFrame:
-    routes = state.routes
+    routes = state.listed_routes
     sequences = np.split(state.study.links.link_id.to_numpy()[routes.links], routes.starts[1:-1])
     ends = routes.zone_ids(state.study).take(routes.pair).reset_index(drop=True)
     return ends.assign(link_sequence=[";".join(sequence) for sequence in sequences])

@@ -1,7 +1,6 @@
 """Estimates for new samples, from a fitted model."""
 
 from dataclasses import replace
-from typing import cast
 
 from mate.analysis.scenario import pivot_point
 from mate.errors import MateError, warn
@@ -9,7 +8,6 @@ from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimates_table, ga
 from mate.model.equilibrium import relative_gap
 from mate.model.parameters import Parameter
 from mate.model.state import ModelState
-from mate.routes.incidence import Routes
 from mate.spec import Spec
 from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.samples import feature_names
@@ -39,7 +37,7 @@ def forecast(fitted: Result, study: Study) -> Result:
     rate = fitted.spec.learning_rates.get("flow", fitted.spec.learning_rate)
     kept = {name: getattr(fitted.spec, name) for name in ("batch_size", "seed", "round_gradients")}
     spec = replace(spec, learning_rate=rate, **kept)
-    result = train(study, cast(Routes, state.routes), spec, {name: Parameter(value) for name, value in state.values.items()})
+    result = train(study, state.listed_routes, spec, {name: Parameter(value) for name, value in state.values.items()})
     if (reached := result.history.gap.iloc[-1]) > target:
         warn(f"Inference reached a relative gap of {reached:.2g}, not the training gap of {target:.2g}.")
     return replace(result, spec=fitted.spec)

@@ -204,7 +204,9 @@ class Trainer:
         return pd.DataFrame(history).rename_axis("epoch").reset_index()
 
 
-def train(study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parameter], progress: Progress | None = None) -> Result:
+def train(
+    study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parameter], progress: Progress | None = None
+) -> Result:
     """Train the paper's model from these parameters. A period's estimate is the mean over its samples."""
     trainer = Trainer(study, routes, spec, parameters)
     history = trainer.train(progress or Progress())

@@ -24,7 +24,13 @@ SURPRISING_FACTOR = 2.5
 
 
 def estimate_default(
-    study: Study, counts: Readings, logs: dict[str, LogReadings], prior: Prior, neighbours: Neighbours, spec: Spec, progress: Progress
+    study: Study,
+    counts: Readings,
+    logs: dict[str, LogReadings],
+    prior: Prior,
+    neighbours: Neighbours,
+    spec: Spec,
+    progress: Progress,
 ) -> Result:
     """From a prior that has been rescaled to the counts."""
     calibration = calibrate(prior, logs, spec, progress)

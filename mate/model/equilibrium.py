@@ -11,10 +11,10 @@ from mate.errors import warn
 from mate.routes.loading import Loading, RouteSet, Travellers
 
 NEWTON_STEPS = 30
-STAGE_GAP = 0.005
 MAX_KRYLOV, REDUCED_KRYLOV = 200, 25
 STEP_TOLERANCE = 0.1
-BENDS = 30
+STAGE_GAP = 0.005
+BENDS = 30  # iterations, at most, of finding the flow that has a given time
 RADIUS = 2.0  # how far a link's utility may move in the first step
 WIDENING, NARROWING = 2.0, 0.8  # of a link's last move, for the next: if it fell short, and if it overshot
 
@@ -126,7 +126,7 @@ class Jacobian:
         return flow
 
     def _respond(self, utility_change: np.ndarray) -> np.ndarray:
-        """Section 3.7: dF/du; with `damping`, as if so many more vehicles would leave a link for each unit of disutility."""
+        """Section 3.7: dF/du; as if `damping` more vehicles would leave a link for each unit of disutility."""
         return self._loading.response(utility_change) + self._damping * utility_change
 
     def solve(self, target: np.ndarray, tolerance: float, transposed: bool = False) -> np.ndarray:
@@ -165,14 +165,14 @@ def solve_equilibrium(
     and sharpens their choices in stages, each starting from the last one's flows.
     """
     empty = np.zeros(period.routes.link_count)
-    flow, gap = newton(period, empty if near is None else near, tolerance)[::2]
+    flow, _, gap = newton(period, empty if near is None else near, tolerance)
     if not gap <= tolerance:
         flow = period.softened(0.0).loading(empty).flow
         delay = -period.time_coefficient * (period.congestion.time(flow) - period.congestion.free_flow)
         sharpness = 1 / max(1.0, float(flow @ delay / max(period.trips.sum(), 1e-300)))
         while 0 < sharpness < 1:
             flow, sharpness = newton(period.softened(sharpness), flow, STAGE_GAP).flow, 3 * sharpness
-        flow, gap = newton(period, flow, tolerance, steps=10 * NEWTON_STEPS)[::2]
+        flow, _, gap = newton(period, flow, tolerance, steps=10 * NEWTON_STEPS)
     if not gap <= tolerance:
         warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the demand's units.")
     return flow, gap

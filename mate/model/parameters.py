@@ -8,6 +8,7 @@ import pandas as pd
 from mate.model.state import ModelState
 from mate.routes.demand import origin_features, period_scale, reference_demand, regress_generation
 from mate.routes.incidence import Routes, adjacency
+from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import Study
 from mate.study.samples import feature_names
@@ -31,7 +32,7 @@ def known_utility(study: Study) -> pd.DataFrame:
     return table.fillna(0.0)
 
 
-def paper_reference(study: Study, routes: Routes) -> np.ndarray:
+def paper_reference(study: Study, routes: RouteSet) -> np.ndarray:
     """Section 6.2: the reference O-D matrices, [pair, period]."""
     return reference_demand(study, routes.origin_zone, routes.destination_zone) * period_scale(study)
 

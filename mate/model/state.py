@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mate.model.equilibrium import Congestion, PeriodEquilibrium, newton, relative_gap, solve_equilibrium
 from mate.routes.demand import origin_features
-from mate.routes.incidence import adjacency
+from mate.routes.incidence import Routes, adjacency
 from mate.routes.loading import Loading, RouteSet
 from mate.study import Study
 from mate.study.samples import period_features
@@ -56,6 +56,12 @@ class ModelState:
             return values["od"]
         generated = np.maximum(origin_features(self.study, routes) @ values["kappa"] + values["delta"], 0)
         return distribute(routes, generated, values["omega"])
+
+    @property
+    def listed_routes(self) -> Routes:
+        """Section 3.3: D and M, which the paper's model always has."""
+        assert isinstance(self.routes, Routes)
+        return self.routes
 
     @property
     def path_effect(self) -> np.ndarray:

@@ -89,7 +89,7 @@ class Layer(NamedTuple):
 
 def computational_graph(state: ModelState, tables: Mapping[str, pd.DataFrame]) -> Figure:
     """A node for each value of `toy.layer_tables`, joined as the network's own D, M, L and E say."""
-    link, pair, path, routes = tables["link"], tables["pair"], tables["path"], state.routes
+    link, pair, path, routes = tables["link"], tables["pair"], tables["path"], state.listed_routes
     generated = pd.Series(routes.by_origin(pair.trips.to_numpy()), state.study.zones[routes.origins])
     layers = {
         "expected": Layer("Link flow\nparameters $\\hat x$", link.flow_parameter, 0),

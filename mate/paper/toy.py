@@ -46,7 +46,7 @@ def toy_state(study: Study) -> ModelState:
 
 def layer_tables(state: ModelState, flow: np.ndarray | None = None) -> dict[str, pd.DataFrame]:
     """One forward pass of the TensorFlow graph, by link, O-D pair and path, from these link flow parameters."""
-    study, routes = state.study, state.routes
+    study, routes = state.study, state.listed_routes
     values = state.values if flow is None else state.values | {"flow": flow[:, None]}
     tensors = {name: floats(value) for name, value in values.items()}
     outputs = forward(NetworkTensors.of(study, routes), tensors, floats(period_features(study)))
@@ -85,7 +85,7 @@ def assignment_errors(state: ModelState, draws: int, seed: int) -> pd.Series:
 
 def equilibrium_two_ways(state: ModelState, epochs: int) -> tuple[Fit, pd.DataFrame]:
     """Proposition 2: training on the equilibrium term alone, beside Newton's method."""
-    study, routes, spec = state.study, state.routes, replace(TOY_SPEC, epochs=epochs, target_gap=1e-8)
+    study, routes, spec = state.study, state.listed_routes, replace(TOY_SPEC, epochs=epochs, target_gap=1e-8)
     fit = as_fit(train(study, routes, spec, initial_parameters(study, routes, spec)))
     newton, _ = solve_equilibrium(state.periods()[0], 1e-10)
     flows = {"training": fit.estimates.flow.to_numpy(), "newton": newton}

@@ -19,13 +19,12 @@ from mate.routes.loading import Loading, RouteSet, Travellers
 from mate.routes.products import offsets, random_keys
 from mate.study import Study
 
+KEPT_SHARE = 0.05  # of some destination's trips: a way that brings more stays in a regrown bush
 BLOCK_EDGES, MAX_BLOCKS = 500_000, 32
-SAMPLED_PAIRS = 10_000, 100_000  # the fewest and the most; between them, SAMPLED_PER_LINK
-SAMPLED_PER_LINK = 4
+SAMPLED_PER_LINK, SAMPLED_PAIRS = 4, (10_000, 100_000)  # the second are the fewest and the most
 DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
-KEPT_SHARE = 0.05
 LEAST_SHARE = 1e-15
-OWN_RESPONSE = 0.2  # of a link's flow
+OWN_RESPONSE = 0.2  # of a link's flow; the exact value would take a sweep for each link, and only preconditions
 THREADS = cpu_count()
 
 
@@ -58,7 +57,11 @@ class Bushes(RouteSet):
         destination: np.ndarray,
         earlier: "BushLoading | None" = None,
     ) -> "Bushes":
-        """Around the cheapest paths of those pairs that have one. Costs are disutilities; infinity closes a link."""
+        """Around the cheapest paths of those pairs that have one. Costs are disutilities; infinity closes a link.
+
+        A new bush holds only ways that are nearly the cheapest all along, so under congestion it would swing from one
+        corridor to another. The ways that an `earlier` loading of these pairs uses are therefore kept.
+        """
         network, roots, sinks = _network(graph)
         cost, zones = graph.edge_costs(cost), np.flatnonzero(np.bincount(origin))
         ends = np.split(sinks[destination], np.searchsorted(origin, zones[1:]))
@@ -71,8 +74,8 @@ class Bushes(RouteSet):
             return [part.astype(index) for part in sweeps.grow(network, cost, kept, roots[zones[number]], ends[number])]
 
         blocks = _in_blocks(lambda block: [*map(grow, block)], len(zones), len(zones) * graph.link_count)
-        edges, ends = zip(*(bush for block in blocks for bush in block), strict=True)
-        end, sizes = np.concatenate(ends), np.array([bush.shape[1] for bush in edges])
+        edges, numbers = zip(*(bush for block in blocks for bush in block), strict=True)
+        end, sizes = np.concatenate(numbers), np.array([bush.shape[1] for bush in edges])
         served = slice(None) if end.all() else end > 0
         pairs = origin[served], destination[served]
         return cls(*pairs, graph.link_count, end[served], offsets(sizes[sizes > 0]), *np.hstack(edges))
@@ -106,7 +109,7 @@ class Bushes(RouteSet):
         return BushLoading(self, travellers.trips, travellers.utility + travellers.path_effect)
 
     def mean_loading(self, periods: Sequence[Travellers]) -> "BushLoading":
-        return self.loading(Travellers(*(sum(parts) / len(periods) for parts in zip(*periods, strict=True))))
+        return self.loading(Travellers(*(np.mean(parts, axis=0) for parts in zip(*periods, strict=True))))
 
     @cached_property
     def layout(self) -> sweeps.Layout:
@@ -127,7 +130,7 @@ class BushLoading(Loading):
     def __init__(self, routes: Bushes, trips: np.ndarray, utility: np.ndarray) -> None:
         if (len(trips), len(utility)) != (len(routes.end), routes.link_count):
             raise ValueError("A loading needs trips for each pair, and a utility for each link.")
-        self.routes, self.trips, self.utility = routes, np.require(trips, float, "CW"), utility
+        self.routes, self.trips, self.utility = routes, np.require(trips, float, ["C", "W"]), utility
         self.shares, self.sums = np.empty(len(routes.link), np.float32), np.empty((2, len(trips)))
         self.flow = self._onto_links(sweeps.load, np.append(utility, 0.0), self.sums)
 
@@ -199,10 +202,10 @@ def _network(graph: ZoneGraph) -> tuple[sweeps.Network, np.ndarray, np.ndarray]:
     edges = np.concatenate([np.argsort(graph.rank), starting[~single], ending[~single]])
     terminal = (np.bincount(head[edges], minlength=graph.size) > 0) & ~np.isin(np.arange(graph.size), tail[:links])
 
-    def listed(edges: np.ndarray, by: np.ndarray) -> list[np.ndarray]:
+    def listed(edges: np.ndarray, by: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first = offsets(np.bincount(by[edges], minlength=graph.size))
-        return [first.astype(np.uint32), edges[np.argsort(by[edges], kind="stable")].astype(np.uint32)]
+        return first.astype(np.uint32), edges[np.argsort(by[edges], kind="stable")].astype(np.uint32)
 
-    ends = tail.astype(np.uint32), head.astype(np.uint32)
-    lists = *listed(edges[~terminal[head[edges]]], tail), *listed(edges, head)
-    return sweeps.Network(*ends, links, *lists, np.flatnonzero(terminal).astype(np.uint32)), roots, sinks.astype(np.uint32)
+    leaving, entering = listed(edges[~terminal[head[edges]]], tail), listed(edges, head)
+    tail, head, terminals = (part.astype(np.uint32) for part in (tail, head, np.flatnonzero(terminal)))
+    return sweeps.Network(tail, head, links, *leaving, *entering, terminals), roots, sinks

@@ -18,13 +18,14 @@ MAX_RIVAL_PAIRS = 1000  # that search is one for each pair, and far slower than 
 
 
 def choose_routes(study: Study, spec: Spec) -> RouteSet:
-    """Listed paths, or bushes at free flow where there would be too many. No observation enters, so folds share them."""
+    """Listed paths, or bushes at free flow where there would be too many. No observation enters either."""
     if not needs_bushes(study, spec):
         return find_routes(study, spec)
     from mate.routes.bushes import Bushes  # loads numba
 
     free_flow = study.links.free_flow_time.to_numpy()
-    bushes = Bushes.grown(ZoneGraph(study), free_flow, *np.nonzero(wanted_pairs(study)))
+    origin, destination = np.nonzero(wanted_pairs(study))
+    bushes = Bushes.grown(ZoneGraph(study), free_flow, origin, destination)
     if not len(bushes.origin):
         raise MateError(NO_PATHS)
     return bushes
@@ -82,7 +83,7 @@ def wanted_pairs(study: Study) -> np.ndarray:
     sends = zone_totals(study).any(axis=1)
     if not sends.any():
         raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, demand.omx or generation.csv.")
-    wanted = np.zeros((len(sends), len(sends)), bool)
+    wanted = np.zeros((len(study.zones),) * 2, bool)
     wanted.flat[pair_keys(study, study.demand)] = True
     wanted[sends & ~wanted.any(axis=1)] = True
     np.fill_diagonal(wanted, False)

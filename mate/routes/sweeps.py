@@ -5,7 +5,7 @@ thus follows every path, and one back loads them. Indices are unsigned, which sp
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -39,7 +39,7 @@ class Network(NamedTuple):
 
 
 def _compiled(function: Callable) -> Callable:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # no folder can be written, so each run compiles it
@@ -128,6 +128,11 @@ def grow(
 
 
 @_compiled
+def _back(edges: np.ndarray, step: int) -> Any:
+    return np.uint64(len(edges) - 1 - step)
+
+
+@_compiled
 def _bush(bushes: Layout, origin: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     first, last = bushes.first_edge[origin], bushes.first_edge[origin + 1]
     return bushes.tail[first:last], bushes.head[first:last], bushes.link[first:last], shares[first:last]
@@ -135,7 +140,7 @@ def _bush(bushes: Layout, origin: int, shares: np.ndarray) -> tuple[np.ndarray, 
 
 @_compiled
 def in_use(bushes: Layout, origin: int, shares: np.ndarray, cost: np.ndarray, least: float, links: int) -> np.ndarray:
-    """[edge of the network]: the open links of the ways that bring over the `least` share of some destination's trips."""
+    """[network edge]: the open links of the ways that bring over the `least` share of some destination's trips."""
     tail, head, link, share = _bush(bushes, origin, shares)
     reached, brings = np.zeros(head[-1] + 1, np.bool_), np.zeros(head[-1] + 1)
     reached[0], kept = True, np.zeros(len(cost) + 1, np.bool_)
@@ -144,7 +149,7 @@ def in_use(bushes: Layout, origin: int, shares: np.ndarray, cost: np.ndarray, le
     for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
         brings[bushes.end[pair]] = 1.0
     for step in range(len(link)):
-        edge = np.uint64(len(link) - 1 - step)
+        edge = _back(link, step)
         part = share[edge] * brings[head[edge]]
         brings[tail[edge]] = max(brings[tail[edge]], part)
         kept[link[edge]] = (part > least) & reached[tail[edge]] & (link[edge] < links and cost[link[edge]] < np.inf)
@@ -179,7 +184,7 @@ def load(
             end = bushes.end[pair]
             sums[0, pair], sums[1, pair], through[end] = best[end] / STEPS, total[end], trips[pair]
         for step in range(len(link)):
-            edge = np.uint64(len(link) - 1 - step)
+            edge = _back(link, step)
             part = weight[edge] / total[head[edge]]
             share[edge], moved = part, part * through[head[edge]]
             through[tail[edge]] += moved
@@ -220,7 +225,7 @@ def respond(
             for vertex in range(len(mean)):
                 extra[vertex] = through[vertex] * mean[vertex]
         for step in range(len(link)):
-            edge = np.uint64(len(link) - 1 - step)
+            edge = _back(link, step)
             before, after = tail[edge], head[edge]
             moved = share[edge] * through[after]
             gained = share[edge] * extra[after] + moved * (mean[before] + change[link[edge]] - mean[after])
@@ -236,7 +241,8 @@ def draw(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lengths and links of random paths, as many for each pair as `draws` says, each from its end backward."""
     np.random.seed(origins[0])  # numba's own generator for this thread, not NumPy's
-    lengths, links = [], []
+    lengths = []
+    links: list[np.int32] = []
     for origin in origins:
         tail, head, link, share = _bush(bushes, origin, shares)
         last = np.zeros(head[-1] + 1, np.int64)

@@ -44,7 +44,14 @@ def combine_folds(results: list[FoldResult], known: tuple[str, ...] = ()) -> Val
     )
 
 
-def run_fold(prepared: PreparedNetwork, study: Study, spec: Spec, fold: Fold, baselines: bool = True, progress: Progress | None = None) -> FoldResult:
+def run_fold(
+    prepared: PreparedNetwork,
+    study: Study,
+    spec: Spec,
+    fold: Fold,
+    baselines: bool = True,
+    progress: Progress | None = None,
+) -> FoldResult:
     training = TrainingSet(prepared, study.hiding(fold))
     fitted = training.fit(spec, progress)
     seen, truth = training.readings, readings(study)

@@ -26,7 +26,8 @@ _inherited: list[Task] = []
 
 def run_all(tasks: list[Task], n_jobs: int | None, progress: Sequence[Progress] = ()) -> list:
     """The tasks' results, in order. A joblib backend that the caller has chosen, such as Dask, is used as it is."""
-    results, outcomes = [], _outcomes(tasks, job_count(n_jobs))
+    results: list = []
+    outcomes = _outcomes(tasks, job_count(n_jobs))
     try:
         with closing(outcomes), threadpool_limits(1):  # on threads, one fit's end would lift the limit for the others
             for result, caught in outcomes:

@@ -2,6 +2,7 @@ import json
 import struct
 import zipfile
 from dataclasses import fields, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +53,9 @@ def test_models_saved_in_format_1_still_open(preset):
 
 
 @pytest.mark.filterwarnings("ignore:.*belong to no trip")
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize(
+    ("version", "preset"), [*product(range(1, FORMAT_VERSION + 1), ["default", "paper"]), (3, "bushes")]
+)
 def test_a_released_model_gives_its_release_s_estimates_forecast_and_scenario(preset, version):
     name = f"format-{version}-{preset}-grid"
     fit, expected = mate.load(SAVED / f"{name}.mate"), pd.read_csv(SAVED / f"{name}.csv")

@@ -62,7 +62,8 @@ def test_threads_give_the_serial_results(city_fit, validation):
     pd.testing.assert_frame_equal(result.predictions, validation.predictions, check_exact=True)
 
 
-def test_a_dask_cluster_gives_the_serial_results(city_fit, validation):
+def test_a_dask_cluster_gives_the_serial_results(city_fit, either_routes):
+    validation = mate.cross_validate(city_fit.study, folds=3)
     distributed = pytest.importorskip("dask.distributed")
     cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):

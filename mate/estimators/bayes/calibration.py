@@ -44,10 +44,14 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: 
         objective = Objective(prior, posterior, state, spec.robust)
         step = partial(progress.toward, MILESTONES[stage - 1], 0.1)
         inverse_hessian = InverseHessian(posterior, state, prior)
-        effects, costs, converged = _minimise(effects, objective, inverse_hessian, tolerance * reading_count, spec, step)
+        effects, costs, converged = _minimise(
+            effects, objective, inverse_hessian, tolerance * reading_count, spec, step
+        )
         history.append(pd.DataFrame({"stage": stage, "cost": costs}))
         state = objective.state
-        last = stage == len(TOLERANCES) or (stage > 1 and costs[0] - costs[-1] < SETTLED * reading_count)
+        # On bushes a third stage adds half to the time, and their equilibria are too rough for it to gain anything.
+        settled = state.routes.adapts or costs[0] - costs[-1] < SETTLED * reading_count
+        last = stage == len(TOLERANCES) or (stage > 1 and settled)
         if last:
             state = state.at_equilibrium(START_GAP if state.routes.adapts else FINAL_GAP, near=state.values["flow"])
         earlier = posterior.shared, posterior.own
@@ -72,7 +76,12 @@ def _no_effects(prior: Prior, posterior: LinearisedPosterior) -> Effects:
 
 
 def _minimise(
-    start: Effects, objective: Objective, inverse_hessian: InverseHessian, tolerance: float, spec: Spec, step: Callable[[], None]
+    start: Effects,
+    objective: Objective,
+    inverse_hessian: InverseHessian,
+    tolerance: float,
+    spec: Spec,
+    step: Callable[[], None],
 ) -> tuple[Effects, list[float], bool]:
     ends = np.cumsum([values.size for values in start.values()])[:-1]
 

@@ -1,0 +1,72 @@
+import pytest
+from networks import grid_tables
+
+import mate
+from mate.estimators.fitting import PreparedNetwork
+from mate.validation import memory
+from mate.validation.memory import GIB, Need, fits_at_once, free_memory, memory_need
+
+
+@pytest.fixture(scope="module")
+def study():
+    return mate.read_study(**grid_tables())
+
+
+@pytest.fixture
+def machine(monkeypatch):
+    """On which the study needs 1 GiB, and 2 more for each fit."""
+    monkeypatch.setattr(memory, "memory_need", lambda *_: Need(GIB, 2 * GIB))
+    monkeypatch.setattr(memory, "job_count", lambda n_jobs: 8 if n_jobs == -1 else n_jobs or 1)
+    return lambda gib: monkeypatch.setattr(memory, "free_memory", lambda: gib * GIB)
+
+
+@pytest.mark.filterwarnings("error:Fits run")
+@pytest.mark.parametrize(("gib", "n_jobs", "expected"), [(3, -1, 1), (7.5, -1, 3), (13, -1, -1), (5, 2, 2)])
+def test_as_many_fits_run_at_once_as_the_memory_holds(study, machine, gib, n_jobs, expected):
+    machine(gib)
+    assert fits_at_once(study, mate.Spec(), n_jobs, fits=6) == expected
+
+
+def test_fewer_jobs_than_were_asked_for_are_announced(study, machine):
+    machine(6)
+    with pytest.warns(mate.MateWarning, match="2 at a time, not 4"):
+        assert fits_at_once(study, mate.Spec(), 4, fits=6) == 2
+
+
+def test_a_study_too_large_is_refused_before_any_work(city, machine, monkeypatch, tmp_path):
+    machine(2.5)
+    monkeypatch.setattr(PreparedNetwork, "of", lambda *_: pytest.fail("the work began"))
+    for verb in (mate.fit, mate.cross_validate, lambda study: mate.estimate(study, tmp_path / "out")):
+        with pytest.raises(mate.MateError, match=r"90 O-D pairs .* need about 3\.0 GiB, and 2\.5 GiB are free.*merge"):
+            verb(mate.read_study(**city[0]))
+    assert not any(tmp_path.iterdir())
+
+
+def test_the_refusal_of_listed_paths_points_to_the_default(study, machine, on_bushes):
+    machine(1)
+    with pytest.raises(mate.MateError, match="list every path. Use the default"):
+        mate.fit(study, mate.Spec.paper())
+
+
+def test_the_need_covers_the_largest_arrays_of_a_fit(either_routes):
+    study = mate.read_study(**grid_tables(size=10, zones=60, trips=1.0))
+    routes = PreparedNetwork.of(study, mate.Spec()).routes
+    held = sum(getattr(value, "nbytes", 0) for value in vars(routes).values())
+    assert held < memory_need(study, mate.Spec()).shared < 10 * held
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"memory.max": "5000\n", "memory.stat": "anon 1000\nfile 3000\n"},
+        {"memory/memory.limit_in_bytes": "5000\n", "memory/memory.stat": "cache 3000\nrss 1000\n"},
+    ],
+)
+def test_a_container_s_limit_counts_and_its_file_cache_does_not(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "CGROUP", tmp_path)
+    (tmp_path / "memory").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert free_memory() == 4000
+    (tmp_path / next(iter(files))).write_text("max\n")
+    assert free_memory() > 10**6
