@@ -11,7 +11,7 @@ from mate.routes.incidence import Paths, Routes
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
-BUSH_ROUNDS = 5
+BUSH_ROUNDS, ROUND_GAP = 3, 3e-4
 
 
 def before_and_after(
@@ -35,7 +35,7 @@ def _on_new_bushes(state: ModelState, closed: np.ndarray) -> tuple[ModelState, n
     if not served.any():
         return state, served
     for _ in range(BUSH_ROUNDS - 1):
-        state = state.stepped().regrown(closed)
+        state = state.at_equilibrium(ROUND_GAP, state.values["flow"]).regrown(closed)
     return _at_equilibrium(state), served
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from mate.errors import warn
 from mate.routes.loading import Loading, RouteSet, Travellers
 
-NEWTON_STEPS = 30
+NEWTON_STEPS = 60
 MAX_KRYLOV, REDUCED_KRYLOV = 200, 25
 STEP_TOLERANCE = 0.1
 STAGE_GAP = 0.005
@@ -172,7 +172,7 @@ def solve_equilibrium(
         sharpness = 1 / max(1.0, float(flow @ delay / max(period.trips.sum(), 1e-300)))
         while 0 < sharpness < 1:
             flow, sharpness = newton(period.softened(sharpness), flow, STAGE_GAP).flow, 3 * sharpness
-        flow, _, gap = newton(period, flow, tolerance, steps=10 * NEWTON_STEPS)
+        flow, _, gap = newton(period, flow, tolerance, steps=5 * NEWTON_STEPS)
     if not gap <= tolerance:
         warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the demand's units.")
     return flow, gap

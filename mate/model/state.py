@@ -59,7 +59,7 @@ class ModelState:
 
     @property
     def listed_routes(self) -> Routes:
-        """Section 3.3: D and M, which the paper's model always has."""
+        """Section 3.6.1: D and M, which the paper's model always has."""
         assert isinstance(self.routes, Routes)
         return self.routes
 
@@ -102,8 +102,9 @@ class ModelState:
             near = np.zeros((self.routes.link_count, len(self.study.periods))) if near is None else near
             state = replace(self, values=self.values | {"flow": near})
             for _ in range(ROUNDS):
-                state = state.regrown().stepped()
-                before, near = near, state.values["flow"]
+                state, before = state.regrown(), near
+                near = np.column_stack([newton(*at, 0.0, steps=STEPS_PER_ROUND).flow for at in state.period_flows()])
+                state = replace(state, values=state.values | {"flow": near})
                 if not relative_gap(near.ravel(), before.ravel()) > SETTLED:
                     break
         return state.at_equilibrium(tolerance, near)
@@ -112,11 +113,6 @@ class ModelState:
         """Section 3.6.2: with routes adapted to the periods' mean utility. A closure may leave fewer pairs."""
         cost = np.mean([period.search_cost(flow) for period, flow in self.period_flows()], axis=0)
         return replace(self, routes=self.mean_loading().regrown(self.study, np.where(closed, np.inf, cost)))
-
-    def stepped(self) -> "ModelState":
-        """Section 3.7: with link flow parameters that are a few of Newton's steps nearer to the equilibrium."""
-        flows = [newton(period, flow, 0.0, steps=STEPS_PER_ROUND).flow for period, flow in self.period_flows()]
-        return replace(self, values=self.values | {"flow": np.column_stack(flows)})
 
     def period_flows(self) -> list[tuple[PeriodEquilibrium, np.ndarray]]:
         """Section 3.7: each period's problem, with its x hat."""
