@@ -1,6 +1,7 @@
 """Errors on real daily counts that were hidden from the fit, with all the other stations and with few."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ FEW = 25
 EXTERNAL = "ext-"  # these stations set the trips from outside the region, so they cannot be hidden
 
 
-def hidden_thirds(study: mate.Study, shown: int | None) -> pd.DataFrame:
+def hidden_thirds(study: mate.Study, shown: int | None, baselines: bool = True) -> pd.DataFrame:
     """Each method's predictions of every third of the stations, from all the others or from `shown` of them."""
     prepared, station = PreparedNetwork.of(study, spec := mate.Spec()), sensor_groups(study)["flow"]
     counts = study.observations
@@ -31,7 +32,8 @@ def hidden_thirds(study: mate.Study, shown: int | None) -> pd.DataFrame:
         for hidden in np.array_split(rng.permutation(scored), 3):
             kept = [*hidden, *rng.choice(np.setdiff1d(scored, hidden), shown, replace=False)] if shown else station
             thinned = study.hiding({"flow": np.flatnonzero(~np.isin(station, kept))})
-            tasks.append(delayed(run_fold)(prepared, thinned, spec, {"flow": np.flatnonzero(np.isin(station, hidden))}))
+            fold = {"flow": np.flatnonzero(np.isin(station, hidden))}
+            tasks.append(delayed(run_fold)(prepared, thinned, spec, fold, baselines))
     return pd.concat(part for result in run_all(tasks, -1) for part in result.predictions)
 
 
@@ -45,7 +47,7 @@ def errors(rows: pd.DataFrame) -> dict[str, float]:
 
 def coherence(study: mate.Study) -> dict[str, float]:
     """Of a fit to every station."""
-    estimates = mate.fit(study).estimates
+    estimates = mate.fit(study, progress=False).estimates
     return {
         "% departure": round(100 * relative_gap(estimates.flow.to_numpy(), estimates.model_flow.to_numpy()), 2),
         "% of links under 1 vehicle": 100 * (estimates.flow < 1).mean(),
@@ -57,6 +59,8 @@ def measure(folder: Path) -> dict[str, dict[str, float]]:
     for label, shown in {"all": None, str(FEW): FEW}.items():
         for method, predictions in hidden_thirds(study, shown).groupby("method", sort=False):
             rows[f"{method}, {label} stations"] = errors(predictions)
+    with patch("mate.routes.find.MAX_LISTED_PAIRS", 0):
+        rows["MaTE on bushes, all stations"] = errors(hidden_thirds(study, None, False))
     rows["MaTE, all stations"] |= coherence(study)
     return rows
 

@@ -24,11 +24,10 @@ GENERATED = {
     "town-links-x10": (10_000, 3_000, 5),
     "town-pairs-x10": (1_000, 30_000, 5),
     "town-samples-x10": (1_000, 3_000, 50),
-    "region": (5_000, 100_000, 5),
-    "region-links-x10": (50_000, 100_000, 5),
-    "region-pairs-x10": (5_000, 1_000_000, 5),
-    "most-links": (250_000, 100_000, 1),
-    "most-pairs": (15_000, 9_990_000, 1),
+    "region": (15_000, 100_000, 1),
+    "region-links-x10": (150_000, 100_000, 1),
+    "region-pairs-x10": (15_000, 1_000_000, 1),
+    "region-pairs-x100": (15_000, 9_990_000, 1),
 }
 ALONE = "-alone"  # after a name: without folds
 PHASES = ["import", "reading", "paths", "fit", "validation", "export"]

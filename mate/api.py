@@ -10,7 +10,7 @@ from joblib import delayed
 from mate.analysis.forecast import forecast
 from mate.analysis.scenario import run_scenario
 from mate.analysis.summary import Summary, summarise
-from mate.errors import needing_memory, warn
+from mate.errors import MateError, needing_memory, warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
 from mate.estimators.progress import progress_bar
 from mate.estimators.result import Result
@@ -124,6 +124,11 @@ def as_fit(result: Result) -> Fit:
     return Fit(**{field.name: getattr(result, field.name) for field in fields(Result)})
 
 
+def _require_study(study: object) -> None:
+    if not isinstance(study, Study):
+        raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
+
+
 @needing_memory("fit the study")
 def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit:
     """Estimate flow and travel time on every link of a study.
@@ -135,6 +140,7 @@ def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit
     progress
         Whether to show a progress bar, once the fit has taken a second.
     """
+    _require_study(study)
     spec = spec or Spec()
     fits_at_once(study, spec, 1, 1)
     with progress_bar(1, progress) as (part,):
@@ -162,10 +168,12 @@ def cross_validate(
     n_jobs
         Folds run at once, through joblib: -1 for every core. The results do not depend on it.
     """
+    _require_study(study)
     spec = spec or Spec()
-    n_jobs = fits_at_once(study, spec, n_jobs, folds)
+    held_out = sensor_folds(study, folds, seed)
+    n_jobs = fits_at_once(study, spec, n_jobs, len(held_out))
     prepared = PreparedNetwork.of(study, spec)
-    tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in sensor_folds(study, folds, seed)]
+    tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in held_out]
     return combine_folds(run_all(tasks, n_jobs))
 
 
@@ -190,6 +198,7 @@ def estimate(
     """
     from mate.export.results import check_destination, write_results  # loads geopandas
 
+    _require_study(study)
     spec = spec or Spec()
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}

@@ -22,8 +22,11 @@ def before_and_after(
         base = _at_equilibrium(state)
         return base, *_on_new_paths(changed, base, state.routes, trips, closed)
     # Bushes shift a little at each regrowth. Both sides get as many, so that this cancels out.
-    base, _ = _on_new_bushes(state, np.zeros_like(closed))
-    return base, *_on_new_bushes(replace(changed, values=changed.values | {"od": trips}), closed)
+    # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
+    free_flow_cost = -state.values["theta"][0] * state.congestion.free_flow[:, None]
+    effect = {"path_effect": np.minimum(state.path_effect, free_flow_cost)}
+    base, _ = _on_new_bushes(replace(state, values=state.values | effect), np.zeros_like(closed))
+    return base, *_on_new_bushes(replace(changed, values=changed.values | effect | {"od": trips}), closed)
 
 
 def _on_new_bushes(state: ModelState, closed: np.ndarray) -> tuple[ModelState, np.ndarray]:

@@ -1,5 +1,6 @@
 """One progress bar for several fits, which may run in other processes."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,10 @@ from tqdm import tqdm
 
 DELAY, REFRESH = 1.0, 0.25  # seconds before the bar appears, and between its updates
 TICKS = 1000
+
+_drawing = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a worker forked while the bar is drawn would find its stderr locked for good
+    os.register_at_fork(before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release)
 
 
 @dataclass
@@ -30,21 +35,25 @@ class Progress:
 
 @contextmanager
 def progress_bar(fits: int, shown: bool) -> Iterator[list[Progress]]:
-    if not shown:
+    folder = None
+    with suppress(OSError):  # where nothing can be written, a fit goes without its bar
+        folder = TemporaryDirectory(prefix="mate-progress-", ignore_cleanup_errors=True) if shown else None
+    if folder is None:
         yield [Progress() for _ in range(fits)]
         return
     layout, finished = "Fitting {percentage:3.0f}%|{bar}| {elapsed}", threading.Event()
     bar = tqdm(total=fits * TICKS, bar_format=layout, leave=False, delay=DELAY, mininterval=0, miniters=0, ncols=70)
-    with TemporaryDirectory(prefix="mate-progress-", ignore_cleanup_errors=True) as folder, bar:
+    with folder as place, bar:
 
         def watch() -> None:
             while not finished.wait(REFRESH):
-                bar.update(sum(path.stat().st_size for path in Path(folder).iterdir()) - bar.n)
+                with _drawing:
+                    bar.update(sum(path.stat().st_size for path in Path(place).iterdir()) - bar.n)
 
         watcher = threading.Thread(target=watch, daemon=True)
         watcher.start()
         try:
-            yield [Progress(Path(folder, str(number))) for number in range(fits)]
+            yield [Progress(Path(place, str(number))) for number in range(fits)]
         finally:
             finished.set()
             watcher.join()

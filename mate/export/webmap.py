@@ -79,7 +79,8 @@ def _observed_means(study: Study) -> dict[str, np.ndarray]:
 
 
 def _packed(values: Any) -> str:
-    return base64.b64encode(np.asarray(values, dtype="<f4").tobytes()).decode()
+    bounded = np.clip(np.asarray(values, float), -1e30, 1e30)  # such as an interval relative to next to no flow
+    return base64.b64encode(bounded.astype("<f4").tobytes()).decode()
 
 
 def _write_page(

@@ -117,10 +117,13 @@ class Jacobian:
         """Section 3.7: the flows after a Newton step. On a congested link, it is the time that follows the tangent."""
         congestion, step = self._congestion, self.solve(excess, STEP_TOLERANCE)
         aim = self._flow + self._diagonal * step + self._stiffness * congestion.phi(self._flow)
-        flow = np.maximum(self._flow + step, 0)
+        flow, least = np.maximum(self._flow + step, 0), 0.1 * (aim > 0)  # a concave curve would overshoot to zero
         for _ in range(BENDS):
             miss = flow + self._stiffness * congestion.phi(flow) - aim
-            last, flow = flow, np.maximum(flow - miss / (1 + self._stiffness * congestion.phi_slope(flow)), 0)
+            last, flow = (
+                flow,
+                np.maximum(flow - miss / (1 + self._stiffness * congestion.phi_slope(flow)), least * flow),
+            )
             if not (np.abs(flow - last) > 1e-3 * flow).any():
                 break
         return flow

@@ -10,6 +10,7 @@ from joblib import delayed
 
 from mate.api import Fit, as_fit
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.routes.find import needs_bushes
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 from mate.validation.cross import run_fold
@@ -54,6 +55,7 @@ def validate(runs: Mapping[str, Run], folds: int, seeds: Iterable[int], n_jobs: 
 def _prepare(runs: Mapping[str, Run]) -> dict[str, PreparedNetwork]:
     keys = {
         name: (id(run.study), run.spec.congested_paths, run.spec.paths, run.spec.gravity, run.spec.seed)
+        + (needs_bushes(run.study, run.spec),)
         for name, run in runs.items()
     }
     distinct = dict(zip(keys.values(), runs.values(), strict=True))

@@ -1,6 +1,7 @@
 """How much memory a study will need, judged from its size before any work starts."""
 
 import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from mate.study import Study
 from mate.validation.workers import job_count, runs_here
 
 GIB = 2**30
+SURE_SHARE = 2 / 3  # of the need of listed paths, whose number and length are only guessed
 CGROUP = Path("/sys/fs/cgroup")
 CGROUP_FILES = (("memory.max", "memory.stat", "anon"), ("memory/memory.limit_in_bytes", "memory/memory.stat", "rss"))
 
@@ -58,6 +60,12 @@ def free_memory() -> float:
     return min(free)
 
 
+def _free_swap() -> float:
+    with warnings.catch_warnings(action="ignore"), suppress(OSError, RuntimeError):  # some systems keep no such count
+        return psutil.swap_memory().free
+    return 0.0
+
+
 def _free_addresses() -> float:
     """Under `ulimit -v`, which holds for each process alone."""
     if sys.platform != "linux":
@@ -68,12 +76,10 @@ def _free_addresses() -> float:
 
 def fits_at_once(study: Study, spec: Spec, n_jobs: int | None, fits: int) -> int | None:
     """`n_jobs`, or as many as the memory holds. A study that cannot be fitted even alone is refused."""
-    if not isinstance(study, Study):
-        raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
     jobs, need, free = min(job_count(n_jobs), fits), memory_need(study, spec), free_memory()
     elsewhere = fits > 1 and not runs_here()
-    least, room = need.shared + (0 if elsewhere else need.each_fit), min(free, _free_addresses())
-    if least > room:
+    least, room = need.shared + (0 if elsewhere else need.each_fit), min(free + _free_swap(), _free_addresses())
+    if least * (1 if needs_bushes(study, spec) else SURE_SHARE) > room:
         remedy = "Fit fewer periods at a time, merge zones, close other programs, or use a larger machine"
         if needs_bushes(study, Spec()) and not needs_bushes(study, spec):
             remedy = "These settings list every path. Use the default estimator, which at this size does not"
@@ -82,7 +88,7 @@ def fits_at_once(study: Study, spec: Spec, n_jobs: int | None, fits: int) -> int
             f"pairs and {len(study.periods)} period(s) need about {least / GIB:.1f} GiB, and {room / GIB:.1f} GiB are "
             f"free. {remedy}."
         )
-    if elsewhere or (possible := int((free - need.shared) // need.each_fit)) >= jobs:
+    if elsewhere or (possible := max(int((free - need.shared) // need.each_fit), 1)) >= jobs:
         return n_jobs
     if n_jobs is not None and n_jobs > 0:
         warn(f"Fits run {possible} at a time, not {jobs}: each needs about {need.each_fit / GIB:.1f} GiB of memory.")

@@ -1,5 +1,6 @@
 """Running fits side by side, in processes: threads would wait for Python's interpreter lock."""
 
+import ctypes
 import gc
 import multiprocessing
 import os
@@ -70,6 +71,8 @@ def _outcomes(tasks: list[Task], workers: int) -> Generator:
 
 def _forked(tasks: list[Task], workers: int) -> Generator:
     """Forks share imports and paths: they take less time and memory than joblib's (benchmarks/own_code.py)."""
+    with suppress(OSError, AttributeError):  # only glibc has this; workers would copy the freed pages as they use them
+        ctypes.CDLL(None).malloc_trim(0)
     gc.freeze()  # or the workers' collections would touch, and so copy, every shared page
     others, start = multiprocessing.active_children(), {"initializer": _inherit, "initargs": (tasks,)}
     with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (os.getpid(), start)) as pool:

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from networks import grid_tables, grid_truth, node_balance, toy
+from networks import grid_tables, grid_truth, node_balance, street, toy
 
 import mate
+from mate.paper.runs import Run, fit_all
 from mate.routes.bushes import Bushes
 
 pytestmark = [pytest.mark.usefixtures("on_bushes"), pytest.mark.filterwarnings("ignore:Intervals for")]
@@ -87,11 +88,25 @@ def test_the_effect_of_a_closure_is_near_the_true_one_and_conserves_vehicles(cit
     assert np.abs(imbalance).max() < 0.02 * differences.flow_before[busiest]
 
 
+def test_a_large_link_effect_makes_no_short_cut_for_displaced_trips():
+    links = street(direct="1 2 1", near="1 3 1.5", back="3 2 0.5", far="1 4 2.5", lifted="4 2 9")
+    demand = pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": 100.0})
+    fit = mate.fit(mate.read_study(links=links, nodes=pd.DataFrame({"node_id": [1, 2, 3, 4]}), demand=demand))
+    fit._state.values["path_effect"][4] = 1000.0
+    np.testing.assert_allclose(fit.scenario(close=["direct"]).differences.flow_after[:3], [0, 100, 100], atol=1)
+
+
 @pytest.mark.parametrize(("closed", "stranded", "left"), [(["25", "35"], 80, 100), (["12", "13"], 180, 0)])
 def test_a_closure_strands_the_trips_that_have_no_other_way(closed, stranded, left):
     with pytest.warns(mate.MateWarning, match=f"strands {stranded} trips"):
         flow = mate.fit(toy()).scenario(close=closed).differences.flow_after
     assert flow[:2].sum() == pytest.approx(left, abs=0.01)
+
+
+def test_runs_that_share_a_study_each_get_their_own_kind_of_routes():
+    study = toy()
+    runs = {"paper": Run(study, mate.Spec.paper(congested_paths=True, epochs=1)), "default": Run(study, mate.Spec())}
+    assert [isinstance(fit._state.routes, Bushes) for fit in fit_all(runs, 1).values()] == [False, True]
 
 
 def test_a_study_in_which_no_trip_can_arrive_is_refused():

@@ -4,7 +4,7 @@ import pytest
 from networks import grid_tables
 
 import mate
-from mate.model.equilibrium import Jacobian, relative_gap, solve_equilibrium
+from mate.model.equilibrium import Jacobian, newton, relative_gap, solve_equilibrium
 from mate.synthetic import equilibrium_links, sioux_falls_folder, true_state
 
 
@@ -43,6 +43,12 @@ def test_the_solver_reaches_its_gap_under_heavy_congestion(trips, theta):
     flow, _ = solve_equilibrium(period)
     assert relative_gap(period.loading(flow).flow, flow) <= 1e-6
     assert trips < 1500 or (flow / period.congestion.capacity).max() > 5
+
+
+def test_the_solver_reaches_its_gap_on_concave_curves():
+    tables = grid_tables(trips=300)
+    study = mate.read_study(**tables | {"links": tables["links"].assign(bpr_alpha=3.0, bpr_beta=0.5)})
+    assert newton(true_state(study, mate.Spec.paper(), [-5.0, 0.0]).periods()[0], np.zeros(105), 1e-6).gap <= 1e-6
 
 
 @pytest.mark.parametrize("transposed", [False, True])

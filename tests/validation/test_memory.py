@@ -17,11 +17,12 @@ def machine(monkeypatch):
     """On which the study needs 1 GiB, and 2 more for each fit."""
     monkeypatch.setattr(memory, "memory_need", lambda *_: Need(GIB, 2 * GIB))
     monkeypatch.setattr(memory, "job_count", lambda n_jobs: 8 if n_jobs == -1 else n_jobs or 1)
+    monkeypatch.setattr(memory, "_free_swap", lambda: 0)
     return lambda gib: monkeypatch.setattr(memory, "free_memory", lambda: gib * GIB)
 
 
 @pytest.mark.filterwarnings("error:Fits run")
-@pytest.mark.parametrize(("gib", "n_jobs", "expected"), [(3, -1, 1), (7.5, -1, 3), (13, -1, -1), (5, 2, 2)])
+@pytest.mark.parametrize(("gib", "n_jobs", "expected"), [(2, -1, 1), (3, -1, 1), (7.5, -1, 3), (13, -1, -1), (5, 2, 2)])
 def test_as_many_fits_run_at_once_as_the_memory_holds(study, machine, gib, n_jobs, expected):
     machine(gib)
     assert fits_at_once(study, mate.Spec(), n_jobs, fits=6) == expected
@@ -33,7 +34,7 @@ def test_fewer_jobs_than_were_asked_for_are_announced(study, machine):
         assert fits_at_once(study, mate.Spec(), 4, fits=6) == 2
 
 
-def test_a_study_too_large_is_refused_before_any_work(city, machine, monkeypatch, tmp_path):
+def test_a_study_too_large_is_refused_before_any_work(city, machine, on_bushes, monkeypatch, tmp_path):
     machine(2.5)
     monkeypatch.setattr(PreparedNetwork, "of", lambda *_: pytest.fail("the work began"))
     for verb in (mate.fit, mate.cross_validate, lambda study: mate.estimate(study, tmp_path / "out")):
