@@ -34,12 +34,11 @@ def estimate_default(
 ) -> Result:
     """From a prior that has been rescaled to the counts."""
     calibration = calibrate(prior, logs, spec, progress)
-    posterior = calibration.posterior
-    variances, held_out_flow = posterior.variances(), posterior.held_out("flow")
-    strengths = {f"{name} width": variance**0.5 for name, variance in posterior.shared.variances.items()}
+    variances, held_out_flow = calibration.variances, calibration.held_out["flow"]
+    strengths = {f"{name} width": width for name, width in calibration.widths.items()}
     held_out, corrections = {}, {}
     for source in SOURCES:
-        model, scored = posterior.held_out(source), posterior.scored_readings(source)
+        model, scored = calibration.held_out[source], calibration.scored[source]
         correction = Correction.none(model.shape)
         if spec.correction and scored.are_enough:
             rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
@@ -56,7 +55,7 @@ def estimate_default(
     strengths["flow departure"] = flows.departure
     columns = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}
     # Times follow the flows that the reconciliation moved, as far as they rest on the model.
-    after, before = map(logs["travel_time"].to_log, (columns["model_travel_time"], posterior.fitted["travel_time"]))
+    after, before = map(logs["travel_time"].to_log, (columns["model_travel_time"], calibration.state.travel_times()))
     held_out["travel_time"] = held_out["travel_time"].shifted(
         (1 - corrections["travel_time"].weight) * (after - before)
     )

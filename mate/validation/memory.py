@@ -37,6 +37,7 @@ def memory_need(study: Study, spec: Spec) -> Need:
     if needs_bushes(study, spec):
         edges = min(0.45 * wanted.any(axis=1).sum() * links, 10 * pairs * path_length)
         shared, each = 8 * edges + 170 * pairs, (20 + 8 * periods) * edges + (60 + 80 * periods) * pairs
+        each += 1500 * min(pairs, 100_000)  # the sample of paths
     else:
         paths = len(study.paths) or pairs * (6 if spec.congested_paths else spec.paths)
         entries = sum(map(len, study.paths.links)) if len(study.paths) else paths * path_length
@@ -44,7 +45,8 @@ def memory_need(study: Study, spec: Spec) -> Need:
     if spec.method == "posterior":
         counted = study.observations.link[study.observations.flow.notna()].nunique()
         rows = min(counted, MAX_COUNTS) + min(links, MAX_CONGESTED)
-        each += 5 * rows * links + 100 * rows**2 + (5000 + 1000 * periods) * links
+        shared += 7000 * links  # each link's neighbours
+        each += 5 * rows * links + 100 * rows**2 + (2000 + 1000 * periods) * links
     else:
         each += 100 * links * len(study.observations[["date", "period"]].drop_duplicates())
     return Need(shared, each)

@@ -51,8 +51,9 @@ def test_the_refusal_of_listed_paths_points_to_the_default(study, machine, on_bu
 
 def test_the_need_covers_the_largest_arrays_of_a_fit(either_routes):
     study = mate.read_study(**grid_tables(size=10, zones=60, trips=1.0))
-    routes = PreparedNetwork.of(study, mate.Spec()).routes
-    held = sum(getattr(value, "nbytes", 0) for value in vars(routes).values())
+    prepared = PreparedNetwork.of(study, mate.Spec())
+    held = sum(getattr(value, "nbytes", 0) for value in vars(prepared.routes).values())
+    held += sum(weights.data.nbytes for weights in prepared.neighbours.weights)
     assert held < memory_need(study, mate.Spec()).shared < 10 * held
 
 

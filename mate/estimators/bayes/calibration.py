@@ -26,11 +26,16 @@ SETTLED = 0.2  # likewise of a whole stage; after more, the strengths were chose
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """The fit, and by source what its `LinearisedPosterior`, which is too large to keep, says of it."""
+
     state: ModelState
-    posterior: LinearisedPosterior
     history: pd.DataFrame
     converged: bool
-    error_ratio: dict[str, float]  # by source: the held-out error around the prior, over that around the fit
+    widths: dict[str, float]  # by effect
+    scored: dict[str, LogReadings]
+    held_out: dict[str, np.ndarray]
+    variances: dict[str, np.ndarray]
+    error_ratio: dict[str, float]  # the held-out error around the prior, over that around the fit
 
 
 def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: Progress) -> Calibration:
@@ -62,9 +67,16 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: 
         posterior = LinearisedPosterior(state, period_effects(effects), prior, logs, spec, earlier)
         if last:
             break
-    table = pd.concat(history, ignore_index=True).rename_axis("iteration").reset_index()
-    ratios = {source: error / posterior.mean_held_out_error(source) for source, error in first_errors.items()}
-    return Calibration(state, posterior, table, converged, ratios)
+    return Calibration(
+        state,
+        pd.concat(history, ignore_index=True).rename_axis("iteration").reset_index(),
+        converged,
+        {name: variance**0.5 for name, variance in posterior.shared.variances.items()},
+        {source: posterior.scored_readings(source) for source in logs},
+        {source: posterior.held_out(source) for source in logs},
+        posterior.variances(),
+        {source: error / posterior.mean_held_out_error(source) for source, error in first_errors.items()},
+    )
 
 
 def _no_effects(prior: Prior, posterior: LinearisedPosterior) -> Effects:

@@ -60,14 +60,12 @@ def learn_correction(
     relative = logs.to_log(attributes.scale[source])[:, None]
     absolute = np.zeros_like(relative) if source == "flow" else logs.to_log(attributes.time_at_median_speed)[:, None]
     described = np.column_stack([attributes.table, neighbours.road_means, load])
-    forests, weights_of_kinds = [], neighbours.weights_for(logs.links, logs.sensor)
-    closeness = np.column_stack([kind.sum(axis=1) for kind in weights_of_kinds])
-    for unit in (relative,) if source == "flow" else (relative, absolute):
-        level = (mean - unit[logs.links])[:, 0]
+    forests, units = [], (relative,) if source == "flow" else (relative, absolute)
+    levels = [mean - unit[logs.links] for unit in units]
+    closeness, *sums = neighbours.weighted_sums(logs.links, logs.sensor, np.hstack([np.ones_like(mean), *levels]))
+    for unit, level, total in zip(units, levels, sums, strict=True):
         # Without neighbours of a kind, the mean falls back on the median of all sensors.
-        nearby = (np.column_stack([kind @ level for kind in weights_of_kinds]) + TINY * np.median(level)) / (
-            closeness + TINY
-        )
+        nearby = (total + TINY * np.median(level)) / (closeness + TINY)
         features = np.column_stack([described, closeness, nearby, (model - unit).mean(axis=1)])
         forests.append(unit + out_of_bag(features, logs.links, logs.sensor, values - unit[logs.links], rng, leaf=2))
     learners = [*map(interquartile_mean, forests)]

@@ -1,6 +1,7 @@
 """What the sensors up the road, down the road and nearby say of a link."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ NEAREST = 20
 @dataclass(frozen=True, eq=False)
 class Neighbours:
     attributes: RoadAttributes
-    weights: list[sparse.csr_array]  # each [link, link]
+    weights: list[sparse.csr_array]  # each [link, link]: down the road and up it, by decay; and across it
     along_road: sparse.csr_array  # rows of unit length, which overlap for links of one road
 
     @classmethod
@@ -27,7 +28,7 @@ class Neighbours:
         attributes, (tail, head) = RoadAttributes.of(study), study.link_ends
         links, shape = np.arange(len(tail)), (len(tail), len(study.nodes))
         enters, leaves = (sparse.csr_array((np.ones(len(tail)), (links, end)), shape) for end in (head, tail))
-        before, after = (enters @ leaves.T).tocoo().coords
+        before, after = np.array((enters @ leaves.T).tocoo().coords, np.int32)  # or every product has 64-bit indices
         u_turn = head[after] == tail[before]
         # A road goes on along the link that is straightest and most like it.
         unlike = (attributes.road[before, :3] != attributes.road[after, :3]).sum(axis=1)
@@ -41,7 +42,7 @@ class Neighbours:
             steps = sparse.diags_array(1 / (steps.sum(axis=1) + 0.01)) @ steps
             weights += _walks(steps.tocsr())
         whole_road = weights[1] + weights[3]
-        kinds = [*weights, weights[0] + weights[2], whole_road, opposite + opposite @ whole_road]
+        kinds = [*weights, opposite + opposite @ whole_road]
         return cls(attributes, kinds, normalize(whole_road + sparse.eye_array(len(tail))).tocsr())
 
     @property
@@ -49,17 +50,19 @@ class Neighbours:
         """Each attribute, averaged along the link's road."""
         return normalize(self.along_road, "l1") @ self.attributes.road
 
-    def weights_for(self, links: np.ndarray, sensor: np.ndarray) -> list[sparse.csr_array]:
-        """For each kind of neighbour, weights [link, observed link].
+    def weighted_sums(self, links: np.ndarray, sensor: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Of `values`, [observed link, column], over each kind of neighbour: [column, link, kind].
 
-        A link's own sensor has none, so links with and without a sensor are described alike.
+        A link's own sensor has no weight, so links with and without a sensor are described alike.
         """
         own = np.full(len(self.attributes.road), -1)
         own[links] = sensor
-        kinds = [matrix[:, links].tocoo() for matrix in self.weights] + self._nearby(links)
-        for cells in kinds:
+        sums = []
+        for cells in chain((matrix[:, links].tocoo() for matrix in self.weights), self._nearby(links)):
             cells.data = cells.data * (own[cells.row] != sensor[cells.col])
-        return [cells.tocsr() for cells in kinds]
+            sums.append((cells @ values).T)
+        both_ways = sums[0] + sums[2], sums[1] + sums[3]
+        return np.stack([*sums[:4], *both_ways, *sums[4:]], axis=2)
 
     def _nearby(self, links: np.ndarray) -> list[sparse.coo_array]:
         """By distance on the map: any road, roads of about the same speed, and the two sides of the same street."""
