@@ -45,7 +45,7 @@ def forecast(fitted: Result, study: Study) -> Result:
 
 def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
     """The default's training gap is zero. Its estimates and intervals follow the model as they do in a scenario."""
-    study, state = state.study, state.at_equilibrium(1e-8, near=state.values["flow"])
+    study, state = state.study, state.at_equilibrium(state.routes.least_gap, near=state.values["flow"])
     old = {name: as_matrix(study, fitted.estimates[name]) for name in ESTIMATE_COLUMNS}
     new = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}
     for source in SOURCES:

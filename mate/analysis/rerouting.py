@@ -1,6 +1,7 @@
 """The equilibria before and after a change, with the routes that the change makes worth taking."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from mate.routes.incidence import Paths, Routes
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
-BUSH_ROUNDS, ROUND_GAP = 3, 3e-4
+BUSH_ROUNDS, ROUND_GAP = 3, 2e-3
+
+_bases: WeakKeyDictionary[ModelState, ModelState] = WeakKeyDictionary()  # on bushes, they are half a scenario's work
 
 
 def before_and_after(
@@ -25,8 +28,9 @@ def before_and_after(
     # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
     free_flow_cost = -state.values["theta"][0] * state.congestion.free_flow[:, None]
     effect = {"path_effect": np.minimum(state.path_effect, free_flow_cost)}
-    base, _ = _on_new_bushes(replace(state, values=state.values | effect), np.zeros_like(closed))
-    return base, *_on_new_bushes(replace(changed, values=changed.values | effect | {"od": trips}), closed)
+    if state not in _bases:
+        _bases[state], _ = _on_new_bushes(replace(state, values=state.values | effect), np.zeros_like(closed))
+    return _bases[state], *_on_new_bushes(replace(changed, values=changed.values | effect | {"od": trips}), closed)
 
 
 def _on_new_bushes(state: ModelState, closed: np.ndarray) -> tuple[ModelState, np.ndarray]:
@@ -43,7 +47,7 @@ def _on_new_bushes(state: ModelState, closed: np.ndarray) -> tuple[ModelState, n
 
 
 def _at_equilibrium(state: ModelState) -> ModelState:
-    return state.at_equilibrium(TOLERANCE, near=state.values["flow"])
+    return state.at_equilibrium(max(TOLERANCE, state.routes.least_gap), near=state.values["flow"])
 
 
 def _on_new_paths(

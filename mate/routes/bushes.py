@@ -25,6 +25,7 @@ SAMPLED_PER_LINK, SAMPLED_PAIRS = 4, (10_000, 100_000)  # the second are the few
 DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
 LEAST_SHARE = 1e-15
 OWN_RESPONSE = 0.2  # of a link's flow; the exact value would take a sweep for each link, and only preconditions
+GAP_PER_EDGE, ROUGHEST_GAP = 1e-11, 3e-4  # in a jammed metropolis, each further digit of the gap takes minutes
 THREADS = cpu_count()
 
 
@@ -100,6 +101,10 @@ class Bushes(RouteSet):
     @property
     def effect_count(self) -> int:
         return self.link_count
+
+    @property
+    def least_gap(self) -> float:
+        return float(np.clip(GAP_PER_EDGE * len(self.link), super().least_gap, ROUGHEST_GAP))
 
     def least(self, link_costs: np.ndarray) -> np.ndarray:
         sharpness = 1e9  # so that rounding to steps of utility does not matter

@@ -49,6 +49,11 @@ class RouteSet(ABC):
     def check(self) -> None:  # noqa: B027
         """Raise a `ValueError` if arrays read from a file would lead compiled code, which checks no index, astray."""
 
+    @property
+    def least_gap(self) -> float:
+        """The relative gap of an equilibrium below which a solver's time is ill spent."""
+        return 1e-8
+
     def dominant_pairs(self, trips: np.ndarray) -> Any:
         """For `Loading.dominant`."""
         return None

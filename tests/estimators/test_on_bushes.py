@@ -10,6 +10,7 @@ import pytest
 from networks import grid_tables, grid_truth, node_balance, street, toy
 
 import mate
+from mate.analysis import rerouting
 from mate.paper.runs import Run, fit_all
 from mate.routes.bushes import Bushes
 
@@ -75,6 +76,13 @@ def test_a_saved_index_out_of_range_never_reaches_the_compiled_code(fit, name, t
 def test_a_small_change_has_a_small_effect(fit):
     assert fit.scenario(links={"l3": {"lanes": 1}}).differences.flow_change.abs().max() < 1e-6
     assert 0 < fit.scenario(demand_scale=1.001).differences.flow_change.abs().max() < 0.003 * fit.estimates.flow.max()
+
+
+def test_later_scenarios_solve_only_the_changed_side(fit, monkeypatch):
+    first, solve, sides = fit.scenario(close=["l9"]), rerouting._on_new_bushes, []
+    monkeypatch.setattr(rerouting, "_on_new_bushes", lambda *side: sides.append(side) or solve(*side))
+    pd.testing.assert_frame_equal(fit.scenario(close=["l9"]).differences, first.differences, check_exact=True)
+    assert len(sides) == 1
 
 
 def test_the_effect_of_a_closure_is_near_the_true_one_and_conserves_vehicles(city, fit):
