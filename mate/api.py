@@ -17,6 +17,7 @@ from mate.estimators.result import Result
 from mate.export.saved_model import read_model, write_model
 from mate.spec import Spec
 from mate.study import Study
+from mate.study.junctions import split_junctions
 from mate.validation.cross import combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
 from mate.validation.memory import fits_at_once
@@ -124,9 +125,12 @@ def as_fit(result: Result) -> Fit:
     return Fit(**{field.name: getattr(result, field.name) for field in fields(Result)})
 
 
-def _require_study(study: object) -> None:
+def _to_fit(study: object) -> Study:
     if not isinstance(study, Study):
         raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
+    if study.guessed_trips and not len(study.observed_links("flow")):
+        raise MateError(f"Study {study.name!r} has no trips and no counts. Add counts, demand.csv or generation.csv.")
+    return split_junctions(study)
 
 
 @needing_memory("fit the study")
@@ -140,8 +144,7 @@ def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit
     progress
         Whether to show a progress bar, once the fit has taken a second.
     """
-    _require_study(study)
-    spec = spec or Spec()
+    study, spec = _to_fit(study), spec or Spec()
     fits_at_once(study, spec, 1, 1)
     with progress_bar(1, progress) as (part,):
         result = TrainingSet(PreparedNetwork.of(study, spec), study).fit(spec, part)
@@ -168,8 +171,7 @@ def cross_validate(
     n_jobs
         Folds run at once, through joblib: -1 for every core. The results do not depend on it.
     """
-    _require_study(study)
-    spec = spec or Spec()
+    study, spec = _to_fit(study), spec or Spec()
     held_out = sensor_folds(study, folds, seed)
     n_jobs = fits_at_once(study, spec, n_jobs, len(held_out))
     prepared = PreparedNetwork.of(study, spec)
@@ -198,12 +200,11 @@ def estimate(
     """
     from mate.export.results import check_destination, write_results  # loads geopandas
 
-    _require_study(study)
-    spec = spec or Spec()
+    whole, study, spec = study, _to_fit(study), spec or Spec()
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
     extras = ["validation.csv", "model.mate", "summary.txt", *(name for name, wanted in optional.items() if wanted)]
-    check_destination(out, "estimates", study, extras)
+    check_destination(out, "estimates", whole, extras)
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
     n_jobs = fits_at_once(study, spec, n_jobs, 1 + len(held_out))
     with progress_bar(1 + len(held_out), progress) as parts:
@@ -226,5 +227,5 @@ def estimate(
         tables["audit"] = fit.audit
     summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text
     files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_bytes(summary)}
-    write_results(out, study, fit.estimates, fit.demand, tables=tables, files=files)
+    write_results(out, whole, fit.estimates, fit.demand, tables=tables, files=files)
     return fit

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from mate.analysis.scenario import pivot_point
 from mate.errors import MateError, warn
-from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimates_table, gap_series
+from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimate_tables, gap_series
 from mate.model.equilibrium import relative_gap
 from mate.model.parameters import Parameter
 from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study.junctions import split_junctions
 from mate.study.samples import feature_names
-from mate.study.tables import as_matrix
 
 INFERENCE_EPOCHS = 1000
 
@@ -28,6 +28,9 @@ def forecast(fitted: Result, study: Study) -> Result:
     }.items():
         if not same:
             raise MateError(f"The new study's {part} differ from the fitted one's. Keep them, or use Fit.scenario.")
+    study = split_junctions(replace(study, totals=old.totals))  # new counts are not read, so they split no junction
+    if not study.links[LINK_KEYS].equals(state.study.links[LINK_KEYS]):
+        raise MateError("The new study's banned turns differ from the fitted one's. Keep them.")
     if fitted.spec.method != "adam":
         return _forecast_at_equilibrium(fitted, replace(state, study=study))
     from mate.estimators.adam import train  # loads TensorFlow
@@ -46,10 +49,11 @@ def forecast(fitted: Result, study: Study) -> Result:
 def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
     """The default's training gap is zero. Its estimates and intervals follow the model as they do in a scenario."""
     study, state = state.study, state.at_equilibrium(state.routes.least_gap, near=state.values["flow"])
-    old = {name: as_matrix(study, fitted.estimates[name]) for name in ESTIMATE_COLUMNS}
-    new = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}
+    old = {name: fitted._matrix(name) for name in ESTIMATE_COLUMNS}
+    loaded = state.loaded_flows()
+    new = {"model_flow": loaded + state.street_flow, "model_travel_time": state.travel_times()}
     for source in SOURCES:
         model = old[f"model_{source}"], new[f"model_{source}"]
         new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
-    gap = gap_series(study, relative_gap(new["model_flow"], state.values["flow"]))
-    return replace(fitted, _state=state, estimates=estimates_table(study, new), gap=gap)
+    gap = gap_series(study, relative_gap(loaded, state.values["flow"]))
+    return replace(fitted, _state=state, gap=gap, **estimate_tables(study, new))

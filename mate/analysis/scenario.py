@@ -10,7 +10,7 @@ from mate.analysis.rerouting import before_and_after
 from mate.errors import warn
 from mate.estimators.result import Result
 from mate.study import SOURCES, Study
-from mate.study.tables import as_matrix, by_period, link_table
+from mate.study.tables import by_period, link_table
 
 LEAST_REPORTED = 0.5  # vehicles
 
@@ -38,7 +38,7 @@ def run_scenario(
     zones: Mapping[str, Mapping[str, float]],
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The change between two equilibria, applied to the estimates: differences, totals and stranded trips."""
-    study, state = fitted.study, fitted._state
+    study, state = fitted._state.study, fitted._state
     closed = np.zeros(len(study.links), bool)
     for key in [close] if isinstance(close, str | int) else close:
         closed[link_rows(study, key)] = True
@@ -48,8 +48,10 @@ def run_scenario(
     if closed.any() or links or not np.array_equal(trips, state.trips):
         base, new, served = before_and_after(state, changed, trips, closed)
 
-    flow, time = (as_matrix(study, fitted.estimates[source]) for source in SOURCES)
-    flow_after = pivot_point("flow", flow, base.values["flow"], new.values["flow"])
+    flow, time = map(fitted._matrix, SOURCES)
+    # The streets' own trips grow with the others, and keep their ways.
+    own, growth = state.street_flow, trips.sum(axis=0) / np.maximum(state.trips.sum(axis=0), 1e-300)
+    flow_after = pivot_point("flow", flow - own, base.values["flow"], new.values["flow"]) + own * growth
     time_after = pivot_point("travel_time", time, base.travel_times(), new.travel_times())
     flow_after[closed], time_after[closed] = 0, np.nan
     columns: dict[str, np.ndarray] = {}
@@ -72,8 +74,8 @@ def run_scenario(
 
 def _without_trips(fitted: Result, closed: np.ndarray) -> pd.DataFrame:
     """Traffic on closed links beyond what the model's trips put there. Nothing says where it would go."""
-    study, estimates = fitted.study, fitted.estimates
-    excess = as_matrix(study, estimates.flow - estimates.model_flow)
+    study = fitted._state.study
+    excess = fitted._matrix("flow") - fitted._matrix("model_flow") + fitted._state.street_flow
     excess = np.where(closed[:, None] & (excess >= LEAST_REPORTED), excess, 0.0)
     no_zones = pd.DataFrame({"o_zone_id": [None], "d_zone_id": [None]})
     table = by_period(study, no_zones, {"volume": excess.sum(axis=0, keepdims=True)})

@@ -12,6 +12,7 @@ from mate.estimators.result import Result
 from mate.model.equilibrium import relative_gap
 from mate.routes.products import membership
 from mate.study import SOURCES
+from mate.study.sensors import readings, uncounted_classes
 from mate.study.tables import as_matrix
 
 AUDIT_ROWS = 8
@@ -47,6 +48,8 @@ def summarise(fit: Result, held_out: list[str | pd.DataFrame]) -> Summary:
             f"Flows are in {study.flow_unit}, times in minutes and speeds in {study.speed_unit}.",
             _by_period(fit),
             _conservation(fit),
+            *_what_is_unchecked(fit),
+            *[f"{study.credit}."] * bool(study.credit),
         ],
         "Errors on held-out sensors (%, mean ± standard deviation over folds)": held_out,
     }
@@ -87,11 +90,23 @@ def _conservation(fit: Result) -> str:
     return f"{words}. They do so where counts cannot be reconciled, or lie on no route."
 
 
+def _what_is_unchecked(fit: Result) -> list[str]:
+    study, sentences = fit.study, []
+    if study.guessed_trips:
+        sentences.append("No trips were given, so they are learned from the counts. Many trip tables would fit as well.")
+    if len(study.observed_links("flow")) and (classes := uncounted_classes(study)):
+        links = study.links.facility_type[~study.links.connector].value_counts()
+        named = ", ".join(f"{name or 'no class'} ({links[name]:,})" for name in classes)
+        wider = ", and their intervals are wider" * (study.guessed_trips and "flow_low" in fit.estimates)
+        sentences.append(f"Road classes with no counter (links): {named}. Nothing checks their estimates{wider}.")
+    return sentences
+
+
 def _training_errors(fit: Result) -> dict[str, dict[str, float]]:
-    table, errors = fit.study.observations, {}
-    for source in SOURCES:
-        if (seen := table[source].notna().to_numpy()).any():
-            modelled = as_matrix(fit.study, fit.estimates[f"model_{source}"])[table.link, fit.study.period_numbers]
-            errors[source] = scores(table[source].to_numpy()[seen], modelled[seen])
+    errors = {}
+    for source, seen in readings(fit._state.study).items():
+        if (rows := ~seen.sites.daily[seen.site_of_sample]).any():
+            modelled = seen.sites.measure(fit._matrix(f"model_{source}"))[seen.site_of_sample, seen.period_of_sample]
+            errors[source] = scores(seen.samples[rows], modelled[rows])
             del errors[source]["mse"]
     return errors

@@ -8,7 +8,7 @@ import pandas as pd
 from mate.errors import MateError
 from mate.estimators.metrics import percentage_errors
 from mate.estimators.progress import Progress
-from mate.estimators.result import Result, estimates_table, gap_series
+from mate.estimators.result import Result, estimate_tables, gap_series
 from mate.model.equilibrium import relative_gap
 from mate.model.layers import NetworkTensors, Tensors, forward
 from mate.model.loss import Targets, for_periods, sample_losses
@@ -216,6 +216,5 @@ def train(
     columns = {
         prefix + source: samples.period_means(outputs[source]) for prefix in ("", "model_") for source in SOURCES
     }
-    return Result(
-        ModelState(study, routes, values), spec, estimates_table(study, columns), gap_series(study, gap), history
-    )
+    state = ModelState(study, routes, values)
+    return Result(state, spec, gap=gap_series(study, gap), history=history, **estimate_tables(study, columns))

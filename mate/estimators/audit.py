@@ -8,7 +8,8 @@ import pandas as pd
 from mate.estimators.intervals import LogNormalEstimate
 from mate.estimators.log_readings import LogReadings
 from mate.study import LINK_KEYS, Study
-from mate.study.sensors import Readings
+from mate.study.junctions import turn_links
+from mate.study.sensors import Readings, site_names
 
 COLUMNS = [*LINK_KEYS, "sensor_id", "count", "expected", "reason"]
 DEVIATIONS = 3.0
@@ -21,38 +22,47 @@ Finding = tuple[int | np.integer, float, str]
 def audit_counts(
     study: Study, counts: Readings, logs: LogReadings, held_out: LogNormalEstimate, routed: np.ndarray
 ) -> pd.DataFrame:
-    """One row for each finding; `count` and `expected` are means over periods."""
-    count = np.full(len(study.links), np.nan)
-    count[counts.links] = np.nanmean(counts.mean, axis=1)
-    capacity = study.links.capacity.to_numpy()
-    findings = [*_unbalanced(study, counts), *(_unexpected(logs, held_out) if held_out.calibrated else ())]
+    """One row for each finding; `count` and `expected` are means over periods. A sum stands under its first link."""
+    sites, count = counts.sites, np.nanmean(counts.mean, axis=1)
+    capacity = sites.members @ study.links.capacity.to_numpy()
+    findings = [*(_unexpected(logs, held_out) if held_out.calibrated else ())]
+    findings += _unbalanced(study, counts, *study.link_ends)
+    if (turns := turn_links(study)).any():
+        whole = _unbalanced(study, counts, *np.where(turns, -1, study.junction_ends))
+        findings += [finding for finding in whole if finding not in findings]
     # In many planning networks capacity is a design volume that busy roads exceed, so a count must also stand out.
     load = count / capacity
-    usual = np.quantile(load[counts.links], 0.75) if len(counts) else 0.0
-    for link in np.flatnonzero(load > OVER_CAPACITY * max(usual, 1.0)):
-        findings.append((link, capacity[link], f"is {load[link]:.1f} times the link's capacity"))
-    findings += [(link, 0.0, "lies on no path of the model") for link in np.flatnonzero((count > 0) & ~routed)]
-    table = pd.DataFrame(sorted(findings), columns=["link", "expected", "reason"]).astype({"link": int})
-    sensors = study.observations.dropna(subset="flow").groupby("link").flow_sensor.first()
-    table = table.join(study.links[LINK_KEYS], on="link")
-    return table.assign(sensor_id=table.link.map(sensors), count=count[table.link])[COLUMNS]
+    usual = np.quantile(load, 0.75) if len(counts) else 0.0
+    for site in np.flatnonzero(load > OVER_CAPACITY * max(usual, 1.0)):
+        findings.append((site, capacity[site], f"is {load[site]:.1f} times the link's capacity"))
+    unrouted = (count > 0) & (sites.members @ routed == 0)
+    findings += [(site, 0.0, "lies on no path of the model") for site in np.flatnonzero(unrouted)]
+    table = pd.DataFrame(sorted(findings), columns=["site", "expected", "reason"]).astype({"site": int, "reason": "str"})
+    site, first = table.site.to_numpy(), np.unique(counts.site_of_sample, return_index=True)[1]
+    sensors = pd.concat([study.observations.dropna(subset="flow").flow_sensor, study.totals.flow_sensor]).array[first]
+    table["reason"] += (", as the total of links " + site_names(study, sites.only(site))).where(sites.sizes[site] > 1, "")
+    table.loc[sites.daily[site], "reason"] += ", as the mean period of a daily total"
+    table[LINK_KEYS] = study.links[LINK_KEYS].iloc[counts.links[site]].reset_index(drop=True)
+    return table.assign(sensor_id=sensors[site], count=count[site])[COLUMNS]
 
 
 def _unexpected(logs: LogReadings, held_out: LogNormalEstimate) -> Iterator[Finding]:
-    error = np.nanmean(logs.value - held_out.mean[logs.links], axis=1)
+    flows = logs.from_log(held_out.mean)
+    error, expected = np.nanmean(logs.residual(flows), axis=1), logs.sites.measure(flows)
     deviation = np.sqrt(held_out.variance[logs.links, 0] + logs.mean_noise)
     for row in np.flatnonzero(np.abs(error) > np.maximum(DEVIATIONS * deviation, np.log(MIN_RATIO))):
-        expected = logs.from_log(held_out.mean[logs.links[row]])[np.isfinite(logs.value[row])].mean()
-        yield logs.links[row], expected, f"is far {'above' if error[row] > 0 else 'below'} what its neighbours imply"
+        side = "above" if error[row] > 0 else "below"
+        yield row, expected[row, np.isfinite(logs.value[row])].mean(), f"is far {side} what its neighbours imply"
 
 
-def _unbalanced(study: Study, counts: Readings) -> Iterator[Finding]:
+def _unbalanced(study: Study, counts: Readings, tail: np.ndarray, head: np.ndarray) -> Iterator[Finding]:
     """Where all of a junction's exits are counted, its counted entries cannot exceed them; and the other way round."""
-    tail, head = study.link_ends
+    sites = np.flatnonzero(~counts.sites.are_sums)
+    counted = counts.links[sites]
     mean, variance = np.full((2, len(tail), len(study.periods)), np.nan)
-    mean[counts.links], variance[counts.links] = counts.mean, counts.variance
+    mean[counted], variance[counted] = counts.mean[sites], counts.variance[sites]
     junction = study.nodes.zone_id.isna().to_numpy()
-    for node in np.intersect1d(head[counts.links], tail[counts.links]):
+    for node in np.setdiff1d(np.intersect1d(head[counted], tail[counted]), -1):
         entries, exits = np.flatnonzero(head == node), np.flatnonzero(tail == node)
         for some, every, verbs in ((entries, exits, ("enter", "leave")), (exits, entries, ("leave", "enter"))):
             known = np.isfinite(mean[every]).all(axis=0) & np.isfinite(mean[some]).any(axis=0)
@@ -62,6 +72,6 @@ def _unbalanced(study: Study, counts: Readings) -> Iterator[Finding]:
             more, less = (np.nansum(mean[links][:, known]) / known.sum() for links in (some, every))
             noise = np.sqrt(np.nansum(variance[both][:, known])) / known.sum()
             if more - less > max(IMBALANCE * more, DEVIATIONS * noise):
-                name = study.nodes.node_id[node]
+                name = study.links.to_node_id[entries[0]]
                 reason = f"breaks conservation at node {name}: {more:,.0f} {verbs[0]} and only {less:,.0f} {verbs[1]}"
-                yield from ((link, np.nan, reason) for link in np.intersect1d(both, counts.links))
+                yield from ((site, np.nan, reason) for site in sites[np.isin(counted, both)])

@@ -1,5 +1,8 @@
 """The default estimator from end to end."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,35 +13,43 @@ from mate.estimators.coherence import coherent_flows
 from mate.estimators.correction.ensemble import Correction, learn_correction
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.correction.smoothed_assignment import smoothed_assignment
-from mate.estimators.intervals import held_out_estimate
+from mate.estimators.intervals import LogNormalEstimate, held_out_estimate
 from mate.estimators.log_readings import MIN_SENSORS, LogReadings
 from mate.estimators.progress import Progress
-from mate.estimators.result import Result, estimates_table, gap_series
+from mate.estimators.result import Result, estimate_tables, gap_series
+from mate.estimators.street_trips import StreetTrips
 from mate.model.equilibrium import relative_gap
 from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.study.sensors import Readings
+from mate.study.sensors import Readings, uncounted_classes
 
 SURPRISING_FACTOR = 2.5
+SPLIT_VARIANCE = 0.25  # of a link's variance without any count: what a total leaves open about its parts
+UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
+STREET_GROWTH = 1.0  # a street's own traffic may be so much more than estimated, as a share
+
+
+class Evidence(NamedTuple):
+    counts: Readings
+    logs: dict[str, LogReadings]  # by source, without the streets' own trips
+    streets: StreetTrips | None
+    street_trips: np.ndarray | None
 
 
 def estimate_default(
-    study: Study,
-    counts: Readings,
-    logs: dict[str, LogReadings],
-    prior: Prior,
-    neighbours: Neighbours,
-    spec: Spec,
-    progress: Progress,
+    study: Study, evidence: Evidence, prior: Prior, neighbours: Neighbours, spec: Spec, progress: Progress
 ) -> Result:
     """From a prior that has been rescaled to the counts."""
-    calibration = calibrate(prior, logs, spec, progress)
+    calibration = calibrate(prior, evidence.logs, spec, progress)
+    # The network model has fitted the sums. From here on, each is shared among its links as that model shares it.
+    fitted = calibration.state.values["flow"]
+    logs = {source: readings.by_link(fitted) for source, readings in evidence.logs.items()}
     variances, held_out_flow = calibration.variances, calibration.held_out["flow"]
     strengths = {f"{name} width": width for name, width in calibration.widths.items()}
     held_out, corrections = {}, {}
     for source in SOURCES:
-        model, scored = calibration.held_out[source], calibration.scored[source]
+        model, scored = calibration.held_out[source], calibration.scored[source].by_link(fitted)
         correction = Correction.none(model.shape)
         if spec.correction and scored.are_enough:
             rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
@@ -60,9 +71,15 @@ def estimate_default(
         (1 - corrections["travel_time"].weight) * (after - before)
     )
     known = {source: held_out[source].with_readings(logs[source]) for source in SOURCES}
+    known["flow"] = _widened(study, known["flow"], held_out["flow"], evidence.counts)
     columns |= known["flow"].columns("flow", logs["flow"], flows.flow)
     columns |= known["travel_time"].columns("travel_time", logs["travel_time"])
-    notes = _notes_on_fit(calibration, state.trips.sum() / prior.given_trips, spec)
+    routed = state.routes.used
+    if evidence.streets and evidence.street_trips is not None:
+        own = evidence.streets.flow(evidence.streets.fitted(evidence.street_trips, flows.flow, evidence.counts))
+        state, routed = replace(state, values=state.values | {"street_flow": own}), routed | own.any(axis=1)
+        columns |= _with_street_flow(columns, own, logs["flow"].links)
+    notes = _notes_on_fit(calibration, 1.0 if study.guessed_trips else state.trips.sum() / prior.given_trips, spec)
     notes += [
         f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {MIN_SENSORS} "
         "sensors. They reflect the priors, and may be far too narrow. Nor is a correction learned."
@@ -72,16 +89,36 @@ def estimate_default(
     return Result(
         state,
         spec,
-        estimates_table(study, columns),
-        gap_series(study, relative_gap(columns["model_flow"], state.values["flow"])),
-        calibration.history,
-        audit_counts(study, counts, logs["flow"], held_out["flow"], state.routes.used),
-        pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
+        gap=gap_series(study, relative_gap(columns["model_flow"] - state.street_flow, state.values["flow"])),
+        history=calibration.history,
+        audit=audit_counts(study, evidence.counts, evidence.logs["flow"], held_out["flow"], routed),
+        strengths=pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
         notes=tuple(notes),
+        **estimate_tables(study, columns),
     )
 
 
-def _notes_on_fit(calibration: Calibration, trip_factor: np.floating, spec: Spec) -> list[str]:
+def _widened(study: Study, known: LogNormalEstimate, unseen: LogNormalEstimate, counts: Readings) -> LogNormalEstimate:
+    """On links that are counted only within sums, and on road classes of which nothing at all is known."""
+    in_sum, alone = (counts.sites.members.T @ rows > 0 for rows in (counts.sites.are_sums, ~counts.sites.are_sums))
+    variance = known.variance + SPLIT_VARIANCE * unseen.variance * (in_sum & ~alone)[:, None]
+    if study.guessed_trips and len(counts):
+        unknown = study.links.facility_type.isin(uncounted_classes(study)).to_numpy()
+        variance[unknown] = np.maximum(variance[unknown], np.median(unseen.variance[~unknown])) + UNCOUNTED_WIDTH**2
+    return replace(known, variance=variance)
+
+
+def _with_street_flow(columns: dict[str, np.ndarray], own: np.ndarray, counted: np.ndarray) -> dict[str, np.ndarray]:
+    growth = np.full((len(own), 1), STREET_GROWTH)
+    growth[counted] = 0
+    flow = columns["flow"]
+    below = np.hypot(flow - columns["flow_low"], own * growth / (1 + growth))
+    above = np.hypot(columns["flow_high"] - flow, own * growth)
+    ends = {"flow_low": np.maximum(flow + own - below, 0), "flow_high": flow + own + above}
+    return {"flow": flow + own, "model_flow": columns["model_flow"] + own, **ends}
+
+
+def _notes_on_fit(calibration: Calibration, trip_factor: float, spec: Spec) -> list[str]:
     notes = []
     if not calibration.converged:
         iterations = (calibration.history.stage == calibration.history.stage.max()).sum() - 1

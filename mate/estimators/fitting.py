@@ -1,19 +1,21 @@
 """From a study and a spec to a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mate.estimators.bayes.prior import Prior
+from mate.estimators.bayes.prior import Prior, demand_factors
 from mate.estimators.bayes.start import best_predicting, softened
 from mate.estimators.correction.neighbours import Neighbours
-from mate.estimators.default import estimate_default
+from mate.estimators.day_share import day_share
+from mate.estimators.default import Evidence, estimate_default
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result
+from mate.estimators.street_trips import StreetTrips
 from mate.model.parameters import initial_parameters
 from mate.routes.find import choose_routes, rival_routes
 from mate.routes.incidence import Routes
@@ -37,7 +39,7 @@ class PreparedNetwork:
         with threadpool_limits(1):
             prepared = cls(hidden, spec, choose_routes(hidden, spec))
             if spec.method == "posterior":  # now, and not once in each worker; the paper's model may need neither
-                _ = prepared.prior, prepared.rival_priors, prepared.neighbours
+                _ = prepared.prior, prepared.rival_priors, prepared.neighbours, prepared.streets
                 object.__setattr__(prepared, "routes", prepared.prior.state.routes)  # frees the bushes of free flow
         return prepared
 
@@ -53,6 +55,10 @@ class PreparedNetwork:
     def neighbours(self) -> Neighbours:
         return Neighbours.of(self.study)
 
+    @cached_property
+    def streets(self) -> StreetTrips | None:
+        return StreetTrips.of(self.study)
+
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
@@ -62,14 +68,31 @@ class TrainingSet:
     study: Study
 
     @cached_property
+    def day_share(self) -> float:
+        has_daily = (self.study.totals.period == "").any()
+        return day_share(self.study, self.prepared.prior.state.values["flow"]) if has_daily else 1.0
+
+    @cached_property
     def readings(self) -> dict[str, Readings]:
-        return readings(self.study)
+        return readings(self.study, self.day_share)
+
+    @cached_property
+    def street_trips(self) -> np.ndarray | None:
+        """[street, period]"""
+        if (streets := self.prepared.streets) is None:
+            return None
+        counts, assigned = self.readings["flow"], self.prepared.prior.state.values["flow"]
+        level = demand_factors(assigned, LogReadings.of("flow", counts, assigned))
+        return streets.at_best_rate(assigned * level, level, counts)
 
     @cached_property
     def logs(self) -> dict[str, LogReadings]:
-        state = self.prepared.prior.state
+        """What the trips between zones have to explain."""
+        state, seen = self.prepared.prior.state, dict(self.readings)
         modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
-        return {source: LogReadings.of(source, self.readings[source], modelled[source]) for source in SOURCES}
+        if self.prepared.streets and self.street_trips is not None:
+            seen["flow"] = seen["flow"].less(self.prepared.streets.flow(self.street_trips))
+        return {source: LogReadings.of(source, seen[source], modelled[source]) for source in SOURCES}
 
     @cached_property
     def prior(self) -> Prior:
@@ -84,8 +107,10 @@ class TrainingSet:
             if spec.method == "posterior":
                 rivals = [prior.rescaled(self.logs["flow"]) for prior in self.prepared.rival_priors]
                 start = softened(best_predicting([self.prior, *rivals], self.logs, spec), self.logs["flow"])
-                neighbours = self.prepared.neighbours
-                return estimate_default(study, self.readings["flow"], self.logs, start, neighbours, spec, progress)
+                evidence = Evidence(self.readings["flow"], self.logs, self.prepared.streets, self.street_trips)
+                result = estimate_default(study, evidence, start, self.prepared.neighbours, spec, progress)
+                words = f"Daily totals are compared with the periods as {self.day_share:.1%} of a day's traffic."
+                return replace(result, notes=(*result.notes, *[words] * (self.day_share < 1)))
             from mate.estimators.adam import train  # loads TensorFlow
 
             routes = cast(Routes, routes)  # the paper's model never gets bushes

@@ -6,32 +6,56 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.study.sensors import Readings
+from mate.routes.products import membership
+from mate.study.sensors import Readings, Sites
 
 FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
 JUDGING_FLOORS = 4  # so that estimates are compared mostly on the busy roads, which carry the traffic
 CLEAR_GAIN = 1.5  # standard errors
+LEAST_PART = 0.5  # of the floor: added to each flow by which a sum is shared, since two empty links say nothing
 MIN_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
 
 
 @dataclass(frozen=True, eq=False)
 class LogReadings:
-    links: np.ndarray
+    sites: Sites
     sensor: np.ndarray
     floor: float  # keeps a zero finite, and a few vehicles on an empty road from being a large error
-    value: np.ndarray  # [observed link, period]; NaN where missing
+    value: np.ndarray  # [site, period]; NaN where missing
     noise: np.ndarray  # its sampling variance
 
     @classmethod
     def of(cls, source: str, readings: Readings, modelled: np.ndarray) -> "LogReadings":
-        typical = readings.mean[readings.mean > 0] if (readings.mean > 0).any() else modelled[modelled > 0]
+        per_link = readings.mean / readings.sites.sizes[:, None]
+        typical = per_link[per_link > 0] if (per_link > 0).any() else modelled[modelled > 0]
         # Where most sensors stand on empty roads, the median says nothing of the traffic that matters.
         floor = FLOOR_SHARE[source] * (float(max(np.median(typical), typical.mean() / 2)) if len(typical) else 1.0)
         shifted = readings.mean + floor
-        return cls(readings.links, readings.sensor, floor, np.log(shifted), readings.variance / shifted**2)
+        return cls(readings.sites, readings.sensor, floor, np.log(shifted), readings.variance / shifted**2)
 
     def only(self, rows: np.ndarray) -> "LogReadings":
-        return LogReadings(self.links[rows], self.sensor[rows], self.floor, self.value[rows], self.noise[rows])
+        return LogReadings(self.sites.only(rows), self.sensor[rows], self.floor, self.value[rows], self.noise[rows])
+
+    @cached_property
+    def links(self) -> np.ndarray:
+        """[site]: its link. Where sites may be sums, that is only the first."""
+        return self.sites.first_links
+
+    def by_link(self, flows: np.ndarray) -> "LogReadings":
+        """Each sum shared among its links and periods as these flows are. A link's own count outweighs such a part."""
+        if not self.sites.are_sums.any():
+            return self
+        site, link = self.sites.members.tocoo().coords
+        weight = flows + LEAST_PART * self.floor
+        share, total = weight[link] / self.sites.measure(weight)[site], self.from_log(self.value)[site]
+        value = self.to_log(share * total)
+        noise = self.noise[site] * (share * (total + self.floor) / (share * total + self.floor)) ** 2
+        links, first, row = np.unique(link, return_index=True, return_inverse=True)
+        say = np.isfinite(value) * np.where(self.sites.are_sums[site, None], 1e-6, 1.0)
+        merged = membership(row, len(links)).T
+        with np.errstate(invalid="ignore"):
+            value, noise = (merged @ (say * np.nan_to_num(part)) / (merged @ say) for part in (value, noise))
+        return LogReadings(Sites.on(links, len(flows)), self.sensor[site[first]], self.floor, value, noise)
 
     def to_log(self, values: np.ndarray) -> np.ndarray:
         return np.log(values + self.floor)
@@ -40,7 +64,7 @@ class LogReadings:
         return np.maximum(np.exp(logs) - self.floor, 0)
 
     def residual(self, values: np.ndarray) -> np.ndarray:
-        return self.value - self.to_log(values[self.links])
+        return self.value - self.to_log(self.sites.measure(values))
 
     def sensor_errors(self, values: np.ndarray) -> np.ndarray:
         """[..., sensor]: the mean absolute error, in logs, of these values, [..., observed link, period]."""
@@ -64,7 +88,7 @@ class LogReadings:
     @property
     def mean_noise(self) -> np.ndarray:
         """The sampling variance of each link's mean over periods."""
-        return np.nanmean(self.noise, axis=1) / np.isfinite(self.value).sum(axis=1)
+        return np.nanmean(self.noise, axis=1) / np.where(self.sites.daily, 1, np.isfinite(self.value).sum(axis=1))
 
 
 def is_clear(gain: np.ndarray) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ import pandas as pd
 from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import Study
+from mate.study.junctions import whole_junctions
 from mate.study.samples import feature_names
-from mate.study.tables import by_period, link_table
+from mate.study.tables import as_matrix, by_period, link_table, turn_table
 
 ESTIMATE_COLUMNS = (
     *("flow", "travel_time", "speed", "model_flow", "model_travel_time"),
@@ -31,10 +33,16 @@ class Result:
     strengths: pd.DataFrame = field(default_factory=pd.DataFrame)
     validation: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    turns: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    @property
+    @cached_property
     def study(self) -> Study:
-        return self._state.study
+        return whole_junctions(self._state.study)
+
+    def _matrix(self, column: str) -> np.ndarray:
+        """[link, period] for the links of the state, which include any turns."""
+        tables = (self.estimates, self.turns) if len(self.turns) else (self.estimates,)
+        return np.vstack([as_matrix(self._state.study, table[column]) for table in tables])
 
     @cached_property
     def demand(self) -> pd.DataFrame:
@@ -52,8 +60,10 @@ def gap_series(study: Study, gap: np.ndarray) -> pd.Series:
     return pd.Series(gap, pd.Index(study.periods, name="period"), name="gap")
 
 
-def estimates_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+def estimate_tables(study: Study, columns: dict[str, np.ndarray]) -> dict[str, Any]:
+    """The `estimates` and `turns` of a result."""
     distance, minutes = study.links[["length"]].to_numpy() * study.distance_per_mile, columns["travel_time"]
     moving = (distance > 0) & (minutes > 0)
     columns = columns | {"speed": np.divide(60 * distance, minutes, out=np.full(minutes.shape, np.nan), where=moving)}
-    return link_table(study, {name: columns[name] for name in ESTIMATE_COLUMNS if name in columns})
+    columns = {name: columns[name] for name in ESTIMATE_COLUMNS if name in columns}
+    return {"estimates": link_table(study, columns), "turns": turn_table(study, columns)}

@@ -16,7 +16,7 @@ def closed_to_cars(table: Table, use_groups: Table, options: Options) -> np.ndar
     types, uses = table.text("facility_type"), table.text("allowed_uses")
     no_road = each(types, lambda text: options.infers and names_only(text, WORDS["no_road"]))
     no_road &= uses.isna().to_numpy() & ~connectors(table)
-    allowed = _allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in table.lenient)
+    allowed = allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in table.lenient)
     reasons = [("allowed_uses", ~allowed, "add auto to its allowed_uses")]
     for name, closing in (("open_flag", 0), ("closed_flag", 1)):
         for column in table.tagged(name):
@@ -44,7 +44,7 @@ def without_lanes(table: Table) -> np.ndarray:
     return zero & (not unknown)
 
 
-def _allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.ndarray:
+def allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.ndarray:
     groups = dict(
         zip(use_groups.text("use_group").fillna("").map(key_of), use_groups.text("uses").fillna(""), strict=True)
     )

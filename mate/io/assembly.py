@@ -10,12 +10,15 @@ from mate.io.connectivity import check_connectivity
 from mate.io.dates import clean_periods
 from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
 from mate.io.directions import ENDS
+from mate.io.guess import with_guessed_trips
 from mate.io.network import RoadNetwork, read_network
 from mate.io.observations import read_observations
 from mate.io.options import METRIC, Options
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
+from mate.io.turns import read_bans
 from mate.study import Study
+from mate.study.junctions import split_junctions, whole_junctions
 
 
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
@@ -60,10 +63,10 @@ def _on_network(
     observed = tables["observations"]
     if "link_id" not in tables["links"] and all(end in observed for end in ENDS):  # its ids are not the links'
         observed = replace(observed, frame=observed.frame.drop(columns="link_id", errors="ignore"))
-    observations, sample_features = read_observations(observed, network, options, of_trips)
-    periods = {*of_trips, *observations.period.unique()}
+    seen = read_observations(tables | {"observations": observed}, network, options, of_trips)
+    periods = {*of_trips, *seen.observations.period.unique(), *seen.totals.period.unique()} - {""}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
-    utility = read_utility(tables["utility"], (*network.link_features, *sample_features))
+    utility = read_utility(tables["utility"], (*network.link_features, *seen.sample_features))
     errors = report.errors
     paths = read_paths(tables["paths"], network)
     routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
@@ -73,24 +76,25 @@ def _on_network(
         nodes=network.nodes,
         demand=demand,
         generation=generation,
-        observations=observations,
         paths=paths,
         utility=with_cost_factors(utility, tables["links"], options),
         periods=(),
         link_features=network.link_features,
         node_features=network.node_features,
-        sample_features=sample_features,
         period_hours=options.period_hours,
         demand_period=clean_periods(demand_period, periods).item(),
         crs=options.crs,
         speed_unit="km/h" if options.units[1] in METRIC else "mph",
+        bans=read_bans(tables["movement"], tables["use_group"], network),
+        credit=tables["links"].declared.get("credit", ""),
+        **seen._asdict(),
     )
     study = _with_periods(study, files, options, report)
     if study.demand.empty and not study.generation.trips.any():
         if complete and not report.errors:
-            report.notice(files["demand"], "the study has no trips", "Add demand.csv or generation.csv to fit it.")
+            study = with_guessed_trips(study, network, tables, options)
     elif routable and network.nodes.node_id.is_unique:
-        study = check_connectivity(study, files, options.drop_unreachable, report)
+        study = whole_junctions(check_connectivity(split_junctions(study), files, options.drop_unreachable, report))
     return study
 
 
@@ -98,7 +102,7 @@ def _with_periods(study: Study, files: dict[str, str], options: Options, report:
     """The periods are those observed, or else those of the trips."""
     trips: dict[str, Any] = {"demand": study.demand, "generation": study.generation}
     supplied = {*study.demand.period.unique(), *study.generation.period[study.generation.trips > 0].unique()}
-    periods = set(study.observations.period.unique())
+    periods = {*study.observations.period.unique(), *study.totals.period.unique()} - {""}
     if not periods:
         periods = {p for p in supplied if p and not (options.hours and p.isdecimal() and int(p) not in options.hours)}
     periods = periods or {study.demand_period or "all"}

@@ -11,17 +11,21 @@ from mate.errors import needing_memory, warn
 from mate.io.assembly import assemble
 from mate.io.columns import LAYOUTS
 from mate.io.directions import ENDS
+from mate.io.formats import osm
 from mate.io.inventory import TRIPS, Inventory
 from mate.io.options import OPTION_NAMES, Options
+from mate.io.places import has_places
 from mate.io.report import Report, listing, refusal
-from mate.io.sources import Part, TableSource, joined, open_table
+from mate.io.sources import Part, TableSource, joined, open_street_map, open_table
+from mate.io.street_map import street_tables
 from mate.io.table import Table
-from mate.io.vocabulary import standard_name
+from mate.io.vocabulary import WORDS, mentions, standard_name
+from mate.io.wide import TIMES
 from mate.study import Study
 
 
 def read_study(
-    source: str | Path | None = None,
+    source: Any = None,
     *,
     links: TableSource = None,
     nodes: TableSource = None,
@@ -31,6 +35,9 @@ def read_study(
     paths: TableSource = None,
     utility: TableSource = None,
     config: TableSource | Mapping[str, Any] = None,
+    movement: TableSource = None,
+    matches: TableSource = None,
+    land_use: TableSource = None,
     **options: Any,
 ) -> Study:
     """Read and check a study. docs/formats.md describes the tables and the options.
@@ -38,13 +45,14 @@ def read_study(
     Parameters
     ----------
     source
-        A folder of GMNS-style tables or TNTP files.
-    links, nodes, demand, generation, observations, paths, utility, config
-        A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out.
+        A folder of GMNS-style tables, TNTP files or a street map; or a street map alone, as `links` may be.
+    links, nodes, demand, generation, observations, paths, utility, config, movement, matches, land_use
+        A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out. `links` may be
+        a street map: an OpenStreetMap file, an OSMnx graph, or that graph's GeoDataFrame of edges.
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
         day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
-        missing, infer`. Each overrides its column of `config`.
+        missing, infer, points_crs`. Each overrides its column of `config`.
 
     Raises
     ------
@@ -59,21 +67,24 @@ def read_study(
     """
     given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
     given |= {"observations": observations, "paths": paths, "utility": utility}
+    given |= {"movement": movement, "matches": matches, "land_use": land_use}
     return read_reporting(source, given, options, Report())
 
 
 @needing_memory("read the study")
-def read_reporting(source: str | Path | None, given: dict[str, Any], options: dict[str, Any], report: Report) -> Study:
+def read_reporting(source: Any, given: dict[str, Any], options: dict[str, Any], report: Report) -> Study:
     """As `read_study`. The report then says what became of each file and column, even after an error."""
     if unknown := [name for name in options if name not in OPTION_NAMES]:
         raise refusal("options", f"unknown options: {listing(unknown)}", f"Use {', '.join(OPTION_NAMES)}.")
+    if osm.is_street_map(source):
+        source, given = None, given | {"links": source}
     folder = None if source is None else Path(source).expanduser()
     if folder is not None and not folder.is_dir():
-        raise refusal(str(folder), "there is no such folder", "Give the folder that holds link.csv or a TNTP network.")
+        raise refusal(str(folder), "there is no such folder", "Give the folder that holds the network.")
     given = {kind: table for kind, table in given.items() if table is not None}
     reading = _Reading(folder, given, options, report)
     study = reading.attempt()
-    if report.errors and reading.options.infer is None:
+    if report.errors and reading.options.infer is None and not reading.has_street_map:
         # A name or file may mean nothing to its owner, so a study that is sound without inferences still opens.
         plain = _Reading(folder, given, options | {"infer": False}, Report())
         study = plain.attempt()
@@ -95,7 +106,7 @@ class _Reading:
         self.opened: list[tuple[str, Table]] = []
         self.tables = {kind: Table(kind, pd.DataFrame(), report) for kind in LAYOUTS}
         self.unreadable: set[str] = set()
-        self.options = Options()
+        self.options, self.has_street_map = Options(), False
 
     def attempt(self) -> Any:
         """The study, which is of use only if the report has no errors."""
@@ -117,16 +128,19 @@ class _Reading:
         options = self.options = self._options(config)
         if unknown := [kind for kind, _ in options.files or () if kind not in LAYOUTS]:
             report.error("files", f"there is no table {listing(unknown)}", f"Use {listing(LAYOUTS, shown=10)}.")
+        self._load_street_map(options)
         for kind in ("utility", *(kind for kind in LAYOUTS if kind not in ("config", "utility"))):
-            self._load(kind, options)
+            if self._is_wanted(kind, options):
+                self._load(kind, options)
         if self.inventory:
             found = {kind for kind, _ in self.opened} | self.unreadable
             for kind in LAYOUTS if options.infers else ():
-                if kind not in found and not (kind in TRIPS and found & {*TRIPS}):
+                if kind not in found and not (kind in TRIPS and found & {*TRIPS}) and self._is_wanted(kind, options):
                     self._load(kind, options, stand_in=True)
             self.inventory.account_for_the_rest(options, self.given)
         if "links" not in self.unreadable and not len(tables["links"].frame.columns):
-            raise refusal(str(self.folder or "links"), "there is no link table", "Add link.csv or a TNTP network.")
+            remedy = "Add link.csv, a TNTP network or an OpenStreetMap file."
+            raise refusal(str(self.folder or "links"), "there is no link table", remedy)
         if self.unreadable & {"links", "nodes", "config"}:
             report.raise_errors()
         renamed = {old for _, table in self.opened for old in table.declared.get("renamed", ())}
@@ -136,6 +150,26 @@ class _Reading:
         options = self._options(self._implied(self._options(*declared, config), config), *declared, config)
         name = config[1].get("dataset_name") or (self.folder.resolve().name if self.folder else "study")
         return assemble(name, tables, options, report, complete=not self.unreadable)
+
+    def _load_street_map(self, options: Options) -> None:
+        source = self.given.get("links")
+        if source is None and self.inventory:
+            source = self.inventory.street_map(options)
+        if osm.is_street_map(source):
+            self.has_street_map = True
+            self.tables |= street_tables(streets := open_street_map(source), self.report)
+            self.report.account[streets.name] = f"a street map, {len(self.tables['links']):,} directed links for cars"
+
+    def _is_wanted(self, kind: str, options: Options) -> bool:
+        """Some tables are read only where they matter, so that a file of that name stops no other study."""
+        if self.has_street_map and kind in ("links", "nodes"):
+            return kind == "nodes" and kind not in self.given
+        needed = {
+            "matches": has_places(self.tables["observations"]),
+            "land_use": not any(len(self.tables[trips]) for trips in TRIPS),
+            "movement": options.infers,
+        }
+        return needed.get(kind, True) or kind in self.given
 
     def _options(self, *layers: tuple[str, Mapping[str, Any]]) -> Options:
         options = Options()
@@ -152,7 +186,9 @@ class _Reading:
         if not options.speed_unit and "free_speed" in links and "free_flow_time" not in links:
             implied["length_unit"] = links.units.get("length")
         by_period = any(self.tables[kind].text("period").notna().any() for kind in TRIPS)
-        if (options.flow_unit or counts.units.get("flow")) == "day" and options.period_hours != 24 and not by_period:
+        named_daily = has_places(counts) and mentions(counts.name, WORDS["daily"]) and not any(c in counts for c in TIMES)
+        unit = options.flow_unit or counts.units.get("flow", "day" if named_daily and options.infers else "")
+        if unit == "day" and options.period_hours != 24 and not by_period:
             implied["period_hours"] = 24
             if self._options(("", implied), config).period_hours == 24:
                 self.report.notice(
@@ -165,14 +201,16 @@ class _Reading:
         with self.report.collecting():
             sources = [self.given[kind]] if kind in self.given else []
             if not sources and self.inventory:
-                sources = (self.inventory.stand_in if stand_in else self.inventory.find)(kind, options)
+                any_name = self.has_street_map and kind == "observations"
+                sources = self.inventory.stand_in(kind, options, any_name) if stand_in else self.inventory.find(kind, options)
             self.report.account |= {_label(source): f"{kind}, refused" for source in sources}
             features = {standard_name(name) for name in self.tables["utility"].text("feature").dropna()}
             if opened := [open_table(kind, source, options, self.report, features) for source in sources]:
                 if kind == "observations" and opened[0].name == self.tables["links"].name:
                     opened[0] = _counts_of_links(opened[0])
                 self.opened += [(kind, table) for table in opened]
-                self.tables[kind] = joined(opened)
+                from_map = [self.tables[kind]] * (kind == "movement" and len(self.tables[kind]) > 0)
+                self.tables[kind] = joined([*opened, *from_map])
             self.unreadable.remove(kind)
 
 

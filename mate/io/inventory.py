@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mate.io.columns import LAYOUTS
-from mate.io.formats import tntp
+from mate.io.formats import osm, tntp
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
 from mate.io.sources import (
@@ -63,10 +63,25 @@ class Inventory:
             self.report.notice(found[0].name, f"it holds the {kind} and is read as such; its name looks swapped")
         return [choose_part(kind, found[0], options)]
 
-    def stand_in(self, kind: str, options: Options) -> list[Part]:
+    def street_map(self, options: Options) -> Path | None:
+        """The OpenStreetMap file that the files option names, or else the only one in a folder with no link table."""
+        maps = [path for path in self.paths if osm.is_street_map(path)]
+        if patterns := [pattern.lower() for table, pattern in options.files or () if table == "links"]:
+            maps = [path for path in maps if any(fnmatch(path.name.lower(), pattern) for pattern in patterns)]
+        elif maps and (table_files(self.folder, "links") or self._tntp.get("links")):
+            return None
+        if len(maps) > 1:
+            remedy = f"Keep one, or choose with the files option, as in links={maps[0].name}."
+            raise refusal(listing(path.name for path in maps), "the folder has several street maps", remedy)
+        return maps[0] if maps else None
+
+    def stand_in(self, kind: str, options: Options, any_name: bool = False) -> list[Part]:
         """The one part that is not yet read whose name suggests this table, and which has its columns."""
         hinted = [part for part in self._unread() if mentions(part.name or part.path.name, LAYOUTS[kind].hints)]
         found = [part for part in hinted if not _is_small(part) or holds(kind, part, options)]
+        if any_name and not found:  # with a lone table, what is wrong with it is worth an error
+            found = [part for part in self._unread() if holds(kind, part, options)] or hinted or self._unread()
+            found = [part for part in found if not mentions(str(part), LAYOUTS["land_use"].hints)]
         if len(found) > 1:
             self.explained |= {part.path for part in found}
             message = f"each could be the {kind}, so none is read"

@@ -15,6 +15,9 @@ ROWS = {
     "generation": 1_000_000,
     "observations": 20_000_000,
     "paths": 5_000_000,
+    "movement": 5_000_000,
+    "matches": 1_000_000,
+    "land_use": 1_000_000,
     "utility": 1_000,
     "config": 1_000,
 }

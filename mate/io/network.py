@@ -28,6 +28,7 @@ class RoadNetwork:
     twins: np.ndarray  # for each link, the row of the other direction if that has the same id, or -1
     against: np.ndarray  # whether a link runs from the second node of its row in the file to the first
     closed_for_lanes: bool  # whether a link is closed only for having no lanes
+    table: Table  # the row of each link
 
     def node_rows(self, ids: pd.Series) -> np.ndarray:
         return positions(ids, self.nodes.node_id)
@@ -35,6 +36,12 @@ class RoadNetwork:
     @cached_property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         return self.node_rows(self.links.from_node_id), self.node_rows(self.links.to_node_id)
+
+    @cached_property
+    def opposite(self) -> np.ndarray:
+        """For each link, the one that runs back between its nodes, or -1."""
+        back = self.links_between(*self.ends[::-1])[0]
+        return np.where(self.twins >= 0, self.twins, np.where(back == np.arange(len(back)), -1, back))
 
     def links_between(self, tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For pairs of node rows, the first link that joins each (or -1), and whether others do too."""
@@ -78,8 +85,10 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
     features = _link_features(table)
     attributes = roads.read_attributes(table, shapes.ground_miles(lines, tails, heads, options.crs), options)
     links = pd.concat([links, attributes, shapes.as_text(lines).rename("geometry"), features], axis=1)
+    if "osm_way_id" in table and "credit" in table.declared:
+        links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
     closed, twins = pd.concat([footpaths, closed]), _twins(table, links)
-    return RoadNetwork(links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()))
+    return RoadNetwork(links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()), table)
 
 
 def _keys(table: Table) -> pd.DataFrame:

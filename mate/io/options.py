@@ -96,6 +96,7 @@ class Options:
     speed_unit: str | None = _option(_unit("speed"), "the unit of speeds: mph, km/h, m/s, ft/s or ft/min")
     time_unit: str | None = _option(_unit("time"), "the unit of free_flow_time: minute, hour or second")
     crs: str | None = _option(_crs, "the coordinate system, such as EPSG:4326")
+    points_crs: str | None = _option(_crs, "that of count points and land use, where their files do not say")
     period_hours: float = _option(_positive, "the length of a period in hours", 1.0)
     demand_period: str = _option(str, "the period that a demand table without periods describes", "")
     weekdays: Sequence[int] | None = _option(_weekdays, "the days to keep, such as tue-thu or sat,sun")

@@ -17,7 +17,10 @@ FIRST_DATED_MINUTE = (pd.Timestamp("1901-01-01") - pd.Timestamp(0)) / pd.Timedel
 
 
 def read_samples(table: Table, options: Options, trip_periods: Collection[str]) -> pd.DataFrame:
-    """For each row `date`, `period`, whether it is `chosen`, and the `minute` and `minutes` of `read_starts`."""
+    """For each row `date`, `period`, whether it is `chosen`, and the `minute` and `minutes` of `read_starts`.
+
+    A day's total among shorter counts has the period "".
+    """
     starts = read_starts(table, options)
     minute, timed = starts.minute, starts.timed
     period, labels = _named_periods(table, options, trip_periods), table.ids("date", required=False).mask(timed)
@@ -39,6 +42,8 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
         period = derived.fillna(period)
         days = days.fillna(pd.to_datetime((start * 60).where(start > FIRST_DATED_MINUTE), unit="s"))
     chosen = (period != "") & (minute.notna() | ~timed)
+    daily = _daily_totals(table, options, trip_periods) | (starts.minutes == DAY)
+    daily &= options.infers and options.period_minutes < DAY and not daily.all()
     if options.weekdays:
         table.flag(chosen & days.isna(), "weekdays cannot be chosen without a date", "Add dates or drop the option.")
         chosen &= days.dt.day_of_week.isin(options.weekdays)
@@ -46,18 +51,28 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
         hour = (minute % DAY // 60).fillna(pd.Series(each(period, lambda name: clock_span(name)[0] // 60, np.nan)))
         hour = hour.fillna(pd.to_numeric(period[hour.isna()].str.replace(":.*", "", regex=True), errors="coerce"))
         message = "hours cannot be chosen where the period is not an hour"
-        table.flag(chosen & hour.isna(), message, "Give timestamps or drop the option.", "period")
-        chosen &= hour.isin(options.hours)
+        table.flag(chosen & hour.isna() & ~daily, message, "Give timestamps or drop the option.", "period")
+        chosen &= hour.isin(options.hours) | daily
     if (options.weekdays or options.hours) and len(table):
         message = f"{chosen.sum():,} of {len(table):,} rows are in the chosen weekdays and hours"
         table.report.add(table.name, message, "" if chosen.any() else "Choose others.", fatal=not chosen.any())
     date = format_dates(days).fillna(labels).fillna("")
-    return starts.assign(date=date, period=clean_periods(period, trip_periods), chosen=chosen)
+    return starts.assign(date=date, period=clean_periods(period, trip_periods).mask(daily, ""), chosen=chosen)
+
+
+def _daily_totals(table: Table, options: Options, trip_periods: Collection[str]) -> np.ndarray:
+    """Rows whose period is named as a whole day, beside others that are not. With trips of its own, it is a period."""
+    daily = each(table.text("period"), lambda name: is_one_of(name, "daily"))
+    is_period = any(is_one_of(name, "daily") for name in trip_periods) or daily.all()
+    return daily & (options.infers and options.period_minutes < DAY and not is_period)
 
 
 def _named_periods(table: Table, options: Options, trip_periods: Collection[str]) -> pd.Series:
     """The period column, with hours that are named by their end moved to their start."""
     period = clean_periods(table.text("period"))
+    if (daily := _daily_totals(table, options, trip_periods)).any():
+        others = _named_periods(table.keep(~daily), options, trip_periods)
+        return others.set_axis(period.index[~daily]).reindex(period.index).fillna(period)
     names = [name for name in period.unique() if name]
     odd = [name for name in names if _minutes_in_name(name) not in (None, options.period_minutes)]
     if odd and (len(odd) == len(names) or not odd[0].isdecimal()):  # among 1900 and 2100, 2000 is a time

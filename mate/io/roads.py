@@ -15,11 +15,21 @@ from mate.io.vocabulary import VOCABULARY, WORDS, each, is_one_of, mentions, tru
 # Speed (mph) and capacity (vehicles per lane per hour) where the road classes of the vocabulary do not apply.
 CONNECTOR_MPH = 25
 UNKNOWN_CLASS = (30, 800)
+RAMPS, *RANKED = VOCABULARY["road_classes"]
 
 
 def road_class(facility_type: str) -> list[float] | None:
     """The default speed and capacity of the first class that the text names."""
     return next((usual for words, usual in VOCABULARY["road_classes"].items() if mentions(facility_type, words)), None)
+
+
+def is_ramp(facility_type: str) -> bool:
+    return mentions(facility_type, RAMPS)
+
+
+def road_rank(facility_type: str) -> float:
+    """From 0 for motorways to 5 for side streets, or NaN. A ramp has the rank of the road that it names."""
+    return next((rank for rank, words in enumerate(RANKED) if mentions(facility_type, words)), np.nan)
 
 
 def connectors(table: Table) -> np.ndarray:

@@ -23,11 +23,15 @@ def read_shapes(table: Table, crs: str | None) -> np.ndarray:
         unreadable = text.notna() & shapely.is_missing(shapes)
         table.flag(unreadable, "geometry that is not WKT is left out", "Write it as WKT.", "geometry", fatal=False)
     if crs and (table.declared.get("crs") or crs) != crs:
-        from pyproj import Transformer
-
-        project = Transformer.from_crs(table.declared["crs"], crs, always_xy=True).transform
-        shapes = shapely.transform(shapes, lambda points: np.column_stack(project(*points.T)))
+        shapes = projected(shapes, table.declared["crs"], crs)
     return shapes
+
+
+def projected(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
+    from pyproj import Transformer
+
+    project = Transformer.from_crs(source, target, always_xy=True).transform
+    return shapely.transform(shapes, lambda points: np.column_stack(project(*points.T)))
 
 
 def read_lines(links: Table, shared: Table, crs: str | None) -> np.ndarray:

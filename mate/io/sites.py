@@ -1,15 +1,75 @@
-"""The directed link on which each observation was made."""
+"""Where each observation was made: on a directed link, across several, or on a turn."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mate.io.directions import ENDS, end_keys
 from mate.io.network import RoadNetwork
+from mate.io.options import Options
+from mate.io.places import has_places
+from mate.io.points import PointReader, compass_heading
 from mate.io.table import Table, positions
-from mate.io.vocabulary import among, each, is_one_of
+from mate.io.turns import TURN_IDS, TURN_NODES, find_turns, with_movement_links
+from mate.io.vocabulary import among, each
 
-COMPASS = {"north": 1j, "east": 1, "south": -1j, "west": -1}
 LEAST_COSINE = 0.3  # a road that runs nearly east tells little of which way is northbound
+
+
+class Sum(NamedTuple):
+    links: tuple[int, ...]
+    turn: bool = False
+
+
+class Located(NamedTuple):
+    site: np.ndarray  # [row]: a link; or the number of links plus a position in `sums`; or -1
+    sums: list[Sum]
+    sensor: pd.Series  # [row]; missing where it has no name
+    matches: pd.DataFrame
+
+
+def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], options: Options) -> Located:
+    table = with_movement_links(table, tables["movement"])
+    on_turn = np.any([table.text(column).notna() for column in (*TURN_IDS, "via_node_id")], axis=0)
+    at_point = np.zeros(len(table), bool)
+    if has_places(table):
+        ids, tails = (table.ids(column, required=False) for column in ("link_id", ENDS[0]))
+        is_foreign = "credit" in network.table.declared and not ids.isin(network.links.link_id).any()
+        at_point = ~on_turn & (is_foreign | (ids.isna() & tails.isna())).to_numpy()
+    site, sensor, matches = np.full(len(table), -1), table.ids("sensor_id", required=False).copy(), pd.DataFrame()
+    sums: dict[Sum, int] = {}
+
+    def numbered(found: list[Sum]) -> list[int]:
+        first = len(network.links)
+        return [sums.setdefault(s, first + len(sums)) if len(s.links) > 1 else max(s.links, default=-1) for s in found]
+
+    if len(rows := np.flatnonzero(~on_turn & ~at_point)):
+        part = table if len(rows) == len(table) else table.keep(rows)
+        site[rows] = link = find_links(part, network)
+        if (both := among(part.ids("direction_code", required=False), "both") & (link >= 0)).any():
+            site[rows[both]] = numbered(_two_way_totals(part.keep(both), link[both], PointReader(network, options)))
+    if len(rows := np.flatnonzero(at_point)):
+        links, names, matches = PointReader(network, options).read(table.keep(rows), tables["matches"])
+        site[rows], sensor.iloc[rows] = numbered([Sum(tuple(sorted(row))) for row in links]), names.array
+    if len(rows := np.flatnonzero(on_turn)):
+        turns = find_turns(part := table.keep(rows), network)
+        message, remedy = "a turn's links are unknown or do not meet", "Give the links into and out of one junction."
+        part.flag(turns[:, 0] < 0, message, remedy, [*TURN_IDS, *TURN_NODES])
+        site[rows] = numbered([Sum((a, b) if a >= 0 else (), turn=True) for a, b in turns.tolist()])
+        table.report.notice(table.name, f"counts of {sum(s.turn for s in sums):,} turning movements are fitted")
+    return Located(site, list(sums), sensor, matches)
+
+
+def _two_way_totals(table: Table, link: np.ndarray, points: PointReader) -> list[Sum]:
+    opposite = points.network.opposite
+    other = {one: opposite[one] if opposite[one] >= 0 else points.other_carriageway(one) for one in set(link.tolist())}
+    alone = np.array([other[one] < 0 for one in link.tolist()])
+    table.flag(~alone, "totals of both directions are fitted as the sum of two links", show="link_id", fatal=False)
+    message = "no other direction is found for totals of both, so they are taken as the link's own"
+    table.flag(alone, message, "For a divided road, give the count coordinates.", "link_id", fatal=False)
+    return [Sum(tuple(sorted({one, int(other[one])} - {-1}))) for one in link.tolist()]
 
 
 def find_links(table: Table, network: RoadNetwork) -> np.ndarray:
@@ -51,10 +111,7 @@ def _by_direction(
     if "direction_code" in table:
         words = table.ids("direction_code", required=False)
         tail, head = (ends[link] for ends in network.ends)
-        opposite = np.where(network.twins[link] >= 0, network.twins[link], network.links_between(head, tail)[0])
-        both = among(words, "both") & (link >= 0) & (opposite >= 0)
-        message, remedy = "totals of both directions are left out", "Give each direction its own row."
-        table.flag(both, message, remedy, ["link_id", *ENDS, "direction_code"], fatal=False)
+        opposite, both = network.opposite[link], among(words, "both")
         along, against = (among(words, side) for side in ("ab", "ba"))
         if (words == "-1").any():
             along, against = along | (words == "1").to_numpy(), against | (words == "-1").to_numpy()
@@ -62,7 +119,7 @@ def _by_direction(
         turned = np.where(network.against[link] & ~has_ends, along, against)
         turned &= unclear | (table.declared.get("across") == "direction_code")
         places = (network.nodes.x_coord + 1j * network.nodes.y_coord).to_numpy()
-        compass = each(words, lambda text: next((way for name, way in COMPASS.items() if is_one_of(text, name)), 0), 0)
+        compass = each(words, compass_heading, 0j)
         cosine = np.cos(np.angle(places[head] - places[tail]) - np.angle(compass)) * (compass != 0)
         by_compass = unclear & (np.abs(cosine) > LEAST_COSINE)
         turned |= by_compass & (cosine < 0)
@@ -72,12 +129,13 @@ def _by_direction(
         lost = turned & (link >= 0) & (opposite < 0) & (table.text("flow").fillna("0") != "0").to_numpy()
         message = "counts against the direction of a one-way link are left out"
         table.flag(lost, message, "Check the link's direction.", ["link_id", *ENDS], fatal=False)
-        link = np.where(both | (link < 0), -1, np.where(turned, opposite, link))
+        link = np.where(link < 0, -1, np.where(turned, opposite, link))
         named = pd.Series(compass + 2 * (along.astype(int) - against))[lambda ways: (ways != 0) & (link >= 0)]
         mixed = named.groupby(link[named.index]).transform(lambda ways: ways.isin(-ways)).reindex(words.index)
         message = "counts in opposite directions are filed under one directed link"
         remedy = "Give each the id or end nodes of its own direction."
         table.flag(mixed.eq(True), message, remedy, ["link_id", "direction_code"], fatal=False)
     message = "the link is undirected, so the direction observed is ambiguous"
-    table.flag(unclear, message, "Add from_node_id and to_node_id for the direction of travel.", "link_id")
+    remedy = "Add from_node_id and to_node_id for the direction of travel, or the direction both for a two-way total."
+    table.flag(unclear, message, remedy, "link_id")
     return np.where(unclear, -1, link)

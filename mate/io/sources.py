@@ -14,7 +14,7 @@ import pyarrow as pa
 from mate.errors import StudyError, lacks_memory
 from mate.io import limits, reshape
 from mate.io.columns import LAYOUTS, header_remedy, renames, with_standard_names
-from mate.io.formats import frames, omx, tntp, workbook
+from mate.io.formats import frames, omx, osm, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
@@ -72,6 +72,22 @@ def _reading(path: Path) -> Iterator[None]:
             raise
         cause = getattr(error, "strerror", None) or str(error).rstrip(".")
         raise refusal(str(path), f"cannot be read: {cause}", "Check the path, or save the file again.") from None
+
+
+def open_street_map(source: Any) -> osm.StreetMap:
+    if not isinstance(source, str | Path):
+        return osm.from_osmnx(source)
+    path = Path(source).expanduser()
+    with _reading(path):
+        try:
+            if not path.stat().st_size:
+                raise refusal(path.name, "the map is empty", "Download or export it again.")
+            return osm.read_osm(path)
+        except RuntimeError as error:
+            if lacks_memory(error):
+                raise
+            message = f"the map is cut off, damaged or no OpenStreetMap data ({error})"
+            raise refusal(path.name, message, "Download or export it again.") from None
 
 
 def _part_names(path: Path) -> list[str]:

@@ -30,6 +30,7 @@ class ModelState:
     polynomial [degree], kernel [non-zero of E, or 1 for a multiple of the identity]
     free_flow [link]       free-flow times, where they were learned
     path_effect [path, or link for bushes]   only in the default estimator's result
+    street_flow [link]     likewise, where zones were made: traffic within them, beside the equilibrium's
     """
 
     study: Study
@@ -67,6 +68,11 @@ class ModelState:
     def path_effect(self) -> np.ndarray:
         """Section 3.6.2, extended: a constant in each path's utility, [path, period]."""
         return self.values.get("path_effect", np.zeros((self.routes.effect_count, len(self.study.periods))))
+
+    @property
+    def street_flow(self) -> np.ndarray:
+        """Section 3.6.1, extended: flow that belongs to no pair, [link, period]."""
+        return self.values.get("street_flow", np.zeros((len(self.study.links), len(self.study.periods))))
 
     @cached_property
     def congestion(self) -> Congestion:

@@ -14,6 +14,7 @@ from mate.study import Study
 
 NO_PATHS = "No zone with trips can reach another zone. Check the links' directions and the zone ids."
 MAX_LISTED_PAIRS = 75_000
+MAX_LISTED_STREETS = int(__import__("os").environ.get("MLS",5_000))  # links: most side streets would each need a search for a path of their own
 MAX_RIVAL_PAIRS = 1000  # that search is one for each pair, and far slower than the other
 
 
@@ -33,7 +34,8 @@ def choose_routes(study: Study, spec: Spec) -> RouteSet:
 
 def needs_bushes(study: Study, spec: Spec) -> bool:
     may_choose = spec.method == "posterior" and spec.congested_paths and study.paths.empty
-    return may_choose and bool(wanted_pairs(study).sum() > MAX_LISTED_PAIRS)
+    is_street_map = study.guessed_trips and len(study.links) > MAX_LISTED_STREETS
+    return may_choose and (is_street_map or bool(wanted_pairs(study).sum() > MAX_LISTED_PAIRS))
 
 
 def find_routes(study: Study, spec: Spec) -> Routes:

@@ -1,7 +1,7 @@
 """A study: checked tables in one set of units (miles, minutes, vehicles per period)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,12 @@ from mate.errors import MateError, Problem
 SOURCES = ("flow", "travel_time")
 LINK_KEYS = ["link_id", "from_node_id", "to_node_id"]  # name a directed link in results
 KILOMETRES_PER_MILE = 1.609344
+TOTALS = {"links": object, "turn": bool, "period": "str", "date": "str", "flow": float, "flow_sensor": "str"}
+BANS = {"from_link": int, "to_link": int}
+
+
+def empty_table(columns: dict[str, type | str]) -> pd.DataFrame:
+    return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in columns.items()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +32,8 @@ class Study:
         One row per directed link; both directions of an undirected link keep its id. `link_id, from_node_id,
         to_node_id, length` (miles, NaN if unknown), `free_flow_time` (minutes), `lanes`, `capacity` (all lanes, per
         period, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT in the
-        direction of travel, or missing) and the `link_features`.
+        direction of travel, or missing) and the `link_features`. From a street map, also `osm_way_id` and `name`. Where
+        MaTE made the zones, also `street_trips`: the trips that start and end along the link, on an arbitrary scale.
     nodes
         `node_id, x_coord, y_coord` (NaN if unknown), `zone_id` (missing unless trips start or end there), `centroid`
         and the `node_features`.
@@ -45,6 +52,18 @@ class Study:
         The period that a demand table without periods describes, or "".
     speed_unit
         "mph" or "km/h": the unit of speeds, and hence distances, in results.
+    totals
+        Counts that are not of one link in one period: `links` (an integer array each), `turn`, `period` ("" for a whole
+        day), `date, flow, flow_sensor`. Each is the sum over its links or, if `turn`, of the vehicles that go from the
+        first to the second.
+    bans
+        `from_link, to_link`: turns that no route may make.
+    matches
+        Where each count point was placed; see docs/streets.md. Empty unless counts have coordinates.
+    guessed_trips
+        Whether `generation` is MaTE's own first guess, made without any count.
+    credit
+        Whom results must credit for the network, or "".
     """
 
     name: str
@@ -64,14 +83,24 @@ class Study:
     crs: str | None = None
     speed_unit: str = "mph"
     notices: tuple[Problem, ...] = ()
+    totals: pd.DataFrame = field(default_factory=lambda: empty_table(TOTALS))
+    bans: pd.DataFrame = field(default_factory=lambda: empty_table(BANS))
+    matches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    guessed_trips: bool = False
+    credit: str = ""
 
     @cached_property
     def zones(self) -> pd.Index:
         return pd.Index(self.nodes.zone_id.dropna().unique())
 
-    @cached_property
+    @property
     def link_ends(self) -> tuple[np.ndarray, np.ndarray]:
-        """Row numbers in `nodes` of each link's tail and head."""
+        """Row numbers in `nodes` of each link's tail and head, as routes see them."""
+        return self.junction_ends
+
+    @cached_property
+    def junction_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Likewise, as the map shows them. The two differ only where junctions have been split into turns."""
         node_ids = pd.Index(self.nodes.node_id)
         return node_ids.get_indexer(self.links.from_node_id), node_ids.get_indexer(self.links.to_node_id)
 
@@ -106,10 +135,26 @@ class Study:
         """Like `without`, for each source's own link rows."""
         table = self.observations
         hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
-        return replace(self, observations=table.assign(**hidden))
+        owner, link = self.total_members
+        touched = self.totals.index.isin(owner[np.isin(link, rows_by_source.get("flow", []))])
+        return replace(self, observations=table.assign(**hidden), totals=self.totals[~touched].reset_index(drop=True))
+
+    @cached_property
+    def total_links(self) -> list[np.ndarray]:
+        return self.totals.links.tolist()
+
+    @cached_property
+    def total_members(self) -> tuple[np.ndarray, np.ndarray]:
+        """A row of `totals` and a link, for each link of each total."""
+        links = self.total_links
+        return np.repeat(np.arange(len(links)), np.array([*map(len, links)], int)), np.concatenate([*links, []]).astype(int)
+
+    def observed_links(self, source: str) -> np.ndarray:
+        links = self.observations.link[self.observations[source].notna()].unique()
+        return np.union1d(links, self.total_members[1]) if source == "flow" else np.sort(links)
 
     def __repr__(self) -> str:
-        counted, timed = (self.observations.link[self.observations[source].notna()].nunique() for source in SOURCES)
+        counted, timed = (len(self.observed_links(source)) for source in SOURCES)
         return (
             f"Study {self.name!r}: {len(self.links):,} links ({counted:,} counted, {timed:,} timed), "
             f"{len(self.zones):,} zones, periods {', '.join(self.periods)}"

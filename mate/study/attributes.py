@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mate.study import Study
+from mate.study.junctions import turn_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,8 @@ class RoadAttributes:
         capacity = links.capacity.where(np.isfinite(links.capacity))
         capacity = capacity.fillna(capacity.median()).fillna(1.0)
         time = links.free_flow_time.clip(lower=1e-3 * (links.free_flow_time.mean() or 1.0))
-        tail, head = study.link_ends
+        tail, head = study.junction_ends
+        leads_on = ~turn_links(study)
         numbers = pd.DataFrame(
             {
                 "capacity": capacity,
@@ -31,8 +33,8 @@ class RoadAttributes:
                 "speed": (links.length / time).round(3),
                 "length": links.length,
                 "time": time,
-                "ways_in": np.bincount(head, minlength=len(study.nodes))[tail],
-                "ways_out": np.bincount(tail, minlength=len(study.nodes))[head],
+                "ways_in": np.bincount(head, leads_on, len(study.nodes))[tail],
+                "ways_out": np.bincount(tail, leads_on, len(study.nodes))[head],
             }
         )
         classes = pd.get_dummies(links.facility_type).to_numpy(float)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from mate.study import Study
@@ -17,14 +18,20 @@ def coordinate_system(name: str) -> Any:
 
 
 def link_lines(study: Study) -> np.ndarray | None:
-    """Each link's geometry, else the straight line between its nodes, else missing. None if no link has either."""
-    lines = shapely.force_2d(shapely.from_wkt(study.links.geometry.to_numpy(dtype=object, na_value=None)))
-    places = study.nodes[["x_coord", "y_coord"]].to_numpy(dtype=float)
-    ends = np.stack([places[rows] for rows in study.link_ends], axis=1)
+    """None if no link has a line."""
+    lines = lines_between(study.links, study.nodes, study.junction_ends)
+    return None if shapely.is_missing(lines).all() else lines
+
+
+def lines_between(links: pd.DataFrame, nodes: pd.DataFrame, node_rows: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Each link's geometry, else the straight line between its nodes, else missing."""
+    lines = shapely.force_2d(shapely.from_wkt(links.geometry.to_numpy(dtype=object, na_value=None)))
+    places = nodes[["x_coord", "y_coord"]].to_numpy(dtype=float)
+    ends = np.stack([places[rows] for rows in node_rows], axis=1)
     lines[shapely.is_empty(lines)] = None
     straight = shapely.is_missing(lines) & np.isfinite(ends).all(axis=(1, 2))
     lines[straight] = shapely.linestrings(ends[straight])
-    return None if shapely.is_missing(lines).all() else lines
+    return lines
 
 
 def flattened(lines: np.ndarray, crs: str | None) -> np.ndarray:

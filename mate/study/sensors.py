@@ -1,56 +1,127 @@
-"""What each sensor measures, summarised by link and period."""
+"""What each sensor measures, summarised by site and period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mate.study import SOURCES, Study
 
 ASSUMED_VARIATION = 0.07  # day-to-day coefficient of variation, where no sensor has two samples
+DAY_SHARE_VARIATION = 0.1  # from road to road, where the periods are only a part of the day
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """A site measures one link, or the sum of several; in each period, or over all of them."""
+
+    members: sparse.csr_array  # [site, link], 0 or 1
+    daily: np.ndarray  # [site]: whether it knows only the mean of the periods
+
+    @classmethod
+    def on(cls, links: np.ndarray, link_count: int) -> "Sites":
+        members = sparse.csr_array((np.ones(len(links)), links, np.arange(len(links) + 1)), (len(links), link_count))
+        return cls(members, np.zeros(len(links), bool))
+
+    @property
+    def first_links(self) -> np.ndarray:
+        return self.members.indices[self.members.indptr[:-1]].astype(int)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.members.indptr)
+
+    @property
+    def are_sums(self) -> np.ndarray:
+        """[site]: of links or of periods."""
+        return (self.sizes > 1) | self.daily
+
+    def only(self, rows: np.ndarray) -> "Sites":
+        return Sites(self.members[np.arange(len(self.daily))[rows]], self.daily[rows])
+
+    def measure(self, values: np.ndarray) -> np.ndarray:
+        """[link, period] to [site, period]."""
+        return self._pooled(self.members @ values)
+
+    def onto_links(self, values: np.ndarray) -> np.ndarray:
+        """[site, column] to [link, column]: the mean over a link's sites, and 0 where it has none."""
+        return (self.members.T @ values) / np.maximum(self.members.sum(axis=0), 1)[:, None]
+
+    def transposed(self, slopes: np.ndarray) -> np.ndarray:
+        return self.members.T @ self._pooled(slopes)
+
+    def _pooled(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.daily[:, None], values.mean(axis=1, keepdims=True), values)
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """What one source's sensors say of each period's typical value."""
+    """What one source's sensors say of each period's typical value. Sites of one link come first, in order."""
 
-    links: np.ndarray  # [observed link]
-    sensor: np.ndarray  # [observed link]: a number shared by links that are held out together, across sources too
-    mean: np.ndarray  # [observed link, period]; NaN where missing
+    sites: Sites
+    sensor: np.ndarray  # [site]: a number shared by sites that are held out together, across sources too
+    mean: np.ndarray  # [site, period]; NaN where missing. A daily site's is that of the mean period
     variance: np.ndarray  # of that mean
+    site_of_sample: np.ndarray  # [sample]: the observations that have a value, and then the totals
+    period_of_sample: np.ndarray
+    samples: np.ndarray
 
     def __len__(self) -> int:
-        return len(self.links)
+        return len(self.sensor)
+
+    @property
+    def links(self) -> np.ndarray:
+        return self.sites.first_links
+
+    def less(self, known: np.ndarray) -> "Readings":
+        """What is left of each reading beyond these flows, [link, period]."""
+        return replace(self, mean=np.maximum(self.mean - self.sites.measure(known), 0))
+
+
+def site_names(study: Study, sites: Sites) -> pd.Series:
+    """A link's id, or those of a sum as `a+b`."""
+    ids = study.links.link_id.to_numpy()[sites.members.indices]
+    return pd.Series(["+".join(ids[first:last]) for first, last in pairwise(sites.members.indptr)], dtype="str")
+
+
+def uncounted_classes(study: Study) -> list[str]:
+    """The facility types of which no road has a count, even of a turn onto or off it."""
+    links = study.links
+    counted = np.concatenate([study.observed_links("flow"), *study.totals.links]).astype(int)
+    return sorted(set(links.facility_type[~links.connector]) - set(links.facility_type.iloc[counted]))
 
 
 def sensor_groups(study: Study) -> dict[str, np.ndarray]:
     """By source, a group number for each link (-1 if unobserved). Links that ever share a sensor share a group."""
-    table, links = study.observations, len(study.links)
-    ties = pd.concat(
-        pd.DataFrame({"reading": table.link + number * links, "sensor": table[f"{source}_sensor"]})[
-            table[source].notna()
-        ].drop_duplicates()
+    table, links, (owner, member) = study.observations, len(study.links), study.total_members
+    parts = [
+        pd.DataFrame({"reading": table.link + number * links, "sensor": table[f"{source}_sensor"]})[table[source].notna()]
         for number, source in enumerate(SOURCES)
-    )
+    ]
+    parts.append(pd.DataFrame({"reading": member, "sensor": study.totals.flow_sensor.array[owner]}))
+    ties = pd.concat(part.drop_duplicates() for part in parts)
     sensor, names = pd.factorize(ties.sensor, sort=True)
     # Sensors come first, so that groups are numbered by name and not by the order of the link table.
     size = len(names) + len(SOURCES) * links
-    graph = coo_array((np.ones(len(ties)), (sensor, len(names) + ties.reading.to_numpy(int))), shape=(size, size))
+    graph = sparse.coo_array((np.ones(len(ties)), (sensor, len(names) + ties.reading.to_numpy(int))), (size, size))
     group = connected_components(graph, directed=False)[1][len(names) :]
     group[np.setdiff1d(np.arange(len(group)), ties.reading)] = -1
     return dict(zip(SOURCES, group.reshape(len(SOURCES), links), strict=True))
 
 
-def readings(study: Study) -> dict[str, Readings]:
-    groups, table, period = sensor_groups(study), study.observations, study.period_numbers
-    result = {}
+def readings(study: Study, day_share: float = 1.0) -> dict[str, Readings]:
+    """`day_share` is the part of a day's traffic that falls in the study's periods."""
+    groups, periods, result = sensor_groups(study), len(study.periods), {}
     for source in SOURCES:
-        links = np.flatnonzero(groups[source] >= 0)
-        summary = table[source].groupby([table.link, period]).agg(["mean", "var", "count"])
-        cells = pd.MultiIndex.from_product([links, range(len(study.periods))])
-        mean, variance, count = summary.reindex(cells).to_numpy(float).T.reshape(3, len(links), len(study.periods))
+        sites, site, period, value = _samples(study, source)
+        value = np.where(sites.daily[site], value * day_share / periods, value)
+        summary = pd.Series(value).groupby([site, period]).agg(["mean", "var", "count"])
+        cells = pd.MultiIndex.from_product([range(len(sites.daily)), range(periods)])
+        summary = summary.reindex(cells).to_numpy(float).T.reshape(3, len(sites.daily), periods)
+        mean, variance, count = np.where(sites.daily[:, None], summary[..., :1], summary)
         repeated = (count > 1) & (mean > 0)
         relative = variance[repeated] / mean[repeated] ** 2
         pooled = np.minimum(relative, 5 * np.median(relative)).mean() if repeated.any() else ASSUMED_VARIATION**2
@@ -59,5 +130,29 @@ def readings(study: Study) -> dict[str, Readings]:
         spread = (own * np.nan_to_num(variance) + 10 * pooled * mean**2) / (own + 10)
         if source == "flow":  # a count is no surer than one vehicle, even a zero
             spread = np.maximum(spread, 1.0)
-        result[source] = Readings(links, groups[source][links], mean, spread / np.maximum(count, 1))
+        variance = spread / np.maximum(count, 1)
+        variance[sites.daily] += (day_share < 1) * (DAY_SHARE_VARIATION * mean[sites.daily]) ** 2
+        result[source] = Readings(sites, groups[source][sites.first_links], mean, variance, site, period, value)
     return result
+
+
+def _samples(study: Study, source: str) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:
+    """The sites; and each sample's site, period (the first for a whole day) and value."""
+    seen = study.observations[source].notna().to_numpy()
+    link, period = study.observations.link.to_numpy(int)[seen], study.period_numbers[seen]
+    links, site = np.unique(link, return_inverse=True)
+    sites, value = Sites.on(links, len(study.links)), study.observations[source].to_numpy(float)[seen]
+    if source != "flow" or study.totals.empty:
+        return sites, site, period, value
+    totals, (owner, member) = study.totals, study.total_members
+    daily = (totals.period == "").to_numpy()
+    keys = pd.Series([(whole_day, *sorted(rows)) for whole_day, rows in zip(daily, study.total_links, strict=True)])
+    of_total = pd.factorize(keys, sort=True)[0]
+    first = np.unique(of_total, return_index=True)[1]
+    members = sparse.csr_array((np.ones(len(owner)), (owner, member)), (len(totals), len(study.links)))[first]
+    return (
+        Sites(sparse.vstack([sites.members, members], format="csr"), np.append(sites.daily, daily[first])),
+        np.append(site, len(links) + of_total),
+        np.append(period, np.maximum(pd.Index(study.periods).get_indexer(totals.period), 0)),
+        np.append(value, totals.flow),
+    )

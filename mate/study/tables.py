@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mate.study import LINK_KEYS, Study
+from mate.study.junctions import TURN, SplitStudy, turn_links
+
+STREET_COLUMNS = ["osm_way_id", "name", "facility_type"]
 
 
 def by_period(study: Study, rows: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -18,4 +21,16 @@ def as_matrix(study: Study, column: pd.Series) -> np.ndarray:
 
 
 def link_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    return by_period(study, study.links[LINK_KEYS], columns)
+    """Without the turns of a split study. The links of a street map also show what it says of them."""
+    own, described = ~turn_links(study), STREET_COLUMNS if study.credit else []
+    table = by_period(study, study.links[own][LINK_KEYS + described], {name: v[own] for name, v in columns.items()})
+    return table[[*table.columns.drop(described), *described]]
+
+
+def turn_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    if not isinstance(study, SplitStudy):
+        return pd.DataFrame()
+    added, ids = turn_links(study), study.links.link_id
+    ends = {f"{end}_link_id": ids.reindex(study.turns[side]).array for end, side in zip(("ib", "ob"), TURN, strict=True)}
+    rows = pd.DataFrame({"node_id": study.links.from_node_id[added].array, **ends})
+    return by_period(study, rows, {name: values[added] for name, values in columns.items()})

@@ -16,9 +16,12 @@ def baseline_estimates(
     source: str, training: Readings, attributes: RoadAttributes, links: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
     """By method, estimates for `links`, [link, period]."""
-    periods = training.mean.shape[1]
-    row, period = np.nonzero(np.isfinite(training.mean))
-    link, value, scale = training.links[row], training.mean[row, period], attributes.scale[source]
+    periods, sites = training.mean.shape[1], training.sites
+    # A baseline knows nothing of directions, so it learns from an equal part of a sum on each of its links.
+    site, trained = sites.members.tocoo().coords
+    parts = (training.mean / sites.sizes[:, None])[site]
+    row, period = np.nonzero(np.isfinite(parts))
+    link, value, scale = trained[row], parts[row, period], attributes.scale[source]
     # Times are learned as multiples of the free-flow time, which makes every learner far stronger.
     unit = scale if source == "travel_time" else np.ones_like(scale)
     target = value / unit[link]
@@ -55,6 +58,6 @@ def baseline_estimates(
     }
     if attributes.located and len(training) >= MIN_KRIGED:
         residual = np.bincount(row, target - linear.predict(design(road, link, period))) / np.bincount(row)
-        kriged = krige(attributes.middle[training.links], residual, attributes.middle[links], seed)
+        kriged = krige(attributes.middle[trained], residual, attributes.middle[links], seed)
         estimates["regression kriging"] = (trend + kriged[:, None]) * unit[links, None]
     return {method: np.maximum(values, 0) for method, values in estimates.items()}

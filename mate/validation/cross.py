@@ -14,8 +14,7 @@ from mate.estimators.progress import Progress
 from mate.estimators.result import Result
 from mate.spec import Spec
 from mate.study import LINK_KEYS, Study
-from mate.study.sensors import Readings, readings
-from mate.study.tables import as_matrix
+from mate.study.sensors import Readings, Sites, readings, site_names
 from mate.validation.baselines import baseline_estimates
 from mate.validation.folds import Fold
 from mate.validation.tables import MODEL, Validation
@@ -54,43 +53,48 @@ def run_fold(
 ) -> FoldResult:
     training = TrainingSet(prepared, study.hiding(fold))
     fitted = training.fit(spec, progress)
-    seen, truth = training.readings, readings(study)
+    seen, truth = training.readings, readings(study, training.day_share)
     assigned = training.prior.state if baselines else None
     rows, predictions = [], []
     for source, links in fold.items():
         if not len(links):
             continue
-        estimates = {MODEL: as_matrix(study, fitted.estimates[source])[links]}
+        estimates, true = {MODEL: fitted._matrix(source)}, truth[source]
         if assigned:
-            estimates["assignment"] = (assigned.values["flow"] if source == "flow" else assigned.travel_times())[links]
+            estimates["assignment"] = assigned.values["flow"] if source == "flow" else assigned.travel_times()
         if baselines and len(seen[source]):
             with threadpool_limits(1):
-                estimates |= baseline_estimates(source, seen[source], prepared.neighbours.attributes, links, spec.seed)
-        table = study.observations
-        held_out = (table.link.isin(links) & table[source].notna()).to_numpy()
-        cells = np.searchsorted(links, table.link[held_out]), study.period_numbers[held_out]
+                found = baseline_estimates(source, seen[source], prepared.neighbours.attributes, links, spec.seed)
+            on_links = Sites.on(links, len(study.links)).members.T
+            estimates |= {method: on_links @ values for method, values in found.items()}
+        sites = np.isin(true.links, links)
+        held_out = sites[true.site_of_sample]
+        cells = true.site_of_sample[held_out], true.period_of_sample[held_out]
         for method, values in estimates.items():
-            means = _period_means(study, source, truth[source], links, values, fitted if method == MODEL else None)
-            sample_scores = scores(table[source].to_numpy()[held_out], values[cells])
+            means = _period_means(study, source, true, sites, values, fitted if method == MODEL else None)
+            sample_scores = scores(true.samples[held_out], true.sites.measure(values)[cells])
             rows.append({"source": source, "method": method, **sample_scores, **_mean_scores(study, source, means)})
             predictions.append(means.assign(source=source, method=method))
     return FoldResult(rows, predictions, fitted.history.iloc[-1], fitted.notes)
 
 
 def _period_means(
-    study: Study, source: str, truth: Readings, links: np.ndarray, values: np.ndarray, fitted: Result | None
+    study: Study, source: str, truth: Readings, held_out: np.ndarray, values: np.ndarray, fitted: Result | None
 ) -> pd.DataFrame:
-    of_link = np.searchsorted(truth.links, links)
-    row, period = np.nonzero(np.isfinite(truth.mean[of_link]))
-    table = study.links.iloc[links[row]][LINK_KEYS].assign(
-        period=np.array(study.periods)[period],
-        observed=truth.mean[of_link[row], period],
-        observed_se=np.sqrt(truth.variance[of_link[row], period]),
-        estimate=values[row, period],
+    """A sum is compared with the sum of its links' estimates, and of their bounds, since they err together."""
+    sites, scored = truth.sites, np.isfinite(truth.mean) & held_out[:, None]
+    scored[sites.daily, 1:] = False
+    cells = site, period = np.nonzero(scored)
+    table = study.links.iloc[truth.links[site]][LINK_KEYS].assign(
+        link_id=site_names(study, sites.only(site)).array,
+        period=np.where(sites.daily[site], "mean of daily", np.array(study.periods)[period]),
+        observed=truth.mean[cells],
+        observed_se=np.sqrt(truth.variance[cells]),
+        estimate=sites.measure(values)[cells],
     )
     if fitted and f"{source}_low" in fitted.estimates:
         for end in ("low", "high"):
-            table[end] = as_matrix(study, fitted.estimates[f"{source}_{end}"])[links[row], period]
+            table[end] = sites.measure(fitted._matrix(f"{source}_{end}"))[cells]
     return table
 
 

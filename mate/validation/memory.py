@@ -43,7 +43,7 @@ def memory_need(study: Study, spec: Spec) -> Need:
         entries = sum(map(len, study.paths.links)) if len(study.paths) else paths * path_length
         shared, each = 30 * entries, 10 * entries + 100 * paths * periods
     if spec.method == "posterior":
-        counted = study.observations.link[study.observations.flow.notna()].nunique()
+        counted = len(study.observed_links("flow"))
         rows = min(counted, MAX_COUNTS) + min(links, MAX_CONGESTED)
         shared += 7000 * links  # each link's neighbours
         each += 5 * rows * links + 100 * rows**2 + (2000 + 1000 * periods) * links

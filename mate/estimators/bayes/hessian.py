@@ -19,7 +19,7 @@ class InverseHessian:
         weight[times.links] = 1 / (times.mean_noise + misfit(posterior.shared.variances, "travel_time", 0.0))
         widths = np.concatenate([[PERFORMANCE_WIDTHS[name]] * slope.shape[1] for name, slope in self.slopes.items()])
         # Times also steer routes, and through them the counts.
-        ridge = len(posterior.links) * np.eye(len(widths))
+        ridge = len(posterior.is_count) * np.eye(len(widths))
         self.performance = np.linalg.inv(design.T @ (weight[:, None] * design) + np.diag(widths**-2) + ridge)
         if not len(times.links):  # counts alone cannot tell slower roads from sharper choices, so no step goes there
             names = np.repeat(list(self.slopes), [slope.shape[1] for slope in self.slopes.values()])
@@ -35,7 +35,7 @@ class InverseHessian:
         performance = self.performance @ np.vstack([gradient[name] for name in self.slopes])
         ends = np.cumsum([slope.shape[1] for slope in self.slopes.values()])
         step |= dict(zip(self.slopes, np.split(performance, ends[:-1]), strict=True))
-        readings = len(posterior.links)
+        readings = len(posterior.is_count)
         return step | {name: gradient[name] / (width**-2 + readings) for name, width in CHOICE_WIDTHS.items()}
 
     def _solve_linear(self, gradient: Effects, components: VarianceComponents) -> Effects:

@@ -81,8 +81,7 @@ class Objective:
         scale = self.dof * variance
         d_mean, d_own = np.hsplit((self.dof + 1) * error / (scale + error**2), [1])
         d_log = (d_mean - d_own.sum(axis=1, keepdims=True)) / present.sum(axis=1, keepdims=True)
-        slope = np.zeros_like(values)
-        slope[logs.links] = present * (d_log + d_own) / (values[logs.links] + logs.floor)
+        slope = logs.sites.transposed(present * (d_log + d_own) / (logs.sites.measure(values) + logs.floor))
         return (self.dof + 1) / 2 * np.log1p(error**2 / scale).sum(), slope
 
     def _equilibria(self, periods: list[PeriodEquilibrium], must_solve: bool) -> list[EquilibriumFlows]:

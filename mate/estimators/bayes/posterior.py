@@ -1,6 +1,7 @@
 """The posterior of the linearised model, which chooses the widths of the priors and of the errors."""
 
 import numpy as np
+from scipy import sparse
 
 from mate.estimators.bayes.prior import Prior
 from mate.estimators.bayes.sensitivity import MIN_ELASTICITY, Sensitivity
@@ -29,6 +30,7 @@ START_WIDTHS = {
 OWN_PERIOD_SHARE = 0.5
 ESTIMATED_WIDTHS = tuple(name for name in START_WIDTHS if name not in ("level", "sharpness", "travel_time"))
 MIN_ERROR = 0.01
+UNKNOWN = 1e4  # a variance: of what a daily total says of one period against the others
 MIN_TIMES = 10
 MAD_TO_SD = 1.4826
 MAX_COUNTS = 2000
@@ -60,27 +62,28 @@ class LinearisedPosterior:
         """`effects` are [item, period], or None at the prior. The search for strengths goes on from `earlier`."""
         self.logs, self.spec = logs, spec
         self.fitted = {"flow": state.values["flow"], "travel_time": state.travel_times()}
-        counted = logs["flow"].links
-        sampled = np.random.default_rng(spec.seed).permutation(counted)[:MAX_COUNTS]
-        linear = self.linear = Sensitivity(state, prior, sampled)
+        counts, times = logs["flow"], logs["travel_time"]
+        sampled = np.random.default_rng(spec.seed).permutation(len(counts.links))[:MAX_COUNTS]
+        linear = self.linear = Sensitivity(state, prior, counts.sites.members[sampled].indices)
         self.per_vehicle = {
             "flow": 1 / (linear.flow + logs["flow"].floor),
             "travel_time": linear.slope / (linear.time + logs["travel_time"].floor),
         }
-        informative = {"flow": sampled, "travel_time": linear.rows[linear.elasticity[linear.rows] > MIN_ELASTICITY]}
-        self.used = {source: np.isin(logs[source].links, informative[source]) for source in SOURCES}
-        self.links = self._stack({source: logs[source].links for source in SOURCES})
-        self.row = np.searchsorted(linear.rows, self.links)
-        self.gain = self._stack({source: self.per_vehicle[source][logs[source].links] for source in SOURCES})
-        self.is_count = np.arange(len(self.row)) < self.used["flow"].sum()
+        congested = linear.rows[linear.elasticity[linear.rows] > MIN_ELASTICITY]
+        self.used = {"flow": np.isin(range(len(counts.links)), sampled), "travel_time": np.isin(times.links, congested)}
+        flow = {source: logs[source].sites.members @ linear.flow for source in SOURCES}
+        gain = {"flow": 1 / (flow["flow"] + counts.floor), "travel_time": self.per_vehicle["travel_time"][times.links]}
+        members = sparse.vstack([logs[source].sites.only(self.used[source]).members for source in SOURCES], "csr")
+        # [reading, row]: by how much each reading moves, in logs, for a vehicle more on each of the linear model's rows.
+        self.gains = (sparse.diags_array(self._stack(gain)) @ members[:, linear.rows]).tocsr()
+        self.is_count = np.arange(members.shape[0]) < self.used["flow"].sum()
         self.residual = {source: logs[source].residual(self.fitted[source]) for source in SOURCES}
 
         # What the sensors would have said of the prior: the residual plus what the effects have explained.
         innovation = self._stack(self.residual) + (self._at_sensors(effects) if effects else 0.0)
-        cells, gains = np.ix_(self.row, self.row), np.outer(self.gain, self.gain)
-        kernels = {name: kernel[cells] * gains for name, kernel in linear.kernels()}
+        kernels = {name: self.gains @ (self.gains @ kernel).T for name, kernel in linear.kernels()}
         kernels |= {"flow": 1.0 * self.is_count, "travel_time": 1.0 * ~self.is_count}
-        kernels["small_flow"] = self.is_count * inverse_flow(logs["flow"], linear.flow[self.links])
+        kernels["small_flow"] = self.is_count * inverse_flow(counts, self._stack(flow))
         mean, around = split_by_period(innovation)
         periods = innovation.shape[1]
         self.centring_factor = np.sqrt(periods / np.maximum(np.isfinite(innovation).sum(axis=1, keepdims=True) - 1, 1))
@@ -92,7 +95,7 @@ class LinearisedPosterior:
             self.own = self._fit_variances(around, kernels, 1, earlier[1])
 
     def _at_sensors(self, effects: dict[str, np.ndarray]) -> np.ndarray:
-        return self.gain[:, None] * self.linear.on_rows(effects)[self.row]
+        return self.gains @ self.linear.on_rows(effects)
 
     def _stack(self, by_source: dict[str, np.ndarray]) -> np.ndarray:
         return np.concatenate([by_source[source][self.used[source]] for source in SOURCES])
@@ -109,6 +112,7 @@ class LinearisedPosterior:
         usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START_WIDTHS.items()}
         start = dict(earlier.variances if earlier else usual)
         noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
+        noise["flow"] = noise["flow"] + part * UNKNOWN * self.logs["flow"].sites.daily
         # Most times say nothing of flows and stay out of the linear model, so their misfit is read from the residuals.
         times = self.residual["travel_time"]
         repeated = np.isfinite(times) & (np.isfinite(times).sum(axis=1, keepdims=True) > 1) if part else ...
@@ -124,7 +128,7 @@ class LinearisedPosterior:
     def error_variance(self, source: str) -> np.ndarray:
         """[observed link, 1 + period]: of a reading's error in its mean over periods, and in each period around it."""
         logs = self.logs[source]
-        small = inverse_flow(logs, self.linear.flow[logs.links])
+        small = inverse_flow(logs, logs.sites.members @ self.linear.flow)
         inflation = self._unstack(self.shared.inflation, source, np.zeros(len(logs.links)))
         mean = logs.mean_noise + misfit(self.shared.variances, source, small) + inflation
         around = logs.noise + misfit((self.own or self.shared).variances, source, small)[:, None]
@@ -135,9 +139,7 @@ class LinearisedPosterior:
     ) -> dict[str, np.ndarray]:
         """`effects` less what the sensors would find out about them."""
         seen = self._at_sensors(effects) + noise
-        pull = np.zeros((len(self.linear.rows), seen.shape[1]))
-        np.add.at(pull, self.row, self.gain[:, None] * (components.precision @ seen))
-        found = self.linear.on_rows_transposed(pull)
+        found = self.linear.on_rows_transposed(self.gains.T @ (components.precision @ seen))
         return {name: effects[name] - components.variances[name] * found[name] for name in found}
 
     def scored_readings(self, source: str) -> LogReadings:
@@ -147,17 +149,16 @@ class LinearisedPosterior:
 
     def held_out(self, source: str) -> np.ndarray:
         """[link, period], in logs: the fit, but on a link with a sensor what the fit would be without that sensor."""
-        logs = self.logs[source]
+        logs, residual = self.logs[source], self.residual[source]
         error = self.shared.held_out_error + (self.own.held_out_error / self.centring_factor if self.own else 0)
-        residual = self.residual[source]
-        values = logs.to_log(self.fitted[source])
-        values[logs.links] += np.nan_to_num(residual - self._unstack(error, source, residual))
-        return np.maximum(values, np.log(logs.floor))
+        shift = logs.sites.onto_links(np.nan_to_num(residual - self._unstack(error, source, residual)))
+        floor = logs.sites.onto_links(logs.floor / logs.sites.sizes[:, None])  # the links of a sum share its floor
+        return logs.to_log(np.maximum((self.fitted[source] + floor) * np.exp(shift) - floor, 0))
 
     def mean_held_out_error(self, source: str) -> float:
         """Absolute, in logs; never quite zero."""
         logs = self.scored_readings(source)
-        errors = np.abs(logs.value - self.held_out(source)[logs.links])
+        errors = np.abs(logs.residual(logs.from_log(self.held_out(source))))
         return MIN_ERROR / 10 + (float(np.nanmean(errors)) if len(errors) else 0.0)
 
     def variances(self) -> dict[str, np.ndarray]:
@@ -165,7 +166,9 @@ class LinearisedPosterior:
         flow_variance, result = self._flow_variance(), {}
         for source, logs in self.logs.items():
             variance = flow_variance * self.per_vehicle[source] ** 2
-            variance[logs.links] = self._unstack(self.shared.held_out_variance, source, variance[logs.links])
+            at_sites = self._unstack(self.shared.held_out_variance, source, variance[logs.links])
+            links = logs.sites.members.indices
+            variance[links] = logs.sites.onto_links(at_sites[:, None])[links, 0]
             small = inverse_flow(self.logs["flow"], self.linear.flow)
             result[source] = variance + misfit(self.shared.variances, source, small)
         return result
@@ -179,6 +182,6 @@ class LinearisedPosterior:
                 name: np.sqrt(components.variances[name]) * rng.standard_normal((size, DRAWS_AT_ONCE))
                 for name, size in linear.sizes().items()
             }
-            noise = np.sqrt(components.noise)[:, None] * rng.standard_normal((len(self.row), DRAWS_AT_ONCE))
+            noise = np.sqrt(components.noise)[:, None] * rng.standard_normal((len(self.is_count), DRAWS_AT_ONCE))
             squares += (linear.on_links(self.posterior_error(draw, components, noise)) ** 2).sum(axis=1)
         return squares / DRAWS

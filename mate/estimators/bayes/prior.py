@@ -104,7 +104,7 @@ def trip_length_designs(origin: sparse.csr_array, trip_length: np.ndarray) -> di
 
 def demand_factors(flows: np.ndarray, logs: LogReadings) -> np.ndarray:
     """[period]: by which these flows would add up to the counts."""
-    flow, counts = flows[logs.links], logs.from_log(logs.value)
+    flow, counts = logs.sites.measure(flows), logs.from_log(logs.value)
     # A count on a link that is all but empty says nothing of the level of demand, and a few quiet links say little.
     informative = np.isfinite(counts) & (flow > 0.01 * flows.mean(axis=0))
     modelled, counted = flow.sum(axis=0, where=informative), counts.sum(axis=0, where=informative)

@@ -10,6 +10,7 @@ from sklearn.preprocessing import normalize
 
 from mate.study import Study
 from mate.study.attributes import RoadAttributes
+from mate.study.junctions import turn_links
 
 DECAYS = (0.2, 0.9)  # per link: the first heeds the nearest sensor, the second the whole road
 LONGEST_WALK = 32  # links
@@ -25,11 +26,11 @@ class Neighbours:
 
     @classmethod
     def of(cls, study: Study) -> "Neighbours":
-        attributes, (tail, head) = RoadAttributes.of(study), study.link_ends
+        attributes, (tail, head) = RoadAttributes.of(study), study.junction_ends
         links, shape = np.arange(len(tail)), (len(tail), len(study.nodes))
         enters, leaves = (sparse.csr_array((np.ones(len(tail)), (links, end)), shape) for end in (head, tail))
         before, after = np.array((enters @ leaves.T).tocoo().coords, np.int32)  # or every product has 64-bit indices
-        u_turn = head[after] == tail[before]
+        u_turn = (head[after] == tail[before]) & ~turn_links(study)[before]
         # A road goes on along the link that is straightest and most like it.
         unlike = (attributes.road[before, :3] != attributes.road[after, :3]).sum(axis=1)
         turn = 1 - (attributes.heading[before] * attributes.heading[after]).sum(axis=1) if attributes.located else 0

@@ -1,0 +1,40 @@
+"""A first guess at the trips of a study that gives none, which the counts then correct."""
+
+import numpy as np
+
+from mate.io.activity import trips_of_links, trips_of_rows
+from mate.io.network import RoadNetwork
+from mate.io.options import Options
+from mate.io.roads import is_ramp, road_rank
+from mate.io.table import Table
+from mate.io.vocabulary import each
+from mate.streets.zones import Streets
+from mate.study import Study
+
+UNKNOWN_RANK = 4
+
+
+def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Table], options: Options) -> Study:
+    kinds, (tail, head) = study.links.facility_type, study.link_ends
+    rank = np.nan_to_num(each(kinds, road_rank, np.nan), nan=UNKNOWN_RANK).astype(int)
+    streets = Streets(study, rank, each(kinds, is_ramp))
+    activity, sources = np.zeros(len(tail)), []
+    if (on_nodes := trips_of_rows(tables["nodes"])) is not None:
+        per_link = on_nodes.to_numpy() / np.maximum(np.bincount(np.append(tail, head), minlength=len(on_nodes)), 1)
+        activity, sources = per_link[tail] + per_link[head], [tables["nodes"].name]
+    if len(places := tables["land_use"]):
+        activity, sources = activity + trips_of_links(places, network, streets.frontage, options), [*sources, places.name]
+    if (on_links := trips_of_rows(network.table)) is not None:
+        activity, sources = activity + on_links.to_numpy(), [*sources, network.table.name]
+
+    basis = f"the people and land use in {' and '.join(sources)}" if activity.any() else "the length of its streets"
+    if len(study.zones) > 1:
+        study, zones = streets.with_trips_in_own_zones(activity), f"its {len(study.zones):,} zones"
+        basis = basis if activity.any() else "equal shares"
+    else:
+        study = streets.with_zones(activity)
+        gates = study.zones.str.startswith("gate").sum()
+        zones = f"{len(study.zones) - gates:,} zones made for it and {gates:,} gates where roads leave the map"
+    message = f"the study has no trips, so it is estimated from its counts, with {zones}; trips start from {basis}"
+    tables["links"].report.notice("demand", message)
+    return study

@@ -1,0 +1,85 @@
+"""Rows with coordinates and the network's links, on one plane in metres."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mate.io import shapes
+from mate.io.network import RoadNetwork
+from mate.io.options import Options
+from mate.io.report import refusal
+from mate.io.table import Table
+from mate.study.geometry import coordinate_system, lines_between
+
+DEGREES = "EPSG:4326"
+COORDINATES = (("longitude", "latitude"), ("x_coord", "y_coord"))
+MARGIN = 500.0  # metres around the network, within which a place still counts as on the map
+
+
+def has_places(table: Table) -> bool:
+    return "geometry" in table or any(x in table and y in table for x, y in COORDINATES)
+
+
+class Plane:
+    def __init__(self, network: RoadNetwork, options: Options) -> None:
+        self.network, self.options = network, options
+        self._drawn = lines_between(network.links, network.nodes, network.ends)
+        bounds = np.abs(shapely.total_bounds(self._drawn))
+        self.crs = (options.crs or (DEGREES if (bounds <= [180, 90] * 2).all() else None)) if bounds[0] >= 0 else None
+
+    @cached_property
+    def _local_crs(self) -> str:
+        centre = shapely.centroid(shapely.box(*shapely.total_bounds(self._drawn)))
+        longitude, latitude = shapely.get_coordinates(shapes.projected(centre, str(self.crs), DEGREES))[0]
+        return f"+proj=aeqd +lat_0={latitude} +lon_0={longitude} +datum=WGS84 +units=m"
+
+    @cached_property
+    def lines(self) -> np.ndarray:
+        """[link]; missing for connectors."""
+        lines = shapes.projected(self._drawn, str(self.crs), self._local_crs)
+        return np.where(self.network.links.connector, shapes.NO_SHAPE, lines)
+
+    def read(self, table: Table) -> np.ndarray:
+        """Each row's shape, or None. Refuses a table of which next to nothing lies on the map, with the likely cause."""
+        if self.crs is None:
+            message = "its coordinates cannot be placed, since the network has no coordinates or no crs"
+            raise refusal(table.name, message, "Give the nodes coordinates and set crs, or name the links by link_id.")
+        given, crs = self._as_given(table)
+        placed = self._on_plane(given, crs)
+        swapped = self._on_plane(shapely.transform(given, lambda points: points[:, ::-1]), crs)
+        on_map, if_swapped = (shapely.dwithin(self._extent, version, MARGIN) for version in (placed, swapped))
+        if if_swapped.sum() > 2 * on_map.sum():
+            message = "latitude and longitude (or y and x) look swapped: only the other way round are they on the map"
+            raise refusal(table.name, message, "Swap the two columns or their names.")
+        if on_map.any() or shapely.is_missing(given).all():
+            return placed
+        if coordinate_system(crs).is_geographic and np.abs(shapely.total_bounds(given)).max() > 360:
+            message = "its coordinates are not longitudes and latitudes, and their coordinate system is unknown"
+            raise refusal(table.name, message, "Set points_crs, such as EPSG:27700.")
+        apart = np.nanmin([*shapely.distance(self._extent, placed), 2e7]) / 1000
+        message = f"no point lies on the map: the nearest is {apart:,.0f} km away, as if in another town"
+        raise refusal(table.name, message, "Check that both are of one place, the signs of longitudes, and points_crs.")
+
+    def in_network_crs(self, points: np.ndarray) -> np.ndarray:
+        """[point, 2]"""
+        return shapes.coordinates(shapes.projected(points, self._local_crs, str(self.crs))).round(7)
+
+    @cached_property
+    def _extent(self) -> Any:
+        return shapely.box(*shapely.total_bounds(self.lines))
+
+    def _on_plane(self, given: np.ndarray, crs: str) -> np.ndarray:
+        placed = shapes.projected(given, crs, self._local_crs)
+        return np.where(np.isfinite(shapely.bounds(placed)).all(axis=1), placed, shapes.NO_SHAPE)
+
+    def _as_given(self, table: Table) -> tuple[np.ndarray, str]:
+        columns = next((pair for pair in COORDINATES if all(column in table for column in pair)), None)
+        if columns is None or table.declared.get("crs"):
+            given, crs = shapes.read_shapes(table, None), table.declared.get("crs")
+        else:
+            points = np.column_stack([table.numbers(column, signed=True) for column in columns])
+            given, crs = np.where(np.isnan(points).any(axis=1), shapes.NO_SHAPE, shapely.points(points)), None
+        in_degrees = (np.abs(shapely.total_bounds(given)) <= 180).all()
+        return given, crs or self.options.points_crs or (DEGREES if in_degrees else str(self.crs))

@@ -1,0 +1,47 @@
+"""Tables that hold several years, or an agency's estimates beside its counts."""
+
+import pandas as pd
+
+from mate.io.directions import ENDS
+from mate.io.places import COORDINATES
+from mate.io.report import listing
+from mate.io.table import Table
+from mate.io.turns import TURN_IDS
+from mate.io.vocabulary import WORDS, each, is_one_of, mentions, truth
+
+SERIES = ("sensor_id", "link_id", *ENDS, *TURN_IDS, "mvmt_id", "direction_code", "period", "time")
+
+
+def without_estimates(table: Table) -> Table:
+    """Estimates would be fitted and scored as if they had been counted."""
+    for column in (column for column in table.frame if is_one_of(column, "count_methods")):
+        cells, is_flag = table.text(column), mentions(column, "estimated")
+        guessed = each(cells, lambda text: mentions(text, WORDS["estimated"]) or (is_flag and truth(text) == 1))
+        if guessed.all():
+            table.report.notice(table.name, f"by {column} every row is an estimate; they are used as if counted")
+        elif guessed.any():
+            message = f"by {column}, {guessed.sum():,} rows are estimates and are left out"
+            table.report.notice(table.name, f"{message}; {(~guessed).sum():,} counted rows remain")
+            table = table.keep(~guessed)
+    return table
+
+
+def latest_years(table: Table) -> Table:
+    """Each site's latest year, where rows have a year and no date."""
+    if "year" not in table or any(column in table for column in ("date", "timestamp", "end_time")):
+        return table
+    year = pd.to_numeric(table.ids("year", required=False), errors="coerce")
+    keys = [table.ids(column, required=False) for column in SERIES if column in table]
+    if "sensor_id" not in table:
+        places = [column for column in (*COORDINATES[0], *COORDINATES[1], "geometry") if column in table]
+        keys += [table.frame[column].astype("str") for column in places]
+    if year.nunique() < 2 or not keys:
+        return table
+    counted = table.text("flow").notna() if "flow" in table else year.notna()
+    older = year < year.where(counted).groupby(keys, dropna=False).transform("max")
+    used = year[~older].value_counts().sort_index(ascending=False)
+    years = listing((f"{name:.0f} ({rows:,})" for name, rows in used.items()), shown=25)
+    message = f"each site's latest year is used, with no allowance for growth; rows by year: {years}"
+    message += f". {older.sum():,} rows of earlier years are left out" * bool(older.any())
+    table.report.notice(table.name, message, "To use other years, remove the later rows." * bool(older.any()))
+    return table.keep(~older)

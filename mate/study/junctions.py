@@ -1,0 +1,124 @@
+"""Junctions split into their turns, so that a turn can be banned or counted like any link.
+
+Fits run on the split study. Its first links and nodes are the user's own, and only those appear in results.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mate.study import Study
+
+TURN = ["from_link", "to_link"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SplitStudy(Study):
+    """A turn is a connector of no length. By its node ids, it runs from its junction to the same junction."""
+
+    ends: tuple[np.ndarray, np.ndarray]
+    turns: pd.DataFrame  # `from_link, to_link` of each added link; -1 stands for the zone that loads at the junction
+    centroids: np.ndarray  # [node of the whole study]: whether it was one before
+
+    @property
+    def link_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.ends
+
+    @cached_property
+    def total_links(self) -> list[np.ndarray]:
+        """A turning count is of its turn's link alone."""
+        totals = zip(self.totals.links, self.totals.turn, strict=True)
+        return [self.turns_along(links) if turn else links for links, turn in totals]
+
+    def turns_along(self, links: np.ndarray) -> np.ndarray:
+        """The added link between each of these and the next, or -1."""
+        return np.array([self._link_of_turn.get(turn, -1) for turn in pairwise(links.tolist())])
+
+    @cached_property
+    def _link_of_turn(self) -> dict[tuple[int, int], int]:
+        first = len(self.links) - len(self.turns)
+        return {turn: link for link, turn in enumerate(self.turns.itertuples(index=False, name=None), first)}
+
+
+def turn_links(study: Study) -> np.ndarray:
+    """[link]: whether it was added."""
+    added = len(study.turns) if isinstance(study, SplitStudy) else 0
+    return np.arange(len(study.links)) >= len(study.links) - added
+
+
+def split_junctions(study: Study) -> Study:
+    """With a link for each allowed turn, at the junctions where one is banned or counted."""
+    counted = pd.DataFrame(study.totals.links[study.totals.turn].tolist(), columns=TURN, dtype=int)
+    if isinstance(study, SplitStudy) or (counted.empty and study.bans.empty):
+        return study
+    (tail, head), links, nodes = study.link_ends, study.links, study.nodes
+    ruled = np.unique(head[study.bans.from_link])
+    # The next junctions are split too, or routes would get round a ban by turning back there.
+    is_split = np.isin(np.arange(len(nodes)), [*head[counted.from_link], *ruled, *head[np.isin(tail, ruled)]])
+    is_split &= ~nodes.centroid.to_numpy()
+    arriving, leaving = np.flatnonzero(is_split[head]), np.flatnonzero(is_split[tail])
+    turns = _allowed_turns(study, arriving, leaving, counted)
+
+    new_head, new_tail = head.copy(), tail.copy()
+    new_head[arriving] = len(nodes) + np.arange(len(arriving))
+    new_tail[leaving] = len(nodes) + len(arriving) + np.arange(len(leaving))
+    before, after, junction = turns.from_link.to_numpy(), turns.to_link.to_numpy(), turns.pop("junction").to_numpy()
+    ends = (
+        np.append(new_tail, np.where(before < 0, junction, new_head[before])),
+        np.append(new_head, np.where(after < 0, junction, new_tail[after])),
+    )
+    corners = nodes.iloc[np.append(head[arriving], tail[leaving])].assign(zone_id=None, centroid=False)
+    corners["node_id"] += "\n" + pd.Series(range(len(corners)), corners.index).astype("str")
+    # As a centroid, a junction at which trips load offers no way round its own bans.
+    own_nodes = nodes.assign(centroid=nodes.centroid | is_split)
+    ids, at = np.append(links.link_id.to_numpy(), ""), nodes.node_id.to_numpy()[junction]
+    added = pd.DataFrame({"link_id": ids[before] + ">" + ids[after], "from_node_id": at, "to_node_id": at}).assign(
+        **dict.fromkeys(links.select_dtypes("number"), 0) | {"lanes": 1, "capacity": np.inf, "bpr_beta": 1},
+        facility_type="turn",
+        connector=True,
+    )
+    parts = {field.name: getattr(study, field.name) for field in fields(Study)}
+    parts["links"] = pd.concat([links, added], ignore_index=True).astype(links.dtypes)
+    parts["nodes"] = pd.concat([own_nodes, corners], ignore_index=True).astype(nodes.dtypes)
+    split = SplitStudy(**parts, ends=ends, turns=turns, centroids=nodes.centroid.to_numpy())
+    object.__setattr__(split, "paths", study.paths.assign(links=[_with_turns(split, path) for path in study.paths.links]))
+    return split
+
+
+def _allowed_turns(study: Study, arriving: np.ndarray, leaving: np.ndarray, counted: pd.DataFrame) -> pd.DataFrame:
+    """`from_link, to_link, junction`. A U-turn needs a count, a given path, or a dead end."""
+    tail, head = study.link_ends
+    loading = np.intersect1d(np.flatnonzero(study.nodes.zone_id.notna()), np.append(head[arriving], tail[leaving]))
+    ways_in, ways_out = (
+        pd.DataFrame({name: np.append(rows, np.full(len(loading), -1)), "junction": np.append(end[rows], loading)})
+        for name, rows, end in (("from_link", arriving, head), ("to_link", leaving, tail))
+    )
+    turns = ways_in.merge(ways_out).query("from_link >= 0 or to_link >= 0")
+    keys = pd.MultiIndex.from_frame(turns[TURN])
+    on_paths = [turn for path in study.paths.links for turn in pairwise(path)]
+    needed = keys.isin([*counted.itertuples(index=False), *on_paths])
+    between_roads = (turns.from_link >= 0) & (turns.to_link >= 0)
+    back = between_roads & (head[turns.to_link] == tail[turns.from_link])
+    banned = keys.isin([*study.bans.itertuples(index=False)])
+    has_way_on = (between_roads & ~back & ~banned).groupby(turns.from_link).transform("any")
+    return turns[needed | ~(banned | (back & has_way_on))].sort_values(TURN)[[*TURN, "junction"]].reset_index(drop=True)
+
+
+def _with_turns(study: SplitStudy, path: np.ndarray) -> np.ndarray:
+    steps = np.column_stack([study.turns_along(np.r_[-1, path, -1]), np.append(path, -1)]).ravel()
+    return steps[steps >= 0]
+
+
+def whole_junctions(study: Study) -> Study:
+    """Undoes `split_junctions`."""
+    if not isinstance(study, SplitStudy):
+        return study
+    parts = {field.name: getattr(study, field.name) for field in fields(Study)}
+    own = ~turn_links(study)
+    parts["links"] = study.links[own]
+    parts["nodes"] = study.nodes[: len(study.centroids)].assign(centroid=study.centroids)
+    parts["paths"] = study.paths.assign(links=[path[own[path]] for path in study.paths.links])
+    return Study(**parts)
