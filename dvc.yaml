@@ -6,7 +6,7 @@ stages:
     params: [toy]
     deps: [
       notebooks/toy.ipynb,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
       mate/paper/diagrams.py, mate/paper/toy.py,
@@ -23,7 +23,7 @@ stages:
     deps: [
       notebooks/simulate.ipynb,
       data/sioux-falls,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
       mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
@@ -41,7 +41,7 @@ stages:
     deps: [
       notebooks/in_sample.ipynb,
       "${in_sample.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
       mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
@@ -58,7 +58,7 @@ stages:
     deps: [
       notebooks/out_of_sample.ipynb,
       "${out_of_sample.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
       mate/paper/diagrams.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
@@ -75,7 +75,7 @@ stages:
     deps: [
       notebooks/compare.ipynb,
       "${compare.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
       mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/comparison.py,
       mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
@@ -92,7 +92,7 @@ stages:
     deps: [
       notebooks/estimate.ipynb,
       "${estimate.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
     ]
@@ -109,7 +109,7 @@ stages:
     deps: [
       notebooks/scenario.ipynb,
       "${scenario.model}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
       mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
     ]
@@ -119,6 +119,23 @@ stages:
       - reports/scenario/figures: {cache: false}
     metrics:
       - reports/scenario/metrics.json: {cache: false}
+
+  streets:
+    cmd: python -m mate.paper run notebooks/streets.ipynb reports/streets
+    params: [streets]
+    deps: [
+      notebooks/streets.ipynb,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
+      mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py, mate/paper/town.py,
+    ]
+    outs:
+      - ${streets.town}
+      - ${streets.out}
+      - reports/streets/notebook.ipynb: {cache: false}
+      - reports/streets/figures: {cache: false}
+    metrics:
+      - reports/streets/metrics.json: {cache: false}
 
   report:
     cmd: python -m mate.paper report notebooks/report.md.jinja reports

@@ -46,3 +46,10 @@ scenario:
   demand_scale: 1.0
   zones: {}
   out: results/sioux-falls-scenario
+
+streets:
+  town: data/generated/town
+  out: results/town
+  counters: 60
+  seed: 0
+  folds: 5

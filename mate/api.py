@@ -75,6 +75,8 @@ class Fit(Result):
         From the default estimator: counts that conflict, with the reason; and the settings that the data chose.
     validation
         From `mate.estimate`: held-out errors of the model and the baselines.
+    turns
+        The flow of each allowed turn, at the junctions where one is counted or banned.
     notes
         Caveats, each also given as a warning.
     """
@@ -203,6 +205,7 @@ def estimate(
     whole, study, spec = study, _to_fit(study), spec or Spec()
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
+    optional["turns.csv"] = study is not whole
     extras = ["validation.csv", "model.mate", "summary.txt", *(name for name, wanted in optional.items() if wanted)]
     check_destination(out, "estimates", whole, extras)
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
@@ -225,6 +228,8 @@ def estimate(
         warn(note)
     if spec.method == "posterior":
         tables["audit"] = fit.audit
+    if len(fit.turns):
+        tables["turns"] = fit.turns.drop(columns=[c for c in fit.turns if "time" in c or c == "speed"])
     summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text
     files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_bytes(summary)}
     write_results(out, whole, fit.estimates, fit.demand, tables=tables, files=files)

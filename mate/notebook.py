@@ -27,7 +27,7 @@ from mate.study.geometry import link_lines
 
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
-READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report")
+READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report", "town")
 NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}}
 EXAMPLE_CLOSURE = [("10", "15"), ("15", "10")]
 

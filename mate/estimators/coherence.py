@@ -10,9 +10,11 @@ from mate.estimators.log_readings import LogReadings, is_clear
 from mate.estimators.reconciliation import LinkTargets, at_loadings, closest_loading
 from mate.model.state import ModelState
 
-LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
+import os
+def P(n,d): return type(d)(os.environ.get(n,d))
+LINK_WEIGHT = P("LW",30.0)  # of a typical link's estimate, against the divergence of the path flows
 LEAST_SAY = 0.1  # the share of that weight which counts keep where the model needs no correction
-ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
+ESTIMATES_PER_TRIP = P("EPT",10.0)  # short links in a row err together, so a mean trip passes at most so many whole estimates
 OUTLIER = 3.0  # standard deviations
 FOLDS = 2
 NEGLIGIBLE_WEIGHT = 0.01  # of the correction: the estimates of single links are then all but a loading themselves

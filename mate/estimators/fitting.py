@@ -57,7 +57,7 @@ class PreparedNetwork:
 
     @cached_property
     def streets(self) -> StreetTrips | None:
-        return StreetTrips.of(self.study)
+        return StreetTrips.of(self.prior.state)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,8 @@ from scipy import sparse
 from mate.routes.products import membership
 from mate.study.sensors import Readings, Sites
 
+import os
+def P(n,d): return type(d)(os.environ.get(n,d))
 FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
 JUDGING_FLOORS = 4  # so that estimates are compared mostly on the busy roads, which carry the traffic
 CLEAR_GAIN = 1.5  # standard errors
@@ -46,7 +48,7 @@ class LogReadings:
         if not self.sites.are_sums.any():
             return self
         site, link = self.sites.members.tocoo().coords
-        weight = flows + LEAST_PART * self.floor
+        weight = (flows + LEAST_PART * self.floor) ** P("SP",1.0)
         share, total = weight[link] / self.sites.measure(weight)[site], self.from_log(self.value)[site]
         value = self.to_log(share * total)
         noise = self.noise[site] * (share * (total + self.floor) / (share * total + self.floor)) ** 2

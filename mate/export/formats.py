@@ -79,7 +79,7 @@ def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: n
         warn(f"{path.name} has no coordinate system, so a GIS cannot place it. Set crs in config.csv.")
     layer = gpd.GeoDataFrame(estimates, geometry=np.tile(lines, len(study.periods)), crs=study.crs)
     units = {f"{name}_unit": unit for name, (unit, _) in known_columns(study).items() if unit and name in estimates}
-    content = io.BytesIO()
+    about, content = units | ({"credit": study.credit} if study.credit else {}), io.BytesIO()
     date_setting = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "1970-01-01T00:00:00.000Z"})
     try:
@@ -87,7 +87,7 @@ def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: n
             warnings.filterwarnings("ignore", "'crs' was not provided")
             # Long-term releases of QGIS warn about later versions of the format.
             options = {"VERSION": "1.2"}
-            pyogrio.write_dataframe(layer, content, "estimates", "GPKG", layer_metadata=units, dataset_options=options)
+            pyogrio.write_dataframe(layer, content, "estimates", "GPKG", layer_metadata=about, dataset_options=options)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:  # GDAL's words hide the cause
         raise MateError(f"{path.name} could not be built ({error}), most likely for lack of memory.") from error
     finally:

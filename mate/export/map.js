@@ -9,7 +9,8 @@ function unpack(text) {
   return new Float32Array(bytes.buffer);
 }
 
-const points = unpack(data.points);
+const MATCHES = [[0.9, "white", "sure: confidence 0.9 or more"], [0, "#f2a71b", "less sure"], [-1, "#d81b60", "not matched"]];
+const points = unpack(data.points), places = unpack(data.places);
 const columns = Object.fromEntries(Object.entries(data.columns).map(([name, text]) => [name, unpack(text)]));
 const main = document.querySelector("main"), roads = byId("roads"), pointer = byId("pointer"), tip = byId("tip");
 const camera = { x: 0, y: 0, scale: 1, wholeScale: 1 };
@@ -76,16 +77,25 @@ function colourOf(link) {
   return view.colours[rank];
 }
 
+const extents = data.ids.map((_, link) => boundsOf(points.subarray(2 * data.starts[link], 2 * data.starts[link + 1])));
+const toScreen = (x, y) => [camera.x + x * camera.scale, camera.y - y * camera.scale];
+const placeOf = (match) => toScreen(places[2 * match], places[2 * match + 1]);
+
+function isInSight(link) {
+  const { left, top, right, bottom } = extents[link], { x, y, scale } = camera;
+  return x + right * scale > -REACH && x + left * scale < width + REACH && y - top * scale > -REACH && y - bottom * scale < height + REACH;
+}
+
 function draw() {
   const started = performance.now(), context = cleared(roads), links = [];
   const zoom = camera.scale / camera.wholeScale, withConnectors = byId("connectors").checked;
   const thinnest = Math.min(3, Math.max(0.7, (45 * zoom ** 0.6) / Math.sqrt(data.ids.length)));
   for (let link = 0; link < data.ids.length; link++) {
     if (columns.connector[link] && !withConnectors && !value("closed", link)) continue;
+    if (!isInSight(link)) continue;
     const weight = value("closed", link) ? 1.01 : Math.min(1, value("weight", link) || 0);
     const thickness = thinnest * (1 + 1.6 * weight), line = onScreen(link, thickness / 2 + thinnest / 4);
-    const box = boundsOf(line);
-    if (box.right > 0 && box.left < width && box.bottom > 0 && box.top < height) links.push({ link, line, box, thickness });
+    links.push({ link, line, box: boundsOf(line), thickness });
   }
   links.sort((a, b) => a.thickness - b.thickness);
   for (const { link, line, thickness } of links) {
@@ -94,16 +104,17 @@ function draw() {
     stroke(context, line);
   }
   drawSensors(context, links, 1.7 + thinnest * 0.8);
+  drawMatches(context, 2.5 + thinnest);
   roads.style.transform = "";
   drawn = { ...camera, links, cost: performance.now() - started };
 }
 
 function drawSensors(context, links, radius) {
-  const mark = (checkbox, column, fill, shape) => {
+  const mark = (checkbox, names, fill, shape) => {
     if (!byId(checkbox).checked) return;
     Object.assign(context, { fillStyle: fill, strokeStyle: INK, lineWidth: 1 });
     for (const { link, line } of links) {
-      if (Number.isNaN(value(column, link))) continue;
+      if (names.every((name) => Number.isNaN(value(name, link)))) continue;
       context.beginPath();
       shape(...middleOf(line));
       context.closePath();
@@ -111,10 +122,23 @@ function drawSensors(context, links, radius) {
       context.stroke();
     }
   };
-  mark("counted", "observed_flow", "white", (x, y) => context.arc(x, y, radius, 0, 2 * Math.PI));
+  mark("counted", ["observed_flow", "observed_total"], "white", (x, y) => context.arc(x, y, radius, 0, 2 * Math.PI));
   const half = radius / 2;
-  mark("timed", "observed_travel_time", INK, (x, y) => {
+  mark("timed", ["observed_travel_time"], INK, (x, y) => {
     for (const [dx, dy] of [[half, 0], [0, half], [-half, 0], [0, -half]]) context.lineTo(x + dx, y + dy);
+  });
+}
+
+/** A square where the count was made, tied to each link that it counts. */
+function drawMatches(context, half) {
+  if (!byId("matches").checked) return;
+  Object.assign(context, { strokeStyle: INK, lineWidth: 1 });
+  data.matches.forEach(({ links, confidence }, match) => {
+    const [x, y] = placeOf(match);
+    for (const link of links) stroke(context, [x, y, ...nearestOn(onScreen(link, 0), x, y)]);
+    context.fillStyle = MATCHES.find(([least]) => (links.length ? confidence : -1) >= least)[1];
+    context.fillRect(x - half, y - half, 2 * half, 2 * half);
+    context.strokeRect(x - half, y - half, 2 * half, 2 * half);
   });
 }
 
@@ -158,15 +182,18 @@ function showWhole() {
 
 // Values on hover
 
-function distanceTo(line, x, y) {
-  let least = Infinity;
+function nearestOn(line, x, y) {
+  let least = Infinity, nearest = [Infinity, Infinity];
   for (let i = 0; i + 3 < line.length; i += 2) {
     const dx = line[i + 2] - line[i], dy = line[i + 3] - line[i + 1];
     const along = Math.min(1, Math.max(0, ((x - line[i]) * dx + (y - line[i + 1]) * dy) / (dx * dx + dy * dy || 1)));
-    least = Math.min(least, Math.hypot(line[i] + along * dx - x, line[i + 1] + along * dy - y));
+    const point = [line[i] + along * dx, line[i + 1] + along * dy], distance = distanceTo(point, x, y);
+    if (distance < least) [least, nearest] = [distance, point];
   }
-  return least;
+  return nearest;
 }
+
+const distanceTo = (point, x, y) => Math.hypot(point[0] - x, point[1] - y);
 
 function hideTip() {
   if (!tip.hidden) cleared(pointer);
@@ -180,44 +207,63 @@ function hover(x, y) {
   for (const shown of drawn.links) {
     const { left, top, right, bottom } = shown.box;
     if (x < left - REACH || x > right + REACH || y < top - REACH || y > bottom + REACH) continue;
-    const distance = distanceTo(shown.line, x, y);
+    const distance = distanceTo(nearestOn(shown.line, x, y), x, y);
     if (distance <= least) [nearest, least] = [shown, distance];
   }
-  if (!nearest) return;
+  const match = data.matches.find((_, i) => byId("matches").checked && distanceTo(placeOf(i), x, y) < 0.7 * REACH);
+  if (!nearest && !match) return;
   const context = cleared(pointer);
-  for (const [strokeStyle, extra] of [[INK, 6], ["white", 3], [colourOf(nearest.link), 0]]) {
-    stroke(Object.assign(context, { strokeStyle, lineWidth: nearest.thickness + extra }), nearest.line);
+  for (const { link, line, thickness } of match ? drawn.links.filter(({ link }) => match.links.includes(link)) : [nearest]) {
+    for (const [strokeStyle, extra] of [[INK, 6], ["white", 3], [colourOf(link), 0]]) {
+      stroke(Object.assign(context, { strokeStyle, lineWidth: thickness + extra }), line);
+    }
   }
-  describe(nearest.link);
+  tip.replaceChildren();
+  if (match) describeMatch(match);
+  else describe(nearest.link);
+  tip.hidden = false;
   tip.style.left = "0";
   tip.style.left = `${Math.max(4, x + tip.offsetWidth + 20 < width ? x + 16 : x - tip.offsetWidth - 16)}px`;
   tip.style.top = `${Math.max(4, Math.min(y + 16, height - tip.offsetHeight - 4))}px`;
 }
 
+function addRow(table, ...cells) {
+  const row = add(table, "tr");
+  for (const text of cells) add(row, "td", text);
+}
+
+function describeMatch({ sensor_id, direction, links, distance, confidence, reason }) {
+  add(tip, "strong", `Count point ${sensor_id} ${direction}`);
+  add(tip, "p", reason);
+  const table = add(tip, "table");
+  addRow(table, "Links", links.map((link) => data.ids[link][0]).join(", ") || "none");
+  if (distance !== null) addRow(table, "Distance", `${format(distance)} m`);
+  addRow(table, "Confidence", format(confidence));
+}
+
 function describe(link) {
   const [id, from, to] = data.ids[link];
-  tip.replaceChildren();
   add(tip, "strong", `Link ${id}${value("closed", link) ? " (closed)" : ""}`);
+  if (data.names[link]) add(tip, "p", data.names[link]);
   add(tip, "p", `Node ${from} → ${to}`);
   const table = add(tip, "table");
-  const addRow = (...cells) => cells.reduce((row, text) => add(row, "td", text).parentNode, add(table, "tr"));
   for (const [label, column, unit] of data.details) {
     const [number, low, high] = ["", "_low", "_high"].map((suffix) => value(column + suffix, link));
-    if (Number.isFinite(number)) addRow(label, `${format(number)} ${unit}`);
-    if (Number.isFinite(low + high)) addRow("\u2003 80% interval", `${format(low)} to ${format(high)}`);
+    if (Number.isFinite(number)) addRow(table, label, `${format(number)} ${unit}`);
+    if (Number.isFinite(low + high)) addRow(table, "\u2003 80% interval", `${format(low)} to ${format(high)}`);
   }
-  tip.hidden = false;
 }
 
 // Controls
 
+function addKey(colour, text, legend = byId("legend")) {
+  const row = add(legend, "div");
+  add(row, "i").style.background = colour;
+  add(row, "span", text);
+}
+
 function showLegend() {
   const { breaks, colours } = view, legend = byId("legend");
-  const addKey = (colour, text) => {
-    const row = add(legend, "div");
-    add(row, "i").style.background = colour;
-    add(row, "span", text);
-  };
   legend.replaceChildren();
   for (let rank = breaks.length; rank >= 0; rank--) {
     const [low, high] = [breaks[rank - 1], breaks[rank]].map((end) => (end === undefined ? "" : format(end)));
@@ -238,13 +284,17 @@ for (const choice of data.views) {
 }
 const isNumber = (number) => !Number.isNaN(number);
 const offered = {
-  counted: columns.observed_flow.some(isNumber),
+  counted: columns.observed_flow.some(isNumber) || "observed_total" in columns,
+  matches: data.matches.length > 0,
   timed: columns.observed_travel_time.some(isNumber),
   connectors: columns.connector.some(Boolean),
 };
 for (const [id, present] of Object.entries(offered)) byId(id).parentNode.hidden = !present;
 byId("layers").hidden = !Object.values(offered).some(Boolean);
 byId("timed").checked = !offered.counted;
+byId("counted").checked = !offered.matches;
+if (offered.matches) for (const [, colour, text] of MATCHES) addKey(colour, text, byId("confidence"));
+byId("credit").textContent = data.credit;
 byId("layers").onchange = draw;
 byId("period").onchange = (event) => { period = event.target.selectedIndex; hideTip(); draw(); };
 byId("zoom-in").onclick = () => zoomBy(1.6);

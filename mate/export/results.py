@@ -11,11 +11,12 @@ from mate.export.formats import write_csv, write_geopackage, write_omx
 from mate.export.units import units_table
 from mate.export.webmap import write_difference_map, write_estimate_map
 from mate.io.atomic import OutputFolder
+from mate.io.formats.osm import is_street_map
 from mate.io.sources import table_files
 from mate.study import LINK_KEYS, Study
 from mate.study.geometry import link_lines
 
-RECORD = ".mate-results"
+RECORD, CREDIT = ".mate-results", "credit.txt"
 # By kind of results: the files that are always written, and those that need coordinates.
 FILES = {
     "estimates": (["estimates.csv", "demand.csv", "demand.omx", "units.csv"], ["estimates.gpkg", "map.html"]),
@@ -29,13 +30,15 @@ def check_destination(
     """Raise a `MateError` unless `out` can take a study's results of this kind, and `extras`. Creates nothing."""
     folder, (always, placed) = OutputFolder(Path(out), kind, RECORD), FILES[kind]
     folder.check([])
-    if folder.path.is_dir() and (link_tables := table_files(folder.path, "links")):
+    inside = sorted(folder.path.iterdir()) if folder.path.is_dir() else []
+    if inside and (link_tables := [*table_files(folder.path, "links"), *filter(is_street_map, inside)]):
         raise MateError(
             f"{out} holds a study ({link_tables[0].name}), whose demand.csv results would overwrite. "
             f"Choose another folder, such as {folder.path / 'results'}."
         )
     has_lines = isinstance(study, Study) and link_lines(study) is not None
-    folder.check([*always, *extras, *(placed if has_lines else [])])
+    described = [f"{name}.csv" for name in study_tables(study)] if study and kind == "estimates" else []
+    folder.check([*always, *extras, *described, *(placed if has_lines else []), *[CREDIT] * bool(study and study.credit)])
     return folder
 
 
@@ -54,7 +57,7 @@ def write_results(
     if not (zones.isin(study.zones).all() and demand.period.isin(study.periods).all()):
         raise MateError("The demand table has zones or periods that the study lacks. Pass the fit's own study.")
     with check_destination(out, "estimates").staged(remove_earlier=True) as folder:
-        _write_tables(folder, study, {"estimates": estimates, "demand": demand, **(tables or {})})
+        _write_tables(folder, study, {"estimates": estimates, "demand": demand, **study_tables(study), **(tables or {})})
         write_omx(folder / "demand.omx", study, demand)
         if (lines := link_lines(study)) is not None:
             write_geopackage(folder / "estimates.gpkg", study, estimates, lines)
@@ -74,7 +77,17 @@ def write_differences(
             write_difference_map(folder / "map.html", study, differences, lines)
 
 
+def study_tables(study: Study) -> dict[str, pd.DataFrame]:
+    """What MaTE decided in reading the study: where its count points lie, and where its trips load."""
+    tables = {"matches": study.matches} if len(study.matches) else {}
+    if study.guessed_trips:
+        tables["zones"] = study.nodes.dropna(subset="zone_id")[["zone_id", "node_id", "x_coord", "y_coord"]]
+    return tables
+
+
 def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame]) -> None:
+    if study.credit:
+        (folder / CREDIT).write_bytes(f"{study.credit}.\n".encode())
     for name, table in {**tables, "units": units_table(study, tables)}.items():
         write_csv(folder / f"{name}.csv", table)
 

@@ -20,11 +20,13 @@ from mate.routes.incidence import Routes
 from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import Study
+from mate.study.junctions import split_junctions
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_BYTES = 16 * 2**30
 STUDY_TABLES = ("links", "nodes", "demand", "generation", "observations", "paths", "utility")
 FIT_TABLES = ("estimates", "history", "audit", "strengths", "validation")
+NEWER_TABLES = {"study": ("totals", "bans", "matches"), "fit": ("turns",)}  # since format 4
 ROUTE_ARRAYS = {
     "paths": ("origin_zone", "destination_zone", "pair", "starts", "links"),
     "bushes": ("origin_zone", "destination_zone", "end", "first_edge", "tail", "head", "link"),
@@ -34,9 +36,9 @@ ROUTE_ARRAYS = {
 @needing_memory("save the model")
 def write_model(fit: Result, path: str | Path) -> None:
     state = fit._state
-    study = {field.name: getattr(state.study, field.name) for field in fields(Study)}
-    tables = {f"study/{name}": study.pop(name) for name in STUDY_TABLES}
-    tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
+    study = {field.name: getattr(fit.study, field.name) for field in fields(Study)}
+    tables = {f"study/{name}": study.pop(name) for name in STUDY_TABLES + NEWER_TABLES["study"]}
+    tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES + NEWER_TABLES["fit"]}
     routes = "paths" if isinstance(state.routes, Routes) else "bushes"
     arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS[routes]}
     arrays |= {f"values/{name}": value for name, value in sorted(state.values.items())}
@@ -45,6 +47,7 @@ def write_model(fit: Result, path: str | Path) -> None:
         "spec": asdict(fit.spec),
         "study": study | {"notices": [asdict(notice) for notice in state.study.notices]},
         "routes": routes,
+        "has_street_flow": "street_flow" in state.values,
         "gap": fit.gap.tolist(),
         "notes": fit.notes,
     }
@@ -108,9 +111,9 @@ def read_model(path: str | Path) -> Result:
         raise MateError(f"{path}: truncated, damaged or not a saved model ({error}). Copy or fit it again.") from error
 
 
-def _members(spec: Spec, version: int, routes: str) -> list[str]:
+def _members(spec: Spec, version: int, routes: str, has_street_flow: bool) -> list[str]:
     """What a model with these settings holds. No checksum covers a zip file's directory, so this is its check."""
-    values = ["flow", "theta", "link_effect"]
+    values = ["flow", "theta", "link_effect", *["street_flow"] * has_street_flow]
     if spec.method == "posterior":
         values += ["od", "alpha", "beta", "free_flow", *(["path_effect"] if version >= 2 else [])]
     else:
@@ -119,6 +122,7 @@ def _members(spec: Spec, version: int, routes: str) -> list[str]:
     return [
         *(f"study/{name}.parquet" for name in STUDY_TABLES),
         *(f"fit/{name}.parquet" for name in FIT_TABLES),
+        *(f"{part}/{name}.parquet" for part, names in NEWER_TABLES.items() for name in names if version >= 4),
         *(f"routes/{name}.npy" for name in ROUTE_ARRAYS[routes]),
         *(f"values/{name}.npy" for name in values),
     ]
@@ -126,7 +130,7 @@ def _members(spec: Spec, version: int, routes: str) -> list[str]:
 
 def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
     spec, routes = Spec(**manifest["spec"]), manifest.get("routes", "paths")  # formats 1 and 2 had only paths
-    members = _members(spec, manifest["format_version"], routes)
+    members = _members(spec, manifest["format_version"], routes, manifest.get("has_street_flow", False))
     if odd := sorted(set(archive.namelist()) ^ {"manifest.json", *members}):
         raise ValueError(f"{len(odd)} missing or unknown part(s), such as {odd[0][:80]!r}")
     contents = {Path(name): io.BytesIO(archive.read(name)) for name in members}  # every checksum, before any parsing
@@ -142,7 +146,7 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Result:
         name: tuple(value) if isinstance(value, list) else value for name, value in manifest["study"].items()
     }
     settings["notices"] = tuple(Problem(**notice) for notice in settings["notices"])
-    study = Study(**parts["study"], **settings)
+    study = split_junctions(Study(**parts["study"], **settings))
     kind: type[RouteSet] = Routes
     if routes == "bushes":
         from mate.routes.bushes import Bushes  # loads numba

@@ -22,6 +22,11 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "expected": (vehicles, "What the other sensors imply, or the capacity"),
         "volume_from": (vehicles, "The least count in the group"),
         "volume_to": (vehicles, "The greatest count in the group"),
+        "ib_link_id": ("", "The link from which traffic turns; blank where trips start at the junction"),
+        "ob_link_id": ("", "The link onto which it turns; blank where trips end there"),
+        "osm_way_id": ("", "The OpenStreetMap way of which the link is a part"),
+        "distance": ("metres", "From the count point to the road"),
+        "confidence": ("", "From 0 to 1: how far this road stands out from the others nearby"),
         "mse": ("the source's unit, squared", "Mean squared error"),
     }
     scores = {

@@ -35,6 +35,7 @@ def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines:
     details = [
         ("Flow", "flow", vehicles),
         ("Mean count", "observed_flow", vehicles),
+        ("Counted, with the other direction", "observed_total", vehicles),
         ("Travel time", "travel_time", "minutes"),
         ("Mean measured time", "observed_travel_time", "minutes"),
         ("Speed", "speed", study.speed_unit),
@@ -75,7 +76,22 @@ def _round_breaks(breaks: np.ndarray) -> list[float]:
 def _observed_means(study: Study) -> dict[str, np.ndarray]:
     rows = pd.MultiIndex.from_product([study.periods, range(len(study.links))])
     means = study.observations.groupby(["period", "link"])[list(SOURCES)].mean().reindex(rows)
-    return {f"observed_{source}": means[source].to_numpy() for source in SOURCES}
+    columns = {f"observed_{source}": means[source].to_numpy() for source in SOURCES}
+    if len(totals := study.totals[~study.totals.turn & (study.totals.period != "")]):
+        by_link = totals.explode("links").astype({"links": int}).groupby(["period", "links"]).flow.mean()
+        columns["observed_total"] = by_link.reindex(rows).to_numpy()
+    return columns
+
+
+def _count_points(study: Study) -> tuple[np.ndarray, list[dict[str, Any]]]:
+    """Their places, and what the page says of each."""
+    if study.matches.empty:
+        return np.array([], object), []
+    rows = study.matches.merge(study.links[LINK_KEYS].reset_index(names="row"), how="left", on=LINK_KEYS)
+    points = rows.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False)
+    told = points[["distance", "confidence", "reason"]].first().reset_index()
+    told["links"] = [links.dropna().astype(int).tolist() for _, links in points.row]
+    return shapely.points(told[["x_coord", "y_coord"]]), json.loads(told.iloc[:, [0, 1, 4, 5, 6, 7]].to_json(orient="records"))
 
 
 def _packed(values: Any) -> str:
@@ -94,8 +110,10 @@ def _write_page(
 ) -> None:
     if unplaced := int(shapely.is_missing(lines).sum()):
         warn(f"{unplaced:,} link(s) are not on the map. Give their nodes coordinates, or give them a geometry.")
+    places, matches = _count_points(study)
     points, owners = shapely.get_coordinates(flattened(lines, study.crs), return_index=True)
-    points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
+    corner, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1
+    places = shapely.get_coordinates(flattened(places, study.crs, like=lines))
     shown = table.select_dtypes(["number", "bool"]).drop(columns=["model_flow", "model_travel_time"], errors="ignore")
     weight = table[views[0]["column"]].abs() / (1.5 * views[0]["breaks"][-1])
     columns = {**shown, "weight": weight, "connector": study.links.connector}
@@ -106,7 +124,11 @@ def _write_page(
         "periods": study.periods,
         "ids": study.links[LINK_KEYS].to_numpy().tolist(),
         "starts": np.searchsorted(owners, np.arange(len(lines) + 1)).tolist(),
-        "points": _packed(points),
+        "points": _packed((points - corner) / extent),
+        "places": _packed((places - corner) / extent),
+        "matches": matches,
+        "names": (table.name.fillna("") + " (" + table.facility_type + ")")[: len(lines)].tolist() if study.credit else [],
+        "credit": study.credit,
         "columns": {name: _packed(values) for name, values in columns.items()},
         "views": views,
         "details": details,

@@ -39,9 +39,12 @@ class RoadNetwork:
 
     @cached_property
     def opposite(self) -> np.ndarray:
-        """For each link, the one that runs back between its nodes, or -1."""
-        back = self.links_between(*self.ends[::-1])[0]
-        return np.where(self.twins >= 0, self.twins, np.where(back == np.arange(len(back)), -1, back))
+        """For each link, the one that runs back between its nodes, or -1. Of several, that nearest in length."""
+        links = pd.DataFrame({"tail": self.ends[0], "head": self.ends[1], "length": self.links.length}).reset_index()
+        pairs = links.merge(links, left_on=["tail", "head"], right_on=["head", "tail"]).query("index_x != index_y")
+        pairs = pairs.iloc[np.argsort((pairs.length_x - pairs.length_y).abs().to_numpy(), kind="stable")]
+        back = pairs.groupby("index_x").index_y.first().reindex(links.index, fill_value=-1).to_numpy()
+        return np.where(self.twins >= 0, self.twins, back)
 
     def links_between(self, tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For pairs of node rows, the first link that joins each (or -1), and whether others do too."""

@@ -19,6 +19,7 @@ from mate.study import LINK_KEYS
 
 COMPASS = {"north": 1j, "east": 1, "south": -1j, "west": -1}
 RANKS = {"major": (0, 2), "minor": (3, 5)}
+LIKE_LENGTH = 0.25  # a link back between the same nodes that differs by more is another road
 ANY_RANK = (-np.inf, np.inf)
 MATCH_COLUMNS = ["sensor_id", "link_id", *ENDS, "direction", "distance", "confidence", "reason", "x_coord", "y_coord"]
 
@@ -56,7 +57,9 @@ class PointReader:
         ramps = each(kinds, is_ramp) | (network.table.text("osm_roundabout") == "True").to_numpy()
         names = [*map(name_keys, _texts(network.table, "road_names"))]
         ids, rank = network.links.link_id.to_numpy(), each(kinds, road_rank, np.nan)
-        return Matcher(Roads(self.plane.lines, ids, tail, head, network.opposite, names, rank, ramps))
+        length, back = shapely.length(self.plane.lines), network.opposite
+        reverse = np.where(np.abs(length - length[back]) <= LIKE_LENGTH * length, back, -1)
+        return Matcher(Roads(self.plane.lines, ids, tail, head, reverse, names, rank, ramps))
 
     def other_carriageway(self, link: int) -> int:
         """Of a one-way link, or -1."""

@@ -15,12 +15,13 @@ from mate.study.geometry import flattened, link_lines
 import os
 def P(n,d): return type(d)(os.environ.get(n,d))
 # By rank, from motorways (0) to side streets (5).
-FRONTAGE = np.array([0, 0.2, 0.6, 1, 1, 1]) if P("FR",0)==0 else np.array([0, 1,2,2,1.5,1.]) # trips for each mile of road
-GATE_LOAD = np.array([0.35, 0.3, 0.3, 0.25, 0.15, 0.05])*P("GL",1.0)  # the share of its capacity that a road carries off the map
+FRONTAGE = np.array([0, 0.2, 0.6, 1, 1, 1]) if P("FR",1)==0 else np.array([0, 1,2,2,1.5,1.]) # trips for each mile of road
+GATE_LOAD = np.array([0.35, 0.3, 0.3, 0.25, 0.15, 0.05])*np.array([P("G0",1.0),P("G1",1.0),1,1,P("G4",1.0),1])  # the share of its capacity that a road carries off the map
 DAY_LOAD = 0.75  # of those shares, in the mean hour of a day
-INSIDE_LOAD = P("IL",0.6)
+INSIDE_LOAD = P("IL",0.5)
 TRIP_MINUTES = 8.0
-LINKS_PER_ZONE, ZONES = P("LPZ",25), (2, P("MZ",300))
+LINKS_PER_ZONE, ZONES = P("LPZ",10), (2, P("MZ",300))
+HAIRPIN = -0.8  # a cosine
 LANDMARKS, ROUNDS = 12, 10
 EDGE = P("EDGE",0.03)  # of the map's diagonal: a road that ends so near its outline goes on beyond it
 GIVEN_SHARE = 0.85  # of the trips follow the activity that is given; the rest follow the streets, so each has some
@@ -46,10 +47,11 @@ class Streets:
         study, (tail, head) = self.study, self.study.link_ends
         links, nodes = study.links, len(study.nodes)
         weight = self.frontage if self.frontage.any() else np.ones(len(links))
-        if activity.any():
-            weight = (1 - GIVEN_SHARE) * weight + GIVEN_SHARE * activity * weight.sum() / activity.sum()
         minutes = np.maximum(links.free_flow_time.to_numpy(), 1e-6)
         graph = sparse.csr_array((minutes, (tail, head)), (nodes, nodes))
+        weight = weight * _density(graph, weight, tail, head) ** P("DP",1.5)
+        if activity.any():
+            weight = (1 - GIVEN_SHARE) * weight + GIVEN_SHARE * activity * weight.sum() / activity.sum()
         part = connected_components(graph, connection="strong")[1]
         at_node = np.bincount(np.append(tail, head), np.tile(weight / 2, 2), nodes)
         gates = self._gates()
@@ -106,6 +108,11 @@ class Streets:
             lines = flattened(lines, study.crs)
             places[tail], places[head] = (shapely.get_coordinates(shapely.get_point(lines, end)) for end in (0, -1))
             places /= np.hypot(*np.ptp(places[tail], axis=0)) or 1.0
+            step = (places[head] - places[tail]) @ [1, 1j]
+            heading = np.zeros((2, nodes), complex)
+            heading[0, head] = heading[1, tail] = np.exp(1j * np.angle(step))
+            # Two carriageways may be drawn to meet where they leave the map.
+            is_end |= (ways_in == 1) & (ways_out == 1) & ((heading[0] * heading[1].conj()).real < HAIRPIN)
             outline = shapely.concave_hull(shapely.multipoints(places[np.union1d(tail, head)]), 0.3).boundary
             at_edge[is_end] = shapely.dwithin(outline, shapely.points(places[is_end]), EDGE)
         ends = pd.DataFrame({"node": np.append(tail, head), "link": np.tile(np.arange(len(tail)), 2)})
@@ -113,7 +120,7 @@ class Streets:
         one_way = ((ways_in == 0) | (ways_out == 0))[ends.node]
         ends["trips"] = self._usual_flows()[ends.link]
         # A main road does not just stop, wherever that is.
-        ends = ends[is_end[ends.node] & ((rank <= P("GR",2)) | (at_edge[ends.node] & ((rank < 5) | one_way | bool(P("GLOC",0)))))]
+        ends = ends[is_end[ends.node] & ((rank <= P("GR",3)) | (at_edge[ends.node] & ((rank < 5) | one_way | bool(P("GLOC",0)))))]
         gates = ends.groupby("node", as_index=False).trips.max()
         gate = np.arange(len(gates))
         entries, exits = (np.flatnonzero(ways[gates.node] == 0) for ways in (ways_in, ways_out))
@@ -122,6 +129,20 @@ class Streets:
             entry, leaving = np.unravel_index(apart.argmin(), apart.shape)
             gate[exits[leaving]], apart[entry], apart[:, leaving] = gate[entries[entry]], np.inf, np.inf
         return gates.assign(zone_id=[f"gate {number + 1}" for number in pd.factorize(gate)[0]])
+
+
+def _density(graph, weight, tail, head):
+    nodes = graph.shape[0]
+    at_node = np.bincount(np.append(tail, head), np.tile(weight / 2, 2), nodes)
+    probes = np.random.default_rng(0).permutation(nodes)[:400]
+    total, count = np.zeros(nodes), np.zeros(nodes) + 1e-9
+    for batch in np.array_split(probes, 10):
+        near = np.exp(-dijkstra(graph, directed=False, indices=batch) / P("DT",2.0))
+        total += (near @ at_node) @ near**3
+        count += (near**3).sum(axis=0)
+    density = np.where(count > 2e-9, total / count, 0)
+    density = np.maximum(density, 0.05 * np.median(density))
+    return (density[tail] + density[head]) / 2 / density.mean()
 
 
 def _clusters(
@@ -143,5 +164,5 @@ def _clusters(
         means = np.column_stack([np.bincount(cluster, weight * column) for column in places.T]) / sizes[:, None]
     off_centre = np.linalg.norm(places - means[cluster], axis=1)
     usual = (np.bincount(cluster, weight * off_centre) / sizes)[cluster]
-    cost = off_centre + usual * P("RK",0.5) * rank
+    cost = off_centre + usual * P("RK",0.0) * rank
     return nodes[pd.Series(cost).groupby(cluster).idxmin().to_numpy()], sizes

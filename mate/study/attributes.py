@@ -37,6 +37,9 @@ class RoadAttributes:
                 "ways_out": np.bincount(tail, leads_on, len(study.nodes))[head],
             }
         )
+        if study.guessed_trips and int(__import__("os").environ.get("OW",1)):
+            width = len(study.nodes)
+            numbers["one_way"] = ~np.isin(tail * width + head, head * width + tail)
         classes = pd.get_dummies(links.facility_type).to_numpy(float)
         road = np.column_stack([numbers.fillna(0.0), classes, links[list(study.link_features)]]).astype(float)
         places = study.nodes[["x_coord", "y_coord"]]

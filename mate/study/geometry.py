@@ -34,9 +34,12 @@ def lines_between(links: pd.DataFrame, nodes: pd.DataFrame, node_rows: tuple[np.
     return lines
 
 
-def flattened(lines: np.ndarray, crs: str | None) -> np.ndarray:
-    """The lines in a plane where x and y have one scale. Without a CRS, what looks like degrees is drawn as such."""
-    west, south, east, north = shapely.total_bounds(lines)
+def flattened(lines: np.ndarray, crs: str | None, like: np.ndarray | None = None) -> np.ndarray:
+    """The lines in a plane where x and y have one scale. Without a CRS, what looks like degrees is drawn as such.
+
+    The plane is that of the lines `like`, if they are given.
+    """
+    west, south, east, north = shapely.total_bounds(lines if like is None else like)
     if crs is not None:
         in_degrees = coordinate_system(crs).is_geographic
     else:

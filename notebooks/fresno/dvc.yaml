@@ -23,7 +23,7 @@ stages:
       ../../data/fresno/paper-2019,
       ../../data/fresno/paper-2020,
       ../../data/fresno/patterns.csv,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
@@ -44,7 +44,7 @@ stages:
       ../../data/fresno/paper-2019,
       ../../data/fresno/paper-2020,
       ../../data/fresno/measured-2019,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
@@ -64,7 +64,7 @@ stages:
     deps: [
       validate.ipynb,
       ../../data/fresno/paper-2020,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
@@ -83,7 +83,7 @@ stages:
     deps: [
       maps.ipynb,
       ../../data/fresno/forecast-2020.mate,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
@@ -102,7 +102,7 @@ stages:
     deps: [
       equilibrium_weight.ipynb,
       ../../data/fresno/paper-2020,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
@@ -121,7 +121,7 @@ stages:
     deps: [
       compare.ipynb,
       "../../data/fresno/${compare_paper.version}-2020",
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
@@ -140,7 +140,7 @@ stages:
     deps: [
       compare.ipynb,
       "../../data/fresno/${compare_measured.version}-2020",
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/io,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
       ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
       ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
       ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,

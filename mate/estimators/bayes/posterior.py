@@ -11,6 +11,8 @@ from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import SOURCES
 
+import os
+def P(n,d): return type(d)(os.environ.get(n,d))
 # Standard deviations before any evidence, in logs or as shares of a link's time.
 START_WIDTHS = {
     "level": 0.3,
@@ -18,6 +20,9 @@ START_WIDTHS = {
     "origin_reach": 0.1,
     "origin": 0.2,
     "destination": 0.3,
+    "zone": P("WZ",0.8),
+    "district": P("WD",0.6),
+    "kind": P("WK",0.4),
     "exchange": 0.25,
     "pair": 0.3,
     "sharpness": 1.2,
@@ -109,7 +114,7 @@ class LinearisedPosterior:
         self, innovation: np.ndarray, kernels: dict, part: int, earlier: VarianceComponents | None
     ) -> VarianceComponents:
         """`part` is 0 for what all periods share and 1 for what is each period's own."""
-        usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START_WIDTHS.items()}
+        usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START_WIDTHS.items() if name in kernels}
         start = dict(earlier.variances if earlier else usual)
         noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
         noise["flow"] = noise["flow"] + part * UNKNOWN * self.logs["flow"].sites.daily
@@ -121,7 +126,7 @@ class LinearisedPosterior:
             spread = (MAD_TO_SD * np.median(np.abs(times))) ** 2
             start["travel_time"] = max(spread - np.median(noise["travel_time"]), 0.0)
         sensor = self._stack({source: logs.sensor for source, logs in self.logs.items()})
-        chosen = {name: usual[name] for name in ESTIMATED_WIDTHS if self.spec.choose_priors}
+        chosen = {name: usual[name] for name in ESTIMATED_WIDTHS if self.spec.choose_priors and name in usual}
         noises = self._stack(noise) + MIN_ERROR**2
         return fit_variance_components(innovation, kernels, noises, sensor, start, chosen, self.spec.robust)
 

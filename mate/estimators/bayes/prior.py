@@ -17,7 +17,9 @@ from mate.spec import Spec
 from mate.study import Study
 from mate.study.samples import period_features
 
-LOGIT_SCALE = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
+import os
+def P(n,d): return type(d)(os.environ.get(n,d))
+LOGIT_SCALE = P("LS",30.0)  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
 START_GAP = 1e-3
 MAX_OWN_EFFECTS = 75_000  # pairs
 
@@ -59,7 +61,7 @@ class Prior:
             ModelState.on_bpr_curves(study, routes, trips, theta).assigned(START_GAP),
             trips.sum(),
             trip_length,
-            _designs(routes, len(study.zones), weight, trip_length),
+            _designs(routes, len(study.zones), weight, trip_length) | _trip_end_designs(study, routes, times),
             np.column_stack([distance, classes * free_flow[:, None]]),
             np.sqrt(link_time * (free_flow + 0.1 * link_time)),
             features,
@@ -94,6 +96,23 @@ def _designs(routes: RouteSet, zones: int, trips: np.ndarray, trip_length: np.nd
         "exchange": own @ membership(two_way, two_way.max() + 1),
         "pair": own,
     }
+
+
+def _trip_end_designs(study: Study, routes: RouteSet, times: np.ndarray) -> dict[str, sparse.csr_array]:
+    if not study.guessed_trips:
+        return {}
+    zones, ends = len(study.zones), (routes.origin_zone, routes.destination_zone)
+    gate = np.asarray(study.zones.str.startswith("gate"))
+    apart = np.full((zones, zones), times.max())
+    apart[ends] = times
+    apart = np.minimum(apart, apart.T) * (1 - np.eye(zones))
+    centres = [int(apart.sum(axis=1).argmin())]
+    while len(centres) < (~gate).sum() / P("ZPD",12):
+        centres.append(int((apart[centres].min(axis=0) * ~gate).argmax()))
+    district = np.where(gate, len(centres), apart[centres].argmin(axis=0))
+    both = lambda group, size: (0.5 * (membership(group[ends[0]], size) + membership(group[ends[1]], size))).tocsr()
+    kinds = membership(1 * gate[ends[0]] + gate[ends[1]], 3)
+    return {"zone": both(np.arange(zones), zones), "district": both(district, len(centres) + 1), "kind": kinds}
 
 
 def trip_length_designs(origin: sparse.csr_array, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:

@@ -15,10 +15,12 @@ from mate.estimators.log_readings import LogReadings, is_clear
 MAX_FOR_GAUSSIAN_PROCESS = 800  # links; with more, the forest does better and the process costs far more
 TINY = 1e-30
 PARTS = 5  # a mixture's weights are fifths
-DISTRUST = 30.0  # of the model, for each unit of its mean error: one that misses by much has also fitted much noise
+import os
+def P(n,d): return type(d)(os.environ.get(n,d))
+DISTRUST = P("DIS",30.0)  # of the model, for each unit of its mean error: one that misses by much has also fitted much noise
 EVIDENCE = 0.2  # the weight of held-out errors in a choice among those that are not the model, whose errors are alike
-RIVAL_PREFERENCE = 2.5  # in log odds: a rival needs few sensors, and a learner many
-REACH = 0.3  # in logs: how far the process may stray from a rival, since its trends can run wild between few sensors
+RIVAL_PREFERENCE = P("RP",2.5)  # in log odds: a rival needs few sensors, and a learner many
+REACH = P("RE",0.3)  # in logs: how far the process may stray from a rival, since its trends can run wild between few sensors
 SHORTFALL_SENSORS = 15  # with so many, half of a shortfall is believed
 GROSS_ERROR = 6.0  # median errors
 
