@@ -131,7 +131,7 @@ def _to_fit(study: object) -> Study:
     if not isinstance(study, Study):
         raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
     if study.guessed_trips and not len(study.observed_links("flow")):
-        raise MateError(f"Study {study.name!r} has no trips and no counts. Add counts, demand.csv or generation.csv.")
+        raise MateError(f"Study {study.name!r} has no trips, and its counts are hidden. Keep some to learn them from.")
     return split_junctions(study)
 
 

@@ -19,6 +19,8 @@ INFERENCE_EPOCHS = 1000
 def forecast(fitted: Result, study: Study) -> Result:
     """Section 4.5: move only the link flow parameters, until the training gap is reached."""
     old, state = fitted.study, fitted._state
+    if old.guessed_trips and old.nodes.node_id.equals(study.nodes.node_id):
+        study = replace(study, nodes=old.nodes, generation=old.generation, guessed_trips=True)
     roads = [*LINK_KEYS, "free_flow_time", "capacity"]
     for part, same in {
         "links": old.links[roads].equals(study.links[roads]),

@@ -93,7 +93,9 @@ def _conservation(fit: Result) -> str:
 def _what_is_unchecked(fit: Result) -> list[str]:
     study, sentences = fit.study, []
     if study.guessed_trips:
-        sentences.append("No trips were given, so they are learned from the counts. Many trip tables would fit as well.")
+        sentences.append(
+            "No trips were given, so they are learned from the counts. Many trip tables would fit as well."
+        )
     if len(study.observed_links("flow")) and (classes := uncounted_classes(study)):
         links = study.links.facility_type[~study.links.connector].value_counts()
         named = ", ".join(f"{name or 'no class'} ({links[name]:,})" for name in classes)

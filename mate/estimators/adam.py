@@ -172,6 +172,7 @@ class Trainer:
             "gap": relative_gap(flow, parameter)[samples.case].mean(),
             "equilibrium_mse": ((flow - parameter) ** 2).mean(axis=0)[samples.case].mean(),
         }
+        outputs["flow"] = np.vstack([flow, samples.sums @ flow])
         for source, observed in samples.observed.items():
             sample, link = np.nonzero(np.isfinite(observed))
             if len(link):
@@ -216,5 +217,8 @@ def train(
     columns = {
         prefix + source: samples.period_means(outputs[source]) for prefix in ("", "model_") for source in SOURCES
     }
-    state = ModelState(study, routes, values)
-    return Result(state, spec, gap=gap_series(study, gap), history=history, **estimate_tables(study, columns))
+    state, is_any_daily = ModelState(study, routes, values), bool((study.totals.period == "").any())
+    notes = ("The paper's model fits each sample alone, so it leaves out the daily totals.",) * is_any_daily
+    return Result(
+        state, spec, gap=gap_series(study, gap), history=history, notes=notes, **estimate_tables(study, columns)
+    )

@@ -37,10 +37,14 @@ def audit_counts(
         findings.append((site, capacity[site], f"is {load[site]:.1f} times the link's capacity"))
     unrouted = (count > 0) & (sites.members @ routed == 0)
     findings += [(site, 0.0, "lies on no path of the model") for site in np.flatnonzero(unrouted)]
-    table = pd.DataFrame(sorted(findings), columns=["site", "expected", "reason"]).astype({"site": int, "reason": "str"})
+    table = pd.DataFrame(sorted(findings), columns=["site", "expected", "reason"]).astype(
+        {"site": int, "reason": "str"}
+    )
     site, first = table.site.to_numpy(), np.unique(counts.site_of_sample, return_index=True)[1]
     sensors = pd.concat([study.observations.dropna(subset="flow").flow_sensor, study.totals.flow_sensor]).array[first]
-    table["reason"] += (", as the total of links " + site_names(study, sites.only(site))).where(sites.sizes[site] > 1, "")
+    table["reason"] += (", as the total of links " + site_names(study, sites.only(site))).where(
+        sites.sizes[site] > 1, ""
+    )
     table.loc[sites.daily[site], "reason"] += ", as the mean period of a daily total"
     table[LINK_KEYS] = study.links[LINK_KEYS].iloc[counts.links[site]].reset_index(drop=True)
     return table.assign(sensor_id=sensors[site], count=count[site])[COLUMNS]

@@ -10,11 +10,9 @@ from mate.estimators.log_readings import LogReadings, is_clear
 from mate.estimators.reconciliation import LinkTargets, at_loadings, closest_loading
 from mate.model.state import ModelState
 
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
-LINK_WEIGHT = P("LW",30.0)  # of a typical link's estimate, against the divergence of the path flows
+LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
 LEAST_SAY = 0.1  # the share of that weight which counts keep where the model needs no correction
-ESTIMATES_PER_TRIP = P("EPT",10.0)  # short links in a row err together, so a mean trip passes at most so many whole estimates
+ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
 OUTLIER = 3.0  # standard deviations
 FOLDS = 2
 NEGLIGIBLE_WEIGHT = 0.01  # of the correction: the estimates of single links are then all but a loading themselves
@@ -29,7 +27,12 @@ class CoherentFlows:
 
 
 def coherent_flows(
-    state: ModelState, logs: LogReadings, held_out: LogNormalEstimate, correction: Correction, robust: bool
+    state: ModelState,
+    logs: LogReadings,
+    held_out: LogNormalEstimate,
+    correction: Correction,
+    routed: np.ndarray,
+    robust: bool,
 ) -> CoherentFlows:
     """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
     # A model that predicts hidden counts well is moved little: the rest of its misfit is the counters' noise.
@@ -63,7 +66,7 @@ def coherent_flows(
 
     loading = reconciled.values["flow"]
     flow = loading + departure * (by_link - loading)
-    unrouted = logs.links[~state.routes.used[logs.links]]  # such as a dead end, whose count is all that is known of it
+    unrouted = logs.links[~routed[logs.links]]  # such as a dead end, whose count is all that is known of it
     flow[unrouted] = logs.from_log(held_out.with_readings(logs).mean[unrouted])
     return CoherentFlows(reconciled, flow, departure)
 

@@ -10,7 +10,7 @@ from mate.estimators.audit import audit_counts
 from mate.estimators.bayes.calibration import Calibration, calibrate
 from mate.estimators.bayes.prior import Prior
 from mate.estimators.coherence import coherent_flows
-from mate.estimators.correction.ensemble import Correction, learn_correction
+from mate.estimators.correction.ensemble import OF_GIVEN_TRIPS, OF_GUESSED_TRIPS, Correction, learn_correction
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.correction.smoothed_assignment import smoothed_assignment
 from mate.estimators.intervals import LogNormalEstimate, held_out_estimate
@@ -27,6 +27,7 @@ from mate.study.sensors import Readings, uncounted_classes
 SURPRISING_FACTOR = 2.5
 SPLIT_VARIANCE = 0.25  # of a link's variance without any count: what a total leaves open about its parts
 UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
+DAILY_SHARE_POWER = 0.3  # over a day most who leave come back, so a guessed trip table overstates the imbalance
 STREET_GROWTH = 1.0  # a street's own traffic may be so much more than estimated, as a share
 
 
@@ -44,23 +45,28 @@ def estimate_default(
     calibration = calibrate(prior, evidence.logs, spec, progress)
     # The network model has fitted the sums. From here on, each is shared among its links as that model shares it.
     fitted = calibration.state.values["flow"]
-    logs = {source: readings.by_link(fitted) for source, readings in evidence.logs.items()}
+    power = DAILY_SHARE_POWER if study.guessed_trips and study.period_hours >= 24 else 1.0
+    logs = {source: readings.by_link(fitted, power) for source, readings in evidence.logs.items()}
     variances, held_out_flow = calibration.variances, calibration.held_out["flow"]
     strengths = {f"{name} width": width for name, width in calibration.widths.items()}
     held_out, corrections = {}, {}
     for source in SOURCES:
-        model, scored = calibration.held_out[source], calibration.scored[source].by_link(fitted)
+        model, scored = calibration.held_out[source], calibration.scored[source].by_link(fitted, power)
         correction = Correction.none(model.shape)
         if spec.correction and scored.are_enough:
             rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
-            correction = learn_correction(source, scored, model, held_out_flow, neighbours, spec.seed, rivals)
+            trust = OF_GUESSED_TRIPS if study.guessed_trips and source == "flow" else OF_GIVEN_TRIPS
+            correction = learn_correction(source, scored, model, held_out_flow, neighbours, spec.seed, rivals, trust)
         held_out[source] = held_out_estimate(
             scored, model, variances[source], correction, calibration.error_ratio[source]
         )
         corrections[source], strengths[f"{source} correction weight"] = correction, correction.weight
         progress.toward(0.95, 0.5)
 
-    flows = coherent_flows(calibration.state, logs["flow"], held_out["flow"], corrections["flow"], spec.robust)
+    routed = calibration.state.routes.used
+    if streets := evidence.streets:
+        routed = routed | streets.flow(np.ones((len(streets.trips), 1))).any(axis=1)
+    flows = coherent_flows(calibration.state, logs["flow"], held_out["flow"], corrections["flow"], routed, spec.robust)
     progress.toward(1.0)
     state = ModelState(study, flows.state.routes, flows.state.values)
     strengths["flow departure"] = flows.departure
@@ -74,10 +80,9 @@ def estimate_default(
     known["flow"] = _widened(study, known["flow"], held_out["flow"], evidence.counts)
     columns |= known["flow"].columns("flow", logs["flow"], flows.flow)
     columns |= known["travel_time"].columns("travel_time", logs["travel_time"])
-    routed = state.routes.used
-    if evidence.streets and evidence.street_trips is not None:
-        own = evidence.streets.flow(evidence.streets.fitted(evidence.street_trips, flows.flow, evidence.counts))
-        state, routed = replace(state, values=state.values | {"street_flow": own}), routed | own.any(axis=1)
+    if streets and evidence.street_trips is not None:
+        own = streets.flow(streets.fitted(evidence.street_trips, flows.flow, evidence.counts))
+        state = replace(state, values=state.values | {"street_flow": own})
         columns |= _with_street_flow(columns, own, logs["flow"].links)
     notes = _notes_on_fit(calibration, 1.0 if study.guessed_trips else state.trips.sum() / prior.given_trips, spec)
     notes += [

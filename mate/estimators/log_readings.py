@@ -9,12 +9,10 @@ from scipy import sparse
 from mate.routes.products import membership
 from mate.study.sensors import Readings, Sites
 
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
 FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
 JUDGING_FLOORS = 4  # so that estimates are compared mostly on the busy roads, which carry the traffic
 CLEAR_GAIN = 1.5  # standard errors
-LEAST_PART = 0.5  # of the floor: added to each flow by which a sum is shared, since two empty links say nothing
+LEAST_PART = 0.1  # of the floor: the least flow by which a sum is shared, since two empty links say nothing
 MIN_SENSORS = 10  # with fewer, their held-out errors can neither weigh a correction nor scale an interval
 
 
@@ -43,12 +41,14 @@ class LogReadings:
         """[site]: its link. Where sites may be sums, that is only the first."""
         return self.sites.first_links
 
-    def by_link(self, flows: np.ndarray) -> "LogReadings":
-        """Each sum shared among its links and periods as these flows are. A link's own count outweighs such a part."""
+    def by_link(self, flows: np.ndarray, power: float = 1.0) -> "LogReadings":
+        """Each sum shared among its links and periods by a power of these flows. A link's own count outweighs that."""
         if not self.sites.are_sums.any():
             return self
         site, link = self.sites.members.tocoo().coords
-        weight = (flows + LEAST_PART * self.floor) ** P("SP",1.0)
+        has_own = self.sites.members.T @ ~self.sites.are_sums
+        is_known = self.sites.members.T @ (self.sites.members @ has_own) > 0  # then the flows' shares rest on a count
+        weight = np.maximum(flows, LEAST_PART * self.floor) ** np.where(is_known, 1.0, power)[:, None]
         share, total = weight[link] / self.sites.measure(weight)[site], self.from_log(self.value)[site]
         value = self.to_log(share * total)
         noise = self.noise[site] * (share * (total + self.floor) / (share * total + self.floor)) ** 2

@@ -14,9 +14,7 @@ from mate.routes.graph import ZoneGraph
 from mate.routes.trees import Trees
 from mate.study.sensors import Readings
 
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
-THROUGH_FLOW = P("TF",0.1)  # of a mean zone's trips: a link that is first given more is a through road
+THROUGH_FLOW = 0.1  # of a mean zone's trips: a link that is first given more is a through road
 RATES = np.geomspace(1 / 8, 8, 25)  # beside the first guess
 RATE_WIDTH, COUNT_WIDTH = 0.7, 0.6  # in logs
 ROUNDS, LARGEST_STEP = 12, 0.5
@@ -34,7 +32,10 @@ class Ways(NamedTuple):
     def of(cls, graph: ZoneGraph, cost: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> "Ways":
         (weights, edges), trees, reached = graph.cheapest_edges(cost), [], []
         edges = edges[edges < graph.link_count]
-        for ways, roots, near, far in ((weights, starts, graph.tail, graph.head), (weights.T, ends, graph.head, graph.tail)):
+        for ways, roots, near, far in (
+            (weights, starts, graph.tail, graph.head),
+            (weights.T, ends, graph.head, graph.tail),
+        ):
             time, parent, _ = dijkstra(ways, indices=roots, min_only=True, return_predecessors=True)
             link, used = np.full(graph.size, -1), edges[parent[far[edges]] == near[edges]]
             link[far[used]] = used
@@ -82,7 +83,7 @@ class StreetTrips:
 
     def at_best_rate(self, assigned: np.ndarray, level: np.ndarray, counts: Readings) -> np.ndarray:
         """[street, period]. `level` is by how much each period's trips between zones were scaled to load `assigned`."""
-        guess = np.outer(self.trips, level) * P("SR",1.0)
+        guess = np.outer(self.trips, level)
         through, own = counts.sites.measure(assigned), counts.sites.measure(self.flow(guess))
         floor, telling = np.median(guess, axis=0), (own > through).any(axis=1)
 

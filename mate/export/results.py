@@ -38,7 +38,9 @@ def check_destination(
         )
     has_lines = isinstance(study, Study) and link_lines(study) is not None
     described = [f"{name}.csv" for name in study_tables(study)] if study and kind == "estimates" else []
-    folder.check([*always, *extras, *described, *(placed if has_lines else []), *[CREDIT] * bool(study and study.credit)])
+    folder.check(
+        [*always, *extras, *described, *(placed if has_lines else []), *[CREDIT] * bool(study and study.credit)]
+    )
     return folder
 
 
@@ -57,7 +59,9 @@ def write_results(
     if not (zones.isin(study.zones).all() and demand.period.isin(study.periods).all()):
         raise MateError("The demand table has zones or periods that the study lacks. Pass the fit's own study.")
     with check_destination(out, "estimates").staged(remove_earlier=True) as folder:
-        _write_tables(folder, study, {"estimates": estimates, "demand": demand, **study_tables(study), **(tables or {})})
+        _write_tables(
+            folder, study, {"estimates": estimates, "demand": demand, **study_tables(study), **(tables or {})}
+        )
         write_omx(folder / "demand.omx", study, demand)
         if (lines := link_lines(study)) is not None:
             write_geopackage(folder / "estimates.gpkg", study, estimates, lines)

@@ -91,7 +91,9 @@ def _count_points(study: Study) -> tuple[np.ndarray, list[dict[str, Any]]]:
     points = rows.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False)
     told = points[["distance", "confidence", "reason"]].first().reset_index()
     told["links"] = [links.dropna().astype(int).tolist() for _, links in points.row]
-    return shapely.points(told[["x_coord", "y_coord"]]), json.loads(told.iloc[:, [0, 1, 4, 5, 6, 7]].to_json(orient="records"))
+    return shapely.points(told[["x_coord", "y_coord"]]), json.loads(
+        told.iloc[:, [0, 1, 4, 5, 6, 7]].to_json(orient="records")
+    )
 
 
 def _packed(values: Any) -> str:
@@ -127,7 +129,9 @@ def _write_page(
         "points": _packed((points - corner) / extent),
         "places": _packed((places - corner) / extent),
         "matches": matches,
-        "names": (table.name.fillna("") + " (" + table.facility_type + ")")[: len(lines)].tolist() if study.credit else [],
+        "names": (table.name.fillna("") + " (" + table.facility_type + ")")[: len(lines)].tolist()
+        if study.credit
+        else [],
         "credit": study.credit,
         "columns": {name: _packed(values) for name, values in columns.items()},
         "views": views,

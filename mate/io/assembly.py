@@ -16,7 +16,7 @@ from mate.io.observations import read_observations
 from mate.io.options import METRIC, Options
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
-from mate.io.turns import read_bans
+from mate.io.turns import obeying_bans, read_bans
 from mate.study import Study
 from mate.study.junctions import split_junctions, whole_junctions
 
@@ -89,10 +89,13 @@ def _on_network(
         credit=tables["links"].declared.get("credit", ""),
         **seen._asdict(),
     )
-    study = _with_periods(study, files, options, report)
+    study = _with_periods(obeying_bans(study, files, report), files, options, report)
     if study.demand.empty and not study.generation.trips.any():
-        if complete and not report.errors:
+        if complete and not report.errors and len(study.observed_links("flow")):
             study = with_guessed_trips(study, network, tables, options)
+        elif complete and not report.errors:
+            remedy = "Add counts, demand.csv or generation.csv to fit it."
+            report.notice(files["demand"], "the study has no trips and no counts", remedy)
     elif routable and network.nodes.node_id.is_unique:
         study = whole_junctions(check_connectivity(split_junctions(study), files, options.drop_unreachable, report))
     return study

@@ -17,6 +17,7 @@ from mate.study import SOURCES
 
 SIDES = {"ab": "ab", "forward": "ab", "fwd": "ab", "ba": "ba", "backward": "ba", "bwd": "ba", "ft": "ab", "tf": "ba"}
 MEASURES = (*SOURCES, "speed")
+DAILY_FLOW, WHOLE_DAY = "daily_flow", "whole_day"  # a day's count beside a shorter one, and the mark of its own row
 BARE_NUMBER = r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*"
 CELLS = {
     "numbers": lambda text: bool(re.match(r"[-+]?[.,]?\d", text)),
@@ -140,6 +141,10 @@ def with_standard_names(table: Table, kind: str, options: Options, features: Col
         about, name, is_likely = layout.columns[meaning.column], names[place], meaning.tier == LIKELY
         tag = meaning.side or (name if about.get("many") else "")
         new = f"{meaning.column}@{tag}" if tag else meaning.column
+        if meaning.unit == "day" and "flow" in names and name != "flow" and units.get("flow") != "day":
+            if not meaning.side and DAILY_FLOW not in names and {*names} & {"timestamp", "time", "period", "end_time"}:
+                names[place] = DAILY_FLOW
+            continue
         if name != new:
             rivals = sure & set(about.get("unless", "").split()) if is_likely else ()
             if new in names or rivals or (meaning.tier != STANDARD and not _holds(table.frame.iloc[:, place], about)):
@@ -187,6 +192,7 @@ def _without_false_features(
     """Blank the names of columns that would pass for features, but hold measurements or rules that are not applied."""
     layout, observed = LAYOUTS[kind], LAYOUTS["observations"]
     others = [name for name in names if name.partition("@")[0] not in layout.columns and name not in features]
+    others = [name for name in others if name != DAILY_FLOW or kind != "observations"]
     measured = [
         name
         for name in (others if kind in ("links", "observations") else ())

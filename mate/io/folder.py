@@ -186,7 +186,9 @@ class _Reading:
         if not options.speed_unit and "free_speed" in links and "free_flow_time" not in links:
             implied["length_unit"] = links.units.get("length")
         by_period = any(self.tables[kind].text("period").notna().any() for kind in TRIPS)
-        named_daily = has_places(counts) and mentions(counts.name, WORDS["daily"]) and not any(c in counts for c in TIMES)
+        named_daily = (
+            has_places(counts) and mentions(counts.name, WORDS["daily"]) and not any(c in counts for c in TIMES)
+        )
         unit = options.flow_unit or counts.units.get("flow", "day" if named_daily and options.infers else "")
         if unit == "day" and options.period_hours != 24 and not by_period:
             implied["period_hours"] = 24
@@ -202,7 +204,9 @@ class _Reading:
             sources = [self.given[kind]] if kind in self.given else []
             if not sources and self.inventory:
                 any_name = self.has_street_map and kind == "observations"
-                sources = self.inventory.stand_in(kind, options, any_name) if stand_in else self.inventory.find(kind, options)
+                sources = (
+                    self.inventory.stand_in(kind, options, any_name) if stand_in else self.inventory.find(kind, options)
+                )
             self.report.account |= {_label(source): f"{kind}, refused" for source in sources}
             features = {standard_name(name) for name in self.tables["utility"].text("feature").dropna()}
             if opened := [open_table(kind, source, options, self.report, features) for source in sources]:

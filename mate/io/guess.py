@@ -9,7 +9,7 @@ from mate.io.roads import is_ramp, road_rank
 from mate.io.table import Table
 from mate.io.vocabulary import each
 from mate.streets.zones import Streets
-from mate.study import Study
+from mate.study import GATE, Study
 
 UNKNOWN_RANK = 4
 
@@ -23,7 +23,10 @@ def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Tab
         per_link = on_nodes.to_numpy() / np.maximum(np.bincount(np.append(tail, head), minlength=len(on_nodes)), 1)
         activity, sources = per_link[tail] + per_link[head], [tables["nodes"].name]
     if len(places := tables["land_use"]):
-        activity, sources = activity + trips_of_links(places, network, streets.frontage, options), [*sources, places.name]
+        activity, sources = (
+            activity + trips_of_links(places, network, streets.frontage, options),
+            [*sources, places.name],
+        )
     if (on_links := trips_of_rows(network.table)) is not None:
         activity, sources = activity + on_links.to_numpy(), [*sources, network.table.name]
 
@@ -33,7 +36,7 @@ def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Tab
         basis = basis if activity.any() else "equal shares"
     else:
         study = streets.with_zones(activity)
-        gates = study.zones.str.startswith("gate").sum()
+        gates = study.zones.str.startswith(GATE).sum()
         zones = f"{len(study.zones) - gates:,} zones made for it and {gates:,} gates where roads leave the map"
     message = f"the study has no trips, so it is estimated from its counts, with {zones}; trips start from {basis}"
     tables["links"].report.notice("demand", message)

@@ -91,7 +91,9 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
     if "osm_way_id" in table and "credit" in table.declared:
         links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
     closed, twins = pd.concat([footpaths, closed]), _twins(table, links)
-    return RoadNetwork(links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()), table)
+    return RoadNetwork(
+        links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()), table
+    )
 
 
 def _keys(table: Table) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from mate.io.table import Table
 from mate.io.years import latest_years, without_estimates
 from mate.study import SOURCES, TOTALS, empty_table
 
-COLUMNS: dict[str, type | str] = {"link": int, "period": "str", "date": "str", "flow": float, "travel_time": float}
+COLUMNS = {"link": int, "period": "str", "date": "str", "flow": float, "travel_time": float}
 COLUMNS |= {"flow_sensor": "str", "travel_time_sensor": "str"}
 
 

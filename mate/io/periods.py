@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from mate.io.columns import WHOLE_DAY
 from mate.io.dates import DAY, clean_periods, clock_minutes, clock_names, clock_span, format_dates, parse_dates
 from mate.io.options import Options
 from mate.io.report import listing
@@ -21,6 +22,30 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
 
     A day's total among shorter counts has the period "".
     """
+    if not (daily := _daily_totals(table, options, trip_periods)).any():
+        return _read_samples(table, options, trip_periods)
+    rows, days = table.frame.index, table.keep(daily)
+    dates = days.ids("date", required=False).fillna(days.text("timestamp").str[:10]).fillna("")
+    totals = pd.DataFrame({"date": dates, "period": "", "chosen": True, "timed": False}).set_axis(rows[daily])
+    if options.weekdays:
+        parsed = parse_dates(days, "date", dates.mask(dates == ""), options.day_first)
+        totals["chosen"] = (parsed.isna() | parsed.dt.day_of_week.isin(options.weekdays)).to_numpy()
+    return pd.concat(
+        [_read_samples(table.keep(~daily), options, trip_periods).set_axis(rows[~daily]), totals]
+    ).sort_index()
+
+
+def _daily_totals(table: Table, options: Options, trip_periods: Collection[str]) -> np.ndarray:
+    """Rows of a whole day, beside others that are not. With trips of its own, `daily` is a period like any other."""
+    daily = (table.text(WHOLE_DAY) == "True").to_numpy()
+    if not any(is_one_of(name, "daily") for name in trip_periods):
+        daily = daily | each(table.text("period"), lambda name: is_one_of(name, "daily"))
+    if "count_minutes" in table:
+        daily = daily | (table.quantity("count_minutes", "time", "minute") == DAY).to_numpy()
+    return daily & (options.infers and options.period_minutes < DAY and not daily.all())
+
+
+def _read_samples(table: Table, options: Options, trip_periods: Collection[str]) -> pd.DataFrame:
     starts = read_starts(table, options)
     minute, timed = starts.minute, starts.timed
     period, labels = _named_periods(table, options, trip_periods), table.ids("date", required=False).mask(timed)
@@ -42,8 +67,6 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
         period = derived.fillna(period)
         days = days.fillna(pd.to_datetime((start * 60).where(start > FIRST_DATED_MINUTE), unit="s"))
     chosen = (period != "") & (minute.notna() | ~timed)
-    daily = _daily_totals(table, options, trip_periods) | (starts.minutes == DAY)
-    daily &= options.infers and options.period_minutes < DAY and not daily.all()
     if options.weekdays:
         table.flag(chosen & days.isna(), "weekdays cannot be chosen without a date", "Add dates or drop the option.")
         chosen &= days.dt.day_of_week.isin(options.weekdays)
@@ -51,28 +74,19 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
         hour = (minute % DAY // 60).fillna(pd.Series(each(period, lambda name: clock_span(name)[0] // 60, np.nan)))
         hour = hour.fillna(pd.to_numeric(period[hour.isna()].str.replace(":.*", "", regex=True), errors="coerce"))
         message = "hours cannot be chosen where the period is not an hour"
-        table.flag(chosen & hour.isna() & ~daily, message, "Give timestamps or drop the option.", "period")
-        chosen &= hour.isin(options.hours) | daily
+        table.flag(chosen & hour.isna(), message, "Give timestamps or drop the option.", "period")
+        chosen &= hour.isin(options.hours)
     if (options.weekdays or options.hours) and len(table):
         message = f"{chosen.sum():,} of {len(table):,} rows are in the chosen weekdays and hours"
         table.report.add(table.name, message, "" if chosen.any() else "Choose others.", fatal=not chosen.any())
     date = format_dates(days).fillna(labels).fillna("")
+    daily = (starts.minutes == DAY) & (starts.minutes < DAY).any() & (options.period_minutes < DAY)
     return starts.assign(date=date, period=clean_periods(period, trip_periods).mask(daily, ""), chosen=chosen)
-
-
-def _daily_totals(table: Table, options: Options, trip_periods: Collection[str]) -> np.ndarray:
-    """Rows whose period is named as a whole day, beside others that are not. With trips of its own, it is a period."""
-    daily = each(table.text("period"), lambda name: is_one_of(name, "daily"))
-    is_period = any(is_one_of(name, "daily") for name in trip_periods) or daily.all()
-    return daily & (options.infers and options.period_minutes < DAY and not is_period)
 
 
 def _named_periods(table: Table, options: Options, trip_periods: Collection[str]) -> pd.Series:
     """The period column, with hours that are named by their end moved to their start."""
     period = clean_periods(table.text("period"))
-    if (daily := _daily_totals(table, options, trip_periods)).any():
-        others = _named_periods(table.keep(~daily), options, trip_periods)
-        return others.set_axis(period.index[~daily]).reindex(period.index).fillna(period)
     names = [name for name in period.unique() if name]
     odd = [name for name in names if _minutes_in_name(name) not in (None, options.period_minutes)]
     if odd and (len(odd) == len(names) or not odd[0].isdecimal()):  # among 1900 and 2100, 2000 is a time

@@ -42,7 +42,7 @@ class Plane:
         return np.where(self.network.links.connector, shapes.NO_SHAPE, lines)
 
     def read(self, table: Table) -> np.ndarray:
-        """Each row's shape, or None. Refuses a table of which next to nothing lies on the map, with the likely cause."""
+        """Each row's shape, or None. A table that is not on the map is refused, with the likely cause."""
         if self.crs is None:
             message = "its coordinates cannot be placed, since the network has no coordinates or no crs"
             raise refusal(table.name, message, "Give the nodes coordinates and set crs, or name the links by link_id.")

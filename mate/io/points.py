@@ -29,8 +29,8 @@ def compass_heading(text: str) -> complex:
     key = key_of(text).removesuffix("bound")
     for parts in ([key], *([key[:cut], key[cut:]] for cut in (1, 5))):
         ways = [way for part in parts for name, way in COMPASS.items() if is_one_of(part, name)]
-        if len(ways) == len(parts) and sum(ways):
-            return sum(ways) / abs(sum(ways))
+        if len(ways) == len(parts) and (heading := complex(np.sum(ways))):
+            return heading / abs(heading)
     return 0j
 
 
@@ -73,7 +73,9 @@ class PointReader:
         places = shapely.point_on_surface(self.plane.read(table))
         table.flag(shapely.is_missing(places), "rows without valid coordinates are left out", fatal=False)
         x, y = self.plane.in_network_crs(places).T
-        labels = [table.ids(name, required=False) for name in ("sensor_id", *WORDS["point_ids"].split()) if name in table]
+        labels = [
+            table.ids(name, required=False) for name in ("sensor_id", *WORDS["point_ids"].split()) if name in table
+        ]
         sensor = pd.Series([f"point {a:.7g} {b:.7g}" for a, b in zip(x, y, strict=True)], dtype="str")
         sensor = labels[0].fillna(sensor) if labels else sensor
         direction, heading = _directions(table)

@@ -72,7 +72,8 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
     if minutes.notna().all():
         table.uses.pop("free_speed", None)
     length = stated.fillna(ground_miles)
-    table.flag(stated.isna() & length.notna(), "length is not given, so it is measured on the map", fatal=False)
+    measured = stated.isna() & length.notna() & ("credit" not in table.declared)  # a street map never has lengths
+    table.flag(measured, "length is not given, so it is measured on the map", fatal=False)
     if table.report.errors == errors:
         remedy = "Give either, or coordinates with a crs."
         table.flag(minutes.isna() & length.isna(), "neither free_flow_time nor length is given", remedy, "link_id")

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from mate.errors import StudyError, lacks_memory
 from mate.io import limits, reshape
-from mate.io.columns import LAYOUTS, header_remedy, renames, with_standard_names
+from mate.io.columns import LAYOUTS, WHOLE_DAY, header_remedy, renames, with_standard_names
 from mate.io.formats import frames, omx, osm, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
 from mate.io.options import Options
@@ -216,9 +216,15 @@ def _from_frame(name: str, frame: pd.DataFrame, first_row: int, report: Report) 
 
 def joined(tables: list[Table]) -> Table:
     """Several files of one table, whose rows are then named by line and file."""
-    first = tables[0]
     if len(tables) == 1:
-        return first
+        return tables[0]
+    daily = [table.units.get("flow") == "day" for table in tables]
+    if any(daily) and not all(daily):
+        tables = [
+            replace(table, units={}).assign(**{WHOLE_DAY: True}) if is_daily else table
+            for table, is_daily in zip(tables, daily, strict=True)
+        ]
+    first = tables[0]
     for table in tables[1:]:
         differing = [name for name in table.frame if name in first and table.units.get(name) != first.units.get(name)]
         if differing or (table.separator == ";") != (first.separator == ";"):

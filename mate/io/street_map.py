@@ -45,7 +45,9 @@ def street_tables(streets: StreetMap, report: Report) -> dict[str, Table]:
     bans = pd.DataFrame(_bans(streets, links, report), columns=["ib_link_id", "ob_link_id"], dtype="str")
     declared = {"crs": streets.crs, "speed_unit": unit, "credit": CREDIT}
     return {
-        "links": Table(file, links, report, links.osm_way_id.to_numpy(), "way", declared=declared, units={"free_speed": unit}),
+        "links": Table(
+            file, links, report, links.osm_way_id.to_numpy(), "way", declared=declared, units={"free_speed": unit}
+        ),
         "movement": Table(file, bans.assign(banned="true"), report),
     }
 
@@ -79,8 +81,8 @@ def _without_fragments(links: pd.DataFrame, file: str, report: Report) -> pd.Dat
     sizes = np.bincount(part)
     if (small := (sizes < LARGE_PART * sizes.max())[part]).any():
         message = (
-            f"{len(np.unique(part[small])):,} fragments with {small.sum():,} links are cut off from the other roads, by "
-            f"the map's edge or a closed road, and are left out: ways {listing(links.osm_way_id[small].unique())}"
+            f"{len(np.unique(part[small])):,} fragments with {small.sum():,} links are cut off from the other roads, "
+            f"by the map's edge or a closed road, and are left out: ways {listing(links.osm_way_id[small].unique())}"
         )
         report.notice(file, message, "Export a larger area to have them estimated.")
     return links[~small].reset_index(drop=True)
@@ -102,7 +104,7 @@ def _filled_by_class(
 
 def _bans(streets: StreetMap, links: pd.DataFrame, report: Report) -> list[tuple[str, str]]:
     ids, ways, tails, heads = (links[column].tolist() for column in ("link_id", "osm_way_id", *ENDS))
-    of_way, leaving, entering = defaultdict(list), defaultdict(list), defaultdict(list)
+    of_way, leaving, entering = (defaultdict[str, list[int]](list) for _ in range(3))
     for link, (way, tail, head) in enumerate(zip(ways, tails, heads, strict=True)):
         for index, key in ((of_way, way), (leaving, tail), (entering, head)):
             index[key].append(link)

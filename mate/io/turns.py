@@ -1,14 +1,18 @@
 """Turns from one link to the next: those that are banned, and those that are counted."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from mate.io.access import allows_cars
 from mate.io.network import RoadNetwork
-from mate.io.report import listing
+from mate.io.report import Report, listing
 from mate.io.table import Table, positions
 from mate.io.vocabulary import each, truth
-from mate.study import BANS, empty_table
+from mate.study import BANS, Study, empty_table
 
 TURN_IDS = ["ib_link_id", "ob_link_id"]
 TURN_NODES = ["from_node_id", "via_node_id", "to_node_id"]
@@ -64,7 +68,21 @@ def read_bans(table: Table, use_groups: Table, network: RoadNetwork) -> pd.DataF
     bans = bans[~pd.MultiIndex.from_frame(bans).isin([*allowed.itertuples(index=False)])].drop_duplicates()
     named = (f"{network.links.link_id[before]} to {network.links.link_id[after]}" for before, after in bans.to_numpy())
     why = "" if "banned" in table else ", as closed to cars or missing among an approach's movements"
-    table.report.notice(table.name, f"{len(bans):,} turns are banned{why}{': ' * bool(len(bans))}{listing(named)}")
-    if table.as_written("penalty", "time").any() if "penalty" in table else False:
+    table.report.notice(table.name, f"banned turns{why}: {listing(named) or 'none'}")
+    if "penalty" in table and table.as_written("penalty", "time").any():
         table.report.notice(table.name, "turn penalties are not applied")
     return bans.sort_values(list(BANS), ignore_index=True)
+
+
+def obeying_bans(study: Study, files: Mapping[str, str], report: Report) -> Study:
+    """Without the counts of banned turns. A given path is the user's word against the ban, and is kept."""
+    if not (bans := set(study.bans.itertuples(index=False, name=None))):
+        return study
+    totals, ids = study.totals, study.links.link_id
+    banned = totals.turn & [tuple(links) in bans for links in totals.links]
+    if len(driven := totals.links[banned & (totals.flow > 0)]):
+        turns = listing(dict.fromkeys(f"{ids[before]} to {ids[after]}" for before, after in driven))
+        report.notice(files["observations"], f"counts of banned turns are left out: {turns}", "Check the bans.")
+    if breaking := sum(not bans.isdisjoint(pairwise(path)) for path in study.paths.links):
+        report.notice(files["paths"], f"{breaking:,} paths make a banned turn and are kept", "Remove them.")
+    return replace(study, totals=totals[~banned].reset_index(drop=True))

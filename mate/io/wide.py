@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mate.io import limits
-from mate.io.columns import LAYOUTS, MEASURES
+from mate.io.columns import DAILY_FLOW, LAYOUTS, MEASURES, WHOLE_DAY
 from mate.io.dates import DAY, clock_span
 from mate.io.report import listing
 from mate.io.table import Table
@@ -29,7 +29,7 @@ def as_observation_rows(table: Table) -> Table:
         if (sides := table.tagged(measure)) and measure not in table:
             return _melted(table, pd.DataFrame({"direction_code": [side[-2:] for side in sides]}, sides), "direction")
     if "flow" in table:
-        return table
+        return _with_daily_rows(table) if DAILY_FLOW in table else table
     numbered = {name: re.fullmatch(r"(?:flow|vol\w*?|count)?(?:lane|ln)(\d+)\D*", key_of(name)) for name in others}
     if lanes := {name: found[1] for name, found in numbered.items() if found and not re.search("sp|occ", name)}:
         return _melted(table, pd.DataFrame({"lane": lanes}), "lane")
@@ -42,6 +42,21 @@ def as_observation_rows(table: Table) -> Table:
         table.report.notice(table.name, f"each column is taken as a link: {listing(others.values())}")
         return _melted(table, pd.DataFrame({"link_id": others}), "link")
     return table
+
+
+def _with_daily_rows(table: Table) -> Table:
+    """A day's total may stand in its own rows, or be repeated beside each of its site's shorter counts."""
+    total, timing = table.text(DAILY_FLOW), [*TIMES, *MEASURES, "count_minutes", "date", "lane", "vehicle_class"]
+    site = [name for name in table.frame if name in LAYOUTS["observations"].columns and name not in timing]
+    days = np.flatnonzero(total.notna() & ~table.frame[site].astype("str").assign(total=total).duplicated())
+    own = np.flatnonzero(total.isna() | np.any([table.text(name).notna() for name in MEASURES], axis=0))
+    table = table.keep(np.append(own, days))
+    is_day = np.arange(len(table)) >= len(own)
+    table.uses[DAILY_FLOW] = "vehicles a day"
+    blanked = {name: table.frame[name].mask(is_day) for name in timing if name in table}
+    return table.assign(
+        **blanked | {"flow": table.text("flow").mask(is_day, table.text(DAILY_FLOW)), WHOLE_DAY: is_day}
+    )
 
 
 def _has_more_like(times: pd.Index, columns: pd.Index) -> bool:

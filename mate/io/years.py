@@ -15,8 +15,9 @@ SERIES = ("sensor_id", "link_id", *ENDS, *TURN_IDS, "mvmt_id", "direction_code",
 def without_estimates(table: Table) -> Table:
     """Estimates would be fitted and scored as if they had been counted."""
     for column in (column for column in table.frame if is_one_of(column, "count_methods")):
-        cells, is_flag = table.text(column), mentions(column, "estimated")
-        guessed = each(cells, lambda text: mentions(text, WORDS["estimated"]) or (is_flag and truth(text) == 1))
+        cells = table.text(column)
+        guessed = each(cells, lambda text: mentions(text, WORDS["estimated"]))
+        guessed |= mentions(column, "estimated") & (each(cells, truth, 0) == 1)
         if guessed.all():
             table.report.notice(table.name, f"by {column} every row is an estimate; they are used as if counted")
         elif guessed.any():

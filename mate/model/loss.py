@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mate.model.layers import NetworkTensors, Tensors, forward
-from mate.routes.tensors import floats, integers, tf
+from mate.routes.tensors import SparsePattern, floats, integers, tf
 from mate.spec import Spec
 from mate.study.samples import Samples
 
@@ -15,6 +15,7 @@ class Targets(NamedTuple):
     case: tf.Tensor  # [sample]
     features: tf.Tensor  # [case, feature, link]
     observed: Tensors  # by source, [sample, link]
+    sums: SparsePattern | None  # the links of the counts that are totals
     reference: Tensors  # of the optional terms in use, [period, pair or origin]
     weight: Tensors  # by term, [sample]
 
@@ -36,6 +37,7 @@ class Targets(NamedTuple):
             integers(samples.case),
             floats(samples.case_features),
             {source: floats(values) for source, values in samples.observed.items()},
+            SparsePattern.at(samples.sums.tocoo().coords, samples.sums.shape) if samples.sums.nnz else None,
             {term: floats(values) for term, values in reference.items()},
             {term: floats(values * getattr(spec, f"{term}_weight")) for term, values in weight.items()},
         )
@@ -64,6 +66,8 @@ def sample_losses(network: NetworkTensors, values: Tensors, targets: Targets, ba
     features = tf.transpose(tf.gather(targets.features, tf.gather(targets.case, batch)), [1, 2, 0])
     outputs = forward(network, values, features)
     errors = {"equilibrium": outputs["flow"] - values["flow"]}
+    if targets.sums:
+        outputs["flow"] = tf.concat([outputs["flow"], targets.sums.times(outputs["flow"])], axis=0)
     for source, table in targets.observed.items():
         observed = tf.transpose(tf.gather(table, batch))
         errors[source] = tf.where(tf.math.is_nan(observed), tf.zeros_like(observed), outputs[source] - observed)

@@ -68,9 +68,11 @@ def street_map(rng: np.random.Generator) -> bytes:
         element.extend(ElementTree.Element("nd", ref=member) for member in members)
         element.extend(ElementTree.Element("tag", k=key, v=value) for key, value in tags.items())
     ban = ElementTree.SubElement(root, "relation", id="1")
-    for kind, ref, role in (("way", west, "from"), ("node", node(MIDDLE, MIDDLE), "via"), ("way", north, "to")):
-        ElementTree.SubElement(ban, "member", type=kind, ref=ref, role=role)
-    ban.extend(ElementTree.Element("tag", k=k, v=v) for k, v in (("type", "restriction"), ("restriction", "no_left_turn")))
+    for member, ref, role in (("way", west, "from"), ("node", node(MIDDLE, MIDDLE), "via"), ("way", north, "to")):
+        ElementTree.SubElement(ban, "member", type=member, ref=ref, role=role)
+    ban.extend(
+        ElementTree.Element("tag", k=k, v=v) for k, v in (("type", "restriction"), ("restriction", "no_left_turn"))
+    )
     ElementTree.indent(root)
     return ElementTree.tostring(root, "utf-8", xml_declaration=True)
 

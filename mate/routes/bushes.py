@@ -15,13 +15,13 @@ from joblib import cpu_count
 from mate.routes import sweeps
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import PathLoading, Paths
-from mate.routes.loading import Loading, RouteSet, Travellers
+from mate.routes.loading import SAMPLED_PAIRS, Loading, RouteSet, Travellers
 from mate.routes.products import offsets, random_keys
 from mate.study import Study
 
 KEPT_SHARE = 0.05  # of some destination's trips: a way that brings more stays in a regrown bush
 BLOCK_EDGES, MAX_BLOCKS = 500_000, 32
-SAMPLED_PER_LINK, SAMPLED_PAIRS = 4, (10_000, 100_000)  # the second are the fewest and the most
+SAMPLED_PER_LINK = 4  # pairs
 DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
 LEAST_SHARE = 1e-15
 OWN_RESPONSE = 0.2  # of a link's flow; the exact value would take a sweep for each link, and only preconditions

@@ -7,8 +7,6 @@ from scipy import stats
 from mate.routes.loading import RouteSet
 from mate.study import Study
 
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
 BALANCING_ROUNDS = 20
 LEAST_DECAY = 0.1  # per minute: a larger region has more places to go to, but its trips are hardly longer
 
@@ -56,21 +54,16 @@ def reference_demand(
     elif times is None:
         weight = np.ones((len(origin), len(study.periods)))
     else:
-        gate = np.asarray(study.zones.str.startswith("gate")) & study.guessed_trips
-        weight = np.tile(_gravity(totals.mean(axis=1), origin, destination, times, gate)[:, None], len(study.periods))
+        weight = np.tile(_gravity(totals.mean(axis=1), origin, destination, times)[:, None], len(study.periods))
     row_sums = np.column_stack([np.bincount(origin, column, len(totals)) for column in weight.T])
     return totals[origin] * weight / row_sums[origin]
 
 
-def _gravity(totals: np.ndarray, origin: np.ndarray, destination: np.ndarray, times: np.ndarray, gate: np.ndarray) -> np.ndarray:
+def _gravity(totals: np.ndarray, origin: np.ndarray, destination: np.ndarray, times: np.ndarray) -> np.ndarray:
     """exp(log size - beta x time), with sizes balanced so that zones attract in proportion to what they send."""
     size = np.where(totals > 0, totals, 0.2 * totals[totals > 0].mean())
     mean_time = np.average(times, weights=size[origin] * size[destination])
     deterrence = np.exp(-np.minimum(max(1.5 / max(mean_time, 1e-9), LEAST_DECAY) * times, 50))
-    if gate.any():
-        ends = 1 * gate[origin] + gate[destination]
-        deterrence **= np.array([P("D0",1.0), P("D1",1.0), P("D2",1.0)])[ends]
-        deterrence[ends == 2] *= P("TH",1.0) * np.minimum(times[ends == 2] / mean_time, 1.5) ** P("TP",0.0)
     attraction = size.copy()
     for _ in range(BALANCING_ROUNDS):
         weight = attraction[destination] * deterrence

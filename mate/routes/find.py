@@ -14,7 +14,6 @@ from mate.study import Study
 
 NO_PATHS = "No zone with trips can reach another zone. Check the links' directions and the zone ids."
 MAX_LISTED_PAIRS = 75_000
-MAX_LISTED_STREETS = int(__import__("os").environ.get("MLS",5_000))  # links: most side streets would each need a search for a path of their own
 MAX_RIVAL_PAIRS = 1000  # that search is one for each pair, and far slower than the other
 
 
@@ -34,8 +33,8 @@ def choose_routes(study: Study, spec: Spec) -> RouteSet:
 
 def needs_bushes(study: Study, spec: Spec) -> bool:
     may_choose = spec.method == "posterior" and spec.congested_paths and study.paths.empty
-    is_street_map = study.guessed_trips and len(study.links) > MAX_LISTED_STREETS
-    return may_choose and (is_street_map or bool(wanted_pairs(study).sum() > MAX_LISTED_PAIRS))
+    # Made zones load at arbitrary nodes, and a few listed paths from those would leave most streets empty.
+    return may_choose and (study.guessed_trips or bool(wanted_pairs(study).sum() > MAX_LISTED_PAIRS))
 
 
 def find_routes(study: Study, spec: Spec) -> Routes:
@@ -84,7 +83,7 @@ def wanted_pairs(study: Study) -> np.ndarray:
     """[zone, zone]: the pairs of the demand table, and every destination of a zone that has only a total."""
     sends = zone_totals(study).any(axis=1)
     if not sends.any():
-        raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, demand.omx or generation.csv.")
+        raise MateError(f"Study {study.name!r} has no trips. Add demand.csv, generation.csv or counts.")
     wanted = np.zeros((len(study.zones),) * 2, bool)
     wanted.flat[pair_keys(study, study.demand)] = True
     wanted[sends & ~wanted.any(axis=1)] = True

@@ -11,6 +11,8 @@ import pandas as pd
 
 from mate.study import Study
 
+SAMPLED_PAIRS = 10_000, 100_000  # the fewest and the most that `Loading.listed` takes of routes that are not listed
+
 
 class Travellers(NamedTuple):
     """Of one period. A path's utility is the sum of its links', plus its effect."""

@@ -99,13 +99,17 @@ class Matcher:
             return Match([], float(distance[best]), confidence, f"doubtful: it may be on {choices}")
         reason = "nearest road" if distance[best] <= distance.min() + 1 else "fits better than a nearer road"
         reason += ", of its name" if named[best] else ", though its name is not found here" * bool(point.names)
-        found, extent = ([int(links[best])], "one direction") if point.heading else self.both_ways(links[best], point.place)
+        found, extent = (
+            ([int(links[best])], "one direction") if point.heading else self.both_ways(links[best], point.place)
+        )
         if len(found) == 1 and not point.heading and rank[best] == 0 and not roads.is_ramp[links[best]]:
             doubt = f"doubtful: it counts both ways, but link {roads.ids[links[best]]} has no other carriageway nearby"
             return Match([], float(distance[best]), 0.0, doubt)
         return Match(found, float(distance[best]), confidence, f"{reason}; {extent}")
 
-    def _best_of_each_other_road(self, links: np.ndarray, heading: np.ndarray, cost: np.ndarray, best: int) -> list[int]:
+    def _best_of_each_other_road(
+        self, links: np.ndarray, heading: np.ndarray, cost: np.ndarray, best: int
+    ) -> list[int]:
         """The next stretch of a road, and its other direction, are no rivals."""
         roads, chosen = self.roads, [best]
         for candidate in np.argsort(cost, kind="stable"):

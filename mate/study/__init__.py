@@ -1,6 +1,6 @@
 """A study: checked tables in one set of units (miles, minutes, vehicles per period)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,11 +12,12 @@ from mate.errors import MateError, Problem
 SOURCES = ("flow", "travel_time")
 LINK_KEYS = ["link_id", "from_node_id", "to_node_id"]  # name a directed link in results
 KILOMETRES_PER_MILE = 1.609344
+GATE = "gate "  # starts the id of a zone that was made where a road leaves the map
 TOTALS = {"links": object, "turn": bool, "period": "str", "date": "str", "flow": float, "flow_sensor": "str"}
 BANS = {"from_link": int, "to_link": int}
 
 
-def empty_table(columns: dict[str, type | str]) -> pd.DataFrame:
+def empty_table(columns: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in columns.items()})
 
 
@@ -147,7 +148,9 @@ class Study:
     def total_members(self) -> tuple[np.ndarray, np.ndarray]:
         """A row of `totals` and a link, for each link of each total."""
         links = self.total_links
-        return np.repeat(np.arange(len(links)), np.array([*map(len, links)], int)), np.concatenate([*links, []]).astype(int)
+        return np.repeat(np.arange(len(links)), np.array([*map(len, links)], int)), np.concatenate([*links, []]).astype(
+            int
+        )
 
     def observed_links(self, source: str) -> np.ndarray:
         links = self.observations.link[self.observations[source].notna()].unique()

@@ -37,7 +37,7 @@ class RoadAttributes:
                 "ways_out": np.bincount(tail, leads_on, len(study.nodes))[head],
             }
         )
-        if study.guessed_trips and int(__import__("os").environ.get("OW",1)):
+        if study.guessed_trips:
             width = len(study.nodes)
             numbers["one_way"] = ~np.isin(tail * width + head, head * width + tail)
         classes = pd.get_dummies(links.facility_type).to_numpy(float)

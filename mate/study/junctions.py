@@ -84,7 +84,9 @@ def split_junctions(study: Study) -> Study:
     parts["links"] = pd.concat([links, added], ignore_index=True).astype(links.dtypes)
     parts["nodes"] = pd.concat([own_nodes, corners], ignore_index=True).astype(nodes.dtypes)
     split = SplitStudy(**parts, ends=ends, turns=turns, centroids=nodes.centroid.to_numpy())
-    object.__setattr__(split, "paths", study.paths.assign(links=[_with_turns(split, path) for path in study.paths.links]))
+    object.__setattr__(
+        split, "paths", study.paths.assign(links=[_with_turns(split, path) for path in study.paths.links])
+    )
     return split
 
 

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from mate.study import SOURCES, Study
+from mate.study.sensors import distinct_totals
 
 
 def feature_names(study: Study) -> tuple[str, ...]:
@@ -35,7 +37,8 @@ def period_features(study: Study) -> np.ndarray:
 class Samples:
     """One sample for each period and date. Samples with the same period and features are one case to the model."""
 
-    observed: dict[str, np.ndarray]  # by source, [sample, link]; NaN where missing
+    observed: dict[str, np.ndarray]  # by source, [sample, link]; NaN where missing. Flows go on with the `sums`
+    sums: sparse.csr_array  # [sum, link]: the links of each total that is counted period by period
     case: np.ndarray  # [sample]
     case_period: np.ndarray  # [case]
     case_features: np.ndarray  # [case, feature, link]
@@ -43,22 +46,28 @@ class Samples:
     @classmethod
     def of(cls, study: Study) -> "Samples":
         table = study.observations
-        date, dates = pd.factorize(table.date, sort=True)
+        by_period = (study.totals.period != "").to_numpy()
+        totals, links = study.totals[by_period], len(study.links)
+        date, dates = pd.factorize(pd.concat([table.date, totals.date]), sort=True)
         stride = max(len(dates), 1)
-        row_keys = study.period_numbers * stride + date
+        row_keys = np.append(study.period_numbers, pd.Index(study.periods).get_indexer(totals.period)) * stride + date
         unobserved = np.setdiff1d(np.arange(len(study.periods)), row_keys // stride)
         keys = np.union1d(row_keys, unobserved * stride)
         sample, period = np.searchsorted(keys, row_keys), keys // stride
-        observed = {source: np.full((len(keys), len(study.links)), np.nan) for source in SOURCES}
+        (sample, sample_of_total), (sums, of_total) = np.split(sample, [len(table)]), distinct_totals(study, by_period)
+        observed = {
+            source: np.full((len(keys), links + len(sums.daily) * (source == "flow")), np.nan) for source in SOURCES
+        }
         for source in SOURCES:
             observed[source][sample, table.link] = table[source]
+        observed["flow"][sample_of_total, links + of_total] = totals.flow
         if not study.sample_features:
             features = period_features(study).transpose(2, 0, 1)
-            return cls(observed, period, np.arange(len(study.periods)), features)
+            return cls(observed, sums.members, period, np.arange(len(study.periods)), features)
         features = _features(study, sample, len(keys))
         case, _ = pd.factorize(pd.Series([(p, block.tobytes()) for p, block in zip(period, features, strict=True)]))
         _, first = np.unique(case, return_index=True)
-        return cls(observed, case, period[first], features[first])
+        return cls(observed, sums.members, case, period[first], features[first])
 
     @property
     def period(self) -> np.ndarray:

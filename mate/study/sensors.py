@@ -98,7 +98,9 @@ def sensor_groups(study: Study) -> dict[str, np.ndarray]:
     """By source, a group number for each link (-1 if unobserved). Links that ever share a sensor share a group."""
     table, links, (owner, member) = study.observations, len(study.links), study.total_members
     parts = [
-        pd.DataFrame({"reading": table.link + number * links, "sensor": table[f"{source}_sensor"]})[table[source].notna()]
+        pd.DataFrame({"reading": table.link + number * links, "sensor": table[f"{source}_sensor"]})[
+            table[source].notna()
+        ]
         for number, source in enumerate(SOURCES)
     ]
     parts.append(pd.DataFrame({"reading": member, "sensor": study.totals.flow_sensor.array[owner]}))
@@ -144,15 +146,19 @@ def _samples(study: Study, source: str) -> tuple[Sites, np.ndarray, np.ndarray, 
     sites, value = Sites.on(links, len(study.links)), study.observations[source].to_numpy(float)[seen]
     if source != "flow" or study.totals.empty:
         return sites, site, period, value
-    totals, (owner, member) = study.totals, study.total_members
-    daily = (totals.period == "").to_numpy()
-    keys = pd.Series([(whole_day, *sorted(rows)) for whole_day, rows in zip(daily, study.total_links, strict=True)])
-    of_total = pd.factorize(keys, sort=True)[0]
-    first = np.unique(of_total, return_index=True)[1]
-    members = sparse.csr_array((np.ones(len(owner)), (owner, member)), (len(totals), len(study.links)))[first]
+    totals, (sums, of_total) = study.totals, distinct_totals(study, np.ones(len(study.totals), bool))
     return (
-        Sites(sparse.vstack([sites.members, members], format="csr"), np.append(sites.daily, daily[first])),
+        Sites(sparse.vstack([sites.members, sums.members], format="csr"), np.append(sites.daily, sums.daily)),
         np.append(site, len(links) + of_total),
         np.append(period, np.maximum(pd.Index(study.periods).get_indexer(totals.period), 0)),
         np.append(value, totals.flow),
     )
+
+
+def distinct_totals(study: Study, chosen: np.ndarray) -> tuple[Sites, np.ndarray]:
+    """The sites of the chosen rows of `totals`, and each such row's site."""
+    (owner, member), daily = study.total_members, (study.totals.period == "").to_numpy(bool)
+    keys = [(whole_day, *sorted(links)) for whole_day, links in zip(daily, study.total_links, strict=True)]
+    site = pd.factorize(pd.Series(keys, dtype=object)[chosen], sort=True)[0]
+    members = sparse.csr_array((np.ones(len(owner)), (owner, member)), (len(daily), len(study.links)))
+    return Sites(members, daily).only(np.flatnonzero(chosen)[np.unique(site, return_index=True)[1]]), site

@@ -31,6 +31,8 @@ def turn_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     if not isinstance(study, SplitStudy):
         return pd.DataFrame()
     added, ids = turn_links(study), study.links.link_id
-    ends = {f"{end}_link_id": ids.reindex(study.turns[side]).array for end, side in zip(("ib", "ob"), TURN, strict=True)}
+    ends = {
+        f"{end}_link_id": ids.reindex(study.turns[side]).array for end, side in zip(("ib", "ob"), TURN, strict=True)
+    }
     rows = pd.DataFrame({"node_id": study.links.from_node_id[added].array, **ends})
     return by_period(study, rows, {name: values[added] for name, values in columns.items()})

@@ -13,6 +13,7 @@ from mate.errors import MateError, warn
 from mate.estimators.bayes.posterior import MAX_COUNTS
 from mate.estimators.bayes.sensitivity import MAX_CONGESTED
 from mate.routes.find import needs_bushes, wanted_pairs
+from mate.routes.loading import SAMPLED_PAIRS
 from mate.spec import Spec
 from mate.study import Study
 from mate.validation.workers import job_count, runs_here
@@ -37,7 +38,7 @@ def memory_need(study: Study, spec: Spec) -> Need:
     if needs_bushes(study, spec):
         edges = min(0.45 * wanted.any(axis=1).sum() * links, 10 * pairs * path_length)
         shared, each = 8 * edges + 170 * pairs, (20 + 8 * periods) * edges + (60 + 80 * periods) * pairs
-        each += 1500 * min(pairs, 100_000)  # the sample of paths
+        each += 1500 * min(pairs, SAMPLED_PAIRS[1])  # the sample of paths
     else:
         paths = len(study.paths) or pairs * (6 if spec.congested_paths else spec.paths)
         entries = sum(map(len, study.paths.links)) if len(study.paths) else paths * path_length

@@ -11,8 +11,6 @@ from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import SOURCES
 
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
 # Standard deviations before any evidence, in logs or as shares of a link's time.
 START_WIDTHS = {
     "level": 0.3,
@@ -20,9 +18,9 @@ START_WIDTHS = {
     "origin_reach": 0.1,
     "origin": 0.2,
     "destination": 0.3,
-    "zone": P("WZ",0.8),
-    "district": P("WD",0.6),
-    "kind": P("WK",0.4),
+    "zone": 0.5,
+    "district": 0.4,
+    "gate_ends": 0.4,
     "exchange": 0.25,
     "pair": 0.3,
     "sharpness": 1.2,
@@ -79,7 +77,7 @@ class LinearisedPosterior:
         flow = {source: logs[source].sites.members @ linear.flow for source in SOURCES}
         gain = {"flow": 1 / (flow["flow"] + counts.floor), "travel_time": self.per_vehicle["travel_time"][times.links]}
         members = sparse.vstack([logs[source].sites.only(self.used[source]).members for source in SOURCES], "csr")
-        # [reading, row]: by how much each reading moves, in logs, for a vehicle more on each of the linear model's rows.
+        # [reading, row]: how far each reading moves, in logs, for a vehicle more on each row of the linear model.
         self.gains = (sparse.diags_array(self._stack(gain)) @ members[:, linear.rows]).tocsr()
         self.is_count = np.arange(members.shape[0]) < self.used["flow"].sum()
         self.residual = {source: logs[source].residual(self.fitted[source]) for source in SOURCES}

@@ -14,14 +14,13 @@ from mate.routes.demand import reference_demand
 from mate.routes.loading import RouteSet
 from mate.routes.products import membership
 from mate.spec import Spec
-from mate.study import Study
+from mate.study import GATE, Study
 from mate.study.samples import period_features
 
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
-LOGIT_SCALE = P("LS",30.0)  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
+LOGIT_SCALE = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely
 START_GAP = 1e-3
 MAX_OWN_EFFECTS = 75_000  # pairs
+ZONES_PER_DISTRICT = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,20 +98,25 @@ def _designs(routes: RouteSet, zones: int, trips: np.ndarray, trip_length: np.nd
 
 
 def _trip_end_designs(study: Study, routes: RouteSet, times: np.ndarray) -> dict[str, sparse.csr_array]:
+    """Where trips are a guess, what is wrong with those from a place is wrong with those to it, and from near it."""
     if not study.guessed_trips:
         return {}
     zones, ends = len(study.zones), (routes.origin_zone, routes.destination_zone)
-    gate = np.asarray(study.zones.str.startswith("gate"))
-    apart = np.full((zones, zones), times.max())
+    gate, apart = np.asarray(study.zones.str.startswith(GATE)), np.full((zones, zones), times.max())
     apart[ends] = times
     apart = np.minimum(apart, apart.T) * (1 - np.eye(zones))
     centres = [int(apart.sum(axis=1).argmin())]
-    while len(centres) < (~gate).sum() / P("ZPD",12):
+    while len(centres) < (~gate).sum() / ZONES_PER_DISTRICT:
         centres.append(int((apart[centres].min(axis=0) * ~gate).argmax()))
-    district = np.where(gate, len(centres), apart[centres].argmin(axis=0))
-    both = lambda group, size: (0.5 * (membership(group[ends[0]], size) + membership(group[ends[1]], size))).tocsr()
-    kinds = membership(1 * gate[ends[0]] + gate[ends[1]], 3)
-    return {"zone": both(np.arange(zones), zones), "district": both(district, len(centres) + 1), "kind": kinds}
+
+    def at_both_ends(group: np.ndarray) -> sparse.csr_array:
+        return (membership(group[ends[0]], group.max() + 1) + membership(group[ends[1]], group.max() + 1)) / 2
+
+    return {
+        "zone": at_both_ends(np.arange(zones)),
+        "district": at_both_ends(np.where(gate, len(centres), apart[centres].argmin(axis=0))),
+        "gate_ends": membership(1 * gate[ends[0]] + gate[ends[1]], 3),
+    }
 
 
 def trip_length_designs(origin: sparse.csr_array, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -15,14 +16,18 @@ from mate.estimators.log_readings import LogReadings, is_clear
 MAX_FOR_GAUSSIAN_PROCESS = 800  # links; with more, the forest does better and the process costs far more
 TINY = 1e-30
 PARTS = 5  # a mixture's weights are fifths
-import os
-def P(n,d): return type(d)(os.environ.get(n,d))
-DISTRUST = P("DIS",30.0)  # of the model, for each unit of its mean error: one that misses by much has also fitted much noise
 EVIDENCE = 0.2  # the weight of held-out errors in a choice among those that are not the model, whose errors are alike
-RIVAL_PREFERENCE = P("RP",2.5)  # in log odds: a rival needs few sensors, and a learner many
-REACH = P("RE",0.3)  # in logs: how far the process may stray from a rival, since its trends can run wild between few sensors
 SHORTFALL_SENSORS = 15  # with so many, half of a shortfall is believed
 GROSS_ERROR = 6.0  # median errors
+
+
+class Trust(NamedTuple):
+    distrust: float  # of the model, for each unit of its mean error: one that misses by much has also fitted much noise
+    rival_preference: float  # in log odds: a rival needs few sensors, and a learner many
+    reach: float  # in logs: how far the process may stray from a rival, since trends can run wild between few sensors
+
+
+OF_GIVEN_TRIPS, OF_GUESSED_TRIPS = Trust(30.0, 2.5, 0.3), Trust(100.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,8 @@ def learn_correction(
     model_flow: np.ndarray,
     neighbours: Neighbours,
     seed: int,
-    rivals: Sequence[np.ndarray] = (),
+    rivals: Sequence[np.ndarray],
+    trust: Trust,
 ) -> Correction:
     """The model and its `rivals` are [link, period], in logs. Like the result, they never use a link's own sensor.
 
@@ -78,11 +84,11 @@ def learn_correction(
         regressors = np.column_stack([*guides, attributes.road[:, 2]])
         smooth = gaussian_process_estimate(neighbours, regressors, logs.links, logs.sensor, level)[:, None] + by_period
         for rival in rivals:
-            smooth = np.clip(smooth, rival - REACH, rival + REACH)
+            smooth = np.clip(smooth, rival - trust.reach, rival + trust.reach)
         learners += [smooth, plain]
 
     candidates, anywhere = logs.from_log(np.array([model, *rivals, *learners])), slice(1 + len(rivals))
-    weights = _stacking_weights(logs, candidates[:, logs.links], len(rivals), needs_clear_gain=source != "flow")
+    weights = _stacking_weights(logs, candidates[:, logs.links], len(rivals), trust, needs_clear_gain=source != "flow")
     if weights[0] == 1:
         return Correction.none(model.shape)
     overlap = propensity_overlap(np.column_stack([attributes.road, load, closeness]), logs, rng)
@@ -103,16 +109,18 @@ def _mean_of_others(logs: LogReadings, level: np.ndarray, link_count: int) -> np
     return np.log(means)
 
 
-def _stacking_weights(logs: LogReadings, candidates: np.ndarray, rivals: int, needs_clear_gain: bool) -> np.ndarray:
+def _stacking_weights(
+    logs: LogReadings, candidates: np.ndarray, rivals: int, trust: Trust, needs_clear_gain: bool
+) -> np.ndarray:
     """The mean of all mixtures, each as likely as its held-out errors: with few sensors the best is best by luck."""
     mixtures = np.array([w for w in product(range(PARTS + 1), repeat=len(candidates)) if sum(w) == PARTS]) / PARTS
     errors = logs.sensor_errors(np.tensordot(mixtures, candidates, 1))
     loss, sensors = errors.mean(axis=1) + TINY, errors.shape[1]
     if needs_clear_gain and not is_clear(errors[-1] - errors[loss.argmin()]):  # the last mixture is the model alone
         return mixtures[-1]
-    likelihood, distrust = -sensors * np.log(loss), DISTRUST * loss[-1] * mixtures[:, 0]  # for Laplace errors
+    likelihood, distrust = -sensors * np.log(loss), trust.distrust * loss[-1] * mixtures[:, 0]  # for Laplace errors
     model = softmax(likelihood - distrust) @ mixtures[:, 0]
-    preference = RIVAL_PREFERENCE * mixtures[:, 1 : 1 + rivals].sum(axis=1)
+    preference = trust.rival_preference * mixtures[:, 1 : 1 + rivals].sum(axis=1)
     others = softmax(EVIDENCE * likelihood - distrust + preference) @ mixtures[:, 1:] + TINY
     return np.r_[model, (1 - model) * others / others.sum()]
 

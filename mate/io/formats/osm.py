@@ -60,7 +60,7 @@ def read_osm(path: Path) -> StreetMap:
     limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
     form = next(suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix))[1:]
     file, streets = osmium.io.File(str(path.absolute()), form), StreetMap(path.name, [])
-    ways: dict[int, tuple[Tags, list[int]]] = {}
+    ways: dict[int, tuple[dict[str, str], list[int]]] = {}
     places: dict[int, tuple[float, float]] = {}
     item: Any
     reader = osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION)
@@ -117,7 +117,9 @@ def from_osmnx(source: Any) -> StreetMap:
     else:
         places = {node: (about["x"], about["y"]) for node, about in source.nodes(data=True)}
         crs = source.graph.get("crs")
-        edges = [(u, v, {"geometry": shapely.LineString([places[u], places[v]])} | e) for u, v, e in source.edges(data=True)]
+        edges = [
+            (u, v, {"geometry": shapely.LineString([places[u], places[v]])} | e) for u, v, e in source.edges(data=True)
+        ]
     streets, seen = StreetMap("OSMnx graph", [], str(crs or "EPSG:4326"), is_directed=True), Counter[str]()
     for tail, head, about in edges:
         seen[name := f"{tail}-{head}"] += 1
@@ -135,4 +137,6 @@ def from_osmnx(source: Any) -> StreetMap:
 
 
 def _as_tag(value: Any) -> str:
-    return ";".join(sorted(map(str, value))) if pd.api.types.is_list_like(value) else "" if pd.isna(value) else str(value)
+    return (
+        ";".join(sorted(map(str, value))) if pd.api.types.is_list_like(value) else "" if pd.isna(value) else str(value)
+    )
