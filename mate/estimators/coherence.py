@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mate.estimators.correction.ensemble import Correction
-from mate.estimators.intervals import LogNormalEstimate
+from mate.estimators.intervals import SPLIT_VARIANCE, LogNormalEstimate
 from mate.estimators.log_readings import LogReadings, is_clear
 from mate.estimators.reconciliation import LinkTargets, at_loadings, closest_loading
 from mate.model.state import ModelState
+from mate.study.sensors import Sites
 
 LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
 LEAST_SAY = 0.1  # the share of that weight which counts keep where the model needs no correction
@@ -29,27 +30,39 @@ class CoherentFlows:
 def coherent_flows(
     state: ModelState,
     logs: LogReadings,
+    sites: Sites,
     held_out: LogNormalEstimate,
     correction: Correction,
     routed: np.ndarray,
     robust: bool,
 ) -> CoherentFlows:
-    """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s."""
+    """`held_out` is each link's estimate without its own count. With no weight on the correction, it is `state`'s.
+
+    `logs` are the counts by link, and `sites` say which of those are only parts of a total.
+    """
     # A model that predicts hidden counts well is moved little: the rest of its misfit is the counters' noise.
     say = max(correction.weight, LEAST_SAY) if held_out.calibrated else 1.0
     unit = say * LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
     uncounted_weight = correction.weight * _independence(state)[:, None] * unit / held_out.variance
 
+    across = sites.only(~sites.daily)
+    sums, links = across.members[across.sizes > 1], len(state.study.links)
+    split_variance = SPLIT_VARIANCE * held_out.variance * across.only_in_sums[:, None]
+
     def targets_given(counts: LogReadings) -> tuple[np.ndarray, np.ndarray]:
-        """Flows and their weights, each [link, period]."""
-        known, weight = held_out.with_readings(counts), np.tile(uncounted_weight, len(state.study.periods))
-        weight[counts.links] += np.isfinite(counts.value) * unit / known.variance[counts.links]
-        return logs.from_log(known.mean), weight
+        """Flows and their weights, each [link or sum, period]. A total holds firmly, and its split only loosely."""
+        known, counted = held_out.with_readings(counts), np.zeros(held_out.mean.shape)
+        counted[counts.links], flow = np.isfinite(counts.value) * unit, logs.from_log(known.mean)
+        weight = uncounted_weight + counted / (known.variance + split_variance)
+        of_sums = sums @ (counted / known.variance) / sums.sum(axis=1)[:, None]
+        return np.vstack([flow, sums @ flow]), np.vstack([weight, of_sums])
 
     trusted = _doubting_outliers(logs, held_out) if robust and held_out.calibrated else logs
-    by_link, weight = targets_given(trusted)
-    periods = zip(state.period_flows(), by_link.T, weight.T, strict=True)
-    carried = (closest_loading(period.loading(at), LinkTargets(x, w, logs.floor)) for (period, at), x, w in periods)
+    aim, weight = targets_given(trusted)
+    periods, by_link = zip(state.period_flows(), aim.T, weight.T, strict=True), aim[:links]
+    carried = (
+        closest_loading(period.loading(at), LinkTargets(x, w, logs.floor, sums)) for (period, at), x, w in periods
+    )
     reconciled, departure = at_loadings(state, carried), 0.0
 
     if correction.mean_beats_model:  # then the counts have little to do with the network
@@ -59,9 +72,11 @@ def coherent_flows(
         conserving, fold = free.copy(), np.unique(logs.sensor, return_inverse=True)[1] % FOLDS
         for hidden in fold == np.arange(FOLDS)[:, None]:
             x, w = targets_given(trusted.only(~hidden))
-            targets = LinkTargets(x.mean(axis=1), w.mean(axis=1), logs.floor)
+            targets = LinkTargets(x.mean(axis=1), w.mean(axis=1), logs.floor, sums)
             loaded = closest_loading(state.mean_loading(), targets).flow
-            conserving[hidden] *= ((loaded + logs.floor) / (targets.flow + logs.floor))[logs.links[hidden], None]
+            conserving[hidden] *= ((loaded + logs.floor) / (targets.flow[:links] + logs.floor))[
+                logs.links[hidden], None
+            ]
         departure = _departure(logs, conserving, free)
 
     loading = reconciled.values["flow"]

@@ -13,7 +13,7 @@ from mate.estimators.coherence import coherent_flows
 from mate.estimators.correction.ensemble import OF_GIVEN_TRIPS, OF_GUESSED_TRIPS, Correction, learn_correction
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.correction.smoothed_assignment import smoothed_assignment
-from mate.estimators.intervals import LogNormalEstimate, held_out_estimate
+from mate.estimators.intervals import SPLIT_VARIANCE, LogNormalEstimate, held_out_estimate
 from mate.estimators.log_readings import MIN_SENSORS, LogReadings
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result, estimate_tables, gap_series
@@ -25,10 +25,9 @@ from mate.study import SOURCES, Study
 from mate.study.sensors import Readings, uncounted_classes
 
 SURPRISING_FACTOR = 2.5
-SPLIT_VARIANCE = 0.25  # of a link's variance without any count: what a total leaves open about its parts
 UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
 DAILY_SHARE_POWER = 0.3  # over a day most who leave come back, so a guessed trip table overstates the imbalance
-STREET_GROWTH = 1.0  # a street's own traffic may be so much more than estimated, as a share
+STREET_GROWTH = 2.5  # a street's own traffic may be so much more than estimated, as a share
 
 
 class Evidence(NamedTuple):
@@ -66,7 +65,15 @@ def estimate_default(
     routed = calibration.state.routes.used
     if streets := evidence.streets:
         routed = routed | streets.flow(np.ones((len(streets.trips), 1))).any(axis=1)
-    flows = coherent_flows(calibration.state, logs["flow"], held_out["flow"], corrections["flow"], routed, spec.robust)
+    flows = coherent_flows(
+        calibration.state,
+        logs["flow"],
+        evidence.counts.sites,
+        held_out["flow"],
+        corrections["flow"],
+        routed,
+        spec.robust,
+    )
     progress.toward(1.0)
     state = ModelState(study, flows.state.routes, flows.state.values)
     strengths["flow departure"] = flows.departure
@@ -105,8 +112,7 @@ def estimate_default(
 
 def _widened(study: Study, known: LogNormalEstimate, unseen: LogNormalEstimate, counts: Readings) -> LogNormalEstimate:
     """On links that are counted only within sums, and on road classes of which nothing at all is known."""
-    in_sum, alone = (counts.sites.members.T @ rows > 0 for rows in (counts.sites.are_sums, ~counts.sites.are_sums))
-    variance = known.variance + SPLIT_VARIANCE * unseen.variance * (in_sum & ~alone)[:, None]
+    variance = known.variance + SPLIT_VARIANCE * unseen.variance * counts.sites.only_in_sums[:, None]
     if study.guessed_trips and len(counts):
         unknown = study.links.facility_type.isin(uncounted_classes(study)).to_numpy()
         variance[unknown] = np.maximum(variance[unknown], np.median(unseen.variance[~unknown])) + UNCOUNTED_WIDTH**2

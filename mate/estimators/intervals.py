@@ -11,6 +11,7 @@ from mate.estimators.log_readings import LogReadings
 COVERAGE = 0.8
 MARGIN = 0.02  # on the coverage, since the sensors that scale an interval also chose the strengths and weights
 OPTIMISM = 0.3  # how far the true error lies, in logs, from that around the fit toward that around the prior
+SPLIT_VARIANCE = 0.25  # of a link's variance without any count: what a total leaves open about its parts
 Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
 SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 

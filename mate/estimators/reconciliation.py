@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import kl_div
 
 from mate.model.state import ModelState
@@ -22,9 +23,20 @@ SETTLED, KRYLOV_SETTLED = 0.005, 0.1  # shares of the cost, and of a step's gain
 class LinkTargets:
     """For one period. Flows x cost weight x KL(x + floor, flow + floor), with Kullback and Leibler's divergence."""
 
-    flow: np.ndarray  # [link]
-    weight: np.ndarray  # [link]; 0 leaves a link free
+    flow: np.ndarray  # [link], and then one for each of the `sums`
+    weight: np.ndarray  # likewise; 0 leaves a link free
     floor: float
+    sums: sparse.csr_array | None = None  # [sum, link]
+
+    def measured(self, on_links: np.ndarray) -> np.ndarray:
+        return on_links if self.sums is None else np.append(on_links, self.sums @ on_links)
+
+    def on_links(self, values: np.ndarray) -> np.ndarray:
+        """The transpose of `measured`."""
+        if self.sums is None:
+            return values
+        own, of_sums = np.split(values, [self.sums.shape[1]])
+        return own + self.sums.T @ of_sums
 
 
 class _Point(NamedTuple):
@@ -41,15 +53,15 @@ def closest_loading(start: Loading, targets: LinkTargets) -> Loading:
 
     def at(multiplier: np.ndarray) -> _Point:
         with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is shortened like any other
-            loading = start.scaled(multiplier)
-            loaded = loading.flow + targets.floor
-            cost = weight @ kl_div(loaded, aim) + multiplier @ loading.flow + (start.trips - loading.trips).sum()
+            loading = start.scaled(targets.on_links(multiplier))
+            loaded = (flow := targets.measured(loading.flow)) + targets.floor
+            cost = weight @ kl_div(loaded, aim) + multiplier @ flow + (start.trips - loading.trips).sum()
         return _Point(cost if np.isfinite(cost) else np.inf, multiplier, loading, loaded)
 
     point = at(np.zeros(len(aim)))
     for _ in range(NEWTON_STEPS):
         last, wanted = point, weight * np.log(aim / point.loaded) - point.multiplier
-        step, gain = _newton_step(point.loading, weight / point.loaded, wanted)
+        step, gain = _newton_step(point.loading, targets, weight / point.loaded, wanted)
         trials = (at(last.multiplier + length * step) for length in 0.5 ** np.arange(SHORTENINGS))
         point = next((trial for trial in trials if trial.cost < last.cost), last)
         if point is last or gain <= SETTLED * point.cost:
@@ -57,7 +69,9 @@ def closest_loading(start: Loading, targets: LinkTargets) -> Loading:
     return point.loading
 
 
-def _newton_step(loading: Loading, stiffness: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, float]:
+def _newton_step(
+    loading: Loading, targets: LinkTargets, stiffness: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Solves (I + stiffness C) step = wanted, where C = D diag(f) D'; and the fall in cost that the step promises.
 
     Conjugate gradients in C's inner product, which SciPy's lack, descend however early they stop. They also spend
@@ -66,7 +80,7 @@ def _newton_step(loading: Loading, stiffness: np.ndarray, wanted: np.ndarray) ->
     step, direction, moved, residual = *np.zeros((3, len(wanted))), wanted.copy()
     gain, last_size = 0.0, np.inf
     for _ in range(KRYLOV_STEPS):
-        response = loading.growth(residual)
+        response = targets.measured(loading.growth(targets.on_links(residual)))
         if not (size := residual @ response) > 2 * KRYLOV_SETTLED * gain:
             break
         direction, moved = residual + size / last_size * direction, response + size / last_size * moved

@@ -79,7 +79,7 @@ def obeying_bans(study: Study, files: Mapping[str, str], report: Report) -> Stud
     if not (bans := set(study.bans.itertuples(index=False, name=None))):
         return study
     totals, ids = study.totals, study.links.link_id
-    banned = totals.turn & [tuple(links) in bans for links in totals.links]
+    banned = totals.turn & np.array([tuple(links) in bans for links in totals.links], bool)
     if len(driven := totals.links[banned & (totals.flow > 0)]):
         turns = listing(dict.fromkeys(f"{ids[before]} to {ids[after]}" for before, after in driven))
         report.notice(files["observations"], f"counts of banned turns are left out: {turns}", "Check the bans.")

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from mate.routes.incidence import Paths
 from mate.routes.trees import Trees
 from mate.study import Study
+from mate.study.junctions import turn_links
 
 TREE_CELLS = 200_000  # origins x vertices at once: few enough to stay in the processor's cache
 MIN_COST = 1e-7
@@ -35,8 +36,14 @@ class ZoneGraph:
         self.tail = np.concatenate([leave[tail], self.sources[zone], loading])
         self.head = np.concatenate([head, leave[loading], self.sinks[zone]])
         self.link_count = len(tail)
+        self._junction_reached = np.where(turn_links(study), -1, study.junction_ends[1])
         # Draws follow ids, not row order, so that the order of the link table changes no path.
         self.rank = np.argsort(study.links.sort_values(["link_id", "from_node_id"]).index.to_numpy())
+
+    def has_loop(self, links: list[int]) -> bool:
+        """A path may pass a split junction twice without passing any vertex twice."""
+        junctions = [junction for junction in self._junction_reached[links].tolist() if junction >= 0]
+        return len(set(junctions)) < len(junctions)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A standard normal number for each link."""

@@ -195,6 +195,6 @@ class Paths:
 
 def adjacency(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """Rows and columns of E's non-zeros: links that share an end node, each link with itself too."""
-    ends = np.column_stack(study.link_ends).ravel()
+    ends = np.column_stack(study.junction_ends).ravel()
     touches = ones_at(np.arange(0, len(ends) + 1, 2), ends, len(study.nodes))
     return (touches @ touches.T).sorted_indices().tocoo().coords

@@ -48,10 +48,12 @@ def paths_for_unused_links(
             pair = own[(appeal[own] - aversion * onward[sinks[own]]).argmax()]
             if np.isfinite(onward[sinks[pair]]):
                 leaving = _climb(towards_head, sinks[pair])[::-1]
-                pairs.append(pair)
-                sequences.append([*links_along(approach[1:]), link, *links_along(leaving[:-1])])
-                unused[sequences[-1]] = False
-                break
+                path = [*links_along(approach[1:]), link, *links_along(leaving[:-1])]
+                if not graph.has_loop(path):
+                    pairs.append(pair)
+                    sequences.append(path)
+                    unused[path] = False
+                    break
             score[own] = -np.inf
     return Paths.listed(pairs, sequences)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from mate.streets.gates import find_gates
+from mate.streets.gates import SIDE_STREET, find_gates
 from mate.study import Study
 
 # By rank, from motorways (0) to side streets (5).
@@ -18,7 +18,8 @@ USUAL_LOAD = np.array([0.35, 0.3, 0.3, 0.25, 0.15, 0.05])  # the share of its ca
 DAY_LOAD = 0.75  # of those shares, in the mean hour of a day
 INSIDE_SHARE, TRIP_MINUTES = 0.5, 8.0  # of the usual traffic is from trips that start on the map, which last so long
 PROBES, NEARBY_MINUTES, DENSITY_POWER = 400, 2.0, 1.5
-LINKS_PER_ZONE, ZONES = 10, (8, 400)  # the second are the fewest and the most
+LINKS_PER_ZONE, FEWEST_ZONES = 10, 8
+MOST_ZONES, WORK = (400, 800), 14e6  # within that range, the most are those whose zones x links a fit can afford
 LANDMARKS, ROUNDS = 12, 10
 LARGE_PART = 0.1  # of the largest part's trips, for a part of the network to get zones
 GIVEN_SHARE = 0.85  # of the trips follow the activity that is given; the rest follow the streets, so each has some
@@ -48,13 +49,15 @@ class Streets:
         gates, at_node = find_gates(study, self.rank, self._usual_flows()), self._at_nodes(share)
         at_node[gates.node] = 0
         part = connected_components(self._graph, connection="strong")[1]
-        of_part, zones = np.bincount(part, at_node), np.clip(len(study.links) // LINKS_PER_ZONE, *ZONES)
+        of_part, links = np.bincount(part, at_node), len(study.links)
+        zones = np.clip(links // LINKS_PER_ZONE, FEWEST_ZONES, np.clip(WORK // links, *MOST_ZONES))
         centres: dict[int, float] = {}
+        # A zone that loaded on a side street would send all its trips down that one street.
+        aside = self._at_nodes(self.frontage * (self.rank < SIDE_STREET)) == 0
         for number in np.flatnonzero(of_part > LARGE_PART * of_part.max()):
             members = np.flatnonzero((part == number) & (at_node > 0))
-            centres |= _clusters(
-                self._graph, members, at_node[members], int(zones * of_part[number] / of_part.sum()) + 1
-            )
+            count = int(zones * of_part[number] / of_part.sum()) + 1
+            centres |= _clusters(self._graph, members, at_node[members], aside[members], count)
         inner = pd.DataFrame({"node": list(centres), "trips": inside * np.array(list(centres.values()))})
         made = pd.concat([inner.assign(zone_id=inner.index + 1), gates]).astype({"zone_id": "str", "node": int})
         nodes = study.nodes.assign(zone_id=made.set_index("node").zone_id.reindex(study.nodes.index), centroid=False)
@@ -111,8 +114,10 @@ def _with_trips(study: Study, trips: pd.Series) -> Study:
     return replace(study, generation=generation, guessed_trips=True)
 
 
-def _clusters(graph: sparse.csr_array, nodes: np.ndarray, weight: np.ndarray, count: int) -> dict[int, float]:
-    """The central node and the weight of each, by k-means on the times to a few far-flung landmarks.
+def _clusters(
+    graph: sparse.csr_array, nodes: np.ndarray, weight: np.ndarray, aside: np.ndarray, count: int
+) -> dict[int, float]:
+    """Each one's weight and central node, not `aside` if it can be, by k-means on the times to far-flung landmarks.
 
     Unlike coordinates, those times keep the banks of a river apart, and every network has them.
     """
@@ -125,5 +130,6 @@ def _clusters(graph: sparse.csr_array, nodes: np.ndarray, weight: np.ndarray, co
         cluster = np.unique(KDTree(means).query(places)[1], return_inverse=True)[1]
         sizes = np.bincount(cluster, weight)
         means = np.column_stack([np.bincount(cluster, weight * column) for column in places.T]) / sizes[:, None]
-    central = pd.Series(np.linalg.norm(places - means[cluster], axis=1)).groupby(cluster).idxmin()
+    off_centre = np.linalg.norm(places - means[cluster], axis=1)
+    central = pd.Series(off_centre + aside * off_centre.max()).groupby(cluster).idxmin()
     return dict(zip(nodes[central].tolist(), sizes, strict=True))

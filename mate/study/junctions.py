@@ -9,9 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from mate.study import Study
 
+DODGING_MINUTES = 0.2
 TURN = ["from_link", "to_link"]
 
 
@@ -55,9 +58,8 @@ def split_junctions(study: Study) -> Study:
     if isinstance(study, SplitStudy) or (counted.empty and study.bans.empty):
         return study
     (tail, head), links, nodes = study.link_ends, study.links, study.nodes
-    ruled = np.unique(head[study.bans.from_link])
-    # The next junctions are split too, or routes would get round a ban by turning back there.
-    is_split = np.isin(np.arange(len(nodes)), [*head[counted.from_link], *ruled, *head[np.isin(tail, ruled)]])
+    is_split = _beyond_bans(study)
+    is_split[head[counted.from_link]] = True
     is_split &= ~nodes.centroid.to_numpy()
     arriving, leaving = np.flatnonzero(is_split[head]), np.flatnonzero(is_split[tail])
     turns = _allowed_turns(study, arriving, leaving, counted)
@@ -88,6 +90,16 @@ def split_junctions(study: Study) -> Study:
         split, "paths", study.paths.assign(links=[_with_turns(split, path) for path in study.paths.links])
     )
     return split
+
+
+def _beyond_bans(study: Study) -> np.ndarray:
+    """[node]: with the junctions just after a ban, or routes would get round it by turning back there."""
+    (tail, head), minutes = study.link_ends, study.links.free_flow_time.to_numpy() + 1e-9
+    roads = sparse.csr_array((minutes, (tail, head)), (len(study.nodes),) * 2)
+    ruled = np.unique(head[study.bans.from_link])
+    near = np.isfinite(dijkstra(roads, indices=ruled, min_only=True, limit=DODGING_MINUTES))
+    near[head[near[tail]]] = True
+    return near
 
 
 def _allowed_turns(study: Study, arriving: np.ndarray, leaving: np.ndarray, counted: pd.DataFrame) -> pd.DataFrame:

@@ -39,6 +39,11 @@ class Sites:
         """[site]: of links or of periods."""
         return (self.sizes > 1) | self.daily
 
+    @property
+    def only_in_sums(self) -> np.ndarray:
+        """[link]: whether it is counted, but never alone."""
+        return (self.members.T @ self.are_sums > 0) & (self.members.T @ ~self.are_sums == 0)
+
     def only(self, rows: np.ndarray) -> "Sites":
         return Sites(self.members[np.arange(len(self.daily))[rows]], self.daily[rows])
 

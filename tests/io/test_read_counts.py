@@ -220,8 +220,8 @@ def test_units_of_times_and_speeds():
 
 
 def test_a_second_measurement_is_no_feature():
-    study = observe("link_id,period,flow,aadt,rain\na,8,5,900,1\n")
-    assert study.sample_features == ("rain",) and "measurements are not used: aadt" in notices(study)
+    study = observe("link_id,period,flow,obs_count,rain\na,8,5,900,1\n")
+    assert study.sample_features == ("rain",) and "measurements are not used: obs_count" in notices(study)
 
 
 def test_classes_across_columns_are_added_only_if_all_are_understood():
