@@ -52,5 +52,6 @@ bench: setup
 	$(BIN)/python benchmarks/own_code.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/real_counts.py
+	$(BIN)/python benchmarks/no_trips.py
 	$(BIN)/python benchmarks/closures.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDIES)

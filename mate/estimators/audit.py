@@ -25,9 +25,12 @@ def audit_counts(
     """One row for each finding; `count` and `expected` are means over periods. A sum stands under its first link."""
     sites, count = counts.sites, np.nanmean(counts.mean, axis=1)
     capacity = sites.members @ study.links.capacity.to_numpy()
-    findings = [*(_unexpected(logs, held_out) if held_out.calibrated else ())]
+    turns = turn_links(study)
+    findings = [
+        found for found in _unexpected(logs, held_out) if held_out.calibrated and not turns[logs.links[found[0]]]
+    ]
     findings += _unbalanced(study, counts, *study.link_ends)
-    if (turns := turn_links(study)).any():
+    if turns.any():
         whole = _unbalanced(study, counts, *np.where(turns, -1, study.junction_ends))
         findings += [finding for finding in whole if finding not in findings]
     # In many planning networks capacity is a design volume that busy roads exceed, so a count must also stand out.

@@ -9,6 +9,7 @@ from mate.estimators.intervals import SPLIT_VARIANCE, LogNormalEstimate
 from mate.estimators.log_readings import LogReadings, is_clear
 from mate.estimators.reconciliation import LinkTargets, at_loadings, closest_loading
 from mate.model.state import ModelState
+from mate.study.junctions import turn_links
 from mate.study.sensors import Sites
 
 LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
@@ -57,7 +58,8 @@ def coherent_flows(
         of_sums = sums @ (counted / known.variance) / sums.sum(axis=1)[:, None]
         return np.vstack([flow, sums @ flow]), np.vstack([weight, of_sums])
 
-    trusted = _doubting_outliers(logs, held_out) if robust and held_out.calibrated else logs
+    on_roads = ~turn_links(state.study)[logs.links]  # nothing predicts a single turn well enough to judge it by
+    trusted = _doubting_outliers(logs, held_out, on_roads) if robust and held_out.calibrated else logs
     aim, weight = targets_given(trusted)
     periods, by_link = zip(state.period_flows(), aim.T, weight.T, strict=True), aim[:links]
     carried = (
@@ -74,10 +76,9 @@ def coherent_flows(
             x, w = targets_given(trusted.only(~hidden))
             targets = LinkTargets(x.mean(axis=1), w.mean(axis=1), logs.floor, sums)
             loaded = closest_loading(state.mean_loading(), targets).flow
-            conserving[hidden] *= ((loaded + logs.floor) / (targets.flow[:links] + logs.floor))[
-                logs.links[hidden], None
-            ]
-        departure = _departure(logs, conserving, free)
+            moved = (loaded + logs.floor) / (targets.flow[:links] + logs.floor)
+            conserving[hidden] *= moved[logs.links[hidden], None]
+        departure = _departure(logs.only(on_roads), conserving[on_roads], free[on_roads])
 
     loading = reconciled.values["flow"]
     flow = loading + departure * (by_link - loading)
@@ -94,11 +95,11 @@ def _independence(state: ModelState) -> np.ndarray:
     return np.where(state.study.links.connector, 0.0, share)
 
 
-def _doubting_outliers(logs: LogReadings, held_out: LogNormalEstimate) -> LogReadings:
+def _doubting_outliers(logs: LogReadings, held_out: LogNormalEstimate, judged: np.ndarray) -> LogReadings:
     """A count that the others contradict must not drag the whole road with it."""
     error = np.nanmean(logs.value - held_out.mean[logs.links], axis=1, keepdims=True)
     excess = error**2 - OUTLIER**2 * (held_out.variance[logs.links] + logs.noise)
-    return replace(logs, noise=logs.noise + np.maximum(excess, 0))
+    return replace(logs, noise=logs.noise + np.maximum(excess, 0) * judged[:, None])
 
 
 def _departure(logs: LogReadings, conserving: np.ndarray, free: np.ndarray) -> float:

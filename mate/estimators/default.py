@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mate.estimators.approaches import Approaches
 from mate.estimators.audit import audit_counts
 from mate.estimators.bayes.calibration import Calibration, calibrate
 from mate.estimators.bayes.prior import Prior
@@ -22,6 +23,7 @@ from mate.model.equilibrium import relative_gap
 from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import SOURCES, Study
+from mate.study.junctions import turn_links
 from mate.study.sensors import Readings, uncounted_classes
 
 SURPRISING_FACTOR = 2.5
@@ -42,15 +44,12 @@ def estimate_default(
 ) -> Result:
     """From a prior that has been rescaled to the counts."""
     calibration = calibrate(prior, evidence.logs, spec, progress)
-    # The network model has fitted the sums. From here on, each is shared among its links as that model shares it.
-    fitted = calibration.state.values["flow"]
-    power = DAILY_SHARE_POWER if study.guessed_trips and study.period_hours >= 24 else 1.0
-    logs = {source: readings.by_link(fitted, power) for source, readings in evidence.logs.items()}
+    logs, calibration = _link_by_link(study, evidence.logs, calibration)
     variances, held_out_flow = calibration.variances, calibration.held_out["flow"]
     strengths = {f"{name} width": width for name, width in calibration.widths.items()}
     held_out, corrections = {}, {}
     for source in SOURCES:
-        model, scored = calibration.held_out[source], calibration.scored[source].by_link(fitted, power)
+        model, scored = calibration.held_out[source], calibration.scored[source]
         correction = Correction.none(model.shape)
         if spec.correction and scored.are_enough:
             rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
@@ -107,6 +106,22 @@ def estimate_default(
         strengths=pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
         notes=tuple(notes),
         **estimate_tables(study, columns),
+    )
+
+
+def _link_by_link(
+    study: Study, logs: dict[str, LogReadings], calibration: Calibration
+) -> tuple[dict[str, LogReadings], Calibration]:
+    """The network model has fitted totals and turns as they are. The later steps need to know of single roads."""
+    fitted = calibration.state.values["flow"]
+    power = DAILY_SHARE_POWER if study.guessed_trips and study.period_hours >= 24 else 1.0
+    counts, scored = (readings["flow"].by_link(fitted, power) for readings in (logs, calibration.scored))
+    approaches = Approaches.of(study, counts, fitted)
+    scored, held_out = approaches.added_to(scored), approaches.held_out(counts, calibration.held_out["flow"])
+    return logs | {"flow": approaches.added_to(counts)}, replace(
+        calibration,
+        scored=calibration.scored | {"flow": scored.only(~turn_links(study)[scored.links])},
+        held_out=calibration.held_out | {"flow": held_out},
     )
 
 

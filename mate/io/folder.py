@@ -52,7 +52,7 @@ def read_study(
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
         day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
-        missing, infer, points_crs`. Each overrides its column of `config`.
+        missing, infer, points_crs, years`. Each overrides its column of `config`.
 
     Raises
     ------

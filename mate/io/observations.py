@@ -17,7 +17,7 @@ from mate.io.readings import read_flows, read_times, without_failures
 from mate.io.report import listing
 from mate.io.sites import Sum, locate
 from mate.io.table import Table
-from mate.io.years import latest_years, without_estimates
+from mate.io.years import chosen_years, latest_years, without_estimates
 from mate.study import SOURCES, TOTALS, empty_table
 
 COLUMNS = {"link": int, "period": "str", "date": "str", "flow": float, "travel_time": float}
@@ -38,6 +38,7 @@ def read_observations(
 ) -> Observed:
     if not len(table := tables["observations"]):
         return Observed(empty_table(COLUMNS), empty_table(TOTALS), pd.DataFrame(), ())
+    table = chosen_years(table, options.years)
     table = latest_years(without_estimates(table)) if options.infers else table
     when = read_samples(table, options, trip_periods)
     table, when = without_failures(table.keep(when.chosen)), when[when.chosen].reset_index(drop=True)

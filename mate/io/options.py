@@ -48,6 +48,10 @@ def _weekdays(value: Any) -> tuple[int, ...]:
     return _parse_ranges(value, 7, lambda word: WEEKDAYS.index(word[:3]))
 
 
+def _years(value: Any) -> tuple[int, ...]:
+    return _parse_ranges(value, 2200, lambda word: range(1900, 2200).index(int(word.removesuffix(".0"))) + 1900)
+
+
 def _items(value: Any) -> list[tuple[str, str]]:
     """The pairs of a mapping or of `a=1,b=2`, in which a key may be repeated."""
     items: list[Any]
@@ -101,6 +105,7 @@ class Options:
     demand_period: str = _option(str, "the period that a demand table without periods describes", "")
     weekdays: Sequence[int] | None = _option(_weekdays, "the days to keep, such as tue-thu or sat,sun")
     hours: Sequence[int] | None = _option(_hours, "the hours to keep, from 0 to 23, such as 7-9,16-18")
+    years: Sequence[int] | None = _option(_years, "the years to keep of rows that have a year, such as 2015-2019")
     count_minutes: float | None = _option(_positive, "the minutes that a count with a timestamp covers")
     rename: Mapping[str, str] | None = _option(
         lambda value: dict(_items(value)), "columns to rename, such as Vol=flow,nodes.ID=node_id"

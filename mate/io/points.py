@@ -14,7 +14,7 @@ from mate.io.report import listing
 from mate.io.roads import is_ramp, road_rank
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, each, is_one_of, key_of, mentions
-from mate.streets.matching import Match, Matcher, Point, Roads, name_keys
+from mate.streets.matching import Match, Matcher, Point, Roads, name_keys, without_claimed
 from mate.study import LINK_KEYS
 
 COMPASS = {"north": 1j, "east": 1, "south": -1j, "west": -1}
@@ -89,7 +89,7 @@ class PointReader:
             point = Point(places[row], heading[row], name_keys(names[row]), _ranks(kinds[row]))
             links = chosen.get((sensor[row], direction[row]), chosen.get((sensor[row], "")))
             matches[point_number] = self.matcher.match(point) if links is None else self._as_given(point, links)
-        points = rows.iloc[first[numbers >= 0]].reset_index(drop=True)
+        points, matches = rows.iloc[first[numbers >= 0]].reset_index(drop=True), without_claimed(matches)
         _report(table, points, list(matches.values()))
         return [tuple(matches[n].links) if n >= 0 else () for n in number], sensor, self._table(points, matches)
 

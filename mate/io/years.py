@@ -1,5 +1,7 @@
 """Tables that hold several years, or an agency's estimates beside its counts."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from mate.io.directions import ENDS
@@ -27,6 +29,15 @@ def without_estimates(table: Table) -> Table:
     return table
 
 
+def chosen_years(table: Table, years: Collection[int] | None) -> Table:
+    if not years:
+        return table
+    chosen = pd.to_numeric(table.ids("year", required=False), errors="coerce").isin(years)
+    message = f"{chosen.sum():,} of {len(table):,} rows have a column year with one of the chosen years"
+    table.report.add(table.name, message, "" if chosen.any() else "Choose others.", fatal=not chosen.any())
+    return table.keep(chosen) if chosen.any() else table
+
+
 def latest_years(table: Table) -> Table:
     """Each site's latest year, where rows have a year and no date."""
     if "year" not in table or any(column in table for column in ("date", "timestamp", "end_time")):
@@ -44,5 +55,5 @@ def latest_years(table: Table) -> Table:
     years = listing((f"{name:.0f} ({rows:,})" for name, rows in used.items()), shown=25)
     message = f"each site's latest year is used, with no allowance for growth; rows by year: {years}"
     message += f". {older.sum():,} rows of earlier years are left out" * bool(older.any())
-    table.report.notice(table.name, message, "To use other years, remove the later rows." * bool(older.any()))
+    table.report.notice(table.name, message, "Choose others with the option years." * bool(older.any()))
     return table.keep(~older)

@@ -17,7 +17,7 @@ from mate.io.folder import read_study
 from mate.routes.graph import ZoneGraph
 from mate.study import Study
 from mate.study.geometry import link_lines
-from mate.study.junctions import split_junctions, turn_links
+from mate.study.junctions import split_junctions
 
 SIZE, BLOCK, METRES_PER_DEGREE = 13, 220.0, 111_320.0  # junctions along a side, and metres between them
 MIDDLE, BYPASS = SIZE // 2, 2  # the grid lines of the main roads, and the row of the divided road
@@ -77,8 +77,8 @@ def street_map(rng: np.random.Generator) -> bytes:
     return ElementTree.tostring(root, "utf-8", xml_declaration=True)
 
 
-def true_flows(study: Study, rng: np.random.Generator) -> np.ndarray:
-    """[link]: trips between every two junctions, by drivers who each judge times a little differently."""
+def true_flows(study: Study, rng: np.random.Generator) -> pd.Series:
+    """By link, and by turn as `a>b`: trips between every two junctions, by drivers who judge times differently."""
     places = study.nodes[["x_coord", "y_coord"]].to_numpy() * METRES_PER_DEGREE / BLOCK
     size = rng.lognormal(0, 0.5, len(places)) * (1 + 4 * np.exp(-((places - MIDDLE) ** 2).sum(axis=1) / 8))
     size[(np.abs(places - MIDDLE) > MIDDLE + 1).any(axis=1)] = 0.08 * size.sum()  # where roads leave the map
@@ -91,7 +91,7 @@ def true_flows(study: Study, rng: np.random.Generator) -> np.ndarray:
         for trees in graph.trees(minutes * np.exp(0.2 * graph.draw(rng)), np.unique(origin)):
             pair, end = trees.ends(origin, destination)
             flow += trees.load(end, trips[pair], len(flow))
-    return flow[~turn_links(study)] * DAILY_TRIPS / DRAWS / trips.sum()
+    return pd.Series(flow * DAILY_TRIPS / DRAWS / trips.sum(), study.links.link_id)
 
 
 def count_points(study: Study, flow: np.ndarray, counters: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -117,9 +117,9 @@ def write_town(folder: str | Path, counters: int = 60, seed: int = 0) -> pd.Seri
     files.write("town.osm", street_map(rng))
     with warnings.catch_warnings(action="ignore"):
         study = read_study(Path(folder, "town.osm"))
-    flow = true_flows(study, rng)
-    files.write("counts.csv", count_points(study, flow, counters, rng).to_csv(lineterminator="\n").encode())
-    return pd.Series(flow, study.links.link_id)
+    flow = true_flows(study, rng)[study.links.link_id]
+    files.write("counts.csv", count_points(study, flow.to_numpy(), counters, rng).to_csv(lineterminator="\n").encode())
+    return flow
 
 
 def study_or_town(study: str, folder: str | Path, counters: int, seed: int) -> tuple[str | Path, pd.Series | None]:

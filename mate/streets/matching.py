@@ -15,7 +15,7 @@ SPREAD, NEAR, NEAR_IF_NAMED, MEDIAN_WIDTH = 10.0, 40.0, 120.0, 80.0
 # Costs, in log odds.
 OTHER_NAME, NO_NAME, OTHER_CLASS, RAMP, RAMP_OF_NAME, ASKEW = 5.0, 3.5, 2.0, 2.0, 4.5, 4.0
 LEAST_COSINE, OPPOSITE_COSINE = 0.1, -0.6  # a road's "northbound" may run all but east
-LEAST_CONFIDENCE = 0.6
+LEAST_CONFIDENCE, SURE = 0.6, 0.9
 SHORT_FORMS = {"rd": "road", "st": "street", "ave": "avenue", "av": "avenue", "blvd": "boulevard", "dr": "drive"}
 SHORT_FORMS |= {"ln": "lane", "hwy": "highway", "pkwy": "parkway", "n": "north", "e": "east", "s": "south", "w": "west"}
 
@@ -55,6 +55,18 @@ class Roads:
     names: list[frozenset[str]]
     rank: np.ndarray  # from 0 for motorways down to side streets; NaN if unknown
     is_ramp: np.ndarray  # or part of a roundabout
+
+
+def without_claimed(matches: dict[int, Match]) -> dict[int, Match]:
+    """Agencies seldom count one stretch twice, so an unsure point on a sure one's links is likely on a road beside."""
+    claimed = {frozenset(match.links) for match in matches.values() if match.confidence >= SURE}
+    doubt = "doubtful: a surer point has the same links"
+    return {
+        number: match._replace(links=[], reason=doubt)
+        if match.links and match.confidence < SURE and frozenset(match.links) in claimed
+        else match
+        for number, match in matches.items()
+    }
 
 
 class Matcher:

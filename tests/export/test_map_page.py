@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 
@@ -86,6 +87,27 @@ def test_a_visit_to_the_map_of_estimates(tmp_path, town, estimates, demand, visi
     assert seen["colours"] == [[0x5B, 0xB2, 0x8A, 255], [0x7C, 0x15, 0x38, 255]]
     assert "250 vehicles per hour" in seen["later"] and "Mean count" not in seen["later"]
     assert seen["moved"] == seen["later"] and seen["zoom"] > 1.1
+
+
+def test_a_count_point_shows_its_match(tmp_path, town, estimates, demand, visit):
+    keys = town.links[["link_id", "from_node_id", "to_node_id"]].reindex([0, 1, -1]).reset_index(drop=True)
+    matches = keys.assign(
+        sensor_id=["P1", "P1", "P2"], direction="", distance=7.0, confidence=[0.7, 0.7, 0], reason="why"
+    )
+    matches = matches.assign(x_coord=10.01, y_coord=[60.001, 60.001, 60.005])
+    write_results(
+        tmp_path,
+        replace(town, matches=matches, credit="Map by us"),
+        estimates.assign(name="A", facility_type="b"),
+        demand,
+    )
+    seen = visit("""
+        seen.tips = [0, 1].map((match) => pointAt(placeOf(match))); seen.credit = byId("credit").innerText;
+        seen.colours = [0, 1].map((match) => pixel(placeOf(match).map((at) => at - 2)));
+    """)
+    assert all(text in seen["tips"][0] for text in ("Count point P1", "007, -1576#1", "7 m", "0.7"))
+    assert "none" in seen["tips"][1] and seen["credit"] == "Map by us"
+    assert seen["colours"] == [[0xF2, 0xA7, 0x1B, 255], [0xD8, 0x1B, 0x60, 255]]
 
 
 def test_without_intervals_there_is_no_uncertainty_view(tmp_path, town, estimates, demand, visit):

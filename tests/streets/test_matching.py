@@ -89,6 +89,7 @@ def test_the_latest_counted_year_is_used_and_other_columns_are_no_features(tmp_p
     )
     study = read_map(tmp_path, JUNCTION)
     assert study.totals.flow.tolist() == [200, 400] and study.period_hours == 24 and not study.sample_features
+    assert read(tmp_path, years="2010-2017").totals.flow.tolist() == [100, 400]
     assert "1 rows are estimates" in notices(study) and "2018 (1), 2015 (1). 1 rows of earlier" in notices(study)
 
 

@@ -10,7 +10,7 @@ import shapely
 from maps import notices, read
 
 import mate
-from mate.paper.town import BLOCK, METRES_PER_DEGREE, errors_by_class, write_town
+from mate.paper.town import BLOCK, METRES_PER_DEGREE, errors_by_class, true_flows, write_town
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
 
@@ -54,7 +54,21 @@ def test_counts_are_fitted_and_other_roads_beat_the_baselines(fit, truth):
     assert np.abs(fitted - totals.flow).sum() < 0.06 * totals.flow.sum()
     assert fit.validation.set_index("method").wape.idxmin() == "MaTE"
     errors = errors_by_class(fit, truth)
-    assert errors.wape["all"] < 35 and errors.coverage["all"] > 65
+    assert errors.wape["all"] < 35 and errors.coverage.drop(["residential", "all"]).min() > 60
+
+
+def test_turning_counts_alone_tell_of_the_roads_around_them(folder, fit):
+    links, rng = fit.study.links, np.random.default_rng(0)
+    junctions = rng.choice(links.to_node_id[links.facility_type == "tertiary"].unique(), 15, replace=False)
+    turns = links[links.to_node_id.isin(junctions)].merge(links, left_on="to_node_id", right_on="from_node_id")
+    turns = turns.query("from_node_id_x != to_node_id_y")
+    counts = pd.DataFrame({"ib_link_id": turns.link_id_x, "ob_link_id": turns.link_id_y, "aadt": 1.0})
+    truth = true_flows(read(folder / "files", observations=counts), rng)
+    counts["aadt"] = truth.reindex(counts.ib_link_id + ">" + counts.ob_link_id).to_numpy()
+    estimates = mate.fit(read(folder / "files", observations=counts.dropna()), progress=False).estimates
+    error, approaches = (estimates.set_index("link_id").flow - truth).abs(), counts.ib_link_id.unique()
+    assert error[approaches].sum() < 0.1 * truth[approaches].sum()
+    assert estimates.flow.tolist() == pytest.approx(estimates.model_flow.tolist(), abs=30)
 
 
 def test_the_banned_turn_carries_nothing(fit):
