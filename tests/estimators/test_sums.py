@@ -105,8 +105,10 @@ def test_a_ban_that_leaves_no_path_is_an_error_and_a_count_of_a_banned_turn_is_r
         "link_id,period,flow\nwx,7,800\nwx,8,900\nxn,daily,5000\n",
         "link_id,period,flow,aadt\nwx,7,800,\nwx,8,900,\nxn,,,5000\n",
         "link_id,time,flow,aadt\nwx,7:00,800,\nwx,8:00,900,\nxn,7:00,,5000\nxn,8:00,,5000\n",
-        "link_id,timestamp,count_minutes,flow\nwx,2024-05-01 07:00,60,800\nwx,2024-05-01 08:00,60,900\nxn,2024-05-01 00:00,1440,5000\n",
-        "link_id,timestamp,end_time,flow\nwx,2024-05-01 07:00,2024-05-01 08:00,800\nwx,2024-05-01 08:00,2024-05-01 09:00,900\n"
+        "link_id,timestamp,count_minutes,flow\nwx,2024-05-01 07:00,60,800\nwx,2024-05-01 08:00,60,900\n"
+        "xn,2024-05-01 00:00,1440,5000\n",
+        "link_id,timestamp,end_time,flow\nwx,2024-05-01 07:00,2024-05-01 08:00,800\n"
+        "wx,2024-05-01 08:00,2024-05-01 09:00,900\n"
         "xn,2024-05-01 00:00,2024-05-02 00:00,5000\n",
     ],
 )
