@@ -127,7 +127,9 @@ class _Reading:
         config = tables["config"].name, _read_config(tables["config"])
         options = self.options = self._options(config)
         if unknown := [kind for kind, _ in options.files or () if kind not in LAYOUTS]:
-            report.error("files", f"there is no table {listing(unknown)}", f"Use {listing(LAYOUTS, shown=10)}.")
+            report.error(
+                "files", f"there is no table {listing(unknown)}", f"Use {listing(LAYOUTS, shown=len(LAYOUTS))}."
+            )
         self._load_street_map(options)
         for kind in ("utility", *(kind for kind in LAYOUTS if kind not in ("config", "utility"))):
             if self._is_wanted(kind, options):
@@ -146,7 +148,9 @@ class _Reading:
         renamed = {old for _, table in self.opened for old in table.declared.get("renamed", ())}
         if not self.unreadable and (unused := [old for old in options.rename or {} if old not in renamed]):
             report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")
-        declared = [(table.name, table.declared) for table in tables.values()]
+        # The coordinate system of a layer of points is not the network's.
+        apart = ["land_use", *["observations"] * all(name not in tables["observations"] for name in ("link_id", *ENDS))]
+        declared = [(table.name, table.declared) for kind, table in tables.items() if kind not in apart]
         options = self._options(self._implied(self._options(*declared, config), config), *declared, config)
         name = config[1].get("dataset_name") or (self.folder.resolve().name if self.folder else "study")
         return assemble(name, tables, options, report, complete=not self.unreadable)
@@ -163,7 +167,7 @@ class _Reading:
     def _is_wanted(self, kind: str, options: Options) -> bool:
         """Some tables are read only where they matter, so that a file of that name stops no other study."""
         if self.has_street_map and kind in ("links", "nodes"):
-            return kind == "nodes" and kind not in self.given
+            return False
         needed = {
             "matches": has_places(self.tables["observations"]),
             "land_use": not any(len(self.tables[trips]) for trips in TRIPS),
@@ -202,11 +206,10 @@ class _Reading:
         self.unreadable.add(kind)
         with self.report.collecting():
             sources = [self.given[kind]] if kind in self.given else []
-            if not sources and self.inventory:
-                any_name = self.has_street_map and kind == "observations"
-                sources = (
-                    self.inventory.stand_in(kind, options, any_name) if stand_in else self.inventory.find(kind, options)
-                )
+            if not sources and self.inventory and stand_in:
+                sources = self.inventory.stand_in(kind, options, self.has_street_map and kind == "observations")
+            elif not sources and self.inventory:
+                sources = self.inventory.find(kind, options)
             self.report.account |= {_label(source): f"{kind}, refused" for source in sources}
             features = {standard_name(name) for name in self.tables["utility"].text("feature").dropna()}
             if opened := [open_table(kind, source, options, self.report, features) for source in sources]:

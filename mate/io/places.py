@@ -43,6 +43,8 @@ class Plane:
 
     def read(self, table: Table) -> np.ndarray:
         """Each row's shape, or None. A table that is not on the map is refused, with the likely cause."""
+        if self.crs is None and not shapely.is_missing(self._drawn).all():
+            self.crs = table.declared.get("crs") or self.options.points_crs  # if that is wrong, none is on the map
         if self.crs is None:
             message = "its coordinates cannot be placed, since the network has no coordinates or no crs"
             raise refusal(table.name, message, "Give the nodes coordinates and set crs, or name the links by link_id.")

@@ -67,6 +67,15 @@ def test_a_released_model_gives_its_release_s_estimates_forecast_and_scenario(pr
     assert "gradient boosting" in repr(fit.summary())
 
 
+def test_a_released_model_of_a_street_map_keeps_its_totals_bans_and_street_traffic():
+    fit, expected = mate.load(SAVED / "format-4-town.mate"), pd.read_csv(SAVED / "format-4-town.csv")
+    assert (len(fit.study.totals), len(fit.study.bans), len(fit.study.matches)) == (20, 1, 40)
+    np.testing.assert_allclose(fit.estimates.flow, expected.flow, atol=0.01)
+    np.testing.assert_allclose(
+        fit.scenario(demand_scale=1.1).differences.flow_after, expected.scenario_flow, rtol=0.01, atol=1
+    )
+
+
 def test_a_truncated_or_newer_model_gets_a_clear_error(city_fit, tmp_path):
     path = tmp_path / "a.mate"
     with pytest.raises(mate.MateError, match="no such file"):

@@ -68,7 +68,8 @@ def test_points_in_any_file_and_coordinate_system(tmp_path, name):
         options = {"points_crs": 32627}
     else:
         layer.to_file(tmp_path / name)
-    assert matched(read_map(tmp_path, JUNCTION, **options)) == {"P1": A1}
+    study = read_map(tmp_path, JUNCTION, **options)
+    assert matched(study) == {"P1": A1} and study.crs == "EPSG:4326"
 
 
 def test_points_off_the_map_are_refused_with_the_cause(tmp_path):
