@@ -13,6 +13,7 @@ from mate.study.junctions import turn_links
 from mate.study.sensors import Sites
 
 LINK_WEIGHT = 30.0  # of a typical link's estimate, against the divergence of the path flows
+GUESS_DISCOUNT = 4.0  # links weigh so many times more against trips that are only a guess
 LEAST_SAY = 0.1  # the share of that weight which counts keep where the model needs no correction
 ESTIMATES_PER_TRIP = 10.0  # short links in a row err together, so a mean trip passes at most so many whole estimates
 OUTLIER = 3.0  # standard deviations
@@ -43,6 +44,7 @@ def coherent_flows(
     """
     # A model that predicts hidden counts well is moved little: the rest of its misfit is the counters' noise.
     say = max(correction.weight, LEAST_SAY) if held_out.calibrated else 1.0
+    say *= GUESS_DISCOUNT if state.study.guessed_trips else 1.0
     unit = say * LINK_WEIGHT * np.median(held_out.variance[logs.links] if len(logs.links) else held_out.variance)
     uncounted_weight = correction.weight * _independence(state)[:, None] * unit / held_out.variance
 

@@ -29,6 +29,7 @@ from mate.study.sensors import Readings, uncounted_classes
 SURPRISING_FACTOR = 2.5
 UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
 DAILY_SHARE_POWER = 0.3  # over a day most who leave come back, so a guessed trip table overstates the imbalance
+QUIET_ROAD_TILT = 0.5  # made zones miss most on the quiet roads, where one node's trips are much of the traffic
 STREET_GROWTH = 2.5  # a street's own traffic may be so much more than estimated, as a share
 
 
@@ -50,13 +51,13 @@ def estimate_default(
     held_out, corrections = {}, {}
     for source in SOURCES:
         model, scored = calibration.held_out[source], calibration.scored[source]
-        correction = Correction.none(model.shape)
+        correction, is_guess = Correction.none(model.shape), study.guessed_trips and source == "flow"
         if spec.correction and scored.are_enough:
             rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
-            trust = OF_GUESSED_TRIPS if study.guessed_trips and source == "flow" else OF_GIVEN_TRIPS
+            trust = OF_GUESSED_TRIPS if is_guess else OF_GIVEN_TRIPS
             correction = learn_correction(source, scored, model, held_out_flow, neighbours, spec.seed, rivals, trust)
         held_out[source] = held_out_estimate(
-            scored, model, variances[source], correction, calibration.error_ratio[source]
+            scored, model, variances[source], correction, calibration.error_ratio[source], QUIET_ROAD_TILT * is_guess
         )
         corrections[source], strengths[f"{source} correction weight"] = correction, correction.weight
         progress.toward(0.95, 0.5)

@@ -44,9 +44,12 @@ class LogNormalEstimate:
 
 
 def held_out_estimate(
-    logs: LogReadings, model: np.ndarray, variance: np.ndarray, correction: Correction, error_ratio: float
+    logs: LogReadings, model: np.ndarray, variance: np.ndarray, correction: Correction, error_ratio: float, tilt: float
 ) -> LogNormalEstimate:
-    """From the model and the correction, neither of which used a link's own sensor."""
+    """From the model and the correction, neither of which used a link's own sensor.
+
+    Variances fall by the power `tilt` of the value, beyond what the model and the trees say.
+    """
     weight, overlap, variance = correction.weight, correction.overlap[:, None], variance[:, None]
     mean = model + correction.change
     if not logs.are_enough:
@@ -57,6 +60,8 @@ def held_out_estimate(
         blended = (1 - weight) ** 2 * variance + weight**2 * spread + 1e-12
         blended = _calibrated(logs, mean, blended)
         variance = _calibrated(logs, mean, overlap * blended + (1 - overlap) * variance)
+    if tilt:
+        variance = _calibrated(logs, mean, variance * (logs.floor / np.exp(mean.mean(axis=1, keepdims=True))) ** tilt)
     # Held-out errors around a fit that saw every sensor are too small, and those around the prior too large.
     optimism = max(error_ratio, 1.0) ** (OPTIMISM * (1 - weight))
     return LogNormalEstimate(mean, optimism**2 * variance, calibrated=True)

@@ -85,7 +85,7 @@ def _on_network(
         demand_period=clean_periods(demand_period, periods).item(),
         crs=options.crs,
         speed_unit="km/h" if options.units[1] in METRIC else "mph",
-        bans=read_bans(tables["movement"], tables["use_group"], network),
+        bans=read_bans(tables, network),
         credit=tables["links"].declared.get("credit", ""),
         **seen._asdict(),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -76,8 +77,13 @@ def read_reporting(source: Any, given: dict[str, Any], options: dict[str, Any], 
     """As `read_study`. The report then says what became of each file and column, even after an error."""
     if unknown := [name for name in options if name not in OPTION_NAMES]:
         raise refusal("options", f"unknown options: {listing(unknown)}", f"Use {', '.join(OPTION_NAMES)}.")
+    if isinstance(source, tuple) and len(source) == 2:  # the nodes and edges of osmnx.graph_to_gdfs
+        source = source[1]
     if osm.is_street_map(source):
         source, given = None, given | {"links": source}
+    if not isinstance(source, str | PathLike | None):
+        message = f"a {type(source).__name__} is neither a folder nor a street map"
+        raise refusal("source", message, "Give a folder, or name each table, as in links=roads.")
     folder = None if source is None else Path(source).expanduser()
     if folder is not None and not folder.is_dir():
         raise refusal(str(folder), "there is no such folder", "Give the folder that holds the network.")
@@ -139,6 +145,9 @@ class _Reading:
             for kind in LAYOUTS if options.infers else ():
                 if kind not in found and not (kind in TRIPS and found & {*TRIPS}) and self._is_wanted(kind, options):
                     self._load(kind, options, stand_in=True)
+        if has_places(tables["observations"]) or "matches" in self.given:
+            self._load("matches", options)
+        if self.inventory:
             self.inventory.account_for_the_rest(options, self.given)
         if "links" not in self.unreadable and not len(tables["links"].frame.columns):
             remedy = "Add link.csv, a TNTP network or an OpenStreetMap file."
@@ -166,10 +175,9 @@ class _Reading:
 
     def _is_wanted(self, kind: str, options: Options) -> bool:
         """Some tables are read only where they matter, so that a file of that name stops no other study."""
-        if self.has_street_map and kind in ("links", "nodes"):
+        if kind == "matches" or (self.has_street_map and kind in ("links", "nodes")):
             return False
         needed = {
-            "matches": has_places(self.tables["observations"]),
             "land_use": not any(len(self.tables[trips]) for trips in TRIPS),
             "movement": options.infers,
         }
@@ -216,8 +224,7 @@ class _Reading:
                 if kind == "observations" and opened[0].name == self.tables["links"].name:
                     opened[0] = _counts_of_links(opened[0])
                 self.opened += [(kind, table) for table in opened]
-                from_map = [self.tables[kind]] * (kind == "movement" and len(self.tables[kind]) > 0)
-                self.tables[kind] = joined([*opened, *from_map])
+                self.tables[kind] = joined(opened)
             self.unreadable.remove(kind)
 
 

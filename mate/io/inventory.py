@@ -80,8 +80,10 @@ class Inventory:
         hinted = [part for part in self._unread() if mentions(part.name or part.path.name, LAYOUTS[kind].hints)]
         found = [part for part in hinted if not _is_small(part) or holds(kind, part, options)]
         if any_name and not found:  # with a lone table, what is wrong with it is worth an error
-            found = [part for part in self._unread() if holds(kind, part, options)] or hinted or self._unread()
-            found = [part for part in found if not mentions(str(part), LAYOUTS["land_use"].hints)]
+            others = [
+                part for part in self._unread() if not mentions(str(part), LAYOUTS["land_use"].hints + " matches")
+            ]
+            found = [part for part in self._unread() if holds(kind, part, options)] or hinted or others
         if len(found) > 1:
             self.explained |= {part.path for part in found}
             message = f"each could be the {kind}, so none is read"

@@ -17,7 +17,7 @@ from mate.io.readings import read_flows, read_times, without_failures
 from mate.io.report import listing
 from mate.io.sites import Sum, locate
 from mate.io.table import Table
-from mate.io.years import chosen_years, latest_years, without_estimates
+from mate.io.years import chosen_years, latest_years, note_pooled_years, without_estimates
 from mate.study import SOURCES, TOTALS, empty_table
 
 COLUMNS = {"link": int, "period": "str", "date": "str", "flow": float, "travel_time": float}
@@ -42,6 +42,7 @@ def read_observations(
     table = latest_years(without_estimates(table)) if options.infers else table
     when = read_samples(table, options, trip_periods)
     table, when = without_failures(table.keep(when.chosen)), when[when.chosen].reset_index(drop=True)
+    note_pooled_years(table, when.date)
     link, sums, named_sensor, matches = locate(table, network, tables, options)
     sites, sensor_of_sum = _with_sums(network.links, sums)
     flow, unit = read_flows(table, link, sites, options)

@@ -30,9 +30,9 @@ def read_samples(table: Table, options: Options, trip_periods: Collection[str]) 
     if options.weekdays:
         parsed = parse_dates(days, "date", dates.mask(dates == ""), options.day_first)
         totals["chosen"] = (parsed.isna() | parsed.dt.day_of_week.isin(options.weekdays)).to_numpy()
-    return pd.concat(
-        [_read_samples(table.keep(~daily), options, trip_periods).set_axis(rows[~daily]), totals]
-    ).sort_index()
+        days.flag(~totals.chosen, "daily totals of other weekdays are left out", fatal=False)
+    shorter = _read_samples(table.keep(~daily), options, trip_periods).set_axis(rows[~daily])
+    return pd.concat([shorter, totals]).sort_index()
 
 
 def _daily_totals(table: Table, options: Options, trip_periods: Collection[str]) -> np.ndarray:

@@ -77,11 +77,13 @@ class Plane:
         return np.where(np.isfinite(shapely.bounds(placed)).all(axis=1), placed, shapes.NO_SHAPE)
 
     def _as_given(self, table: Table) -> tuple[np.ndarray, str]:
-        columns = next((pair for pair in COORDINATES if all(column in table for column in pair)), None)
+        pairs = COORDINATES[::-1] if self.options.points_crs else COORDINATES
+        columns = next((pair for pair in pairs if all(column in table for column in pair)), None)
         if columns is None or table.declared.get("crs"):
             given, crs = shapes.read_shapes(table, None), table.declared.get("crs")
         else:
             points = np.column_stack([table.numbers(column, signed=True) for column in columns])
             given, crs = np.where(np.isnan(points).any(axis=1), shapes.NO_SHAPE, shapely.points(points)), None
         in_degrees = (np.abs(shapely.total_bounds(given)) <= 180).all()
+        crs = crs or (DEGREES if columns == COORDINATES[0] and in_degrees else None)
         return given, crs or self.options.points_crs or (DEGREES if in_degrees else str(self.crs))

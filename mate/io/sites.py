@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mate.io.columns import MEASURES
 from mate.io.directions import ENDS, end_keys
+from mate.io.headings import compass_heading
 from mate.io.network import RoadNetwork
 from mate.io.options import Options
 from mate.io.places import has_places
-from mate.io.points import PointReader, compass_heading
+from mate.io.points import PointReader
 from mate.io.table import Table, positions
 from mate.io.turns import TURN_IDS, TURN_NODES, find_turns, with_movement_links
 from mate.io.vocabulary import among, each
@@ -32,7 +34,8 @@ class Located(NamedTuple):
 
 def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], options: Options) -> Located:
     table = with_movement_links(table, tables["movement"])
-    on_turn = np.any([table.text(column).notna() for column in (*TURN_IDS, "via_node_id")], axis=0)
+    on_turn = np.any([table.text(column).notna() for column in TURN_IDS], axis=0)
+    on_turn |= np.all([table.text(column).notna() for column in TURN_NODES], axis=0)
     at_point = np.zeros(len(table), bool)
     if has_places(table):
         ids, tails = (table.ids(column, required=False) for column in ("link_id", ENDS[0]))
@@ -50,13 +53,19 @@ def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], opti
         site[rows] = link = find_links(part, network)
         if (both := among(part.ids("direction_code", required=False), "both") & (link >= 0)).any():
             site[rows[both]] = numbered(_two_way_totals(part.keep(both), link[both], PointReader(network, options)))
+    if table.declared.get("across") == "direction_code":  # a road runs only two of the four ways that have a column
+        at_point &= np.any([table.text(name).notna() for name in MEASURES], axis=0)
     if len(rows := np.flatnonzero(at_point)):
         links, names, matches = PointReader(network, options).read(table.keep(rows), tables["matches"])
         site[rows], sensor.iloc[rows] = numbered([Sum(tuple(sorted(row))) for row in links]), names.array
     if len(rows := np.flatnonzero(on_turn)):
         turns = find_turns(part := table.keep(rows), network)
-        message, remedy = "a turn's links are unknown or do not meet", "Give the links into and out of one junction."
+        message, remedy = "a turn's links are unknown or do not meet", "Correct them; a U-turn may need its node_id."
         part.flag(turns[:, 0] < 0, message, remedy, [*TURN_IDS, *TURN_NODES])
+        crossing = (turns[:, 0] >= 0) & network.nodes.centroid.to_numpy()[network.ends[1][turns[:, 0]]]
+        message = "counts of turns at a centroid, which no route crosses, are left out"
+        part.flag(crossing, message, show=[*TURN_IDS, *TURN_NODES], fatal=False)
+        turns[crossing] = -1
         site[rows] = numbered([Sum((a, b) if a >= 0 else (), turn=True) for a, b in turns.tolist()])
         table.report.notice(table.name, f"counts of {sum(s.turn for s in sums):,} turning movements are fitted")
     return Located(site, list(sums), sensor, matches)

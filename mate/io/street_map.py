@@ -13,6 +13,7 @@ from mate.io.directions import ENDS
 from mate.io.formats.osm import Restriction, StreetMap
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
+from mate.io.turns import RESTRICTIONS, TURN_IDS
 from mate.streets import tags as osm_tags
 from mate.study import KILOMETRES_PER_MILE
 
@@ -42,13 +43,13 @@ def street_tables(streets: StreetMap, report: Report) -> dict[str, Table]:
     usual_lanes = np.where(links.facility_type == "motorway", MOTORWAY_LANES, 1.0)
     links["free_speed"] = _filled_by_class(links, "free_speed", np.nan, f"maxspeed ({unit})", file, report)
     links["lanes"] = _filled_by_class(links, "lanes", usual_lanes, "lanes (each way)", file, report)
-    bans = pd.DataFrame(_bans(streets, links, report), columns=["ib_link_id", "ob_link_id"], dtype="str")
+    bans = pd.DataFrame(_bans(streets, links, report), columns=TURN_IDS, dtype="str")
     declared = {"crs": streets.crs, "speed_unit": unit, "credit": CREDIT}
     return {
         "links": Table(
             file, links, report, links.osm_way_id.to_numpy(), "way", declared=declared, units={"free_speed": unit}
         ),
-        "movement": Table(file, bans.assign(banned="true"), report),
+        RESTRICTIONS: Table(file, bans.assign(banned="true"), report),
     }
 
 

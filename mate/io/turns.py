@@ -14,6 +14,7 @@ from mate.io.table import Table, positions
 from mate.io.vocabulary import each, truth
 from mate.study import BANS, Study, empty_table
 
+RESTRICTIONS = "restrictions"  # the table of a street map's own bans
 TURN_IDS = ["ib_link_id", "ob_link_id"]
 TURN_NODES = ["from_node_id", "via_node_id", "to_node_id"]
 
@@ -27,13 +28,14 @@ def find_turns(table: Table, network: RoadNetwork) -> np.ndarray:
         return np.where((turns >= 0).all(axis=1, keepdims=True), turns, -1)
     before, after = (positions(table.ids(column, required=False), network.links.link_id) for column in TURN_IDS)
     junction = network.node_rows(table.ids("via_node_id", required=False))
-    turns = np.full((len(table), 2), -1)
+    turns, unclear = np.full((len(table), 2), -1), np.zeros(len(table), bool)
     for way_in in (before, np.where(before < 0, -1, network.twins[before])):  # an id may stand for both directions
         for way_out in (after, np.where(after < 0, -1, network.twins[after])):
             meet = (way_in >= 0) & (way_out >= 0) & (head[way_in] == tail[way_out])
             meet &= (junction < 0) | (head[way_in] == junction)
+            unclear |= meet & (turns[:, 0] >= 0)
             turns[meet] = np.column_stack([way_in, way_out])[meet]
-    return turns
+    return np.where(unclear[:, None], -1, turns)
 
 
 def with_movement_links(table: Table, movements: Table) -> Table:
@@ -47,7 +49,12 @@ def with_movement_links(table: Table, movements: Table) -> Table:
     return table.assign(**{c: movements.ids(c, required=False).reindex(rows).reset_index(drop=True) for c in columns})
 
 
-def read_bans(table: Table, use_groups: Table, network: RoadNetwork) -> pd.DataFrame:
+def read_bans(tables: Mapping[str, Table], network: RoadNetwork) -> pd.DataFrame:
+    found = [_bans(tables[kind], tables["use_group"], network) for kind in ("movement", RESTRICTIONS) if kind in tables]
+    return pd.concat(found).drop_duplicates().sort_values(list(BANS), ignore_index=True)
+
+
+def _bans(table: Table, use_groups: Table, network: RoadNetwork) -> pd.DataFrame:
     """The turns that a table of movements marks as banned, closes to cars, or omits from an approach that it lists."""
     if not len(table):
         return empty_table(BANS)
@@ -71,7 +78,7 @@ def read_bans(table: Table, use_groups: Table, network: RoadNetwork) -> pd.DataF
     table.report.notice(table.name, f"banned turns{why}: {listing(named) or 'none'}")
     if "penalty" in table and table.as_written("penalty", "time").any():
         table.report.notice(table.name, "turn penalties are not applied")
-    return bans.sort_values(list(BANS), ignore_index=True)
+    return bans
 
 
 def obeying_bans(study: Study, files: Mapping[str, str], report: Report) -> Study:

@@ -9,9 +9,10 @@ import pandas as pd
 from mate.io import limits
 from mate.io.columns import DAILY_FLOW, LAYOUTS, MEASURES, WHOLE_DAY
 from mate.io.dates import DAY, clock_span
+from mate.io.headings import COMPASS
 from mate.io.report import listing
 from mate.io.table import Table
-from mate.io.vocabulary import WORDS, key_of, mentions, standard_name
+from mate.io.vocabulary import WORDS, is_one_of, key_of, mentions, standard_name, words_of
 
 TIMES = ("timestamp", "end_time", "time", "period")
 
@@ -24,10 +25,19 @@ def as_observation_rows(table: Table) -> Table:
     spans = pd.DataFrame([clock_span(header) for header in others.values()], list(others), ["start", "minutes"])
     hours = spans.dropna(subset="start")
     if not timed and len(hours) > measured and not _has_more_like(hours.index, spans.index):
-        return _by_time(table, hours)
+        if table.units.get("flow") != "day":
+            return _by_time(table, hours)
+        headers = {header: DAILY_FLOW if column == "flow" else column for header, column in table.headers.items()}
+        units = {name: unit for name, unit in table.units.items() if name != "flow"}
+        table = replace(table, frame=table.frame.rename(columns={"flow": DAILY_FLOW}), headers=headers, units=units)
+        return _with_daily_rows(_by_time(table, hours))
+    if "flow" not in table and "direction_code" not in table:
+        table = _with_compass_sides(table, others)
     for measure in MEASURES:
         if (sides := table.tagged(measure)) and measure not in table:
-            return _melted(table, pd.DataFrame({"direction_code": [side[-2:] for side in sides]}, sides), "direction")
+            return _melted(
+                table, pd.DataFrame({"direction_code": [side.partition("@")[2] for side in sides]}, sides), "direction"
+            )
     if "flow" in table:
         return _with_daily_rows(table) if DAILY_FLOW in table else table
     numbered = {name: re.fullmatch(r"(?:flow|vol\w*?|count)?(?:lane|ln)(\d+)\D*", key_of(name)) for name in others}
@@ -42,6 +52,22 @@ def as_observation_rows(table: Table) -> Table:
         table.report.notice(table.name, f"each column is taken as a link: {listing(others.values())}")
         return _melted(table, pd.DataFrame({"link_id": others}), "link")
     return table
+
+
+def _with_compass_sides(table: Table, others: dict[str, str]) -> Table:
+    """Counts headed `NB` or `aadt_sb` become `flow@nb` and `flow@sb`."""
+    names, units = {}, dict(table.units)
+    for column in others:
+        ways = [word for word in words_of(column) if len(word) > 1 and is_one_of(word, *COMPASS)]
+        rest = LAYOUTS["observations"].meaning(
+            "_".join(word for word in words_of(column) if word not in ways) or "flow"
+        )
+        if len(ways) == 1 and rest and rest.column == "flow":
+            names[column], units = f"flow@{ways[0]}", units | ({"flow": rest.unit} if rest.unit else {})
+    if len(set(names.values())) < max(len(names), 2):
+        return table
+    headers = {header: names.get(column, column) for header, column in table.headers.items()}
+    return replace(table, frame=table.frame.rename(columns=names), headers=headers, units=units)
 
 
 def _with_daily_rows(table: Table) -> Table:

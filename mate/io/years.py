@@ -29,6 +29,14 @@ def without_estimates(table: Table) -> Table:
     return table
 
 
+def note_pooled_years(table: Table, dates: pd.Series) -> None:
+    days = pd.to_datetime(dates.unique(), format="%Y-%m-%d", errors="coerce").dropna()
+    if len(days) and (days.max() - days.min()).days > 366:
+        years = listing(sorted(days.year.unique()), shown=25)
+        message = f"rows of the years {years} are pooled, with no allowance for growth"
+        table.report.notice(table.name, message, "Remove the years that are out of date.")
+
+
 def chosen_years(table: Table, years: Collection[int] | None) -> Table:
     if not years:
         return table
@@ -39,11 +47,14 @@ def chosen_years(table: Table, years: Collection[int] | None) -> Table:
 
 
 def latest_years(table: Table) -> Table:
-    """Each site's latest year, where rows have a year and no date."""
-    if "year" not in table or any(column in table for column in ("date", "timestamp", "end_time")):
+    """Each site's latest year, where rows have a year. The dated rows of links are samples, and are all kept."""
+    is_dated = any(column in table for column in ("date", "timestamp", "end_time"))
+    if "year" not in table or (is_dated and any(column in table for column in ("link_id", *ENDS))):
         return table
     year = pd.to_numeric(table.ids("year", required=False), errors="coerce")
-    keys = [table.ids(column, required=False) for column in SERIES if column in table]
+    keys = [
+        table.ids(column, required=False) for column in table.frame if column in SERIES or is_one_of(column, "bearings")
+    ]
     if "sensor_id" not in table:
         places = [column for column in (*COORDINATES[0], *COORDINATES[1], "geometry") if column in table]
         keys += [table.frame[column].astype("str") for column in places]

@@ -57,16 +57,15 @@ class Roads:
     is_ramp: np.ndarray  # or part of a roundabout
 
 
-def without_claimed(matches: dict[int, Match]) -> dict[int, Match]:
+def without_claimed(matches: list[Match]) -> list[Match]:
     """Agencies seldom count one stretch twice, so an unsure point on a sure one's links is likely on a road beside."""
-    claimed = {frozenset(match.links) for match in matches.values() if match.confidence >= SURE}
-    doubt = "doubtful: a surer point has the same links"
-    return {
-        number: match._replace(links=[], reason=doubt)
-        if match.links and match.confidence < SURE and frozenset(match.links) in claimed
+    claimed = {frozenset(match.links) for match in matches if match.links and match.confidence >= SURE}
+    return [
+        match._replace(links=[], reason="doubtful: a surer point has the same links")
+        if match.confidence < SURE and frozenset(match.links) in claimed
         else match
-        for number, match in matches.items()
-    }
+        for match in matches
+    ]
 
 
 class Matcher:
@@ -85,6 +84,8 @@ class Matcher:
 
     def match(self, point: Point) -> Match:
         roads = self.roads
+        if point.place is None:
+            return Match([], np.nan, 0.0, "no valid coordinates")
         links = np.sort(self.index.query(point.place, "dwithin", NEAR_IF_NAMED))
         distance, heading = shapely.distance(roads.lines[links], point.place), self.headings(links, point.place)
         named = np.array([bool(point.names & roads.names[link]) for link in links], bool)

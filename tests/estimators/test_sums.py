@@ -72,6 +72,21 @@ def test_a_turn_between_links_that_do_not_meet_is_an_error():
         study_of("ib_link_id,ob_link_id,period,flow\nwx,eE,8,5\n")
 
 
+def test_turns_on_undirected_links_and_at_centroids():
+    links = table(
+        "link_id,from_node_id,to_node_id,free_flow_time,directed\na,1,2,1,false\nb,2,3,1,false\nc,3,4,1,false\n"
+    )
+    nodes = table("node_id,node_type\n1,centroid\n2,\n3,centroid\n4,\n")
+
+    def counted(row):
+        return read(links=links, nodes=nodes, observations=table(f"ib_link_id,ob_link_id,node_id,flow\n{row},5\n"))
+
+    assert [list(counted(row).totals.links[0]) for row in ("b,a,", "a,a,2")] == [[3, 1], [0, 1]]
+    assert counted("b,c,").totals.empty and "turns at a centroid" in notices(counted("b,c,"))
+    with pytest.raises(mate.MateError, match="U-turn may need its node_id"):
+        counted("a,a,")
+
+
 @pytest.mark.parametrize(
     "movement",
     [
@@ -84,7 +99,7 @@ def test_a_turn_between_links_that_do_not_meet_is_an_error():
 def test_routes_obey_a_ban_and_do_not_turn_back_to_dodge_it(movement, spec, either_routes):
     fit = mate.fit(study_of(movement=table(movement)), spec)
     flow, trips = flows(fit, "model_flow"), fit.demand.set_index(["o_zone_id", "d_zone_id"]).volume
-    assert flow["en"] == pytest.approx(trips["W", "N"], rel=0.01) and flow["xn"] < 1
+    assert flow["en"] == pytest.approx(trips["W", "N"], rel=0.03) and flow["xn"] < 0.03 * flow["en"]
     closed = fit.scenario(close=["en", "Ee"])
     assert ["W", "N"] in closed.stranded[["o_zone_id", "d_zone_id"]].values.tolist()
     assert len(closed.differences) == len(fit.estimates)

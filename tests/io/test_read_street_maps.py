@@ -97,6 +97,12 @@ def test_turn_restrictions(tmp_path, tags, to, expected):
     assert bans(read_map(tmp_path, CROSS, [(tags, [("from", 1), ("via", (0, 0)), ("to", to)])])) == expected
 
 
+def test_a_table_of_movements_adds_to_the_map_s_restrictions(tmp_path):
+    (tmp_path / "movement.csv").write_text("ib_link_id,ob_link_id,banned\n3_1f,2_1f,1\n")
+    rule = ({"restriction": "no_left_turn"}, [("from", 1), ("via", (0, 0)), ("to", 4)])
+    assert bans(read_map(tmp_path, CROSS, [rule])) == ["1_1f>4_1f", "3_1f>2_1f"]
+
+
 def test_a_restriction_over_a_way_is_applied_only_where_it_binds_no_other_traffic(tmp_path):
     corners = [(0, 0), (200, 0), (200, 30), (0, 30)]
     ways = [([start, end], {"oneway": "yes"}) for start, end in zip(corners, corners[1:], strict=False)]
@@ -132,7 +138,9 @@ def test_an_osmnx_graph_and_its_tables():
     lines = [shapely.LineString(nodes.loc[[u, v]].to_numpy()) for u, v, _ in edges.index]
     edges = gpd.GeoDataFrame(edges, geometry=lines, crs=4326).to_crs(32627)
     from_tables = read(links=edges, nodes=nodes, observations=points((200, 5)))
-    assert matched(from_tables) == matched(study)
+    assert matched(from_tables) == matched(study) == matched(read((nodes, edges), observations=points((200, 5))))
+    with pytest.raises(mate.MateError, match="undirected"):
+        read(graph.to_undirected())
     assert from_tables.links.free_flow_time.tolist() == pytest.approx(links.free_flow_time.tolist(), rel=0.01)
 
 

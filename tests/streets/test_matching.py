@@ -1,7 +1,9 @@
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
-from maps import JUNCTION, matched, notices, points, read, read_map
+import shapely
+from maps import JUNCTION, degrees, matched, notices, points, read, read_map
 
 import mate
 
@@ -41,13 +43,14 @@ def test_a_doubtful_or_distant_point_is_reported_and_not_used(tmp_path):
 
 def test_corrected_matches_are_given_back(tmp_path):
     counts = points((250, 3), (250, -12), (503, 200))
-    matches = read_map(tmp_path, JUNCTION, observations=counts).matches
+    counts.to_csv(tmp_path / "traffic_census.csv", index=False)
+    matches = read_map(tmp_path, JUNCTION).matches
     corrected = [
         matches[matches.sensor_id == "P1"],
         pd.DataFrame({"sensor_id": ["P2", "P2", "P3"], "link_id": [*LANE, ""]}),
     ]
     pd.concat(corrected).to_csv(tmp_path / "matches.csv", index=False)
-    assert matched(read(tmp_path, observations=counts)) == {"P1": A1, "P2": LANE, "P3": []}
+    assert matched(read(tmp_path)) == {"P1": A1, "P2": LANE, "P3": []}
     with pytest.raises(mate.MateError, match="link_id is not a road of the study: row 0 .'9_9f'"):
         read(tmp_path, observations=counts, matches=pd.DataFrame({"sensor_id": ["P1"], "link_id": "9_9f"}))
 
@@ -70,6 +73,42 @@ def test_points_in_any_file_and_coordinate_system(tmp_path, name):
         layer.to_file(tmp_path / name)
     study = read_map(tmp_path, JUNCTION, **options)
     assert matched(study) == {"P1": A1} and study.crs == "EPSG:4326"
+
+
+def test_corrections_survive_a_spreadsheet_and_place_a_point_without_coordinates(tmp_path):
+    counts = points((250, 3), (250, 3), (np.nan, np.nan), sensor_id=["001", "001", "002"], direction=["EB", "WB", None])
+    given = pd.DataFrame({"sensor_id": [1, 2, 1], "direction": ["E", "both", "N"], "link_id": ["4_1f", "3_4f", "3_4f"]})
+    assert "(no valid coordinates): 002" in notices(read_map(tmp_path, JUNCTION, observations=counts))
+    study = read(tmp_path, observations=counts, matches=given)
+    assert matched(study) == {"001": ["2_2f", "4_1f"], "002": ["3_4f"]}
+    assert "no count point has their sensor_id and direction: row 2" in notices(study)
+
+
+def test_the_shapes_in_which_agencies_publish_points(tmp_path):
+    def flows(table):
+        study = read_map(tmp_path, JUNCTION, observations=table)
+        return sorted([*study.observations.flow, *study.totals.flow])
+
+    place = points((250, 3), (503, 200)).drop(columns=["sensor_id", "aadt"])
+    quarters = place.iloc[[0] * 4].assign(id=range(4), time=["8:00", "8:15", "8:30", "8:45"], flow=[101, 102, 103, 104])
+    assert flows(quarters) == [410]
+    assert flows(place.assign(aadt_eb=[10, None], aadt_wb=[20, None], aadt_nb=[None, 30], aadt_sb=[None, 40])) == [
+        10,
+        20,
+        30,
+        40,
+    ]
+    assert flows(place.assign(aadt=[9000, 4000], **{"07:00": [700, None], "08:00": [800, None]})) == [
+        700,
+        800,
+        4000,
+        9000,
+    ]
+    dated = place.iloc[[0, 0]].assign(year=[2003, 2023], date=["2003-05-01", "2023-05-01"], aadt=[1000, 5000])
+    assert flows(dated) == [5000]
+    assert "years 2003, 2023 are pooled" in notices(read(tmp_path, observations=dated.drop(columns="year")))
+    line = shapely.LineString(np.transpose(degrees([500, 500], [20, 300])))
+    assert flows(gpd.GeoDataFrame({"aadt": [5000]}, geometry=[line], crs=4326)) == [5000]
 
 
 def test_points_off_the_map_are_refused_with_the_cause(tmp_path):

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from mate.io import limits
+from mate.io.report import refusal
 from mate.streets import tags as osm_tags
 from mate.streets.tags import Tags
 
@@ -114,6 +115,9 @@ def from_osmnx(source: Any) -> StreetMap:
     if isinstance(source, pd.DataFrame):
         rows = source.reset_index(drop="u" in source.columns).to_dict("records")
         crs, edges = source.crs, [(row["u"], row["v"], row) for row in rows]
+    elif not source.is_directed() or not all({"x", "y"} <= about.keys() for _, about in source.nodes(data=True)):
+        message = "it is undirected, or its nodes lack x and y"
+        raise refusal("graph", message, "Give the directed graph, as OSMnx first makes it.")
     else:
         places = {node: (about["x"], about["y"]) for node, about in source.nodes(data=True)}
         crs = source.graph.get("crs")
