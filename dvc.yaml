@@ -6,10 +6,10 @@ stages:
     params: [toy]
     deps: [
       notebooks/toy.ipynb,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
-      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/diagrams.py, mate/paper/toy.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
+      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/runner.py, mate/paper/diagrams.py, mate/paper/toy.py,
     ]
     outs:
       - reports/toy/notebook.ipynb: {cache: false}
@@ -23,10 +23,10 @@ stages:
     deps: [
       notebooks/simulate.ipynb,
       data/sioux-falls,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
-      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
+      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
     ]
     outs:
       - ${simulate.out}
@@ -41,10 +41,10 @@ stages:
     deps: [
       notebooks/in_sample.ipynb,
       "${in_sample.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
-      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
+      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
     ]
     outs:
       - reports/in_sample/notebook.ipynb: {cache: false}
@@ -58,10 +58,10 @@ stages:
     deps: [
       notebooks/out_of_sample.ipynb,
       "${out_of_sample.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
-      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/diagrams.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
+      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/runner.py, mate/paper/diagrams.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
     ]
     outs:
       - reports/out_of_sample/notebook.ipynb: {cache: false}
@@ -75,10 +75,10 @@ stages:
     deps: [
       notebooks/compare.ipynb,
       "${compare.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots, mate/api.py,
-      mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/comparison.py,
-      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
+      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/comparison.py, mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
     ]
     outs:
       - reports/compare/notebook.ipynb: {cache: false}
@@ -92,9 +92,9 @@ stages:
     deps: [
       notebooks/estimate.ipynb,
       "${estimate.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
-      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
     ]
     outs:
       - ${estimate.out}
@@ -109,9 +109,9 @@ stages:
     deps: [
       notebooks/scenario.ipynb,
       "${scenario.model}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
-      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
     ]
     outs:
       - ${scenario.out}
@@ -125,9 +125,9 @@ stages:
     params: [streets]
     deps: [
       notebooks/streets.ipynb,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model, mate/estimators,
-      mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py, mate/notebook.py,
-      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py, mate/paper/town.py,
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py, mate/paper/town.py,
     ]
     outs:
       - ${streets.town}

@@ -27,5 +27,7 @@ def test_every_released_name_exists():
 
 def test_every_released_function_takes_its_arguments_and_needs_no_more():
     for name, _, listed in (line.partition("(") for line in RELEASED if "(" in line):
-        old, new = listed.strip(")").replace(",", "").split(), list(arguments(pkgutil.resolve_name(name)))
+        old, new = listed.strip(")").replace(",", "").split(), list(arguments(function := pkgutil.resolve_name(name)))
+        keywords = inspect.getfullargspec(inspect.unwrap(function)).kwonlyargs
+        new.sort(key=lambda item: item not in old and item.rstrip("=") in keywords)  # their place means nothing
         assert new[: len(old)] == old and all(added.endswith("=") for added in new[len(old) :]), name

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from mate.analysis.scenario import pivot_point
 from mate.errors import MateError, warn
 from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimate_tables, gap_series
@@ -30,7 +32,9 @@ def forecast(fitted: Result, study: Study) -> Result:
     }.items():
         if not same:
             raise MateError(f"The new study's {part} differ from the fitted one's. Keep them, or use Fit.scenario.")
-    study = split_junctions(replace(study, totals=old.totals))  # new counts are not read, so they split no junction
+    # New counts are not read, so junctions are split where they were for the fit.
+    totals = pd.concat([study.totals[~study.totals.turn], old.totals[old.totals.turn]], ignore_index=True)
+    study = split_junctions(replace(study, totals=totals))
     if not study.links[LINK_KEYS].equals(state.study.links[LINK_KEYS]):
         raise MateError("The new study's banned turns differ from the fitted one's. Keep them.")
     if fitted.spec.method != "adam":

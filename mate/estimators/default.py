@@ -14,23 +14,21 @@ from mate.estimators.coherence import coherent_flows
 from mate.estimators.correction.ensemble import OF_GIVEN_TRIPS, OF_GUESSED_TRIPS, Correction, learn_correction
 from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.correction.smoothed_assignment import smoothed_assignment
-from mate.estimators.intervals import SPLIT_VARIANCE, LogNormalEstimate, held_out_estimate
+from mate.estimators.intervals import held_out_estimate, widened
 from mate.estimators.log_readings import MIN_SENSORS, LogReadings
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result, estimate_tables, gap_series
-from mate.estimators.street_trips import StreetTrips
+from mate.estimators.street_trips import StreetTrips, with_street_flow
 from mate.model.equilibrium import relative_gap
 from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import SOURCES, Study
 from mate.study.junctions import turn_links
-from mate.study.sensors import Readings, uncounted_classes
+from mate.study.sensors import Readings
 
 SURPRISING_FACTOR = 2.5
-UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
 DAILY_SHARE_POWER = 0.3  # over a day most who leave come back, so a guessed trip table overstates the imbalance
 QUIET_ROAD_TILT = 0.5  # made zones miss most on the quiet roads, where one node's trips are much of the traffic
-STREET_GROWTH = 2.5  # a street's own traffic may be so much more than estimated, as a share
 
 
 class Evidence(NamedTuple):
@@ -38,6 +36,7 @@ class Evidence(NamedTuple):
     logs: dict[str, LogReadings]  # by source, without the streets' own trips
     streets: StreetTrips | None
     street_trips: np.ndarray | None
+    day_share: float
 
 
 def estimate_default(
@@ -84,14 +83,17 @@ def estimate_default(
         (1 - corrections["travel_time"].weight) * (after - before)
     )
     known = {source: held_out[source].with_readings(logs[source]) for source in SOURCES}
-    known["flow"] = _widened(study, known["flow"], held_out["flow"], evidence.counts)
+    known["flow"] = widened(study, known["flow"], held_out["flow"], evidence.counts)
     columns |= known["flow"].columns("flow", logs["flow"], flows.flow)
     columns |= known["travel_time"].columns("travel_time", logs["travel_time"])
     if streets and evidence.street_trips is not None:
         own = streets.flow(streets.fitted(evidence.street_trips, flows.flow, evidence.counts))
         state = replace(state, values=state.values | {"street_flow": own})
-        columns |= _with_street_flow(columns, own, logs["flow"].links)
+        columns |= with_street_flow(columns, own, logs["flow"].links)
     notes = _notes_on_fit(calibration, 1.0 if study.guessed_trips else state.trips.sum() / prior.given_trips, spec)
+    if evidence.day_share < 1:
+        strengths["share of the day"] = evidence.day_share
+        notes.append("The periods do not fill the day, so their share of daily totals is learned; see Fit.strengths.")
     notes += [
         f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {MIN_SENSORS} "
         "sensors. They reflect the priors, and may be far too narrow. Nor is a correction learned."
@@ -124,25 +126,6 @@ def _link_by_link(
         scored=calibration.scored | {"flow": scored.only(~turn_links(study)[scored.links])},
         held_out=calibration.held_out | {"flow": held_out},
     )
-
-
-def _widened(study: Study, known: LogNormalEstimate, unseen: LogNormalEstimate, counts: Readings) -> LogNormalEstimate:
-    """On links that are counted only within sums, and on road classes of which nothing at all is known."""
-    variance = known.variance + SPLIT_VARIANCE * unseen.variance * counts.sites.only_in_sums[:, None]
-    if study.guessed_trips and len(counts):
-        unknown = study.links.facility_type.isin(uncounted_classes(study)).to_numpy()
-        variance[unknown] = np.maximum(variance[unknown], np.median(unseen.variance[~unknown])) + UNCOUNTED_WIDTH**2
-    return replace(known, variance=variance)
-
-
-def _with_street_flow(columns: dict[str, np.ndarray], own: np.ndarray, counted: np.ndarray) -> dict[str, np.ndarray]:
-    growth = np.full((len(own), 1), STREET_GROWTH)
-    growth[counted] = 0
-    flow = columns["flow"]
-    below = np.hypot(flow - columns["flow_low"], own * growth / (1 + growth))
-    above = np.hypot(columns["flow_high"] - flow, own * growth)
-    ends = {"flow_low": np.maximum(flow + own - below, 0), "flow_high": flow + own + above}
-    return {"flow": flow + own, "model_flow": columns["model_flow"] + own, **ends}
 
 
 def _notes_on_fit(calibration: Calibration, trip_factor: float, spec: Spec) -> list[str]:

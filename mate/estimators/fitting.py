@@ -1,6 +1,6 @@
 """From a study and a spec to a result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -107,10 +107,9 @@ class TrainingSet:
             if spec.method == "posterior":
                 rivals = [prior.rescaled(self.logs["flow"]) for prior in self.prepared.rival_priors]
                 start = softened(best_predicting([self.prior, *rivals], self.logs, spec), self.logs["flow"])
-                evidence = Evidence(self.readings["flow"], self.logs, self.prepared.streets, self.street_trips)
-                result = estimate_default(study, evidence, start, self.prepared.neighbours, spec, progress)
-                words = f"Daily totals are compared with the periods as {self.day_share:.1%} of a day's traffic."
-                return replace(result, notes=(*result.notes, *[words] * (self.day_share < 1)))
+                counts, streets = self.readings["flow"], self.prepared.streets
+                evidence = Evidence(counts, self.logs, streets, self.street_trips, self.day_share)
+                return estimate_default(study, evidence, start, self.prepared.neighbours, spec, progress)
             from mate.estimators.adam import train  # loads TensorFlow
 
             routes = cast(Routes, routes)  # the paper's model never gets bushes

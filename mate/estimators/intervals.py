@@ -1,17 +1,20 @@
 """The best estimate and its 80% interval, calibrated on errors at sensors that the prediction did not use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import norm
 
 from mate.estimators.correction.ensemble import Correction
 from mate.estimators.log_readings import LogReadings
+from mate.study import Study
+from mate.study.sensors import Readings, uncounted_classes
 
 COVERAGE = 0.8
 MARGIN = 0.02  # on the coverage, since the sensors that scale an interval also chose the strengths and weights
 OPTIMISM = 0.3  # how far the true error lies, in logs, from that around the fit toward that around the prior
 SPLIT_VARIANCE = 0.25  # of a link's variance without any count: what a total leaves open about its parts
+UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
 Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
 SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 
@@ -65,6 +68,15 @@ def held_out_estimate(
     # Held-out errors around a fit that saw every sensor are too small, and those around the prior too large.
     optimism = max(error_ratio, 1.0) ** (OPTIMISM * (1 - weight))
     return LogNormalEstimate(mean, optimism**2 * variance, calibrated=True)
+
+
+def widened(study: Study, known: LogNormalEstimate, unseen: LogNormalEstimate, counts: Readings) -> LogNormalEstimate:
+    """On links that are counted only within sums, and on road classes of which nothing at all is known."""
+    variance = known.variance + SPLIT_VARIANCE * unseen.variance * counts.sites.only_in_sums[:, None]
+    if study.guessed_trips and len(counts):
+        unknown = study.links.facility_type.isin(uncounted_classes(study)).to_numpy()
+        variance[unknown] = np.maximum(variance[unknown], np.median(unseen.variance[~unknown])) + UNCOUNTED_WIDTH**2
+    return replace(known, variance=variance)
 
 
 def _calibrated(logs: LogReadings, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ THROUGH_FLOW = 0.1  # of a mean zone's trips: a link that is first given more is
 RATES = np.geomspace(1 / 8, 8, 25)  # beside the first guess
 RATE_WIDTH, COUNT_WIDTH = 0.7, 0.6  # in logs
 ROUNDS, LARGEST_STEP = 12, 0.5
+STREET_GROWTH = 2.5  # a street's own traffic may be so much more than estimated, as a share
 LEAST_SHARE = 0.02  # of a street's usual trips
 
 
@@ -107,3 +108,14 @@ class StreetTrips:
                 along += np.column_stack([trees.sums(column)[end[self.streets]] for column in on_links.T])
             trips = np.maximum(trips * np.exp(np.clip(along, -LARGEST_STEP, LARGEST_STEP)), LEAST_SHARE * usual)
         return trips
+
+
+def with_street_flow(columns: dict[str, np.ndarray], own: np.ndarray, counted: np.ndarray) -> dict[str, np.ndarray]:
+    """The flows of a result, and their intervals, with the streets' `own`."""
+    growth = np.full((len(own), 1), STREET_GROWTH)
+    growth[counted] = 0
+    flow = columns["flow"]
+    below = np.hypot(flow - columns["flow_low"], own * growth / (1 + growth))
+    above = np.hypot(columns["flow_high"] - flow, own * growth)
+    ends = {"flow_low": np.maximum(flow + own - below, 0), "flow_high": flow + own + above}
+    return {"flow": flow + own, "model_flow": columns["model_flow"] + own, **ends}

@@ -23,10 +23,8 @@ def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Tab
         per_link = on_nodes.to_numpy() / np.maximum(np.bincount(np.append(tail, head), minlength=len(on_nodes)), 1)
         activity, sources = per_link[tail] + per_link[head], [tables["nodes"].name]
     if len(places := tables["land_use"]):
-        activity, sources = (
-            activity + trips_of_links(places, network, streets.frontage, options),
-            [*sources, places.name],
-        )
+        activity += trips_of_links(places, network, streets.frontage, options)
+        sources.append(places.name)
     if (on_links := trips_of_rows(network.table)) is not None:
         activity, sources = activity + on_links.to_numpy(), [*sources, network.table.name]
 

@@ -31,13 +31,12 @@ def as_observation_rows(table: Table) -> Table:
         units = {name: unit for name, unit in table.units.items() if name != "flow"}
         table = replace(table, frame=table.frame.rename(columns={"flow": DAILY_FLOW}), headers=headers, units=units)
         return _with_daily_rows(_by_time(table, hours))
-    if "flow" not in table and "direction_code" not in table:
+    if not measured and "direction_code" not in table:
         table = _with_compass_sides(table, others)
     for measure in MEASURES:
         if (sides := table.tagged(measure)) and measure not in table:
-            return _melted(
-                table, pd.DataFrame({"direction_code": [side.partition("@")[2] for side in sides]}, sides), "direction"
-            )
+            ways = [side.partition("@")[2] for side in sides]
+            return _melted(table, pd.DataFrame({"direction_code": ways}, sides), "direction")
     if "flow" in table:
         return _with_daily_rows(table) if DAILY_FLOW in table else table
     numbered = {name: re.fullmatch(r"(?:flow|vol\w*?|count)?(?:lane|ln)(\d+)\D*", key_of(name)) for name in others}

@@ -23,12 +23,12 @@ stages:
       ../../data/fresno/paper-2019,
       ../../data/fresno/paper-2020,
       ../../data/fresno/patterns.csv,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
@@ -44,12 +44,12 @@ stages:
       ../../data/fresno/paper-2019,
       ../../data/fresno/paper-2020,
       ../../data/fresno/measured-2019,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../data/fresno/forecast-2020.mate
@@ -64,12 +64,12 @@ stages:
     deps: [
       validate.ipynb,
       ../../data/fresno/paper-2020,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/validate/notebook.ipynb: {cache: false}
@@ -83,12 +83,12 @@ stages:
     deps: [
       maps.ipynb,
       ../../data/fresno/forecast-2020.mate,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
@@ -102,12 +102,12 @@ stages:
     deps: [
       equilibrium_weight.ipynb,
       ../../data/fresno/paper-2020,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/equilibrium_weight/notebook.ipynb: {cache: false}
@@ -121,12 +121,12 @@ stages:
     deps: [
       compare.ipynb,
       "../../data/fresno/${compare_paper.version}-2020",
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/compare_paper/notebook.ipynb: {cache: false}
@@ -140,12 +140,12 @@ stages:
     deps: [
       compare.ipynb,
       "../../data/fresno/${compare_measured.version}-2020",
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets, ../../mate/io,
-      ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis, ../../mate/validation,
-      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots, ../../mate/api.py,
-      ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
+      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
+      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
+      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
     ]
     outs:
       - ../../reports/fresno/compare_measured/notebook.ipynb: {cache: false}

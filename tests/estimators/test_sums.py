@@ -149,7 +149,8 @@ def test_a_daily_total_is_the_sum_of_periods_that_fill_the_day():
 
 def test_the_share_of_the_day_is_learned_where_the_periods_do_not_fill_it():
     fit = mate.fit(study_of("link_id,period,flow\nxe,8,600\nxe,daily,6000\nxn,daily,4000\n"))
-    assert flows(fit)["xn"] == pytest.approx(400, rel=0.15) and any("10.0%" in note for note in fit.notes)
+    assert flows(fit)["xn"] == pytest.approx(400, rel=0.15)
+    assert fit.strengths.set_index("setting").value["share of the day"] == pytest.approx(0.1)
 
 
 def test_a_held_out_total_is_hidden_whole_and_scored_as_a_sum():

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import osmium
 import pandas as pd
 import shapely
 
@@ -56,8 +57,6 @@ def is_street_map(source: object) -> bool:
 
 def read_osm(path: Path) -> StreetMap:
     """In two passes, since the Overpass service may list nodes after their ways."""
-    import osmium
-
     limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
     form = next(suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix))[1:]
     file, streets = osmium.io.File(str(path.absolute()), form), StreetMap(path.name, [])
