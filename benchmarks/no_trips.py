@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 from common import ROOT, WORK, public_study, report
-from real_counts import FEW, errors, hidden_thirds
+from real_counts import errors, hidden_thirds
 from whole_run import watch
 
 import mate
@@ -43,11 +43,11 @@ def without_zones(folder: Path) -> mate.Study:
 
 
 def stripped_city(folder: Path) -> dict[str, dict[str, float]]:
-    study = without_zones(folder)
+    studies = {"without zones": without_zones(folder), "with zones": mate.read_study(folder, drop_unreachable=True)}
     return {
-        f"{method}, {label} stations": errors(predictions)
-        for label, shown in {"all": None, str(FEW): FEW}.items()
-        for method, predictions in hidden_thirds(study, shown).groupby("method", sort=False)
+        f"{method}, {label}": errors(predictions)
+        for label, study in studies.items()
+        for method, predictions in hidden_thirds(study, None, splits=1).groupby("method", sort=False)
     }
 
 

@@ -22,13 +22,13 @@ FEW = 25
 EXTERNAL = "ext-"  # these stations set the trips from outside the region, so they cannot be hidden
 
 
-def hidden_thirds(study: mate.Study, shown: int | None, baselines: bool = True) -> pd.DataFrame:
+def hidden_thirds(study: mate.Study, shown: int | None, baselines: bool = True, splits: int = SPLITS) -> pd.DataFrame:
     """Each method's predictions of every third of the stations, from all the others or from `shown` of them."""
     prepared, station = PreparedNetwork.of(study, spec := mate.Spec()), sensor_groups(study)["flow"]
     counts = study.observations
     scored = np.unique(station[counts.link[~counts.flow_sensor.str.startswith(EXTERNAL)]])
     rng, tasks = np.random.default_rng(0), []
-    for _ in range(SPLITS):
+    for _ in range(splits):
         for hidden in np.array_split(rng.permutation(scored), 3):
             kept = [*hidden, *rng.choice(np.setdiff1d(scored, hidden), shown, replace=False)] if shown else station
             thinned = study.hiding({"flow": np.flatnonzero(~np.isin(station, kept))})
