@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 from joblib import delayed
 
+from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
 from mate.analysis.scenario import run_scenario
-from mate.analysis.summary import Summary, summarise
+from mate.analysis.summary import at_a_glance, summarise
 from mate.errors import MateError, needing_memory, warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
 from mate.estimators.progress import progress_bar
@@ -21,7 +22,7 @@ from mate.study.junctions import split_junctions
 from mate.validation.cross import combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
 from mate.validation.memory import fits_at_once
-from mate.validation.tables import METRICS, Validation, held_out_section
+from mate.validation.tables import METRICS, Validation, held_out_in_brief, held_out_section
 from mate.validation.workers import run_all
 
 FEWER_JOBS = "Lower n_jobs (--jobs), close other programs, or use a larger machine"
@@ -75,6 +76,8 @@ class Fit(Result):
         From the default estimator: counts that conflict, with the reason; and the settings that the data chose.
     validation
         From `mate.estimate`: held-out errors of the model and the baselines.
+    held_out
+        From `mate.estimate`: what the model and the baselines gave for each sensor and period when it was held out.
     turns
         The flow of each allowed turn, at the junctions where one is counted or banned.
     notes
@@ -84,6 +87,12 @@ class Fit(Result):
     def summary(self) -> Summary:
         """What was fitted, how well, and what to be wary of. Prints as text and displays in Jupyter."""
         return summarise(self, held_out_section(self.validation))
+
+    def report(self) -> Summary:
+        """The validation report, with its pictures, that `mate.estimate` writes as report.html. Displays in Jupyter."""
+        from mate.plots.report import validation_report  # loads matplotlib
+
+        return validation_report(self)
 
     def save(self, path: str | Path) -> None:
         """Write the model and its study to one file, which `mate.load` reads. It replaces only an earlier model."""
@@ -121,6 +130,9 @@ class Fit(Result):
 
     def __repr__(self) -> str:
         return f"Fit of {self.study!r}"
+
+    def _repr_html_(self) -> str:
+        return at_a_glance(self, held_out_in_brief(self.validation))._repr_html_()
 
 
 def as_fit(result: Result) -> Fit:
@@ -205,8 +217,9 @@ def estimate(
     whole, study, spec = study, _to_fit(study), spec or Spec()
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
-    optional["turns.csv"] = study is not whole
-    extras = ["validation.csv", "model.mate", "summary.txt", *(name for name, wanted in optional.items() if wanted)]
+    optional |= {"held_out.csv": can_validate, "turns.csv": study is not whole}
+    extras = ["validation.csv", "model.mate", "summary.txt", "report.html"]
+    extras += [name for name, wanted in optional.items() if wanted]
     check_destination(out, "estimates", whole, extras)
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
     n_jobs = fits_at_once(study, spec, n_jobs, 1 + len(held_out))
@@ -220,8 +233,12 @@ def estimate(
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:
         validation = combine_folds(results, known=fit.notes)
-        fit = replace(fit, validation=validation.table)
-        tables = {"validation": validation.table, "validation_by_volume": validation.by_volume}
+        fit = replace(fit, validation=validation.table, held_out=validation.predictions)
+        tables = {
+            "validation": validation.table,
+            "validation_by_volume": validation.by_volume,
+            "held_out": fit.held_out,
+        }
     elif folds:
         fit = replace(fit, notes=(*fit.notes, "With fewer than two sensors, none could be held out for validation."))
     for note in fit.notes:
@@ -232,5 +249,6 @@ def estimate(
         tables["turns"] = fit.turns.drop(columns=[c for c in fit.turns if "time" in c or c == "speed"])
     summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text
     files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_bytes(summary)}
+    files["report.html"] = lambda path: path.write_bytes(fit.report().page())
     write_results(out, whole, fit.estimates, fit.demand, tables=tables, files=files)
     return fit

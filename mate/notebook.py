@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,6 +18,7 @@ from IPython.display import Image, display
 from matplotlib.figure import Figure
 
 import mate
+from mate.analysis.document import Picture, Summary
 from mate.api import Fit, Scenario
 from mate.errors import MateError, MateWarning, warn
 from mate.io.atomic import OutputFolder
@@ -29,6 +31,7 @@ INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
 READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report", "town")
 NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}}
+PICTURE_WIDTH = 830  # pixels; pictures are drawn finer, for print
 EXAMPLE_CLOSURE = [("10", "15"), ("15", "10")]
 
 
@@ -113,6 +116,14 @@ class Page:
         image = png(figure)
         self._write(f"figures/{name}.png", image)
         display(Image(image))
+
+    def pictures(self, report: Summary, *names: str) -> None:
+        """Those of these pictures that `Fit.report` has for the study, each with its caption."""
+        parts = [part for section in report.sections.values() for part in section]
+        for picture in (part for part in parts if isinstance(part, Picture) and part.name in names):
+            self._write(f"figures/{picture.name}.png", picture.png)
+            display(Image(picture.png, width=PICTURE_WIDTH))
+            print(textwrap.fill(picture.caption, 110))
 
     def map(self, name: str, study: Study, table: pd.DataFrame, column: str, label: str, **style: Any) -> None:
         """A column of a table by link and period, in the period where it is largest."""

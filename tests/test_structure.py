@@ -10,6 +10,7 @@ import pytest
 from imports import MODULES, PACKAGE, imports_of, loaded_by
 
 HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "numba", "papermill", "jinja2"}
+HEAVY |= {"matplotlib"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

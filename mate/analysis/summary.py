@@ -1,81 +1,80 @@
 """A fit in a page of words and small tables."""
 
-import html
-import textwrap
-from dataclasses import dataclass
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from mate.analysis.document import Part, Summary, formatted, plural
 from mate.analysis.scenario import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
 from mate.model.equilibrium import relative_gap
 from mate.routes.products import membership
-from mate.study import SOURCES
-from mate.study.sensors import readings, uncounted_classes
+from mate.study import LINK_KEYS, SOURCES
+from mate.study.sensors import uncounted_classes
 from mate.study.tables import as_matrix
 
 AUDIT_ROWS = 8
 NO_DEPARTURE = 1e-9  # as a share of all traffic
+HELD_OUT = "Errors on held-out sensors (%, mean ± standard deviation over folds)"
+NOT_MEASURED = "Errors on held-out sensors were not measured. mate.cross_validate does so, or mate.estimate with folds."
 
 
-@dataclass(frozen=True, repr=False)
-class Summary:
-    sections: dict[str, list[str | pd.DataFrame]]
-
-    def __repr__(self) -> str:
-        blocks = []
-        for title, parts in self.sections.items():
-            lines = [textwrap.fill(part, 110) if isinstance(part, str) else part.to_string(na_rep="") for part in parts]
-            blocks.append("\n".join([title, "-" * len(title), *lines]))
-        return "\n\n".join(blocks)
-
-    def _repr_html_(self) -> str:
-        blocks = []
-        for title, parts in self.sections.items():
-            blocks.append(f"<h4>{html.escape(title)}</h4>")
-            blocks += [f"<p>{html.escape(p)}</p>" if isinstance(p, str) else p.to_html(na_rep="") for p in parts]
-        # These classes stop JupyterLab from reading dollar signs in names as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
-
-
-def summarise(fit: Result, held_out: list[str | pd.DataFrame]) -> Summary:
-    study = fit.study
-    name = "the default estimator" if fit.spec.method == "posterior" else "the paper's model"
-    sections: dict[str, list[str | pd.DataFrame]] = {
+def summarise(fit: Result, held_out: Sequence[Part]) -> Summary:
+    study, training = fit.study, training_errors(fit)
+    sections: dict[str, list[Part]] = {
         "MaTE": [
-            f"{study!r}. Fitted with {name}.",
-            f"Flows are in {study.flow_unit}, times in minutes and speeds in {study.speed_unit}.",
-            _by_period(fit),
-            _conservation(fit),
-            *_what_is_unchecked(fit),
+            what_was_fitted(fit),
+            units(fit),
+            by_period(fit),
+            conservation(fit),
+            *what_is_unchecked(fit),
+            *[NOT_MEASURED] * (not held_out and any(len(study.observed_links(source)) for source in SOURCES)),
             *[f"{study.credit}."] * bool(study.credit),
         ],
-        "Errors on held-out sensors (%, mean ± standard deviation over folds)": held_out,
+        HELD_OUT: [*held_out],
+        "Errors of the network model on the sensors it was fitted to (%)": [training] if len(training) else [],
     }
-    if training := _training_errors(fit):
-        sections["Errors of the network model on the sensors it was fitted to (%)"] = [
-            pd.DataFrame(training).T.round(1)
-        ]
-    sections["Route choice: utility of a minute, and of a unit of each feature"] = [fit.coefficients.round(3)]
+    features = ", and of a unit of each feature" * (len(fit.coefficients) > 1)
+    sections[f"Route choice: utility of a minute{features}"] = [formatted(fit.coefficients, 3)]
     if len(fit.audit):
-        flagged = fit.audit.drop_duplicates(["link_id", "from_node_id"])
-        shown = flagged.head(AUDIT_ROWS).set_index("link_id")[["count", "expected", "reason"]].round(0)
-        sections["Counts to check"] = [f"{len(flagged)} counted links; the audit table lists every finding.", shown]
-    if caveats := [*fit.notes, *map(str, study.notices)]:
-        sections["Notes"] = list(caveats)
-    return Summary(sections)
+        flagged = fit.audit.drop_duplicates(LINK_KEYS).set_index("link_id")
+        shown = formatted(flagged[["count", "expected"]], 0).assign(reason=flagged.reason.array).head(AUDIT_ROWS)
+        words = f"{plural(len(flagged), 'counted link')}; the audit table lists every finding."
+        sections["Counts to check"] = [words, shown]
+    sections["Notes"] = [*fit.notes, *map(str, study.notices)]
+    return Summary({title: parts for title, parts in sections.items() if parts})
 
 
-def _by_period(fit: Result) -> pd.DataFrame:
+def at_a_glance(fit: Result, held_out: Sequence[Part]) -> Summary:
+    """What a fit shows of itself in Jupyter."""
+    found = {"audit finding": len(fit.audit), "note": len(fit.notes) + len(fit.study.notices)}
+    told = " and ".join(plural(number, noun) for noun, number in found.items() if number)
+    more = f"For {f'{told}, and ' * bool(told)}more, see .summary(). For pictures, see .report()."
+    return Summary({"Fit": [what_was_fitted(fit), by_period(fit), *held_out, more]})
+
+
+def what_was_fitted(fit: Result) -> str:
+    name = "the default estimator" if fit.spec.method == "posterior" else "the paper's model"
+    return f"{fit.study!r}. Fitted with {name}."
+
+
+def units(fit: Result) -> str:
+    if fit.estimates.speed.isna().all():
+        return f"Flows are in {fit.study.flow_unit} and times in minutes."
+    return f"Flows are in {fit.study.flow_unit}, times in minutes and speeds in {fit.study.speed_unit}."
+
+
+def by_period(fit: Result) -> pd.DataFrame:
     study = fit.study
     flow, time = (as_matrix(study, fit.estimates[source]) for source in SOURCES)
     totals = {"trips": fit._state.trips.sum(axis=0), **travel_totals(study, flow, time)}
-    table = pd.DataFrame(totals, fit.gap.index).map("{:,.0f}".format)
+    table = formatted(pd.DataFrame(totals, fit.gap.index), 0)
     return table.assign(**{"equilibrium gap": fit.gap.map("{:.3f}".format)})
 
 
-def _conservation(fit: Result) -> str:
+def conservation(fit: Result) -> str:
     study, estimates = fit.study, fit.estimates
     departure = relative_gap(estimates.flow.to_numpy(), estimates.model_flow.to_numpy())
     if departure <= NO_DEPARTURE:
@@ -90,25 +89,35 @@ def _conservation(fit: Result) -> str:
     return f"{words}. They do so where counts cannot be reconciled, or lie on no route."
 
 
-def _what_is_unchecked(fit: Result) -> list[str]:
+def what_is_unchecked(fit: Result) -> list[str]:
     study, sentences = fit.study, []
     if study.guessed_trips:
         sentences.append(
             "No trips were given, so they are learned from the counts. Many trip tables would fit as well."
         )
-    if len(study.observed_links("flow")) and (classes := uncounted_classes(study)):
+    if not len(study.observed_links("flow")):
+        sentences.append("The study has no counts. Its flows rest on the trips that were given, and are unchecked.")
+    elif classes := uncounted_classes(study):
         links = study.links.facility_type[~study.links.connector].value_counts()
         named = ", ".join(f"{name or 'no class'} ({links[name]:,})" for name in classes)
         wider = ", and their intervals are wider" * (study.guessed_trips and "flow_low" in fit.estimates)
         sentences.append(f"Road classes with no counter (links): {named}. Nothing checks their estimates{wider}.")
+    if not len(study.observed_links("travel_time")):
+        sentences.append("The study has no measured times. Its times rest on the congestion curves, and are unchecked.")
     return sentences
 
 
-def _training_errors(fit: Result) -> dict[str, dict[str, float]]:
-    errors = {}
-    for source, seen in readings(fit._state.study).items():
-        if (rows := ~seen.sites.daily[seen.site_of_sample]).any():
-            modelled = seen.sites.measure(fit._matrix(f"model_{source}"))[seen.site_of_sample, seen.period_of_sample]
-            errors[source] = scores(seen.samples[rows], modelled[rows])
+def training_errors(fit: Result) -> pd.DataFrame:
+    """By source, against each observation and each total of a single period."""
+    study, errors = fit._state.study, {}
+    for source in SOURCES:
+        values, observed = fit._matrix(f"model_{source}"), study.observations[source].to_numpy(float)
+        modelled = values[study.observations.link.to_numpy(int), study.period_numbers]
+        if source == "flow":
+            (owner, link), period = study.total_members, pd.Index(study.periods).get_indexer(study.totals.period)
+            observed = np.append(observed, study.totals.flow.where(period >= 0))
+            modelled = np.append(modelled, np.bincount(owner, values[link, period[owner]], len(period)))
+        if (seen := np.isfinite(observed)).any():
+            errors[source] = scores(observed[seen], modelled[seen])
             del errors[source]["mse"]
-    return errors
+    return formatted(pd.DataFrame(errors).T, 1)

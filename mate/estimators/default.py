@@ -98,7 +98,7 @@ def estimate_default(
         f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {MIN_SENSORS} "
         "sensors. They reflect the priors, and may be far too narrow. Nor is a correction learned."
         for source in SOURCES
-        if not held_out[source].calibrated
+        if not held_out[source].calibrated and len(study.observed_links(source))  # the summary tells of having none
     ]
     return Result(
         state,

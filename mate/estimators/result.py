@@ -34,6 +34,7 @@ class Result:
     validation: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
     turns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    held_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def study(self) -> Study:

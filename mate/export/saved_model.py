@@ -22,11 +22,13 @@ from mate.spec import Spec
 from mate.study import Study
 from mate.study.junctions import split_junctions
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_BYTES = 16 * 2**30
-STUDY_TABLES = ("links", "nodes", "demand", "generation", "observations", "paths", "utility")
-FIT_TABLES = ("estimates", "history", "audit", "strengths", "validation")
-NEWER_TABLES = {"study": ("totals", "bans", "matches"), "fit": ("turns",)}  # since format 4
+# Each table, with the first format that has it.
+STUDY_TABLES = dict.fromkeys(("links", "nodes", "demand", "generation", "observations", "paths", "utility"), 1)
+STUDY_TABLES |= {"totals": 4, "bans": 4, "matches": 4}
+FIT_TABLES = dict.fromkeys(("estimates", "history", "audit", "strengths", "validation"), 1)
+FIT_TABLES |= {"turns": 4, "held_out": 5}
 ROUTE_ARRAYS = {
     "paths": ("origin_zone", "destination_zone", "pair", "starts", "links"),
     "bushes": ("origin_zone", "destination_zone", "end", "first_edge", "tail", "head", "link"),
@@ -37,8 +39,8 @@ ROUTE_ARRAYS = {
 def write_model(fit: Result, path: str | Path) -> None:
     state = fit._state
     study = {field.name: getattr(fit.study, field.name) for field in fields(Study)}
-    tables = {f"study/{name}": study.pop(name) for name in STUDY_TABLES + NEWER_TABLES["study"]}
-    tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES + NEWER_TABLES["fit"]}
+    tables = {f"study/{name}": study.pop(name) for name in STUDY_TABLES}
+    tables |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
     routes = "paths" if isinstance(state.routes, Routes) else "bushes"
     arrays = {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS[routes]}
     arrays |= {f"values/{name}": value for name, value in sorted(state.values.items())}
@@ -120,9 +122,8 @@ def _members(spec: Spec, version: int, routes: str, has_street_flow: bool) -> li
         values += ["od"] if spec.demand == "od" else ["kappa", "delta", "omega"]
         values += ["alpha", "beta"] if spec.performance == "bpr" else ["polynomial", "kernel"]
     return [
-        *(f"study/{name}.parquet" for name in STUDY_TABLES),
-        *(f"fit/{name}.parquet" for name in FIT_TABLES),
-        *(f"{part}/{name}.parquet" for part, names in NEWER_TABLES.items() for name in names if version >= 4),
+        *(f"study/{name}.parquet" for name, since in STUDY_TABLES.items() if version >= since),
+        *(f"fit/{name}.parquet" for name, since in FIT_TABLES.items() if version >= since),
         *(f"routes/{name}.npy" for name in ROUTE_ARRAYS[routes]),
         *(f"values/{name}.npy" for name in values),
     ]

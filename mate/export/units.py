@@ -8,6 +8,7 @@ from mate.study import Study
 def known_columns(study: Study) -> dict[str, tuple[str, str]]:
     """The `(unit, meaning)` of each column name."""
     vehicles = study.flow_unit
+    by_source = f"{vehicles} for flow, minutes for travel_time"
     columns = {
         "link_id": ("", "The link; both directions of an undirected link share it"),
         "from_node_id": ("", "The node that traffic leaves"),
@@ -27,6 +28,14 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "osm_way_id": ("", "The OpenStreetMap way of which the link is a part"),
         "distance": ("metres", "From the count point to the road"),
         "confidence": ("", "From 0 to 1: how far this road stands out from the others nearby"),
+        "observed": (by_source, "The mean of the site's observations in the period"),
+        "observed_se": (by_source, "The standard error of that mean"),
+        "estimate": (by_source, "What the method gave when the site was held out"),
+        "low": (by_source, "Lower end of the held-out estimate's 80% interval"),
+        "high": (by_source, "Upper end of the held-out estimate's 80% interval"),
+        "road_class": ("", "The facility_type of the site's first link; or connector, turn or no class"),
+        "length": ("miles" if study.speed_unit == "mph" else "km", "The mean length of the site's links"),
+        "fold": ("", "The group of sensors that were held out together, from 0"),
         "mse": ("the source's unit, squared", "Mean squared error"),
     }
     scores = {

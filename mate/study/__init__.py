@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -161,4 +162,24 @@ class Study:
         return (
             f"Study {self.name!r}: {len(self.links):,} links ({counted:,} counted, {timed:,} timed), "
             f"{len(self.zones):,} zones, periods {', '.join(self.periods)}"
+        )
+
+    def _repr_html_(self) -> str:
+        counted, timed = (len(self.observed_links(source)) for source in SOURCES)
+        trips = "a trip table" if len(self.demand) else "zone totals"
+        facts = {
+            "Network": f"{len(self.links):,} directed links, {len(self.nodes):,} nodes, {len(self.zones):,} zones",
+            "Periods": f"{', '.join(self.periods)} ({self.period_hours:g} h)",
+            "Trips": "to be learned from the counts" if self.guessed_trips else trips,
+            "Counted links": f"{counted:,}, in {self.flow_unit}" * bool(counted),
+            "Timed links": f"{timed:,}" * bool(timed),
+            "Features": ", ".join((*self.link_features, *self.node_features, *self.sample_features)),
+            "Notices": f"{len(self.notices):,}, listed in .notices" * bool(self.notices),
+            "Credit": self.credit,
+        }
+        row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+        rows = "".join(row.format(name, escape(fact)) for name, fact in facts.items() if fact)
+        # These classes stop JupyterLab from reading dollar signs in names as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><h4>Study {escape(self.name)}</h4><table>{rows}</table></div>'
         )

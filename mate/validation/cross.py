@@ -17,9 +17,8 @@ from mate.study import LINK_KEYS, Study
 from mate.study.sensors import Readings, Sites, readings, site_names
 from mate.validation.baselines import baseline_estimates
 from mate.validation.folds import Fold
+from mate.validation.groups import DAILY, LONGEST_GEH_PERIOD, road_classes
 from mate.validation.tables import MODEL, Validation
-
-LONGEST_GEH_PERIOD = 4  # hours; the mean hour of a longer period is no hourly flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +33,11 @@ def combine_folds(results: list[FoldResult], known: tuple[str, ...] = ()) -> Val
     for note in dict.fromkeys(note for result in results for note in result.notes if note not in known):
         warn(f"In a fold: {note}")
     numbered = list(enumerate(results))
+    parts = [part.assign(fold=fold) for fold, result in numbered for part in result.predictions]
+    predictions = pd.concat(parts, ignore_index=True)
     return Validation(
         pd.DataFrame([{"fold": fold, **row} for fold, result in numbered for row in result.scores]),
-        pd.concat(
-            [part.assign(fold=fold) for fold, result in numbered for part in result.predictions], ignore_index=True
-        ),
+        predictions[[*predictions.columns.drop(["road_class", "length"]), "road_class", "length"]],
         pd.DataFrame([result.last_epoch for result in results]).reset_index(drop=True).rename_axis("fold"),
     )
 
@@ -87,10 +86,12 @@ def _period_means(
     cells = site, period = np.nonzero(scored)
     table = study.links.iloc[truth.links[site]][LINK_KEYS].assign(
         link_id=site_names(study, sites.only(site)).array,
-        period=np.where(sites.daily[site], "mean of daily", np.array(study.periods)[period]),
+        period=np.where(sites.daily[site], DAILY, np.array(study.periods)[period]),
         observed=truth.mean[cells],
         observed_se=np.sqrt(truth.variance[cells]),
         estimate=sites.measure(values)[cells],
+        road_class=road_classes(study).array[truth.links[site]],
+        length=(sites.members @ study.links.length.to_numpy() / sites.sizes)[site] * study.distance_per_mile,
     )
     if fitted and f"{source}_low" in fitted.estimates:
         for end in ("low", "high"):

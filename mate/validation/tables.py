@@ -21,7 +21,8 @@ class Validation:
     folds
         The scores of each source, method and fold.
     predictions
-        For each source, method, held-out link and period: the mean of its observations, and the estimate.
+        For each source, method, held-out link and period: the mean of its observations, and the estimate. The columns
+        are those of held_out.csv in docs/outputs.md.
     training
         For each fold, the last row of the fit's history.
     """
@@ -44,8 +45,7 @@ class Validation:
         if flows.empty:
             return pd.DataFrame(columns=["method", "volume_from", "volume_to", "percent_rmse"])
         rows = flows.assign(square=(flows.estimate - flows.observed) ** 2)
-        group = np.searchsorted(flows.observed.quantile(np.arange(1, VOLUME_GROUPS) / VOLUME_GROUPS), flows.observed)
-        groups = rows.groupby(["method", group], sort=False)
+        groups = rows.groupby(["method", volume_groups(flows)], sort=False)
         table = groups["observed"].agg(volume_from="min", volume_to="max")
         table["percent_rmse"] = 100 * np.sqrt(groups.square.mean()) / groups["observed"].mean()
         return table.sort_values("volume_from", kind="stable").droplevel(1).reset_index()
@@ -61,11 +61,22 @@ class Validation:
         return f"{headline(self.table).to_html(na_rep='')}<p>{self.verdict}</p>"
 
 
+def volume_groups(flows: pd.DataFrame) -> np.ndarray:
+    """The quartile of each prediction's count."""
+    return np.searchsorted(flows.observed.quantile(np.arange(1, VOLUME_GROUPS) / VOLUME_GROUPS), flows.observed)
+
+
 def held_out_section(table: pd.DataFrame) -> list[str | pd.DataFrame]:
     """What a fit's summary says of `Validation.table`."""
+    return [] if table.empty else [headline(table), verdict(table)]
+
+
+def held_out_in_brief(table: pd.DataFrame) -> list[str | pd.DataFrame]:
+    """Likewise, without the baselines' rows."""
     if table.empty:
-        return ["Not measured. Run mate.cross_validate, or mate.estimate."]
-    return [headline(table), verdict(table)]
+        return []
+    ours = headline(table[table.method == MODEL]).droplevel("method").rename_axis("held-out errors (%)")
+    return [ours, verdict(table)]
 
 
 def headline(table: pd.DataFrame) -> pd.DataFrame:

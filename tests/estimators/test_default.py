@@ -90,8 +90,12 @@ def test_it_works_on_thin_data(city, thin):
     estimates = fit.estimates
     assert np.isfinite(estimates.select_dtypes(float)).all().all()
     assert estimates.flow.between(estimates.flow_low, estimates.flow_high).all() and estimates.flow_low.min() >= 0
-    few_counts = rows is None or "flow" not in rows or len(rows) < 10
-    assert any("flow cannot be calibrated" in note for note in fit.notes) == few_counts
+    summary = " ".join(repr(fit.summary()).split())
+    for source, none in (("flow", "has no counts"), ("travel_time", "has no measured times")):
+        has_some = rows is not None and source in rows
+        assert summary.count(none) == (not has_some)
+        few = any(f"{source.replace('_', ' ')} cannot be calibrated" in note for note in fit.notes)
+        assert few == (has_some and len(rows) < 10)
 
 
 def test_demand_in_the_wrong_unit_is_rescaled_with_a_note(city, city_fit):

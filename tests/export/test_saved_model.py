@@ -65,6 +65,7 @@ def test_a_released_model_gives_its_release_s_estimates_forecast_and_scenario(pr
     np.testing.assert_allclose(fit.predict(wetter).estimates.flow, expected.forecast_flow, rtol=1e-3, atol=0.1)
     np.testing.assert_allclose(scenario.differences.flow_after, expected.scenario_flow, rtol=1e-3, atol=0.1)
     assert "gradient boosting" in repr(fit.summary())
+    assert (len(fit.held_out) > 0) == (version >= 5) == ("saved without its held-out" not in repr(fit.report()))
 
 
 def test_a_released_model_of_a_street_map_keeps_its_totals_bans_and_street_traffic():

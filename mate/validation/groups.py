@@ -1,0 +1,74 @@
+"""Held-out counts, scored group by group. A count is a site's mean in one period, and folds are pooled."""
+
+import numpy as np
+import pandas as pd
+
+from mate.estimators.metrics import geh
+from mate.study import Study
+from mate.study.junctions import turn_links
+from mate.study.tables import as_matrix
+from mate.validation.tables import MODEL, volume_groups
+
+LONGEST_GEH_PERIOD = 4  # hours; the mean hour of a longer period is no hourly flow
+DAILY = "mean of daily"  # the period of a daily total in a study of shorter periods
+NO_CLASS, CONNECTOR, ALL = "no class", "connector", "All"
+
+
+def road_classes(study: Study) -> pd.Series:
+    """Each link's facility type, with connectors apart from the roads."""
+    links = study.links
+    return links.facility_type.replace("", NO_CLASS).mask(links.connector & ~turn_links(study), CONNECTOR)
+
+
+def rmse_by_volume(flows: pd.DataFrame) -> pd.DataFrame:
+    groups = flows.observed.groupby(volume_groups(flows))
+    low, high = (groups.transform(end).map("{:,.0f}".format) for end in ("min", "max"))
+    return _rmse(flows, (low + " to " + high).rename("counted volume"))
+
+
+def rmse_by_class(flows: pd.DataFrame) -> pd.DataFrame:
+    return _rmse(flows, flows.road_class.rename("road class"))
+
+
+def _rmse(flows: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
+    """`counts`, and each method's %RMSE, from the quietest group to the busiest and then for all."""
+    rows = flows.assign(square=(flows.estimate - flows.observed) ** 2)
+    order, methods = flows.observed.groupby(group).mean().sort_values(kind="stable").index, flows.method.unique()
+    parts = []
+    for key, names in ((group, order), (pd.Series(ALL, group.index, name=group.name), [ALL])):
+        groups = rows.groupby([key, "method"])
+        sizes, typical = groups.size().unstack(), groups["observed"].mean()
+        errors = (100 * np.sqrt(groups.square.mean()) / typical.where(typical > 0)).unstack()
+        # A baseline that some fold could not run would be scored on other counts than the rest.
+        errors = errors.where(sizes.eq(sizes[MODEL], axis=0))
+        parts.append(errors.assign(counts=sizes[MODEL]).loc[names, ["counts", *methods]])
+    return pd.concat(parts).rename_axis(index=group.name, columns=None)
+
+
+def geh_shares(flows: pd.DataFrame, period_hours: float) -> pd.DataFrame:
+    """By method, the percentage of counts whose hourly rate has a GEH under 5 and under 10."""
+    rows = flows[(flows.period != DAILY) & (period_hours <= LONGEST_GEH_PERIOD)]
+    statistic = pd.Series(geh(*rows[["observed", "estimate"]].to_numpy().T / period_hours), rows.index)
+    under = pd.DataFrame({f"GEH under {limit} (%)": 100.0 * (statistic < limit) for limit in (5, 10)})
+    groups = under.groupby(rows.method, sort=False)
+    return groups.size().to_frame("counts").join(groups.mean())
+
+
+def travel_by_class(study: Study, estimates: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
+    """Over all periods, in the distance unit of results, and then for all classes.
+
+    `links`, how many are `counted`, their `length` and `travel`; and the `counts` on links of some length, with the
+    travel that they show (`observed`) and that the model gave when they were held out (`estimate`).
+    """
+    length = study.links.length * study.distance_per_mile
+    counted = study.links.index.isin(study.observed_links("flow"))
+    links = {"links": 1, "counted": counted, "length": length}
+    links["travel"] = length * as_matrix(study, estimates.flow).sum(axis=1)
+    table = pd.DataFrame(links).groupby(road_classes(study)).sum(min_count=1)
+    if len(flows):
+        sites = flows[(flows.method == MODEL) & (flows.length > 0)]
+        distance = sites.length * np.where(sites.period == DAILY, len(study.periods), 1)
+        travel = sites[["observed", "estimate"]].mul(distance, axis=0).assign(counts=1)
+        table = table.join(travel.groupby(sites.road_class).sum()).fillna({"counts": 0})
+    table = table.sort_values("travel", ascending=False, kind="stable")
+    return pd.concat([table, table.sum(min_count=1).to_frame(ALL).T]).rename_axis("road class")

@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from networks import toy
+
+from mate.validation.groups import geh_shares, rmse_by_class, rmse_by_volume, travel_by_class
+
+
+@pytest.fixture
+def flows():
+    sites = pd.DataFrame({"observed": [100, 200, 1000, 3000.0], "road_class": ["street"] * 2 + ["avenue"] * 2})
+    sites = sites.assign(period="am", length=[1, 2, 0.5, 1])
+    ours = sites.assign(method="MaTE", estimate=[130, 160, 1000, 3400])
+    return pd.concat([ours, sites[:3].assign(method="kriging", estimate=300)], ignore_index=True)
+
+
+def test_rmse_by_group_is_blank_for_a_baseline_that_lacks_some_of_its_counts(flows):
+    table = rmse_by_class(flows)
+    assert table.counts.to_dict() == {"street": 2, "avenue": 2, "All": 4}
+    np.testing.assert_allclose(table.MaTE, [1250**0.5 / 1.5, 80_000**0.5 / 20, 40_625**0.5 / 10.75])
+    np.testing.assert_allclose(table.kriging, [25_000**0.5 / 1.5, np.nan, np.nan])
+    by_volume = rmse_by_volume(flows[:4]).MaTE
+    assert by_volume.index[3] == "3,000 to 3,000" and list(by_volume[:4]) == pytest.approx([30, 20, 0, 40 / 3])
+
+
+def test_geh_is_of_hourly_rates_and_never_of_a_day(flows):
+    # Of an hour, the four statistics are 2.8, 3.0, 0 and 7.1; of four hours, half of each.
+    assert list(geh_shares(flows, 1).loc["MaTE"]) == [4, 75, 100]
+    assert list(geh_shares(flows, 4).loc["MaTE"]) == [4, 100, 100]
+    assert geh_shares(flows, 24).empty and geh_shares(flows.assign(period="mean of daily"), 1).empty
+
+
+def test_travel_by_class_is_in_the_study_s_unit_over_all_periods(flows):
+    study = toy(observations=pd.DataFrame({"link_id": ["12"], "period": "am", "flow": [90.0]}))
+    links = study.links.assign(
+        facility_type=["street", "street", "avenue", "avenue", "", "street"],
+        connector=[False] * 5 + [True],
+        length=np.array([1, 2, 3, np.nan, 5, 6]) / 1.609344,
+    )
+    study = replace(study, links=links, periods=("am", "pm"), speed_unit="km/h")
+    table = travel_by_class(study, pd.DataFrame({"flow": [10.0] * 6 + [1, 2, 3, 4, 5, 6]}), flows)
+    assert table.travel.to_dict() == pytest.approx(
+        {"connector": 96, "no class": 75, "avenue": 39, "street": 35, "All": 245}
+    )
+    assert table.loc["street", ["links", "counted", "counts", "observed", "estimate"]].tolist() == [2, 1, 2, 500, 450]
+    assert table.loc["All", ["links", "counts", "observed", "estimate"]].tolist() == [6, 4, 4000, 4350]
