@@ -132,9 +132,15 @@ class Jacobian:
         """Section 3.7: dF/du; as if `damping` more vehicles would leave a link for each unit of disutility."""
         return self._loading.response(utility_change) + self._damping * utility_change
 
+    def times(self, step: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Section 3.7: the product with a change of flows."""
+        if transposed:
+            return step - self._phi_slope * (self._kernel.T @ (self._utility * self._respond(step)))
+        return step - self._respond(self._utility * (self._kernel @ (self._phi_slope * step)))
+
     def solve(self, target: np.ndarray, tolerance: float, transposed: bool = False) -> np.ndarray:
         """Section 3.7: a Newton step; or, transposed, a gradient passed back through the equilibrium."""
-        reduced, kernel = self._reduced, self._kernel.T if transposed else self._kernel
+        reduced = self._reduced
 
         def precondition(values: np.ndarray) -> np.ndarray:
             result = values / self._diagonal
@@ -142,14 +148,9 @@ class Jacobian:
                 result[reduced.links] = (reduced.inverse.T if transposed else reduced.inverse) @ values[reduced.links]
             return result
 
-        def apply(step: np.ndarray) -> np.ndarray:
-            if transposed:
-                return step - self._phi_slope * (kernel @ (self._utility * self._respond(step)))
-            return step - self._respond(self._utility * (kernel @ (self._phi_slope * step)))
-
         steps = min(len(target), REDUCED_KRYLOV if reduced else MAX_KRYLOV)
         # Preconditioned on the right, so that the tolerance is that of the true residual.
-        system = LinearOperator((len(target),) * 2, lambda values: apply(precondition(values)), dtype=float)
+        system = LinearOperator((len(target),) * 2, lambda x: self.times(precondition(x), transposed), dtype=float)
         return precondition(gmres(system, target, rtol=tolerance, restart=steps, maxiter=1)[0])
 
 

@@ -5,7 +5,7 @@ Memory grows with origins x links, and not with pairs x path length.
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -106,6 +106,12 @@ class Bushes(RouteSet):
     def least_gap(self) -> float:
         return float(np.clip(GAP_PER_EDGE * len(self.link), super().least_gap, ROUGHEST_GAP))
 
+    def renumbered(self, position: np.ndarray, link_count: int) -> "Bushes":
+        index = self.link.dtype if link_count < 2**16 else np.uint32
+        link = np.append(position, link_count).astype(index)[self.link]
+        end, tail, head = (part.astype(index, copy=False) for part in (self.end, self.tail, self.head))
+        return replace(self, link_count=link_count, end=end, tail=tail, head=head, link=link)
+
     def least(self, link_costs: np.ndarray) -> np.ndarray:
         sharpness = 1e9  # so that rounding to steps of utility does not matter
         return -self.loading(Travellers(np.zeros(len(self.end)), -sharpness * link_costs)).sums[0] / sharpness
@@ -149,6 +155,10 @@ class BushLoading(Loading):
         means = np.empty(len(self.trips))
         self.routes.sweep(sweeps.average, self.shares, _single(link_values), means)
         return self.trips * means
+
+    def turning(self, turns: np.ndarray) -> np.ndarray:
+        first = np.searchsorted(turns[:, 0], np.arange(self.routes.link_count + 2))
+        return self._onto_links(sweeps.turn, first, turns[:, 1].copy())
 
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         return self._onto_links(sweeps.respond, _single(utility_change), False)

@@ -1,7 +1,7 @@
 """The paper's incidence matrices: D (links in paths), M (paths of pairs), L (pairs of origins), E (adjacent links)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +71,9 @@ class Routes(RouteSet):
     def of_paths(self, pair_values: np.ndarray) -> np.ndarray:
         return pair_values.take(self.pair, axis=0, mode="clip")  # twice as fast as the mode that checks bounds
 
+    def renumbered(self, position: np.ndarray, link_count: int) -> "Routes":
+        return replace(self, link_count=link_count, links=position.astype(self.links.dtype)[self.links])
+
     def least(self, link_costs: np.ndarray) -> np.ndarray:
         return np.minimum.reduceat(self.along_paths(link_costs), self.first_path)
 
@@ -120,6 +123,13 @@ class PathLoading(Loading):
 
     def along_trips(self, link_values: np.ndarray) -> np.ndarray:
         return self.routes.by_pair(self.path_flow * self.routes.along_paths(link_values))
+
+    def turning(self, turns: np.ndarray) -> np.ndarray:
+        routes = self.routes
+        onward = np.repeat(self.path_flow, np.diff(routes.starts))
+        onward[routes.starts[1:] - 1] = 0
+        flows = sparse.csr_array((onward[:-1], (routes.links[:-1], routes.links[1:])), (routes.link_count,) * 2)
+        return flows[turns[:, 0], turns[:, 1]]
 
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         routes = self.routes

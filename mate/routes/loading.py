@@ -71,6 +71,10 @@ class RouteSet(ABC):
         """Listed paths each have an effect. In bushes the links have them, and a path's is their sum."""
 
     @abstractmethod
+    def renumbered(self, position: np.ndarray, link_count: int) -> Self:
+        """In a network with more links, where the present ones have these positions."""
+
+    @abstractmethod
     def least(self, link_costs: np.ndarray) -> np.ndarray:
         """[pair]: the cost of its cheapest path."""
 
@@ -101,6 +105,10 @@ class Loading(ABC):
     @abstractmethod
     def along_trips(self, link_values: np.ndarray) -> np.ndarray:
         """[pair]: these values summed along each of its trips; the gradient of `values @ flow` in its log trips."""
+
+    @abstractmethod
+    def turning(self, turns: np.ndarray) -> np.ndarray:
+        """[turn]: the flow from one link straight onto another, for sorted pairs of links, [turn, 2]."""
 
     @abstractmethod
     def response(self, utility_change: np.ndarray) -> np.ndarray:

@@ -236,6 +236,26 @@ def respond(
 
 
 @_compiled
+def turn(
+    origins: np.ndarray, bushes: Layout, shares: np.ndarray, trips: np.ndarray, first: np.ndarray, onto: np.ndarray
+) -> np.ndarray:
+    """The flow of each turn, and a spare zero. Those from a link start at its `first`, and lead `onto` these links."""
+    flow = np.zeros(len(onto) + 1)
+    for origin in origins:
+        tail, head, link, share = _bush(bushes, origin, shares)
+        through, on_link = np.zeros(head[-1] + 1), np.zeros(len(first))
+        for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            through[bushes.end[pair]] = trips[pair]
+        for step in range(len(link)):
+            edge = _back(link, step)
+            on_link[link[edge]] = share[edge] * through[head[edge]]
+            through[tail[edge]] += on_link[link[edge]]
+            for number in range(first[link[edge]], first[link[edge] + 1]):
+                flow[number] += share[edge] * on_link[onto[number]]
+    return flow
+
+
+@_compiled
 def draw(
     origins: np.ndarray, bushes: Layout, shares: np.ndarray, draws: np.ndarray, link_count: int
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from mate.study import Study
+from mate.study import BANS, Study
 
 DODGING_MINUTES = 0.2
-TURN = ["from_link", "to_link"]
+TURN = list(BANS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,14 +52,20 @@ def turn_links(study: Study) -> np.ndarray:
     return np.arange(len(study.links)) >= len(study.links) - added
 
 
-def split_junctions(study: Study) -> Study:
-    """With a link for each allowed turn, at the junctions where one is banned or counted."""
+def split_junctions(study: Study, like: Study | None = None) -> Study:
+    """With a link for each allowed turn, at the junctions where one is banned or counted.
+
+    A study that has gained links can be split `like` the earlier one: at the same junctions, and with all its turns.
+    """
     counted = pd.DataFrame(study.totals.links[study.totals.turn].tolist(), columns=TURN, dtype=int)
     if isinstance(study, SplitStudy) or (counted.empty and study.bans.empty):
         return study
     (tail, head), links, nodes = study.link_ends, study.links, study.nodes
-    is_split = _beyond_bans(study)
-    is_split[head[counted.from_link]] = True
+    if isinstance(like, SplitStudy):
+        is_split, counted = like.nodes.centroid.to_numpy(copy=True)[: len(nodes)], like.turns
+    else:
+        is_split = _beyond_bans(study)
+        is_split[head[counted.from_link]] = True
     is_split &= ~nodes.centroid.to_numpy()
     arriving, leaving = np.flatnonzero(is_split[head]), np.flatnonzero(is_split[tail])
     turns = _allowed_turns(study, arriving, leaving, counted)

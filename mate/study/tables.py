@@ -15,6 +15,11 @@ def by_period(study: Study, rows: pd.DataFrame, columns: dict[str, np.ndarray]) 
     return table.assign(**{name: values.T.ravel() for name, values in columns.items()})
 
 
+def in_each_period(study: Study, values: np.ndarray) -> np.ndarray:
+    """[row] to [row, period]."""
+    return np.tile(values[:, None], len(study.periods))
+
+
 def as_matrix(study: Study, column: pd.Series) -> np.ndarray:
     """A column of a table made by `by_period`, as [row, period]."""
     return column.to_numpy().reshape(len(study.periods), -1).T

@@ -59,7 +59,7 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: 
         last = stage == len(TOLERANCES) or (stage > 1 and settled)
         if last:
             state = state.at_equilibrium(START_GAP if state.routes.adapts else FINAL_GAP, near=state.values["flow"])
-        earlier = posterior.shared, posterior.own
+        earlier = posterior.shared.variances, (posterior.own.variances if posterior.own else {})
         del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
         if not last:
             state = state.assigned(START_GAP, state.values["flow"])

@@ -60,7 +60,7 @@ class LinearisedPosterior:
         prior: Prior,
         logs: dict[str, LogReadings],
         spec: Spec,
-        earlier: tuple[VarianceComponents | None, VarianceComponents | None] = (None, None),
+        earlier: tuple[dict[str, float], dict[str, float]] = ({}, {}),
     ) -> None:
         """`effects` are [item, period], or None at the prior. The search for strengths goes on from `earlier`."""
         self.logs, self.spec = logs, spec
@@ -109,11 +109,11 @@ class LinearisedPosterior:
         return values
 
     def _fit_variances(
-        self, innovation: np.ndarray, kernels: dict, part: int, earlier: VarianceComponents | None
+        self, innovation: np.ndarray, kernels: dict, part: int, earlier: dict[str, float]
     ) -> VarianceComponents:
         """`part` is 0 for what all periods share and 1 for what is each period's own."""
         usual = {name: (width * OWN_PERIOD_SHARE**part) ** 2 for name, width in START_WIDTHS.items() if name in kernels}
-        start = dict(earlier.variances if earlier else usual)
+        start = usual | earlier
         noise = {s: np.nanmean(logs.noise, axis=1) if part else logs.mean_noise for s, logs in self.logs.items()}
         noise["flow"] = noise["flow"] + part * UNKNOWN * self.logs["flow"].sites.daily
         # Most times say nothing of flows and stay out of the linear model, so their misfit is read from the residuals.
@@ -177,14 +177,16 @@ class LinearisedPosterior:
         return result
 
     def _flow_variance(self) -> np.ndarray:
-        """From posterior draws: each is a draw of the prior, less what sensors would have found out about it."""
-        rng, linear, components = np.random.default_rng(self.spec.seed), self.linear, self.shared
-        squares = np.zeros(len(linear.flow))
-        for _ in range(DRAWS // DRAWS_AT_ONCE):
-            draw = {
-                name: np.sqrt(components.variances[name]) * rng.standard_normal((size, DRAWS_AT_ONCE))
-                for name, size in linear.sizes().items()
-            }
-            noise = np.sqrt(components.noise)[:, None] * rng.standard_normal((len(self.is_count), DRAWS_AT_ONCE))
-            squares += (linear.on_links(self.posterior_error(draw, components, noise)) ** 2).sum(axis=1)
-        return squares / DRAWS
+        rng = np.random.default_rng(self.spec.seed)
+        batches = (self.linear.on_links(self.draw(rng, DRAWS_AT_ONCE)) for _ in range(DRAWS // DRAWS_AT_ONCE))
+        return np.sum([(errors**2).sum(axis=1) for errors in batches], axis=0) / DRAWS
+
+    def draw(self, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
+        """Errors of the effects, [item, draw]: draws of the prior, less what sensors would have found out of them."""
+        components = self.shared
+        effects = {
+            name: np.sqrt(components.variances[name]) * rng.standard_normal((size, count))
+            for name, size in self.linear.sizes().items()
+        }
+        noise = np.sqrt(components.noise)[:, None] * rng.standard_normal((len(self.is_count), count))
+        return self.posterior_error(effects, components, noise)

@@ -38,7 +38,8 @@ class Prior:
     dominant_pairs: Any
 
     @classmethod
-    def of(cls, study: Study, routes: RouteSet, spec: Spec) -> "Prior":
+    def of(cls, study: Study, routes: RouteSet, spec: Spec, fitted: ModelState | None = None) -> "Prior":
+        """A `fitted` state stands in for the reference one, where only the effects' designs are wanted."""
         links = study.links
         free_flow = links.free_flow_time.to_numpy()
         link_time = free_flow[free_flow > 0].mean() if free_flow.any() else 1.0
@@ -57,7 +58,7 @@ class Prior:
         features = period_features(study)
         spread = features.std(axis=(1, 2))[:, None]
         return cls(
-            ModelState.on_bpr_curves(study, routes, trips, theta).assigned(START_GAP),
+            fitted or ModelState.on_bpr_curves(study, routes, trips, theta).assigned(START_GAP),
             trips.sum(),
             trip_length,
             _designs(routes, len(study.zones), weight, trip_length) | _trip_end_designs(study, routes, times),

@@ -29,10 +29,8 @@ class Sensitivity:
         # By effect, the minutes that it adds to each link, [link, item].
         self._costs = {"habit": prior.road_type_minutes, "sharpness": (self.time + other)[:, None]}
         totals = np.maximum(routes.by_origin(trips), 1e-300)[:, None]
-        mean_length = routes.by_origin(trips[:, None] * prior.trip_length) / totals
-        self._designs = {name: design[pairs] for name, design in prior.designs.items()}
-        centred = prior.trip_length[pairs] - mean_length[routes.origin[pairs]]
-        self._designs |= trip_length_designs(self._designs["origin"], centred)
+        self._mean_length = routes.by_origin(trips[:, None] * prior.trip_length) / totals
+        self._designs = self.demand_designs(pairs)
         # A sampled pair stands for others too, but its own effects move only itself.
         own_part = sparse.diags_array(trips[pairs] / np.maximum(self.paths.trips, 1e-300))
         self._designs |= {name: own_part @ self._designs[name] for name in ("exchange", "pair")}
@@ -40,6 +38,12 @@ class Sensitivity:
         congested = np.argsort(-self.elasticity * self.flow, kind="stable")[:MAX_CONGESTED]
         self.rows = np.union1d(counted, congested[self.elasticity[congested] > MIN_ELASTICITY]).astype(int)
         self._precision = np.float32 if len(self.rows) * routes.link_count > MAX_DOUBLES else np.float64
+
+    def demand_designs(self, pairs: np.ndarray | slice) -> dict[str, sparse.csr_array]:
+        """By demand effect, the change in these pairs' log trips, [pair, item]."""
+        designs = {name: design[pairs] for name, design in self.prior.designs.items()}
+        centred = self.prior.trip_length[pairs] - self._mean_length[self.prior.state.routes.origin[pairs]]
+        return designs | trip_length_designs(designs["origin"], centred)
 
     def _at_fixed_times(self) -> tuple[sparse.csr_array, np.ndarray]:
         """At fixed times: each pair's trips over the rows, [row, pair], and d flow / d minutes, [row, link]."""
