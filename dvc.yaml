@@ -137,6 +137,42 @@ stages:
     metrics:
       - reports/streets/metrics.json: {cache: false}
 
+  sites:
+    cmd: python -m mate.paper run notebooks/sites.ipynb reports/sites
+    params: [sites]
+    deps: [
+      notebooks/sites.ipynb,
+      "${sites.model}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/paper/questions.py,
+    ]
+    outs:
+      - ${sites.out}
+      - reports/sites/notebook.ipynb: {cache: false}
+      - reports/sites/figures: {cache: false}
+    metrics:
+      - reports/sites/metrics.json: {cache: false}
+
+  select_link:
+    cmd: python -m mate.paper run notebooks/select_link.ipynb reports/select_link
+    params: [select_link]
+    deps: [
+      notebooks/select_link.ipynb,
+      "${select_link.model}",
+      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
+      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      mate/paper/questions.py,
+    ]
+    outs:
+      - ${select_link.out}
+      - reports/select_link/notebook.ipynb: {cache: false}
+      - reports/select_link/figures: {cache: false}
+    metrics:
+      - reports/select_link/metrics.json: {cache: false}
+
   report:
     cmd: python -m mate.paper report notebooks/report.md.jinja reports
     deps: [

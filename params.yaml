@@ -43,6 +43,7 @@ scenario:
   model: results/sioux-falls/model.mate
   close: [["10", "15"], ["15", "10"]]
   links: {}
+  add: []
   demand_scale: 1.0
   zones: {}
   out: results/sioux-falls-scenario
@@ -53,3 +54,15 @@ streets:
   counters: 60
   seed: 0
   folds: 5
+
+sites:
+  model: results/town/model.mate
+  n: 10
+  out: results/town-sites
+
+select_link:
+  model: results/town/model.mate
+  links: ["3_4f", "3_4b"]
+  zone_times: true
+  turns_at: all
+  out: results/town-selection

@@ -7,9 +7,15 @@ from pathlib import Path
 import pandas as pd
 from joblib import delayed
 
+from mate.analysis.changes import LinkKey
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
+from mate.analysis.movements import turning_flows, zone_times
+from mate.analysis.new_roads import Roads
+from mate.analysis.overviews import scenario_overview, selection_overview
 from mate.analysis.scenario import run_scenario
+from mate.analysis.select_link import select_link
+from mate.analysis.sensor_sites import suggest_sensors
 from mate.analysis.summary import at_a_glance, summarise
 from mate.errors import MateError, needing_memory, warn
 from mate.estimators.fitting import PreparedNetwork, TrainingSet
@@ -34,10 +40,12 @@ class Scenario:
 
     Attributes
     ----------
+    study
+        The fit's, with any new roads.
     differences
-        Flow and travel time before and after, for each directed link and period.
+        Flow and travel time before and after, for each directed link and period, with 80% intervals of the changes.
     totals
-        Trips, vehicle-hours and vehicle-miles (or kilometres) before and after, for each period.
+        Likewise trips, vehicle-hours and vehicle-miles (or kilometres), for each period.
     stranded
         The trips that are left with no path; and, without zones, traffic on closed links that no trip explains.
     """
@@ -54,10 +62,40 @@ class Scenario:
         write_differences(out, self.study, self.differences, self.totals, self.stranded)
 
     def __repr__(self) -> str:
-        return self.totals.round(1).to_string(index=False)
+        return repr(scenario_overview(self.study, self.differences, self.totals, self.stranded))
 
     def _repr_html_(self) -> str:
-        return self.totals.round(1).to_html(index=False)
+        return scenario_overview(self.study, self.differences, self.totals, self.stranded)._repr_html_()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """What `Fit.select_link` returns.
+
+    Attributes
+    ----------
+    pairs
+        `o_zone_id, d_zone_id, period, volume`, largest first, and their `share` of the pair's trips. A row without
+        zones holds flow that belongs to no pair.
+    flows
+        For each directed link and period: the `flow` of those trips, its `share` of the link's, and `selected`.
+    """
+
+    study: Study
+    pairs: pd.DataFrame
+    flows: pd.DataFrame
+
+    def write(self, out: str | Path) -> None:
+        """Write the two tables and a map into a folder."""
+        from mate.export.results import write_selection  # loads geopandas
+
+        write_selection(out, self.study, self.pairs, self.flows)
+
+    def __repr__(self) -> str:
+        return repr(selection_overview(self.study, self.pairs, self.flows))
+
+    def _repr_html_(self) -> str:
+        return selection_overview(self.study, self.pairs, self.flows)._repr_html_()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,6 +149,8 @@ class Fit(Result):
         links: Mapping[str | tuple[str, str], Mapping[str, float]] | None = None,
         demand_scale: float | Mapping[str, float] = 1.0,
         zones: Mapping[str, Mapping[str, float]] | None = None,
+        add: Roads = (),
+        intervals: bool = True,
     ) -> Scenario:
         """Solve the equilibrium again after a change; see docs/scenarios.md.
 
@@ -125,8 +165,45 @@ class Fit(Result):
             A factor on all trips, or one for each origin zone named.
         zones
             New values of node features by zone, such as `{"7": {"households": 900}}`.
+        add
+            New roads, as rows of a link table: `[{"link_id": "new", "from_node_id": "3", "to_node_id": "9"}]`, with any
+            of `directed`, `facility_type`, `length` and the values that `links` takes.
+        intervals
+            Whether to work out the 80% intervals, which takes longer. The paper's model has none.
         """
-        return Scenario(self.study, *run_scenario(self, close, links or {}, demand_scale, zones or {}))
+        return Scenario(*run_scenario(self, close, links or {}, demand_scale, zones or {}, add, intervals))
+
+    @needing_memory("suggest sites")
+    def suggest_sensors(self, n: int, candidates: Iterable[LinkKey] | None = None) -> pd.DataFrame:
+        """The `n` best sites for new counters, in order, each with its expected `gain`; see docs/questions.md.
+
+        Parameters
+        ----------
+        candidates
+            The links to choose from, named as for `select_link`. By default every road that has no counter.
+        """
+        return suggest_sensors(self, n, candidates)
+
+    @needing_memory("trace the links' traffic")
+    def select_link(self, links: Iterable[LinkKey]) -> Selection:
+        """The trips that use any of these links, and where else they drive; see docs/questions.md.
+
+        Parameters
+        ----------
+        links
+            Each an id, or `(from_node_id, to_node_id)` for one direction; or a table with `link_id`.
+        """
+        return Selection(self.study, *select_link(self, links))
+
+    @needing_memory("find the times between zones")
+    def zone_times(self) -> pd.DataFrame:
+        """By pair of zones and period: the trips, the fastest time, and the mean time and distance of the trips."""
+        return zone_times(self)
+
+    @needing_memory("find the turning flows")
+    def turning_flows(self, nodes: Iterable[str] | None = None) -> pd.DataFrame:
+        """The flow of each movement and period at these nodes, or at all. They add up to each link's `model_flow`."""
+        return turning_flows(self, nodes)
 
     def __repr__(self) -> str:
         return f"Fit of {self.study!r}"

@@ -22,7 +22,7 @@ from mate.analysis.document import Picture, Summary
 from mate.api import Fit, Scenario
 from mate.errors import MateError, MateWarning, warn
 from mate.io.atomic import OutputFolder
-from mate.plots.maps import link_map
+from mate.plots.maps import link_map, site_map
 from mate.plots.style import png, use_style
 from mate.study import Study
 from mate.study.geometry import link_lines
@@ -30,9 +30,10 @@ from mate.study.geometry import link_lines
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
 READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report", "town")
-NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}}
+NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}, "add": []}
 PICTURE_WIDTH = 830  # pixels; pictures are drawn finer, for print
 EXAMPLE_CLOSURE = [("10", "15"), ("15", "10")]
+EXAMPLE_SPACING = 5  # one link in so many keeps its sensors, where sites are to be suggested
 
 
 def check_parameters(cells: Sequence[str]) -> None:
@@ -127,13 +128,18 @@ class Page:
 
     def map(self, name: str, study: Study, table: pd.DataFrame, column: str, label: str, **style: Any) -> None:
         """A column of a table by link and period, in the period where it is largest."""
-        if link_lines(study) is None:
-            print("The study has no coordinates, so there is no map.")
+        if not _has_map(study):
             return
         period = table[column].abs().groupby(table.period).sum().idxmax()
-        label = f"{label} ({study.flow_unit}), period {period}"
+        label = f"{label} ({study.flow_unit})" + f", period {period}" * (len(study.periods) > 1)
         rows = table[table.period == period]
-        self.figure(name, link_map(study, rows[column], label, closed=rows.get("closed"), **style))
+        outlined = {flag: rows[flag] for flag in ("added", "selected") if flag in rows}
+        self.figure(name, link_map(study, rows[column], label, closed=rows.get("closed"), outlined=outlined, **style))
+
+    def sites(self, name: str, fit: Fit, sites: pd.DataFrame) -> None:
+        """A map of suggested sites."""
+        if _has_map(fit.study):
+            self.figure(name, site_map(fit.study, fit.estimates, sites))
 
     def metrics(self, **values: Any) -> None:
         self._write("metrics.json", (json.dumps(plain(values), indent=2) + "\n").encode())
@@ -141,6 +147,12 @@ class Page:
     def _write(self, name: str, content: bytes) -> None:
         if self.folder:
             self._files.write(name, content)
+
+
+def _has_map(study: Study) -> bool:
+    if missing := link_lines(study) is None:
+        print("The study has no coordinates, so there is no map.")
+    return not missing
 
 
 def plain(value: Any) -> Any:
@@ -181,24 +193,26 @@ def held_out_errors(fit: Fit) -> pd.DataFrame:
     return table.set_index(["source", "method"])
 
 
-def open_fit(model: str, study: str, out: str = "") -> Fit:
-    """A saved model, or else a default fit of the study, once it is clear that `out` can take its scenario."""
+def open_fit(model: str, study: str, out: str = "", kind: str = "scenario") -> Fit:
+    """A saved model, or else a default fit of the study, once it is clear that `out` can take results of this kind."""
     model, study, out = _path("model", model), _path("study", study), _path("out", out)
     if model and study:
         raise MateError("Give `model` or `study`, not both: a saved model holds its own study.")
     if model:
         return mate.load(model)
     city = open_study(study)
+    if kind == "sites" and not study:  # every link of the example is counted
+        city = city.without(city.links.link_id.drop(city.links.index[::EXAMPLE_SPACING]))
     if out:
         from mate.export.results import check_destination  # loads geopandas
 
-        check_destination(out, "scenario", city)
+        check_destination(out, kind, city)
     return mate.fit(city, progress=False)
 
 
 def changes_or_example(source: str, **changes: Any) -> dict[str, Any]:
     """The arguments of `Fit.scenario`. With no source and no change, a closure in the example."""
-    return changes if source or changes != NO_CHANGE else {"close": EXAMPLE_CLOSURE}
+    return changes if source or NO_CHANGE | changes != NO_CHANGE else {"close": EXAMPLE_CLOSURE}
 
 
 def write_scenario(scenario: Scenario, out: str) -> None:

@@ -91,8 +91,9 @@ def test_a_stage_lists_the_code_that_it_imports_and_no_other_folder(name):
 
 def test_an_edit_to_the_web_map_reruns_only_the_stages_that_write_one():
     script = PACKAGE / "export" / "map.js"
+    writing = ["estimate", "scenario", "streets", "sites", "select_link"]
     rerun = [name for name, stage in STAGES.items() if any(map(script.is_relative_to, library_deps(*stage)))]
-    assert script.is_file() and rerun == ["root estimate", "root scenario", "root streets"]
+    assert script.is_file() and rerun == [f"root {name}" for name in writing]
 
 
 def test_the_guide_to_the_notebooks_names_each_notebook_stage_and_report():

@@ -1,15 +1,17 @@
 """A scenario's changes, checked and applied to a fitted model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from mate.errors import MateError, warn
+from mate.io.report import listing
 from mate.model.state import ModelState
 from mate.routes.demand import origin_features, regress_generation, zone_features
-from mate.study import Study
+from mate.study import LINK_KEYS, Study
 from mate.study.samples import feature_names
 
 LinkKey = str | tuple[str, str]
@@ -26,7 +28,26 @@ def link_rows(study: Study, key: LinkKey) -> np.ndarray:
     return rows
 
 
-def _number(what: str, value: object, least: float = -math.inf) -> float:
+def link_mask(study: Study, keys: Iterable[LinkKey] | str) -> np.ndarray:
+    """[link]: whether one of the keys names it. A table's rows name one direction each."""
+    if isinstance(keys, pd.DataFrame):
+        if "link_id" not in keys:
+            raise MateError(f"The table of links has no link_id, only {listing(keys.columns)}. Add that column.")
+        study.link_rows(keys.link_id)
+        columns = [column for column in LINK_KEYS if column in keys]
+        known, named = (pd.MultiIndex.from_frame(table[columns].astype(str)) for table in (study.links, keys))
+        if len(unknown := named.difference(known)):
+            raise MateError(f"No link has the id and nodes {listing(unknown)}. Use rows of the estimates.")
+        return known.isin(named)
+    keys = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
+    mask = np.zeros(len(study.links), bool)
+    mask[study.link_rows(key for key in keys if not isinstance(key, tuple | list))] = True
+    for ends in (key for key in keys if isinstance(key, tuple | list)):
+        mask[link_rows(study, ends)] = True
+    return mask
+
+
+def number(what: str, value: object, least: float = -math.inf) -> float:
     if not isinstance(value, int | float | np.number) or not math.isfinite(value) or value < least:
         raise MateError(f"{what} is {value!r}. Use a {'finite' if least < 0 else 'positive'} number.")
     return float(value)
@@ -41,7 +62,7 @@ def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, floa
         if not isinstance(settings, Mapping) or not set(settings) <= set(options):
             raise MateError(f"Link {key}: cannot apply {settings!r}. Give new values of some of {', '.join(options)}.")
         for name, value in settings.items():
-            value = _number(f"Link {key}: {name}", value, 1e-12 if name in ROAD_SETTINGS else -math.inf)
+            value = number(f"Link {key}: {name}", value, 1e-12 if name in ROAD_SETTINGS else -math.inf)
             old = links.iloc[rows]
             if name in ("capacity", "lanes") and old.connector.any():
                 raise MateError(f"Link {key} is a connector and has no {name}. Choose a road.")
@@ -54,7 +75,7 @@ def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, floa
                     raise MateError(f"Link {key} has no length, so a speed gives no time. Set free_flow_time.")
                 name, value = "free_flow_time", 60 * old.length * study.distance_per_mile / value
             elif name in study.link_features:
-                _require_coefficient(state, name)
+                require_coefficient(state, name)
             links.loc[rows, name] = value
     values = dict(state.values)
     if "free_flow" in values:
@@ -63,7 +84,7 @@ def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, floa
     return ModelState(replace(study, links=links), state.routes, values)
 
 
-def _require_coefficient(state: ModelState, feature: str) -> None:
+def require_coefficient(state: ModelState, feature: str) -> None:
     study = state.study
     if study.utility.coefficient[study.utility.feature == feature].any():
         return
@@ -93,14 +114,14 @@ def changed_demand(
             if name not in features or not features[name].std(ddof=0) > 0:
                 varying = ", ".join(features.columns[features.std(ddof=0) > 0]) or "the study has none"
                 raise MateError(f"Zone {zone}: cannot set {name!r}. Use a node feature that varies by zone: {varying}.")
-            step = (_number(f"Zone {zone}: {name}", value) - features[name].iloc[origin]) / features[name].std(ddof=0)
+            step = (number(f"Zone {zone}: {name}", value) - features[name].iloc[origin]) / features[name].std(ddof=0)
             added += step * np.asarray(kappa)[study.node_features.index(name)]
         factor[origin] = np.maximum(1 + added / np.maximum(generated[origin], 1e-300), 0)
     if isinstance(scale, Mapping):
         for zone, value in scale.items():
-            factor[_origin(state, zone)] *= _number(f"demand_scale of zone {zone}", value, 0)
+            factor[_origin(state, zone)] *= number(f"demand_scale of zone {zone}", value, 0)
     else:
-        factor *= _number("demand_scale", scale, 0)
+        factor *= number("demand_scale", scale, 0)
     return state.trips * factor[routes.origin]
 
 

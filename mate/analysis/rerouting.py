@@ -12,24 +12,25 @@ from mate.routes.incidence import Paths, Routes
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
+NEW_ROAD_GAIN = 0.01  # likewise over a new road, which must not stay empty while it is the best way
 BUSH_ROUNDS, ROUND_GAP = 3, 2e-3
 
 _bases: WeakKeyDictionary[ModelState, ModelState] = WeakKeyDictionary()  # on bushes, they are half a scenario's work
 
 
 def before_and_after(
-    state: ModelState, changed: ModelState, trips: np.ndarray, closed: np.ndarray
+    state: ModelState, changed: ModelState, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
 ) -> tuple[ModelState, ModelState, np.ndarray]:
-    """The two equilibria, and which pairs still have a path."""
+    """The two equilibria, and which pairs still have a path. The `added` links are closed before."""
     if isinstance(state.routes, Routes):
         base = _at_equilibrium(state)
-        return base, *_on_new_paths(changed, base, state.routes, trips, closed)
+        return base, *_on_new_paths(changed, base, state.routes, trips, closed, added)
     # Bushes shift a little at each regrowth. Both sides get as many, so that this cancels out.
     # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
     free_flow_cost = -state.values["theta"][0] * state.congestion.free_flow[:, None]
     effect = {"path_effect": np.minimum(state.path_effect, free_flow_cost)}
     if state not in _bases:
-        _bases[state], _ = _on_new_bushes(replace(state, values=state.values | effect), np.zeros_like(closed))
+        _bases[state], _ = _on_new_bushes(replace(state, values=state.values | effect), added)
     return _bases[state], *_on_new_bushes(replace(changed, values=changed.values | effect | {"od": trips}), closed)
 
 
@@ -51,7 +52,7 @@ def _at_equilibrium(state: ModelState) -> ModelState:
 
 
 def _on_new_paths(
-    changed: ModelState, base: ModelState, routes: Routes, trips: np.ndarray, closed: np.ndarray
+    changed: ModelState, base: ModelState, routes: Routes, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
 ) -> tuple[ModelState, np.ndarray]:
     """The new equilibrium, and which pairs still have a path.
 
@@ -61,7 +62,7 @@ def _on_new_paths(
     graph, pairs = ZoneGraph(base.study), np.arange(len(trips))
     link_count, ends = routes.link_count, (routes.origin_zone, routes.destination_zone)
     paths = Paths.of(routes)
-    savings = [_cheapest_paths(graph, routes, paths, cost)[1] for cost in _costs(base)]
+    savings = [_cheapest_paths(graph, routes, paths, np.where(added, np.inf, cost))[1] for cost in _costs(base)]
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
     # A path's effect describes those who use it now, and says little of where displaced travellers will go.
@@ -74,9 +75,9 @@ def _on_new_paths(
         known = len(paths.pair)
         for cost, old_saving in zip(_costs(state), savings, strict=True):
             found, saving = _cheapest_paths(graph, routes, paths, np.where(closed, np.inf, cost))
-            paths = Paths.joined(
-                [paths, found.take(np.flatnonzero((saving > old_saving + MIN_UTILITY_GAIN)[found.pair]))]
-            )
+            least_gain = np.where(found.sums(1 * added) > 0, NEW_ROAD_GAIN, MIN_UTILITY_GAIN)
+            gains = saving[found.pair] > old_saving[found.pair] + least_gain
+            paths = Paths.joined([paths, found.take(np.flatnonzero(gains))])
         served = np.isin(pairs, paths.pair)
         if not served.any():
             return replace(state, values=state.values | {"flow": 0 * state.values["flow"]}), served

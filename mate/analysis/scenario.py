@@ -1,18 +1,31 @@
 """What-if questions: change the network or the demand, and solve the equilibrium again."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mate.analysis.changes import LinkKey, changed_demand, changed_links, link_rows
+from mate.analysis.change_errors import change_intervals
+from mate.analysis.changes import LinkKey, changed_demand, changed_links, link_mask
+from mate.analysis.new_roads import Roads, with_new_roads
 from mate.analysis.rerouting import before_and_after
 from mate.errors import warn
 from mate.estimators.result import Result
 from mate.study import SOURCES, Study
-from mate.study.tables import by_period, link_table
+from mate.study.junctions import whole_junctions
+from mate.study.tables import by_period, in_each_period, link_table
 
 LEAST_REPORTED = 0.5  # vehicles
+
+
+class Outcome(NamedTuple):
+    """`mate.api.Scenario` describes the fields."""
+
+    study: Study
+    differences: pd.DataFrame
+    totals: pd.DataFrame
+    stranded: pd.DataFrame
 
 
 def pivot_point(source: str, estimate: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -36,40 +49,48 @@ def run_scenario(
     links: Mapping[LinkKey, Mapping[str, float]],
     demand_scale: float | Mapping[str, float],
     zones: Mapping[str, Mapping[str, float]],
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The change between two equilibria, applied to the estimates: differences, totals and stranded trips."""
-    study, state = fitted._state.study, fitted._state
-    closed = np.zeros(len(study.links), bool)
-    for key in [close] if isinstance(close, str | int) else close:
-        closed[link_rows(study, key)] = True
+    add: Roads,
+    intervals: bool,
+) -> Outcome:
+    """The change between two equilibria, applied to the estimates."""
+    extension = with_new_roads(fitted._state, add)
+    state, study, added = extension.state, extension.state.study, extension.added
+    closed = link_mask(study, close)
     trips = changed_demand(state, demand_scale, zones)
     changed = changed_links(state, links)
     base, new, served = state, state, np.ones(len(trips), bool)
-    if closed.any() or links or not np.array_equal(trips, state.trips):
-        base, new, served = before_and_after(state, changed, trips, closed)
+    if closed.any() or added.any() or links or not np.array_equal(trips, state.trips):
+        base, new, served = before_and_after(state, changed, trips, closed, added)
 
-    flow, time = map(fitted._matrix, SOURCES)
-    # The streets' own trips grow with the others, and keep their ways.
+    flow, time = extension.spread(fitted._matrix("flow")), extension.spread(fitted._matrix("travel_time"), np.nan)
+    # The streets' own trips grow with all the others, and keep their ways.
     own, growth = state.street_flow, trips.sum(axis=0) / np.maximum(state.trips.sum(axis=0), 1e-300)
     flow_after = pivot_point("flow", flow - own, base.values["flow"], new.values["flow"]) + own * growth
     time_after = pivot_point("travel_time", time, base.travel_times(), new.travel_times())
+    time_after[added] = new.travel_times()[added]
     flow_after[closed], time_after[closed] = 0, np.nan
-    columns: dict[str, np.ndarray] = {}
-    for source, before, after in (("flow", flow, flow_after), ("travel_time", time, time_after)):
-        columns |= {f"{source}_before": before, f"{source}_after": after, f"{source}_change": after - before}
-    differences = link_table(study, columns | {"closed": np.tile(closed[:, None], len(study.periods))})
-
     totals_before = {"trips": state.trips.sum(axis=0), **travel_totals(study, flow, time)}
     totals_after = {"trips": trips[served].sum(axis=0), **travel_totals(study, flow_after, time_after)}
-    sides = {"before": np.array([*totals_before.values()]), "after": np.array([*totals_after.values()])}
-    measures = pd.DataFrame({"measure": list(totals_before)})
-    totals = by_period(study, measures, sides | {"change": sides["after"] - sides["before"]})
+    sides = {"flow": (flow, flow_after), "travel_time": (time, time_after)}
+    sides["totals"] = np.array([*totals_before.values()]), np.array([*totals_after.values()])
+    columns = {name: {"before": old, "after": now, "change": now - old} for name, (old, now) in sides.items()}
+    by_link = _by_source(columns) | {"closed": in_each_period(study, closed), "added": in_each_period(study, added)}
+    if intervals and fitted.spec.method == "posterior":
+        changes = {name: part["change"] for name, part in columns.items()}
+        bounds = change_intervals(fitted, extension, (base, new), served, closed, changes)
+        by_link, columns["totals"] = by_link | _by_source(bounds), columns["totals"] | bounds["totals"]
+
+    totals = by_period(study, pd.DataFrame({"measure": list(totals_before)}), columns["totals"])
     stranded = by_period(study, state.routes.zone_ids(study)[~served], {"volume": trips[~served]})
     if len(stranded):
         warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
-    if len(unplaced := _without_trips(fitted, closed)):
+    if len(unplaced := _without_trips(fitted, closed[extension.position])):
         stranded = pd.concat([stranded, unplaced], ignore_index=True) if len(stranded) else unplaced
-    return differences, totals, stranded
+    return Outcome(whole_junctions(study), link_table(study, by_link), totals, stranded)
+
+
+def _by_source(columns: dict[str, dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {f"{source}_{name}": values for source in SOURCES for name, values in columns[source].items()}
 
 
 def _without_trips(fitted: Result, closed: np.ndarray) -> pd.DataFrame:

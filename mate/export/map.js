@@ -1,7 +1,7 @@
 "use strict";
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const NO_VALUE = "#c9ccd1", INK = "#1f2733", MARGIN = 36, REACH = 9, FRAME_MS = 20;
+const NO_VALUE = "#c9ccd1", INK = "#1f2733", OUTLINE = "#ffc21a", MARGIN = 36, REACH = 9, FRAME_MS = 20;
 
 function unpack(text) {
   const characters = atob(text), bytes = new Uint8Array(characters.length);
@@ -18,6 +18,7 @@ let view = data.views[0], period = 0, width = 0, height = 0;
 let drawn = { ...camera, links: [], cost: 0 }, redrawTimer, grip = null;
 
 const value = (name, link) => columns[name]?.[period * data.ids.length + link] ?? NaN;
+const isOutlined = (link) => value(data.outlined[0], link) > 0;
 const format = (number) =>
   number.toLocaleString("en-US", Math.abs(number) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 
@@ -91,13 +92,16 @@ function draw() {
   const zoom = camera.scale / camera.wholeScale, withConnectors = byId("connectors").checked;
   const thinnest = Math.min(3, Math.max(0.7, (45 * zoom ** 0.6) / Math.sqrt(data.ids.length)));
   for (let link = 0; link < data.ids.length; link++) {
-    if (columns.connector[link] && !withConnectors && !value("closed", link)) continue;
+    if (columns.connector[link] && !withConnectors && !value("closed", link) && !isOutlined(link)) continue;
     if (!isInSight(link)) continue;
     const weight = value("closed", link) ? 1.01 : Math.min(1, value("weight", link) || 0);
     const thickness = thinnest * (1 + 1.6 * weight), line = onScreen(link, thickness / 2 + thinnest / 4);
     links.push({ link, line, box: boundsOf(line), thickness });
   }
   links.sort((a, b) => a.thickness - b.thickness);
+  for (const { line, thickness } of links.filter(({ link }) => isOutlined(link))) {
+    stroke(Object.assign(context, { strokeStyle: OUTLINE, lineWidth: thickness + 12 }), line);
+  }
   for (const { link, line, thickness } of links) {
     context.strokeStyle = colourOf(link);
     context.lineWidth = thickness;
@@ -243,7 +247,7 @@ function describeMatch({ sensor_id, direction, links, distance, confidence, reas
 
 function describe(link) {
   const [id, from, to] = data.ids[link];
-  add(tip, "strong", `Link ${id}${value("closed", link) ? " (closed)" : ""}`);
+  add(tip, "strong", `Link ${id}${value("closed", link) ? " (closed)" : isOutlined(link) ? ` (${data.outlined[1]})` : ""}`);
   if (data.names[link]) add(tip, "p", data.names[link]);
   add(tip, "p", `Node ${from} → ${to}`);
   const table = add(tip, "table");
@@ -269,7 +273,8 @@ function showLegend() {
     const [low, high] = [breaks[rank - 1], breaks[rank]].map((end) => (end === undefined ? "" : format(end)));
     addKey(colours[rank], !high ? `${low} or more` : !low ? `under ${high}` : `${low} to ${high}`);
   }
-  if (columns[view.column].some(Number.isNaN)) addKey(NO_VALUE, "no value");
+  if (columns[view.column].some(Number.isNaN)) addKey(NO_VALUE, view.blank);
+  if (data.outlined.length) addKey(OUTLINE, data.outlined[1]);
   if (columns.closed?.some(Boolean)) addKey(INK, "closed");
   byId("unit").textContent = view.unit;
   [...byId("views").children].forEach((button, i) => button.setAttribute("aria-pressed", data.views[i] === view));
@@ -284,9 +289,9 @@ for (const choice of data.views) {
 }
 const isNumber = (number) => !Number.isNaN(number);
 const offered = {
-  counted: columns.observed_flow.some(isNumber) || "observed_total" in columns,
+  counted: columns.observed_flow?.some(isNumber) || "observed_total" in columns,
   matches: data.matches.length > 0,
-  timed: columns.observed_travel_time.some(isNumber),
+  timed: columns.observed_travel_time?.some(isNumber),
   connectors: columns.connector.some(Boolean),
 };
 for (const [id, present] of Object.entries(offered)) byId(id).parentNode.hidden = !present;

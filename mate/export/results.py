@@ -9,7 +9,7 @@ import pandas as pd
 from mate.errors import MateError
 from mate.export.formats import write_csv, write_geopackage, write_omx
 from mate.export.units import units_table
-from mate.export.webmap import write_difference_map, write_estimate_map
+from mate.export.webmap import write_difference_map, write_estimate_map, write_selection_map
 from mate.io.atomic import OutputFolder
 from mate.io.formats.osm import is_street_map
 from mate.io.sources import table_files
@@ -21,6 +21,8 @@ RECORD, CREDIT = ".mate-results", "credit.txt"
 FILES = {
     "estimates": (["estimates.csv", "demand.csv", "demand.omx", "units.csv"], ["estimates.gpkg", "map.html"]),
     "scenario": (["differences.csv", "totals.csv", "stranded.csv", "units.csv"], ["map.html"]),
+    "selection": (["pairs.csv", "flows.csv", "units.csv"], ["map.html"]),
+    "sites": (["sites.csv", "units.csv"], []),
 }
 
 
@@ -79,6 +81,22 @@ def write_differences(
         _write_tables(folder, study, {"differences": differences, "totals": totals, "stranded": stranded})
         if (lines := link_lines(study)) is not None:
             write_difference_map(folder / "map.html", study, differences, lines)
+
+
+def write_selection(
+    out: str | Path, study: Study, pairs: pd.DataFrame, flows: pd.DataFrame, **tables: pd.DataFrame
+) -> None:
+    """Write pairs.csv, flows.csv, any other `tables`, units.csv and, with coordinates, map.html."""
+    _check_rows(study, flows)
+    with check_destination(out, "selection").staged(remove_earlier=True) as folder:
+        _write_tables(folder, study, {"pairs": pairs, "flows": flows, **tables})
+        if (lines := link_lines(study)) is not None:
+            write_selection_map(folder / "map.html", study, flows, lines)
+
+
+def write_sites(out: str | Path, study: Study, sites: pd.DataFrame) -> None:
+    with check_destination(out, "sites").staged(remove_earlier=True) as folder:
+        _write_tables(folder, study, {"sites": sites})
 
 
 def study_tables(study: Study) -> dict[str, pd.DataFrame]:

@@ -4,10 +4,18 @@ import pandas as pd
 
 from mate.study import Study
 
+# By table, where a column means something of its own.
+MEANINGS = {
+    "pairs": {"volume": "Trips that use a selected link", "share": "Their part of the pair's trips, from 0 to 1"},
+    "flows": {"flow": "Of the trips that use a selected link", "share": "Their part of the link's flow, from 0 to 1"},
+    "sites": {"flow": "The estimate, over the site's directions, in the mean period"},
+    "turning_flows": {"flow": "Of the movement; it adds up to the links' model_flow"},
+}
+
 
 def known_columns(study: Study) -> dict[str, tuple[str, str]]:
     """The `(unit, meaning)` of each column name."""
-    vehicles = study.flow_unit
+    vehicles, distance = study.flow_unit, "miles" if study.speed_unit == "mph" else "km"
     by_source = f"{vehicles} for flow, minutes for travel_time"
     columns = {
         "link_id": ("", "The link; both directions of an undirected link share it"),
@@ -19,6 +27,17 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "volume": (vehicles, "Trips from the origin to the destination"),
         "speed": (study.speed_unit, "Length over travel_time; blank where either is unknown or zero"),
         "closed": ("", "Whether the scenario closes the link"),
+        "added": ("", "Whether the scenario adds the link"),
+        "change_low": ("the measure's", "Lower end of the 80% interval for the change"),
+        "change_high": ("the measure's", "Upper end of the 80% interval for the change"),
+        "change_clear": ("", "Whether that interval leaves out zero"),
+        "selected": ("", "Whether the link is one of those selected"),
+        "fastest_time": ("minutes", "By the fastest way, at the estimated travel times"),
+        "mean_time": ("minutes", "Of the trips on their routes; blank for a pair that the model lacks"),
+        "mean_distance": (distance, "Likewise; blank too if they use a link of unknown length"),
+        "directions": ("", "The directed links that the counter takes"),
+        "gain": ("%", "The expected fall in the summed error of all roads' flows, given the earlier sites"),
+        "total_gain": ("%", "The same for this site and the earlier ones together"),
         "count": (vehicles, "The mean of the link's counts"),
         "expected": (vehicles, "What the other sensors imply, or the capacity"),
         "volume_from": (vehicles, "The least count in the group"),
@@ -34,7 +53,7 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "low": (by_source, "Lower end of the held-out estimate's 80% interval"),
         "high": (by_source, "Upper end of the held-out estimate's 80% interval"),
         "road_class": ("", "The facility_type of the site's first link; or connector, turn or no class"),
-        "length": ("miles" if study.speed_unit == "mph" else "km", "The mean length of the site's links"),
+        "length": (distance, "The mean length of the site's links"),
         "fold": ("", "The group of sensors that were held out together, from 0"),
         "mse": ("the source's unit, squared", "Mean squared error"),
     }
@@ -59,12 +78,19 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
             f"{name}_before": (unit, f"The {words} without the scenario"),
             f"{name}_after": (unit, f"The {words} with the scenario"),
             f"{name}_change": (unit, f"The {words} after minus before"),
+            f"{name}_change_low": (unit, "Lower end of the 80% interval for that change"),
+            f"{name}_change_high": (unit, "Upper end of the 80% interval for that change"),
+            f"{name}_change_clear": ("", "Whether that interval leaves out zero"),
         }
     return columns
 
 
 def units_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """`file, column, unit, meaning` for the known columns of these tables."""
-    known = known_columns(study)
-    rows = [(f"{name}.csv", key, *known[key]) for name, table in tables.items() for key in table if key in known]
+    known, rows = known_columns(study), []
+    for name, table in tables.items():
+        for key in table:
+            unit, meaning = known.get(key, ("", ""))
+            if meaning := MEANINGS.get(name, {}).get(key, meaning):
+                rows.append((f"{name}.csv", key, unit, meaning))
     return pd.DataFrame(rows, columns=["file", "column", "unit", "meaning"])

@@ -17,13 +17,16 @@ FLOW_COLOURS = ["#a5d6c0", "#62bfb8", "#339fbb", "#2479b0", "#2a519b", "#292b78"
 CONGESTION_COLOURS = ["#5bb28a", "#b4ce5a", "#f2c041", "#ee8434", "#d23b34", "#7c1538"]
 UNCERTAINTY_COLOURS = ["#a6c4dd", "#8ca2cc", "#8c78b8", "#8b4ba3", "#811c81", "#4d004b"]
 CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a48", "#a8182b"]
+FLOW_STEPS = np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75])  # of the largest flows
+LEAST_DRAWN = 0.5  # vehicles of a selection
+OUTLINED = {"added": "new road", "selected": "selected"}  # by column
 
 
 def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
     vehicles, periods = study.flow_unit, len(study.periods)
     free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
     table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_observed_means(study))
-    flow_breaks = _round_breaks(_scale_maximum(study, table.flow) * np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75]))
+    flow_breaks = _round_breaks(_scale_maximum(study, table.flow) * FLOW_STEPS)
     views = [
         _view("Flow", "flow", vehicles, flow_breaks, FLOW_COLOURS),
         _view("Congestion", "congestion", "× free-flow time", [1.1, 1.25, 1.5, 2, 3], CONGESTION_COLOURS),
@@ -54,11 +57,26 @@ def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, li
         breaks = [-step for step in reversed(steps)] + steps
         views.append(_view(f"{label} change", f"{name}_change", unit, breaks, CHANGE_COLOURS))
         details += [(f"{label} {stage}", f"{name}_{stage}", unit) for stage in ("before", "after", "change")]
+    if "flow_change_clear" in table:
+        table["clear_change"] = table.flow_change.where(table.flow_change_clear)
+        views.append(views[0] | {"label": "Clear flow change", "column": "clear_change", "blank": "no clear effect"})
     _write_page(path, study, lines, table, "Scenario change", views, details)
 
 
+def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np.ndarray) -> None:
+    drawn = flows.flow.where(flows.flow >= LEAST_DRAWN)
+    table = flows.assign(drawn=drawn, share=100 * flows.share.where(drawn.notna()))
+    breaks, of_flow = _round_breaks(max(flows.flow.max(), 1) * FLOW_STEPS), "% of the link's flow"
+    views = [
+        _view("Flow", "drawn", study.flow_unit, breaks, FLOW_COLOURS) | {"blank": "none"},
+        _view("Share", "share", of_flow, [5, 10, 25, 50, 90], UNCERTAINTY_COLOURS) | {"blank": "none"},
+    ]
+    details = [("Selected traffic", "flow", study.flow_unit), ("Share", "share", of_flow)]
+    _write_page(path, study, lines, table, "Traffic that uses the selected links", views, details)
+
+
 def _view(label: str, column: str, unit: str, breaks: list[float], colours: list[str]) -> dict[str, Any]:
-    return {"label": label, "column": column, "unit": unit, "breaks": breaks, "colours": colours}
+    return {"label": label, "column": column, "unit": unit, "breaks": breaks, "colours": colours, "blank": "no value"}
 
 
 def _scale_maximum(study: Study, values: pd.Series) -> float:
@@ -134,6 +152,7 @@ def _write_page(
         else [],
         "credit": study.credit,
         "columns": {name: _packed(values) for name, values in columns.items()},
+        "outlined": next(([name, label] for name, label in OUTLINED.items() if np.any(table.get(name, 0))), []),
         "views": views,
         "details": details,
     }

@@ -1,7 +1,10 @@
-"""A static map of one value per link."""
+"""Static maps of one value per link."""
+
+from collections.abc import Mapping
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -10,11 +13,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mate.errors import MateError
-from mate.study import Study
+from mate.study import LINK_KEYS, Study
 from mate.study.geometry import flattened, link_lines
+from mate.study.tables import as_matrix
 
-NO_VALUE = "#d9d9d9"
-POINTS_PER_INCH = 72
+NO_VALUE, OUTLINE = "#d9d9d9", "#ffc21a"
+POINTS_PER_INCH, WIDEST_BAND = 72, 7
 
 
 def map_lines(study: Study, north_left: bool = False) -> gpd.GeoSeries:
@@ -36,6 +40,8 @@ def link_map(
     width: float | None = None,
     closed: ArrayLike | None = None,
     north_left: bool = False,
+    outlined: Mapping[str, ArrayLike] | None = None,
+    bands: bool = False,
 ) -> Figure:
     """Colour each link by its value, with each direction on the right of its road and NaN in light grey.
 
@@ -53,6 +59,10 @@ def link_map(
         True for each link to mark with a cross.
     north_left
         Lay the map on its side.
+    outlined
+        By label, true for each link to outline.
+    bands
+        Draw larger values wider.
     """
     lines = map_lines(study, north_left)
     values = np.asarray(values, dtype=float)
@@ -61,8 +71,10 @@ def link_map(
     if ax is None:
         ax = _axes_shaped_like(lines)
     width = width or np.clip(30 / np.sqrt(len(lines)), 0.8, 3)
-    beside = lines.offset_curve(-(width / 2 + 0.15) * _units_per_point(lines, ax))
-    links = gpd.GeoDataFrame({"value": values, "size": np.abs(values)}, geometry=beside)
+    size = np.nan_to_num(np.abs(values))
+    widths = width * 0.6 + WIDEST_BAND * size / (size.max() or 1) if bands else np.full(len(size), width)
+    beside = lines.offset_curve(-(widths / 2 + 0.15) * _units_per_point(lines, ax))
+    links = gpd.GeoDataFrame({"value": values, "size": size, "width": widths}, geometry=beside)
     links = links[~(links.geometry.isna() | links.is_empty)].sort_values("size", kind="stable")
 
     known = values[np.isfinite(values)]
@@ -80,15 +92,38 @@ def link_map(
 
     blank, valued = links[links.value.isna()], links[links.value.notna()]
     if len(blank):
-        blank.plot(ax=ax, color=NO_VALUE, linewidth=width)
+        blank.plot(ax=ax, color=NO_VALUE, linewidth=blank.width.to_numpy())
     if len(valued):
-        valued.plot(ax=ax, color=colours.to_rgba(valued.value.to_numpy()), linewidth=width)
+        valued.plot(ax=ax, color=colours.to_rgba(valued.value.to_numpy()), linewidth=valued.width.to_numpy())
     if closed is not None and len(shut := links[np.asarray(closed, dtype=bool)[links.index]]):
         middles = lines[shut.index].interpolate(0.5, normalized=True)
         ax.scatter(middles.x, middles.y, 110, "black", marker="X", edgecolor="white", zorder=3, label="closed")
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    for name, rows in (outlined or {}).items():
+        if len(marked := links[np.asarray(rows, dtype=bool)[links.index]]):
+            marked.plot(ax=ax, color=OUTLINE, linewidth=marked.width.max() + 8, capstyle="round", zorder=0, label=name)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, ncols=2)
     ax.set_aspect("equal")
     ax.set_axis_off()
+    return figure
+
+
+def site_map(study: Study, estimates: pd.DataFrame, sites: pd.DataFrame) -> Figure:
+    """The width of the flows' intervals, with the counters and each suggested site's rank."""
+    margin = as_matrix(study, estimates.flow_high - estimates.flow_low).mean(axis=1) / 2
+    margin[study.links.connector] = np.nan
+    figure = link_map(study, margin, f"Half the 80% interval ({study.flow_unit})")
+    lines, ax = map_lines(study), figure.axes[0]
+    # Before the middle, so that the two directions of a road stand apart.
+    places = lines.interpolate(0.35, normalized=True)
+    counters = places.iloc[study.observed_links("flow")]
+    ax.scatter(counters.x, counters.y, 14, "black", edgecolor="white", linewidth=0.5, zorder=3, label="counter")
+    rows = pd.MultiIndex.from_frame(study.links[LINK_KEYS]).get_indexer(pd.MultiIndex.from_frame(sites[LINK_KEYS]))
+    chosen = places.iloc[rows].set_axis(sites["rank"]).dropna()
+    ax.scatter(chosen.x, chosen.y, 150, OUTLINE, edgecolor="black", linewidth=0.6, zorder=4, label="site, by rank")
+    for rank, place in chosen.items():
+        ax.text(place.x, place.y, str(rank), ha="center", va="center_baseline", fontsize=7.5, zorder=5)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, ncols=2)
     return figure
 
 

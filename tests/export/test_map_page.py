@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 
-from mate.export.results import write_differences, write_results
+from mate.export.results import write_differences, write_results, write_selection
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
@@ -123,3 +123,29 @@ def test_a_visit_to_the_map_of_differences(tmp_path, town, differences, demand, 
     assert "closed" in seen["legend"]
     assert "Link 007 (closed)" in seen["closed"] and "-100 vehicles per hour" in seen["closed"]
     assert "0.5 minutes" in seen["open"]
+
+
+def test_the_map_of_differences_outlines_new_roads_and_can_hide_unclear_changes(
+    tmp_path, town, differences, demand, visit
+):
+    table = differences.assign(closed=False, added=differences.index % 3 == 0, flow_change_clear=differences.index == 0)
+    write_differences(tmp_path, town, table.assign(flow_change_low=-130.0, flow_change_high=-70.0), demand, demand)
+    seen = visit("""
+        byId("views").lastChild.click();
+        seen.legend = legend(); seen.tip = pointAt(beside(3)); seen.colours = [pixel(beside(10)), colourOf(1)];
+    """)
+    assert "no clear effect" in seen["legend"] and "new road" in seen["legend"]
+    assert "Link 007 (new road)" in seen["tip"] and "-130 to -70" in seen["tip"]
+    assert seen["colours"] == [[0xFF, 0xC2, 0x1A, 255], "#c9ccd1"]
+
+
+def test_a_visit_to_the_map_of_a_selection(tmp_path, town, keys, demand, visit):
+    flows = keys.assign(flow=[80.0, 0, 20] * 2, share=[1, 0, 0.25] * 2, selected=[True, False, False] * 2)
+    write_selection(tmp_path, town, demand, flows)
+    seen = visit("""
+        seen.legend = legend(); seen.selected = pointAt(beside(3));
+        seen.bent = pointAt(middleOf(drawn.links.find((shown) => shown.link === 2).line));
+    """)
+    assert "selected" in seen["legend"] and "Counted links" not in seen["legend"]
+    assert "Link 007 (selected)" in seen["selected"] and "80 vehicles per hour" in seen["selected"]
+    assert "25 % of the link's flow" in seen["bent"]

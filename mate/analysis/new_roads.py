@@ -1,0 +1,144 @@
+"""Roads that a scenario adds to a fitted model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mate.analysis.changes import ROAD_SETTINGS, number, require_coefficient
+from mate.errors import MateError, warn
+from mate.io.report import listing
+from mate.io.shapes import ground_miles
+from mate.io.vocabulary import truth
+from mate.model.state import ModelState
+from mate.routes.incidence import adjacency
+from mate.study import LINK_KEYS, Study
+from mate.study.junctions import SplitStudy, split_junctions, whole_junctions
+
+Roads: TypeAlias = pd.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
+PER_MINUTE, PER_LINK = ("free_flow", "link_effect"), ("alpha", "beta")  # what a road learns from others of its class
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """A model on a network with more links, which no route uses yet."""
+
+    state: ModelState
+    position: np.ndarray  # [earlier link]: its row now
+
+    @property
+    def added(self) -> np.ndarray:
+        """[link], with the turns onto and off a new road."""
+        return ~np.isin(np.arange(len(self.state.study.links)), self.position)
+
+    def spread(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+        """From [earlier link, column] to [link, column]."""
+        spread = np.full((len(self.state.study.links), values.shape[1]), fill)
+        spread[self.position] = values
+        return spread
+
+
+def with_new_roads(state: ModelState, roads: Roads) -> Extension:
+    old, whole = state.study, whole_junctions(state.study)
+    if not (rows := _rows(roads)):
+        return Extension(state, np.arange(len(old.links)))
+    new = pd.DataFrame([link for row in rows for link in _links(state, whole, row)], columns=whole.links.columns)
+    if (ids := pd.Index([str(row["link_id"]) for row in rows])).has_duplicates:
+        raise MateError(f"Two new roads have the id {ids[ids.duplicated()][0]}. Give each its own.")
+    texts = whole.links.select_dtypes(exclude=["number", "bool"]).dtypes
+    study = split_junctions(replace(whole, links=pd.concat([whole.links, new], ignore_index=True).astype(texts)), old)
+    position = np.arange(len(whole.links))
+    if isinstance(old, SplitStudy) and isinstance(study, SplitStudy):
+        position = np.concatenate([position, *map(study.turns_along, old.turns.to_numpy())])
+    extension = Extension(ModelState(study, state.routes.renumbered(position, len(study.links)), {}), position)
+
+    by_link = ["flow", "street_flow", *PER_MINUTE, *PER_LINK, *["path_effect"] * state.routes.adapts]
+    values = {
+        name: extension.spread(value) for name, value in state.values.items() if name in by_link and len(value) > 1
+    }
+    minutes = old.links[["free_flow_time"]].to_numpy()
+    for row, link in enumerate(new.itertuples(), len(whole.links)):
+        peers = _peers(whole, link.facility_type).index
+        for name in values.keys() & PER_MINUTE:
+            values[name][row] = np.median(state.values[name][peers] / minutes[peers], axis=0) * link.free_flow_time
+        for name in values.keys() & PER_LINK:
+            values[name][row] = np.median(state.values[name][peers], axis=0)
+    if len(state.values.get("kernel", ())) > 1:
+        values["kernel"] = _kernel(state, extension)
+    return replace(extension, state=replace(extension.state, values=state.values | values))
+
+
+def _rows(roads: Roads) -> list[dict[str, Any]]:
+    table = roads.to_dict("records") if isinstance(roads, pd.DataFrame) else roads
+    rows: list = list(table) if isinstance(table, Iterable) and not isinstance(table, Mapping) else [table]
+    if not all(isinstance(row, Mapping) for row in rows):
+        raise MateError(f"Cannot add {roads!r}. Give a list of dictionaries, each with {', '.join(LINK_KEYS)}.")
+    return [{name: value for name, value in row.items() if not pd.isna([value]).all()} for row in rows]
+
+
+def _peers(study: Study, facility_type: str) -> pd.DataFrame:
+    """The roads of a class, or all roads if there is none."""
+    roads = study.links[~study.links.connector & (study.links.free_flow_time > 0)]
+    return roads[roads.facility_type == facility_type] if facility_type else roads
+
+
+def _links(state: ModelState, study: Study, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """A road's one or two rows of the link table. What is not given is the median of its class, with a warning."""
+    if missing := [key for key in LINK_KEYS if key not in given]:
+        raise MateError(f"The new road {given} lacks {', '.join(missing)}. Give each of {', '.join(LINK_KEYS)}.")
+    link_id, *ends = (str(given[key]) for key in LINK_KEYS)
+    name, amounts = f"New road {link_id}", ("length", *ROAD_SETTINGS, *study.link_features)
+    if unknown := set(given) - set(options := (*LINK_KEYS, "directed", "facility_type", *amounts)):
+        raise MateError(f"{name}: cannot set {listing(sorted(unknown))}. Give some of {', '.join(options)}.")
+    if (study.links.link_id == link_id).any():
+        raise MateError(f"{name}: a link has that id already. Choose another, or change that link with `links`.")
+    if (nodes := pd.Index(study.nodes.node_id).get_indexer(ends)).min() < 0 or nodes[0] == nodes[1]:
+        raise MateError(f"{name} cannot run from node {ends[0]} to node {ends[1]}. Join two nodes of the node table.")
+    if (peers := _peers(study, kind := str(given.get("facility_type", "")))).empty:
+        kinds = listing(sorted(set(_peers(study, "").facility_type) - {""}), shown=20) or "the study has none"
+        raise MateError(f"{name}: no road has the facility_type {kind!r}. Use one of the study's: {kinds}.")
+    if np.isnan(directed := truth(str(given.get("directed", True)))):
+        raise MateError(f"{name}: directed is {given['directed']!r}. Use true for one way, or false for both.")
+    settings = {
+        key: number(f"{name}: {key}", given[key], -np.inf if key in study.link_features else 1e-12)
+        for key in amounts
+        if key in given
+    }
+
+    tail, head = study.nodes[["x_coord", "y_coord"]].to_numpy(float)[nodes, None]
+    usual = peers.select_dtypes("number").median().to_dict() | {
+        "capacity": (peers.capacity / peers.lanes).median() / study.period_hours,
+        "free_speed": (60 * peers.length / peers.free_flow_time).median() * study.distance_per_mile,
+        "length": ground_miles(np.array([None]), tail, head, study.crs)[0] * study.distance_per_mile,
+    }
+    for feature in study.link_features:
+        if settings.get(feature, usual[feature]) != usual[feature]:
+            require_coefficient(state, feature)
+    road = usual | settings
+    if "free_flow_time" not in settings:
+        if not (minutes := 60 * road["length"] / road["free_speed"]) > 0:
+            raise MateError(f"{name} has no travel time. Give free_flow_time, or length and free_speed.")
+        road["free_flow_time"] = minutes
+    unused = {"free_flow_time", *["free_speed"] * ("free_flow_time" in settings), *settings}
+    assumed = [f"{key} {road[key]:.4g}" for key in amounts if key not in unused and np.isfinite(road[key])]
+    if assumed := assumed + ["directed true (one way)"] * ("directed" not in given):
+        source = f"Length is that of a straight line, and other values are the medians of {kind or 'all'} roads"
+        warn(f"{name} is taken to have {', '.join(assumed)}. {source}; give any that differ.")
+    if np.isnan(road["length"]) and study.links.length.notna().any():
+        warn(f"{name} has no length, so the distance driven on it is left out of the totals. Give its length.")
+    road |= {"link_id": link_id, "name": link_id, "facility_type": kind, "connector": False, "street_trips": 0.0}
+    road |= {"length": road["length"] / study.distance_per_mile}
+    road["capacity"] *= road["lanes"] * study.period_hours
+    return [road | dict(zip(LINK_KEYS[1:], way, strict=True)) for way in ([ends] if directed else [ends, ends[::-1]])]
+
+
+def _kernel(state: ModelState, extension: Extension) -> np.ndarray:
+    """The paper's W. A new link delays only itself, and as the median road does."""
+    (rows, columns), weights = adjacency(state.study), state.values["kernel"][:, 0]
+    own = np.median(weights[(rows == columns) & ~state.study.links.connector.to_numpy()[rows]])
+    cells = extension.position[rows], extension.position[columns]
+    kernel = sparse.csr_array((weights, cells), (len(extension.added),) * 2) + sparse.diags_array(own * extension.added)
+    return kernel[adjacency(extension.state.study)][:, None]

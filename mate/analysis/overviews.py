@@ -1,0 +1,54 @@
+"""What a scenario and a selection of links show of themselves."""
+
+import numpy as np
+import pandas as pd
+
+from mate.analysis.document import Part, Summary, formatted, plural
+from mate.analysis.scenario import LEAST_REPORTED
+from mate.io.report import listing
+from mate.study import LINK_KEYS, Study
+
+ROWS = 5
+
+
+def scenario_overview(study: Study, differences: pd.DataFrame, totals: pd.DataFrame, stranded: pd.DataFrame) -> Summary:
+    flagged = {flag: differences.link_id[differences[flag]].unique() for flag in ("closed", "added")}
+    parts: list[Part] = [f"Links {flag}: {listing(ids)}." for flag, ids in flagged.items() if len(ids)]
+    parts.append(_changes(totals.set_index(["period", "measure"]), "", 1))
+    if len(stranded):
+        parts.append(f"{stranded.volume.sum():,.0f} stranded vehicles have left the totals; see .stranded.")
+    if "change_low" not in totals:
+        parts.append("The changes have no intervals. Those need the default estimator, and intervals=True.")
+    roads = differences[~np.tile(study.links.connector, len(study.periods))].set_index([*LINK_KEYS, "period"])
+    change = roads.flow_change.to_numpy()
+    order = np.argsort(-change, kind="stable")
+    gains, losses = order[change[order] >= LEAST_REPORTED][:ROWS], order[change[order] <= -LEAST_REPORTED][-ROWS:]
+    largest = roads.iloc[np.append(gains, losses)].rename_axis(["link", "from", "to", "period"])
+    sections = {f"Scenario in {study.name}": parts}
+    if len(largest):
+        sections[f"The largest changes of flow ({study.flow_unit})"] = [_changes(largest, "flow_", 0)]
+    return Summary(sections)
+
+
+def _changes(table: pd.DataFrame, prefix: str, decimals: int) -> pd.DataFrame:
+    table = table.rename(columns=lambda name: name.removeprefix(prefix))
+    shown = formatted(table[["before", "after", "change"]], decimals)
+    if "change_low" in table:
+        low, high = formatted(table[["change_low", "change_high"]], decimals).to_numpy().T
+        effect = np.where(table.change_clear, np.where(table.change > 0, "rises", "falls"), "no clear effect")
+        shown["80% interval"] = low + " to " + high
+        shown["effect"] = np.where((table.change_low == 0) & (table.change_high == 0), "none", effect)
+    return shown
+
+
+def selection_overview(study: Study, pairs: pd.DataFrame, flows: pd.DataFrame) -> Summary:
+    links, zoned = flows.link_id[flows.selected].unique(), pairs.dropna(subset="o_zone_id")
+    period = flows.flow[flows.selected].groupby(flows.period, sort=False).sum().idxmax()
+    total, zoned = pairs.volume[pairs.period == period].sum(), zoned[zoned.period == period]
+    words = f"{total:,.0f} {study.flow_unit} use {'it' if len(links) == 1 else 'one or more of them'}"
+    words += f" in the busiest period, {period}" * (len(study.periods) > 1)
+    parts: list[Part] = [f"{words}. {zoned.volume.sum():,.0f} belong to {plural(len(zoned), 'pair')} of zones."]
+    if len(largest := zoned.head(2 * ROWS).set_index(["o_zone_id", "d_zone_id"])):
+        shares = {"% of this traffic": 100 * largest.volume / total, "% of the pair's trips": 100 * largest.share}
+        parts.append(formatted(largest[["volume"]].assign(**shares), 1).rename_axis(["origin", "destination"]))
+    return Summary({f"Traffic on {'link' if len(links) == 1 else 'links'} {listing(links)}": parts})

@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from networks import grid_tables, grid_truth, observed_grid, toy
+
+import mate
+from mate.analysis.change_errors import ChangeErrors, Draw
+
+pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
+SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
+
+
+def test_a_draw_moves_a_change_as_solving_both_equilibria_again_does(city, either_routes, monkeypatch):
+    monkeypatch.setattr("mate.analysis.change_errors.TOLERANCE", 1e-6)
+    state, rng, step = mate.fit(mate.read_study(**city[0]))._state, np.random.default_rng(0), 1e-3
+    links = len(state.study.links)
+    draw = Draw(rng.normal(size=len(state.trips)), rng.normal(size=links), rng.normal(size=links), 0.0)
+
+    def solved(scale, size):
+        values = state.values | {
+            "od": scale * state.trips * (1 + size * draw.growth[:, None]),
+            "link_effect": state.values["link_effect"] + size * state.values["theta"][0] * draw.minutes[:, None],
+            "alpha": state.values["alpha"] * (1 + size * draw.delay[:, None]),
+        }
+        return replace(state, values=values).at_equilibrium(1e-10, state.values["flow"])
+
+    def measures(at):
+        flow, time = at.values["flow"], at.travel_times()
+        return np.vstack([flow, time, at.trips.sum(), (flow * time).sum() / 60, at.study.links.length @ flow])
+
+    changes = [measures(solved(1.3, size)) - measures(solved(1, size)) for size in (-step, step)]
+    margins = ChangeErrors([draw], 0).margins(solved(1, 0), solved(1.3, 0), np.ones(len(state.trips), bool))
+    found, expected = np.vstack([*margins.values()]), np.abs(changes[1] - changes[0]) / (2 * step)
+    np.testing.assert_allclose(found * expected.sum() / found.sum(), expected, rtol=0.02, atol=0.02)
+
+
+def test_intervals_hold_most_true_changes_and_not_all(city, city_fit):
+    truth, tables = city[1].set_index("link_id").flow, grid_tables(**SHAPE)
+    inside = []
+    for link in truth[~city_fit.study.links.connector.to_numpy()].nlargest(12).index[::2]:
+        after = grid_truth(tables | {"links": tables["links"].query("link_id != @link")}).set_index("link_id").flow
+        table = city_fit.scenario(close=[link]).differences.set_index("link_id")
+        true = after.sub(truth, fill_value=0)[table.index]
+        assert (table.flow_change_low <= table.flow_change).all() and (
+            table.flow_change <= table.flow_change_high
+        ).all()
+        assert table.flow_change_clear[link] and table.flow_change_high[link] < 0
+        moved = np.maximum(true.abs(), table.flow_change.abs()) > 5
+        inside += true.between(table.flow_change_low, table.flow_change_high)[moved].tolist()
+    assert 0.6 < np.mean(inside) < 0.9  # short of 80% here: the true detours follow other path sets than the fit's
+
+
+def test_fewer_counters_give_wider_intervals():
+    def width(counted):
+        fit = mate.fit(mate.read_study(**observed_grid(counted=counted, **SHAPE)[0]))
+        table = fit.scenario(demand_scale=1.2).differences
+        return (table.flow_change_high - table.flow_change_low).sum() / table.flow_change.abs().sum()
+
+    assert width(0.04) > 1.2 * width(0.8)
+
+
+def test_no_clear_effect_is_an_answer(city_fit):
+    small = city_fit.scenario(links={"l3": {"lanes": 1.01}})
+    assert not small.differences.flow_change_clear.any()
+    large = city_fit.scenario(demand_scale=1.5)
+    assert large.totals.change_clear.all() and "rises" in repr(large) and "no clear effect" not in repr(large)
+    closure = city_fit.scenario(close=[city_fit.estimates.link_id[city_fit.estimates.flow[:120].idxmax()]])
+    moved = closure.differences[closure.differences.flow_change.abs() > 1]
+    assert 0 < moved.flow_change_clear.mean() < 1
+    assert closure.totals.loc[0, ["change_low", "change_high", "change_clear"]].tolist() == [0, 0, False]
+    assert "Links closed" in closure._repr_html_() and "80% interval" in closure._repr_html_()
+
+
+def test_an_empty_scenario_is_certain(city_fit):
+    assert not city_fit.scenario().differences.filter(regex="_low|_high|_clear").to_numpy().any()
+
+
+def test_intervals_can_be_left_out_and_the_paper_s_model_has_none(city_fit):
+    quick = city_fit.scenario(close=["l3"], intervals=False)
+    assert quick.differences.equals(city_fit.scenario(close=["l3"]).differences[quick.differences.columns])
+    for scenario in (quick, mate.fit(toy(), mate.Spec.paper(epochs=0)).scenario(close=["24"])):
+        assert "change_low" not in scenario.totals and "no intervals" in repr(scenario)
