@@ -53,5 +53,7 @@ bench: setup
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/real_counts.py
 	$(BIN)/python benchmarks/no_trips.py
-	$(BIN)/python benchmarks/closures.py
+	$(BIN)/python benchmarks/scenarios.py
+	$(BIN)/python benchmarks/sites.py
+	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDIES)
