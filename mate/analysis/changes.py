@@ -18,32 +18,56 @@ LinkKey = str | tuple[str, str]
 ROAD_SETTINGS = ("capacity", "lanes", "free_speed", "free_flow_time")
 
 
+def as_id(value: object) -> str:
+    """One blank row makes pandas read a column of whole numbers as floats."""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        raise MateError("An id is blank. Fill it in, or remove its row.")
+    return str(value)
+
+
+def listed(keys: object, column: str) -> list:
+    """Keys as people give them: one, several, or a column of a table."""
+    if isinstance(keys, pd.DataFrame):
+        if column not in keys:
+            raise MateError(f"The table has no {column}, only {listing(keys.columns)}. Add that column.")
+        return list(keys[column])
+    return [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
+
+
 def link_rows(study: Study, key: LinkKey) -> np.ndarray:
     if not isinstance(key, tuple | list):
-        return study.link_rows([key])
-    links = study.links
-    rows = np.flatnonzero((links.from_node_id == str(key[0])) & (links.to_node_id == str(key[-1])))
-    if len(key) != 2 or not len(rows):
+        return _rows_of_ids(study, [key])
+    links, ends = study.links, [*map(as_id, key)]
+    if len(ends) != 2 or not len(
+        rows := np.flatnonzero((links.from_node_id == ends[0]) & (links.to_node_id == ends[1]))
+    ):
         raise MateError(f"No link runs between the nodes {key}. Give a link id, or (from_node_id, to_node_id).")
     return rows
 
 
-def link_mask(study: Study, keys: Iterable[LinkKey] | str) -> np.ndarray:
-    """[link]: whether one of the keys names it. A table's rows name one direction each."""
+def _rows_of_ids(study: Study, keys: Iterable[object]) -> np.ndarray:
+    ids, links = [*map(as_id, keys)], study.links
+    if "osm_way_id" in links and len(parts := links.link_id[links.osm_way_id.isin(set(ids) - set(links.link_id))]):
+        raise MateError(f"An OpenStreetMap way's id names no link. Use the ids of its parts: {listing(parts)}.")
+    return study.link_rows(ids)
+
+
+def link_mask(study: Study, keys: Iterable[LinkKey]) -> np.ndarray:
+    """[link]: whether one of the keys names it. The rows of a table with node ids name one direction each."""
+    if isinstance(keys, pd.Series) and "link_id" in keys.index:
+        keys = keys.to_frame().T
+    mask, named = np.zeros(len(study.links), bool), listed(keys, "link_id")
+    mask[_rows_of_ids(study, (key for key in named if not isinstance(key, tuple | list)))] = True
+    for ends in (key for key in named if isinstance(key, tuple | list)):
+        mask[link_rows(study, tuple(ends))] = True
     if isinstance(keys, pd.DataFrame):
-        if "link_id" not in keys:
-            raise MateError(f"The table of links has no link_id, only {listing(keys.columns)}. Add that column.")
-        study.link_rows(keys.link_id)
         columns = [column for column in LINK_KEYS if column in keys]
-        known, named = (pd.MultiIndex.from_frame(table[columns].astype(str)) for table in (study.links, keys))
-        if len(unknown := named.difference(known)):
+        known, rows = (pd.MultiIndex.from_frame(table) for table in (study.links[columns], keys[columns].map(as_id)))
+        if len(unknown := rows.difference(known)):
             raise MateError(f"No link has the id and nodes {listing(unknown)}. Use rows of the estimates.")
-        return known.isin(named)
-    keys = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
-    mask = np.zeros(len(study.links), bool)
-    mask[study.link_rows(key for key in keys if not isinstance(key, tuple | list))] = True
-    for ends in (key for key in keys if isinstance(key, tuple | list)):
-        mask[link_rows(study, ends)] = True
+        mask &= known.isin(rows)
     return mask
 
 
@@ -53,11 +77,12 @@ def number(what: str, value: object, least: float = -math.inf) -> float:
     return float(value)
 
 
-def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, float]]) -> ModelState:
+def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, float]], added: np.ndarray) -> ModelState:
     study = state.study
     links = study.links.astype(dict.fromkeys(("lanes", *study.link_features), float))
     for key, settings in changes.items():
         rows = link_rows(study, key)
+        rows = rows if added[rows].all() else rows[~added[rows]]  # two nodes name the old road between them
         options = (*ROAD_SETTINGS, *study.link_features)
         if not isinstance(settings, Mapping) or not set(settings) <= set(options):
             raise MateError(f"Link {key}: cannot apply {settings!r}. Give new values of some of {', '.join(options)}.")

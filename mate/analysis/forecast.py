@@ -16,6 +16,7 @@ from mate.study.junctions import split_junctions
 from mate.study.samples import feature_names
 
 INFERENCE_EPOCHS = 1000
+FORECAST = "This is a forecast. The held-out errors and the audit are those of the fit that it was made from."
 
 
 def forecast(fitted: Result, study: Study) -> Result:
@@ -62,4 +63,5 @@ def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
         model = old[f"model_{source}"], new[f"model_{source}"]
         new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
     gap = gap_series(study, relative_gap(loaded, state.values["flow"]))
-    return replace(fitted, _state=state, gap=gap, **estimate_tables(study, new))
+    notes = tuple(dict.fromkeys([*fitted.notes, *[FORECAST] * (len(fitted.validation) > 0)]))
+    return replace(fitted, _state=state, gap=gap, notes=notes, **estimate_tables(study, new))

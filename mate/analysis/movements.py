@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from mate.analysis.changes import as_id, listed
 from mate.errors import MateError
 from mate.estimators.result import Result
 from mate.io.report import listing
@@ -71,7 +72,7 @@ def turning_flows(fit: Result, nodes: Iterable[str] | None) -> pd.DataFrame:
 def _node_mask(study: Study, nodes: Iterable[str] | None) -> np.ndarray:
     if nodes is None:
         return np.ones(len(study.nodes), bool)
-    ids = {str(node) for node in ([nodes] if isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes)}
+    ids = set(map(as_id, listed(nodes, "node_id")))
     if unknown := sorted(ids - set(study.nodes.node_id)):
         raise MateError(f"Unknown node ids: {listing(unknown)}. Use ids from the node table.")
     return study.nodes.node_id.isin(ids).to_numpy()

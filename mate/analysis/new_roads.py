@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mate.analysis.changes import ROAD_SETTINGS, number, require_coefficient
+from mate.analysis.changes import ROAD_SETTINGS, as_id, number, require_coefficient
 from mate.errors import MateError, warn
 from mate.io.report import listing
 from mate.io.shapes import ground_miles
@@ -20,6 +20,7 @@ from mate.study.junctions import SplitStudy, split_junctions, whole_junctions
 
 Roads: TypeAlias = pd.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 PER_MINUTE, PER_LINK = ("free_flow", "link_effect"), ("alpha", "beta")  # what a road learns from others of its class
+FASTEST = 100  # mph
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def with_new_roads(state: ModelState, roads: Roads) -> Extension:
     if not (rows := _rows(roads)):
         return Extension(state, np.arange(len(old.links)))
     new = pd.DataFrame([link for row in rows for link in _links(state, whole, row)], columns=whole.links.columns)
-    if (ids := pd.Index([str(row["link_id"]) for row in rows])).has_duplicates:
+    if (ids := pd.Index([as_id(row["link_id"]) for row in rows])).has_duplicates:
         raise MateError(f"Two new roads have the id {ids[ids.duplicated()][0]}. Give each its own.")
     texts = whole.links.select_dtypes(exclude=["number", "bool"]).dtypes
     study = split_junctions(replace(whole, links=pd.concat([whole.links, new], ignore_index=True).astype(texts)), old)
@@ -76,7 +77,8 @@ def _rows(roads: Roads) -> list[dict[str, Any]]:
     rows: list = list(table) if isinstance(table, Iterable) and not isinstance(table, Mapping) else [table]
     if not all(isinstance(row, Mapping) for row in rows):
         raise MateError(f"Cannot add {roads!r}. Give a list of dictionaries, each with {', '.join(LINK_KEYS)}.")
-    return [{name: value for name, value in row.items() if not pd.isna([value]).all()} for row in rows]
+    filled = ({name: value for name, value in row.items() if not pd.isna([value]).all()} for row in rows)
+    return [row for row in filled if row]
 
 
 def _peers(study: Study, facility_type: str) -> pd.DataFrame:
@@ -89,17 +91,20 @@ def _links(state: ModelState, study: Study, given: dict[str, Any]) -> list[dict[
     """A road's one or two rows of the link table. What is not given is the median of its class, with a warning."""
     if missing := [key for key in LINK_KEYS if key not in given]:
         raise MateError(f"The new road {given} lacks {', '.join(missing)}. Give each of {', '.join(LINK_KEYS)}.")
-    link_id, *ends = (str(given[key]) for key in LINK_KEYS)
+    link_id, *ends = (as_id(given[key]) for key in LINK_KEYS)
     name, amounts = f"New road {link_id}", ("length", *ROAD_SETTINGS, *study.link_features)
     if unknown := set(given) - set(options := (*LINK_KEYS, "directed", "facility_type", *amounts)):
         raise MateError(f"{name}: cannot set {listing(sorted(unknown))}. Give some of {', '.join(options)}.")
     if (study.links.link_id == link_id).any():
         raise MateError(f"{name}: a link has that id already. Choose another, or change that link with `links`.")
-    if (nodes := pd.Index(study.nodes.node_id).get_indexer(ends)).min() < 0 or nodes[0] == nodes[1]:
-        raise MateError(f"{name} cannot run from node {ends[0]} to node {ends[1]}. Join two nodes of the node table.")
-    if (peers := _peers(study, kind := str(given.get("facility_type", "")))).empty:
-        kinds = listing(sorted(set(_peers(study, "").facility_type) - {""}), shown=20) or "the study has none"
-        raise MateError(f"{name}: no road has the facility_type {kind!r}. Use one of the study's: {kinds}.")
+    if (nodes := pd.Index(study.nodes.node_id).get_indexer(ends)).min() < 0:
+        raise MateError(f"{name}: there is no node {ends[nodes.argmin()]}. Join two nodes of the node table.")
+    if nodes[0] == nodes[1]:
+        raise MateError(f"{name} starts and ends at node {ends[0]}. Join two nodes of the node table.")
+    if (peers := _peers(study, kind := as_id(given.get("facility_type", "")))).empty:
+        kinds = listing(sorted(set(_peers(study, "").facility_type) - {""}), shown=20)
+        remedy = f"Use one of {kinds}" if kinds else "The study has no classes, so leave it out"
+        raise MateError(f"{name}: no road has the facility_type {kind!r}. {remedy}.")
     if np.isnan(directed := truth(str(given.get("directed", True)))):
         raise MateError(f"{name}: directed is {given['directed']!r}. Use true for one way, or false for both.")
     settings = {
@@ -122,23 +127,33 @@ def _links(state: ModelState, study: Study, given: dict[str, Any]) -> list[dict[
         if not (minutes := 60 * road["length"] / road["free_speed"]) > 0:
             raise MateError(f"{name} has no travel time. Give free_flow_time, or length and free_speed.")
         road["free_flow_time"] = minutes
-    unused = {"free_flow_time", *["free_speed"] * ("free_flow_time" in settings), *settings}
-    assumed = [f"{key} {road[key]:.4g}" for key in amounts if key not in unused and np.isfinite(road[key])]
-    if assumed := assumed + ["directed true (one way)"] * ("directed" not in given):
-        source = f"Length is that of a straight line, and other values are the medians of {kind or 'all'} roads"
-        warn(f"{name} is taken to have {', '.join(assumed)}. {source}; give any that differ.")
-    if np.isnan(road["length"]) and study.links.length.notna().any():
-        warn(f"{name} has no length, so the distance driven on it is left out of the totals. Give its length.")
+    _warn_of_guesses(study, name, road, given, f"the median of {kind or 'all'} roads")
     road |= {"link_id": link_id, "name": link_id, "facility_type": kind, "connector": False, "street_trips": 0.0}
     road |= {"length": road["length"] / study.distance_per_mile}
     road["capacity"] *= road["lanes"] * study.period_hours
     return [road | dict(zip(LINK_KEYS[1:], way, strict=True)) for way in ([ends] if directed else [ends, ends[::-1]])]
 
 
+def _warn_of_guesses(study: Study, name: str, road: dict[str, Any], given: dict[str, Any], source: str) -> None:
+    distance = study.distance_unit
+    units = {"free_speed": f" {study.speed_unit}", "capacity": " per lane per hour", "lanes": ""}
+    keys = [key for key in (*units, *study.link_features) if key not in given]
+    keys = [key for key in keys if key != "free_speed" or "free_flow_time" not in given]
+    guesses = [", ".join(f"{key} {road[key]:.4g}{units.get(key, '')}" for key in keys) + f" ({source})"] * bool(keys)
+    if "length" not in given and np.isfinite(road["length"]):
+        guesses.append(f"length {road['length']:.3g} {distance} (a straight line)")
+    if guesses := guesses + ["directed true (one way)"] * ("directed" not in given):
+        warn(f"{name} is taken to have {'; '.join(guesses)}. Give any that differ.")
+    if np.isnan(road["length"]) and study.links.length.notna().any():
+        warn(f"{name} has no length, so the distance driven on it is left out of the totals. Give its length.")
+    if (speed := 60 * road["length"] / road["free_flow_time"]) > FASTEST * study.distance_per_mile:
+        warn(f"{name} has a speed of {speed:,.0f} {study.speed_unit}. Check that its length is in {distance}.")
+
+
 def _kernel(state: ModelState, extension: Extension) -> np.ndarray:
-    """The paper's W. A new link delays only itself, and as the median road does."""
+    """The paper's W. A new link has no neighbours in it, so its own weight is the median road's sum of weights."""
     (rows, columns), weights = adjacency(state.study), state.values["kernel"][:, 0]
-    own = np.median(weights[(rows == columns) & ~state.study.links.connector.to_numpy()[rows]])
+    own = np.median(np.bincount(rows, weights)[~state.study.links.connector])
     cells = extension.position[rows], extension.position[columns]
     kernel = sparse.csr_array((weights, cells), (len(extension.added),) * 2) + sparse.diags_array(own * extension.added)
     return kernel[adjacency(extension.state.study)][:, None]

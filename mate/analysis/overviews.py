@@ -16,7 +16,11 @@ def scenario_overview(study: Study, differences: pd.DataFrame, totals: pd.DataFr
     parts: list[Part] = [f"Links {flag}: {listing(ids)}." for flag, ids in flagged.items() if len(ids)]
     parts.append(_changes(totals.set_index(["period", "measure"]), "", 1))
     if len(stranded):
-        parts.append(f"{stranded.volume.sum():,.0f} stranded vehicles have left the totals; see .stranded.")
+        words = f"{stranded.volume.sum():,.0f} vehicles{', over all periods,' * (len(study.periods) > 1)} have no way"
+        parts.append(f"{words} left or cannot be rerouted. The totals after lack their travel; see .stranded.")
+    on_new = differences[differences.added].groupby("link_id").flow_after.max()
+    if len(unused := on_new.index[on_new < LEAST_REPORTED]):
+        parts.append(f"Nobody takes {listing(unused)}: other ways cost less.")
     if "change_low" not in totals:
         parts.append("The changes have no intervals. Those need the default estimator, and intervals=True.")
     roads = differences[~np.tile(study.links.connector, len(study.periods))].set_index([*LINK_KEYS, "period"])
@@ -38,7 +42,7 @@ def _changes(table: pd.DataFrame, prefix: str, decimals: int) -> pd.DataFrame:
         effect = np.where(table.change_clear, np.where(table.change > 0, "rises", "falls"), "no clear effect")
         shown["80% interval"] = low + " to " + high
         shown["effect"] = np.where((table.change_low == 0) & (table.change_high == 0), "none", effect)
-    return shown
+    return shown.assign(name=table["name"].fillna("")) if "name" in table else shown
 
 
 def selection_overview(study: Study, pairs: pd.DataFrame, flows: pd.DataFrame) -> Summary:
@@ -51,4 +55,6 @@ def selection_overview(study: Study, pairs: pd.DataFrame, flows: pd.DataFrame) -
     if len(largest := zoned.head(2 * ROWS).set_index(["o_zone_id", "d_zone_id"])):
         shares = {"% of this traffic": 100 * largest.volume / total, "% of the pair's trips": 100 * largest.share}
         parts.append(formatted(largest[["volume"]].assign(**shares), 1).rename_axis(["origin", "destination"]))
-    return Summary({f"Traffic on {'link' if len(links) == 1 else 'links'} {listing(links)}": parts})
+    streets = flows["name"][flows.selected].dropna().unique() if "name" in flows else []
+    title = f"Traffic on {'link' if len(links) == 1 else 'links'} {listing(links)}"
+    return Summary({title + f" ({listing(streets)})" * bool(len(streets)): parts})

@@ -8,6 +8,7 @@ import numpy as np
 from mate.model.state import ModelState
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
+from mate.routes.products import offsets
 
 TOLERANCE = 1e-7
 SEARCH_ROUNDS = 8
@@ -63,13 +64,14 @@ def _on_new_paths(
     link_count, ends = routes.link_count, (routes.origin_zone, routes.destination_zone)
     paths = Paths.of(routes)
     savings = [_cheapest_paths(graph, routes, paths, np.where(added, np.inf, cost))[1] for cost in _costs(base)]
+    state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
+    paths, model = _with_short_cuts(paths, state, added)
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
     # A path's effect describes those who use it now, and says little of where displaced travellers will go.
     path_flows = np.column_stack([period.loading(flow).listed()[0].path_flow for period, flow in base.period_flows()])
     undisturbed = routes.by_pair(path_flows * (routes.along_paths(1.0 * closed) == 0)[:, None])
-    path_effect = (base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300)))[still_open]
-    state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
+    path_effect = (base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300)))[model[still_open]]
     solved = False
     for _ in range(SEARCH_ROUNDS):
         known = len(paths.pair)
@@ -87,6 +89,27 @@ def _on_new_paths(
         values = state.values | {"od": trips[served], "path_effect": effects[np.argsort(paths.pair, kind="stable")]}
         state, solved = _at_equilibrium(ModelState(state.study, paths.routes(*ends, link_count), values)), True
     return state, served
+
+
+def _with_short_cuts(paths: Paths, state: ModelState, added: np.ndarray) -> tuple[Paths, np.ndarray]:
+    """With a copy of each path that passes both ends of a new link and gains by it; and each path's original.
+
+    The search finds only a pair's best path, and those who take its others would never learn of the link.
+    """
+    (tail, head), model = state.study.link_ends, np.arange(len(paths.pair))
+    for link in np.flatnonzero(added):
+        cost, owner = np.mean(_costs(state), axis=0), np.repeat(np.arange(len(paths.pair)), paths.lengths)
+        leave, rejoin = np.flatnonzero(tail[paths.links] == tail[link]), np.flatnonzero(head[paths.links] == head[link])
+        passing, first, last = np.intersect1d(owner[leave], owner[rejoin], return_indices=True)
+        leave, rejoin, so_far = leave[first], rejoin[last] + 1, offsets(cost[paths.links])
+        gains = so_far[rejoin] - so_far[leave] > cost[link]
+        copies, links, starts = {}, paths.links, paths.starts
+        for path, cut, end in zip(passing[gains], leave[gains], rejoin[gains], strict=True):
+            copies[*links[starts[path] : cut], link, *links[end : starts[path + 1]]] = path
+        originals = np.fromiter(copies.values(), int)
+        paths = Paths.joined([paths, Paths.listed(paths.pair[originals], list(copies))])
+        model = np.append(model, model[originals])
+    return paths, model
 
 
 def _costs(state: ModelState) -> list[np.ndarray]:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mate.analysis.change_errors import change_intervals
+from mate.analysis.change_intervals import Columns, Solution, change_intervals, misjudged
 from mate.analysis.changes import LinkKey, changed_demand, changed_links, link_mask
-from mate.analysis.new_roads import Roads, with_new_roads
+from mate.analysis.new_roads import Extension, Roads, with_new_roads
 from mate.analysis.rerouting import before_and_after
 from mate.errors import warn
 from mate.estimators.result import Result
+from mate.model.state import ModelState
 from mate.study import SOURCES, Study
 from mate.study.junctions import whole_junctions
 from mate.study.tables import by_period, in_each_period, link_table
@@ -38,7 +39,7 @@ def travel_totals(study: Study, flow: np.ndarray, time: np.ndarray) -> dict[str,
     """By period. Distance is over the links whose length is known."""
     totals = {"vehicle-hours": np.nansum(np.ascontiguousarray(flow * time), axis=0) / 60}
     if study.links.length.notna().any():
-        unit = "vehicle-miles" if study.speed_unit == "mph" else "vehicle-km"
+        unit = f"vehicle-{study.distance_unit}"
         totals[unit] = study.links.length.fillna(0.0).to_numpy() @ np.ascontiguousarray(flow) * study.distance_per_mile
     return totals
 
@@ -55,11 +56,33 @@ def run_scenario(
     """The change between two equilibria, applied to the estimates."""
     extension = with_new_roads(fitted._state, add)
     state, study, added = extension.state, extension.state.study, extension.added
-    closed = link_mask(study, close)
-    trips = changed_demand(state, demand_scale, zones)
-    changed = changed_links(state, links)
+    closed = extension.spread(link_mask(fitted._state.study, close)[:, None])[:, 0] > 0
+    trips, changed = changed_demand(state, demand_scale, zones), changed_links(state, links, added)
+    solution = _solve(fitted, extension, changed if links else state, trips, closed)
+    columns, served = solution.columns, solution.served
+    by_link = _by_source(columns) | {"closed": in_each_period(study, closed), "added": in_each_period(study, added)}
+    by_total = columns["totals"]
+    if intervals and fitted.spec.method == "posterior":
+        rivals = [_solve(fitted, extension, other, trips, closed).columns for other in misjudged(changed, added)]
+        bounds = change_intervals(fitted, extension, closed, solution, rivals)
+        by_link, by_total = by_link | _by_source(bounds), by_total | bounds["totals"]
+
+    measures = ["trips", *travel_totals(study, state.values["flow"], state.travel_times())]
+    totals = by_period(study, pd.DataFrame({"measure": measures}), by_total)
+    stranded = by_period(study, state.routes.zone_ids(study)[~served], {"volume": trips[~served]})
+    if len(stranded):
+        warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
+    if len(unplaced := _without_trips(fitted, closed[extension.position])):
+        stranded = pd.concat([stranded, unplaced], ignore_index=True) if len(stranded) else unplaced
+    return Outcome(whole_junctions(study), link_table(study, by_link), totals, stranded)
+
+
+def _solve(
+    fitted: Result, extension: Extension, changed: ModelState, trips: np.ndarray, closed: np.ndarray
+) -> Solution:
+    state, study, added = extension.state, extension.state.study, extension.added
     base, new, served = state, state, np.ones(len(trips), bool)
-    if closed.any() or added.any() or links or not np.array_equal(trips, state.trips):
+    if closed.any() or added.any() or changed is not state or not np.array_equal(trips, state.trips):
         base, new, served = before_and_after(state, changed, trips, closed, added)
 
     flow, time = extension.spread(fitted._matrix("flow")), extension.spread(fitted._matrix("travel_time"), np.nan)
@@ -74,22 +97,10 @@ def run_scenario(
     sides = {"flow": (flow, flow_after), "travel_time": (time, time_after)}
     sides["totals"] = np.array([*totals_before.values()]), np.array([*totals_after.values()])
     columns = {name: {"before": old, "after": now, "change": now - old} for name, (old, now) in sides.items()}
-    by_link = _by_source(columns) | {"closed": in_each_period(study, closed), "added": in_each_period(study, added)}
-    if intervals and fitted.spec.method == "posterior":
-        changes = {name: part["change"] for name, part in columns.items()}
-        bounds = change_intervals(fitted, extension, (base, new), served, closed, changes)
-        by_link, columns["totals"] = by_link | _by_source(bounds), columns["totals"] | bounds["totals"]
-
-    totals = by_period(study, pd.DataFrame({"measure": list(totals_before)}), columns["totals"])
-    stranded = by_period(study, state.routes.zone_ids(study)[~served], {"volume": trips[~served]})
-    if len(stranded):
-        warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
-    if len(unplaced := _without_trips(fitted, closed[extension.position])):
-        stranded = pd.concat([stranded, unplaced], ignore_index=True) if len(stranded) else unplaced
-    return Outcome(whole_junctions(study), link_table(study, by_link), totals, stranded)
+    return Solution(base, new, served, columns)
 
 
-def _by_source(columns: dict[str, dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def _by_source(columns: Columns) -> dict[str, np.ndarray]:
     return {f"{source}_{name}": values for source in SOURCES for name, values in columns[source].items()}
 
 

@@ -69,7 +69,9 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
         raise MateError(f"The number of sites is {n!r}. Use a whole number of at least 1.")
     study = fit._state.study
     rows = _open_sites(study, candidates)
-    site, ids = pd.factorize(study.links.link_id.iloc[rows], sort=True)  # a counter takes both directions of an id
+    # A counter takes both directions of an id. On a street map, their ids differ in the last letter.
+    names = study.links.link_id.iloc[rows]
+    site, ids = pd.factorize(names.str.rstrip("fb") if study.credit else names, sort=True)
     if len(ids) < n:
         warn(f"Only {len(ids):,} sites can be suggested, not {n:,}: the other links are counted or no candidates.")
     # One thread keeps sums in one order, so that the sites do not depend on the number of cores.

@@ -82,11 +82,15 @@ def conservation(fit: Result) -> str:
     flow = as_matrix(study, estimates.flow)
     leaving, entering = (membership(end, len(study.nodes)).T @ flow for end in study.link_ends)
     junction = study.nodes.zone_id.isna().to_numpy()
-    words = f"Flows depart by {departure:.1%} from the estimated trips on their routes (model_flow)"
+    words = f"Flows depart by {_percent(departure)} from the estimated trips on their routes (model_flow)"
     if entering[junction].any():
         imbalance = relative_gap(entering[junction].ravel(), leaving[junction].ravel())
-        words += f", and what enters and leaves junctions differs by {imbalance:.1%}"
+        words += f", and what enters and leaves junctions differs by {_percent(imbalance)}"
     return f"{words}. They do so where counts cannot be reconciled, or lie on no route."
+
+
+def _percent(share: np.ndarray) -> str:
+    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
 
 
 def what_is_unchecked(fit: Result) -> list[str]:

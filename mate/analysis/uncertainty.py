@@ -19,6 +19,6 @@ def posterior_of(fit: Result) -> LinearisedPosterior:
     logs = {source: LogReadings.of(source, seen[source], modelled[source]) for source in SOURCES}
     prior, fixed = (
         Prior.of(state.study, state.routes, fit.spec, state),
-        replace(fit.spec, choose_priors=False, robust=False),
+        replace(fit.spec, choose_priors=False),
     )
     return LinearisedPosterior(state, None, prior, logs, fixed, (variances, {}))

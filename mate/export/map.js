@@ -281,7 +281,7 @@ function showLegend() {
 }
 
 document.title = byId("title").textContent = data.title;
-byId("subtitle").textContent = `${data.subtitle} · ${format(data.ids.length)} links`;
+byId("subtitle").textContent = `${data.subtitle} · ${format(data.ids.length)} links in all`;
 if (data.unplaced) byId("unplaced").textContent = `Not shown, for lack of coordinates: ${format(data.unplaced)} links.`;
 for (const name of data.periods) add(byId("period"), "option", name);
 for (const choice of data.views) {

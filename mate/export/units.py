@@ -15,7 +15,7 @@ MEANINGS = {
 
 def known_columns(study: Study) -> dict[str, tuple[str, str]]:
     """The `(unit, meaning)` of each column name."""
-    vehicles, distance = study.flow_unit, "miles" if study.speed_unit == "mph" else "km"
+    vehicles, distance = study.flow_unit, study.distance_unit
     by_source = f"{vehicles} for flow, minutes for travel_time"
     columns = {
         "link_id": ("", "The link; both directions of an undirected link share it"),
@@ -28,6 +28,9 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "speed": (study.speed_unit, "Length over travel_time; blank where either is unknown or zero"),
         "closed": ("", "Whether the scenario closes the link"),
         "added": ("", "Whether the scenario adds the link"),
+        "before": ("the measure's", "The network's total without the scenario"),
+        "after": ("the measure's", "The total with the scenario"),
+        "change": ("the measure's", "The total after minus before"),
         "change_low": ("the measure's", "Lower end of the 80% interval for the change"),
         "change_high": ("the measure's", "Upper end of the 80% interval for the change"),
         "change_clear": ("", "Whether that interval leaves out zero"),
@@ -35,6 +38,7 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "fastest_time": ("minutes", "By the fastest way, at the estimated travel times"),
         "mean_time": ("minutes", "Of the trips on their routes; blank for a pair that the model lacks"),
         "mean_distance": (distance, "Likewise; blank too if they use a link of unknown length"),
+        "rank": ("", "The order in which to add the sites, from 1"),
         "directions": ("", "The directed links that the counter takes"),
         "gain": ("%", "The expected fall in the summed error of all roads' flows, given the earlier sites"),
         "total_gain": ("%", "The same for this site and the earlier ones together"),

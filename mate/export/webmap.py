@@ -59,7 +59,7 @@ def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, li
         details += [(f"{label} {stage}", f"{name}_{stage}", unit) for stage in ("before", "after", "change")]
     if "flow_change_clear" in table:
         table["clear_change"] = table.flow_change.where(table.flow_change_clear)
-        views.append(views[0] | {"label": "Clear flow change", "column": "clear_change", "blank": "no clear effect"})
+        views.append(views[0] | {"label": "Flow, where clear", "column": "clear_change", "blank": "no clear effect"})
     _write_page(path, study, lines, table, "Scenario change", views, details)
 
 
@@ -72,7 +72,7 @@ def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np
         _view("Share", "share", of_flow, [5, 10, 25, 50, 90], UNCERTAINTY_COLOURS) | {"blank": "none"},
     ]
     details = [("Selected traffic", "flow", study.flow_unit), ("Share", "share", of_flow)]
-    _write_page(path, study, lines, table, "Traffic that uses the selected links", views, details)
+    _write_page(path, study, lines, table, "Selected traffic", views, details)
 
 
 def _view(label: str, column: str, unit: str, breaks: list[float], colours: list[str]) -> dict[str, Any]:

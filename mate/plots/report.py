@@ -185,7 +185,7 @@ def _span(period_hours: float) -> str:
 
 def _travel(fit: Result, flows: pd.DataFrame) -> list[Part]:
     study = fit.study
-    unit = "miles" if study.speed_unit == "mph" else "km"
+    unit = study.distance_unit
     if not (study.links.length > 0).any():
         return [f"The links have no lengths, so there are no vehicle-{unit}."]
     table = groups.travel_by_class(study, fit.estimates, flows)

@@ -117,6 +117,10 @@ class Study:
         return 1.0 if self.speed_unit == "mph" else KILOMETRES_PER_MILE
 
     @property
+    def distance_unit(self) -> str:
+        return "miles" if self.speed_unit == "mph" else "km"
+
+    @property
     def flow_unit(self) -> str:
         named = {1.0: "hour", 24.0: "day"}
         return f"vehicles per {named.get(self.period_hours, f'{self.period_hours:g} hours')}"

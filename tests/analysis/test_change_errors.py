@@ -31,7 +31,7 @@ def test_a_draw_moves_a_change_as_solving_both_equilibria_again_does(city, eithe
 
     changes = [measures(solved(1.3, size)) - measures(solved(1, size)) for size in (-step, step)]
     margins = ChangeErrors([draw], 0).margins(solved(1, 0), solved(1.3, 0), np.ones(len(state.trips), bool))
-    found, expected = np.vstack([*margins.values()]), np.abs(changes[1] - changes[0]) / (2 * step)
+    found, expected = np.vstack([*margins.values()][:3]), np.abs(changes[1] - changes[0]) / (2 * step)
     np.testing.assert_allclose(found * expected.sum() / found.sum(), expected, rtol=0.02, atol=0.02)
 
 
@@ -81,3 +81,8 @@ def test_intervals_can_be_left_out_and_the_paper_s_model_has_none(city_fit):
     assert quick.differences.equals(city_fit.scenario(close=["l3"]).differences[quick.differences.columns])
     for scenario in (quick, mate.fit(toy(), mate.Spec.paper(epochs=0)).scenario(close=["24"])):
         assert "change_low" not in scenario.totals and "no intervals" in repr(scenario)
+
+
+def test_a_link_that_is_emptied_cannot_gain_however_little_is_known():
+    table = mate.fit(toy()).scenario(close=["12"]).differences.set_index("link_id")
+    assert (table.flow_after[["24", "25"]] < 1e-6).all() and (table.flow_change_high[["24", "25"]] <= 1.001).all()

@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,9 @@ def test_a_slow_road_stays_empty_and_changes_nothing(city_fit):
 
 
 def test_what_is_assumed_of_a_new_road_is_told(city_fit):
-    with pytest.warns(mate.MateWarning, match=r"New road new is taken to have capacity \d+, lanes 1, z .*one way"):
+    with pytest.warns(
+        mate.MateWarning, match=r"New road new is taken to have capacity \d+ per lane per hour, lanes 1, z .*one way"
+    ):
         links = city_fit.scenario(add=DIAGONAL, intervals=False).study.links
     assert links.free_flow_time.iloc[-1] == pytest.approx(60 * 2.8 / 50)
     both = city_fit.scenario(add=[DIAGONAL | {"directed": False, "lanes": 2, "capacity": 900}], intervals=False)
@@ -86,7 +89,7 @@ def test_any_saved_model_takes_a_new_road(name):
     ("road", "message"),
     [
         ({"link_id": "12"}, "has that id already"),
-        ({"to_node_id": "9"}, "from node 2 to node 9"),
+        ({"to_node_id": "9"}, "there is no node 9"),
         ({"to_node_id": "2"}, "Join two nodes"),
         ({"to_node_id": None}, "lacks to_node_id"),
         ({"speed": 30}, "cannot set speed"),
@@ -105,3 +108,40 @@ def test_roads_must_be_rows_with_distinct_ids(city_fit):
     for roads, message in (("l1", "list of dictionaries"), ([DIAGONAL, DIAGONAL | {"from_node_id": "n00"}], "Two new")):
         with pytest.raises(mate.MateError, match=message):
             city_fit.scenario(add=roads)
+
+
+def test_those_on_a_pair_s_lesser_paths_also_take_a_faster_road_beside_theirs():
+    fit = mate.load(SAVED / "format-5-default-grid.mate")
+    road = {"link_id": "new", "from_node_id": "n03", "to_node_id": "n13", "free_flow_time": 0.2, "length": 1}
+    table = fit.scenario(add=[road]).differences.query("from_node_id == 'n03' and to_node_id == 'n13'")
+    old, new = table[~table.added].flow_before.sum(), table[table.added].flow_after.sum()
+    assert new > 0.7 * old > 10
+
+
+def test_two_nodes_name_the_old_road_and_not_its_replacement(city_fit):
+    old = city_fit.estimates.loc[city_fit.estimates.flow[:120].idxmax()]
+    ends = old.from_node_id, old.to_node_id
+    road = {"link_id": "new", "from_node_id": ends[0], "to_node_id": ends[1], "free_flow_time": 1}
+    table = city_fit.scenario(close=[ends], add=[road]).differences
+    assert table.link_id[table.closed].tolist() == [old.link_id] and table.flow_after.iloc[-1] > old.flow / 2
+    slowed = city_fit.scenario(links={ends: {"free_flow_time": 99}}, add=[road], intervals=False).differences
+    assert slowed.travel_time_after.iloc[-1] < 2
+
+
+def test_a_road_that_just_misses_being_used_has_a_wide_interval():
+    fit = mate.fit(toy())
+    road = {"link_id": "n", "from_node_id": 1, "to_node_id": 4}
+    fastest = fit.zone_times().fastest_time[0]
+    near, far = (fit.scenario(add=[road | {"free_flow_time": factor * fastest}]) for factor in (1.05, 3))
+    assert near.differences.flow_after.iloc[-1] == 0 and "Nobody takes n" in repr(near)
+    assert near.differences.flow_change_high.iloc[-1] > 20 > 2 > far.differences.flow_change_high.iloc[-1]
+
+
+def test_ids_survive_a_blank_row_and_a_length_in_metres_is_noticed():
+    fit = mate.fit(toy())
+    table = pd.read_csv(io.StringIO("link_id,from_node_id,to_node_id,free_flow_time,length\n7,2,3,1,900\n,,,,\n"))
+    with pytest.warns(mate.MateWarning, match="New road 7 has a speed of 54,000 mph"):
+        assert fit.scenario(add=table).study.links.iloc[-1, :3].tolist() == ["7", "2", "3"]
+    assert fit.select_link([12.0]).flows.selected[0]
+    with pytest.raises(mate.MateError, match="An id is blank"):
+        fit.select_link(table.link_id)

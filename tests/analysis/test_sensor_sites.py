@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,3 +103,11 @@ def test_a_bad_request_is_named(city_fit, arguments, message):
 def test_the_paper_s_model_cannot_answer():
     with pytest.raises(mate.MateError, match="default preset"):
         mate.fit(toy(), mate.Spec.paper(epochs=0)).suggest_sensors(1)
+
+
+def test_a_site_on_a_street_map_is_both_directions_of_a_street():
+    fit = mate.load(Path(__file__).parents[1] / "saved" / "format-4-town.mate")
+    sites = fit.suggest_sensors(30)
+    assert sites.link_id.str[:-1].is_unique and set(sites.directions[sites.facility_type == "primary"]) == {2}
+    with pytest.raises(mate.MateError, match="ids of its parts: 3_1f, 3_1b"):
+        fit.suggest_sensors(1, [3])

@@ -1,4 +1,4 @@
-"""OpenStreetMap files and OSMnx graphs, as stretches of road between junctions. No tag is interpreted here."""
+"""OpenStreetMap files and OSMnx graphs, as stretches of road between junctions, with their tags."""
 
 from collections import Counter
 from dataclasses import dataclass, field
