@@ -48,7 +48,6 @@ bench: setup
 	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python benchmarks/step.py
 	$(BIN)/python benchmarks/equilibrium.py
-	$(BIN)/python benchmarks/first_release.py
 	$(BIN)/python benchmarks/own_code.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/real_counts.py

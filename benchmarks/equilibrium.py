@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import WORK, public_study, report, seconds, truth_file
+from common import WORK, public_study, report, truth_file
 from whole_run import ALONE, remeasure
 
 import mate
@@ -82,13 +82,12 @@ def compare(folder: Path) -> dict[str, dict[str, float]]:
 
 
 def beside_a_fit(folder: Path) -> dict[str, dict[str, float]]:
-    """A whole calibration, one assignment of the trips that it estimates, and the closure of its busiest road."""
+    """A whole calibration, and one assignment of the trips that it estimates."""
     estimate, name = remeasure(folder.name + ALONE), folder.name
     study = mate.read_study(folder, drop_unreachable=True)
     fit, start = mate.load(WORK / "results" / "model.mate"), time.perf_counter()
     flow, gap = with_aequilibrae(replace(study, demand=fit.demand))
     taken, truth = time.perf_counter() - start, pd.read_csv(truth_file(folder)).flow
-    busiest = fit.estimates.link_id[fit.estimates.flow.mask(study.links.connector).idxmax()]
     return {
         f"{name}, AequilibraE": {"s": taken, "own gap": gap, "% from published": percent_from(truth, flow)},
         f"{name}, MaTE's whole command": {
@@ -96,7 +95,6 @@ def beside_a_fit(folder: Path) -> dict[str, dict[str, float]]:
             "% from published": percent_from(truth, fit.estimates.flow),
             "% from AequilibraE": percent_from(flow, fit.estimates.flow),
         },
-        f"{name}, MaTE's first scenario": {"s": seconds(lambda: fit.scenario(close=[busiest]))},
     }
 
 

@@ -17,6 +17,8 @@ def street_map(folder: Path) -> dict[str, dict[str, float]]:
     """The command as a user runs it, and the same validation on other folds."""
     shutil.rmtree(results := WORK / "street-results", ignore_errors=True)
     _, seconds, memory = watch(ROOT / "benchmarks" / "timed_estimate.py", folder, results, 5)
+    picture = mate.load(results / "model.mate").report().sections["Map"][0]  # for the README
+    (ROOT / "reports" / "benchmarks" / "leeds.png").write_bytes(picture.png)
     study, scores = mate.read_study(folder), ["wape", "percent_rmse", "mdape", "coverage"]
     tables = {0: pd.read_csv(results / "validation.csv")}
     tables |= {seed: mate.cross_validate(study, seed=seed, n_jobs=-1).table for seed in OTHER_SEEDS}

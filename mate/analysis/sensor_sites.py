@@ -54,9 +54,8 @@ class FlowErrors:
         direction = self.covariance @ self.shared[link]
         spread = self.variance[link] + self.own[link] + self.noise[link]
         pull, on_roads = self.shared @ direction / spread, self.gram @ direction
-        self.squared_covariances += pull * (
-            pull * (direction @ on_roads) - 2 * self.shared @ (self.covariance @ on_roads)
-        )
+        crossed = self.shared @ (self.covariance @ on_roads)
+        self.squared_covariances += pull * (pull * (direction @ on_roads) - 2 * crossed)
         self.variance = np.maximum(self.variance - spread * pull**2, 0)
         self.covariance -= np.outer(direction, direction / spread)
         self.own[link] *= 1 - self.own[link] / spread
