@@ -7,6 +7,7 @@ import pandas as pd
 from common import truth_file
 
 import mate
+from mate.delay import CURVES
 from mate.model.state import ModelState
 from mate.routes.demand import reference_demand
 from mate.routes.find import choose_routes
@@ -27,7 +28,7 @@ def write_city(folder: Path, links: int, pairs: int, samples: int, seed: int = 0
     study = mate.read_study(links=tables["link"], nodes=tables["node"], demand=demand, config=tables["config"])
     routes = choose_routes(study, mate.Spec(seed=seed + 1))
     trips = reference_demand(study, routes.origin_zone, routes.destination_zone)
-    state = ModelState.on_bpr_curves(study, routes, trips, np.array([-2.0])).assigned(1e-4)
+    state = ModelState.before_fitting(study, routes, trips, np.array([-2.0]), CURVES["bpr"]).assigned(1e-4)
     truth = study.links[["link_id"]].assign(flow=state.values["flow"][:, 0], travel_time=state.travel_times()[:, 0])
     truth["road"] = ~study.links.connector
     for column, share in {"counted": 0.05, "timed": 0.6}.items():

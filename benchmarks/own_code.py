@@ -13,7 +13,7 @@ from whole_run import folder_of, watch
 import mate
 from mate.estimators.bayes import calibration
 from mate.estimators.bayes.lbfgs import MEMORY, PATIENCE, lbfgs
-from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.estimators.default import DefaultEstimator
 
 ESTIMATE = "import sys, joblib, mate; {}; mate.estimate(mate.read_study(sys.argv[1]), sys.argv[2], progress=False)"
 
@@ -36,11 +36,11 @@ def scipy_lbfgs(objective: Callable, start: np.ndarray, _: Callable, tolerance: 
 def optimisers(folder: Path) -> dict[str, float]:
     """Costs compare only in the first run of L-BFGS: after it each fit has chosen its own widths."""
     study, spec, measured = mate.read_study(folder), mate.Spec(), []
-    prepared = PreparedNetwork.of(study, spec)
+    prepared = DefaultEstimator.prepare(study, spec)
     for optimiser in (lbfgs, scipy_lbfgs):
         with patch.object(calibration, "lbfgs", optimiser):
             start = time.perf_counter()
-            history = TrainingSet(prepared, study).fit(spec).history
+            history = prepared.fit(study, spec).history
             measured.append([time.perf_counter() - start, history.cost[history.stage == 1].iloc[-1]])
     return dict(zip(("SciPy's time", "SciPy's cost"), np.divide(measured[1], measured[0]), strict=True))
 

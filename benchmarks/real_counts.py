@@ -9,11 +9,11 @@ from common import public_study, report
 from joblib import delayed
 
 import mate
-from mate.estimators.fitting import PreparedNetwork
+from mate.estimators.default import DefaultEstimator
 from mate.estimators.metrics import scores
 from mate.model.equilibrium import relative_gap
 from mate.study.sensors import sensor_groups
-from mate.validation.cross import run_fold
+from mate.validation.cross import BASELINES, run_fold
 from mate.validation.workers import run_all
 
 CITIES = ("roanoke", "cleveland", "vestfold")
@@ -24,7 +24,7 @@ EXTERNAL = "ext-"  # these stations set the trips from outside the region, so th
 
 def hidden_thirds(study: mate.Study, shown: int | None, baselines: bool = True, splits: int = SPLITS) -> pd.DataFrame:
     """Each method's predictions of every third of the stations, from all the others or from `shown` of them."""
-    prepared, station = PreparedNetwork.of(study, spec := mate.Spec()), sensor_groups(study)["flow"]
+    prepared, station = DefaultEstimator.prepare(study, spec := mate.Spec()), sensor_groups(study)["flow"]
     counts = study.observations
     scored = np.unique(station[counts.link[~counts.flow_sensor.str.startswith(EXTERNAL)]])
     rng, tasks = np.random.default_rng(0), []
@@ -33,7 +33,7 @@ def hidden_thirds(study: mate.Study, shown: int | None, baselines: bool = True, 
             kept = [*hidden, *rng.choice(np.setdiff1d(scored, hidden), shown, replace=False)] if shown else station
             thinned = study.hiding({"flow": np.flatnonzero(~np.isin(station, kept))})
             fold = {"flow": np.flatnonzero(np.isin(station, hidden))}
-            tasks.append(delayed(run_fold)(prepared, thinned, spec, fold, baselines))
+            tasks.append(delayed(run_fold)(prepared, thinned, spec, fold, BASELINES if baselines else ()))
     return pd.concat(part for result in run_all(tasks, -1) for part in result.predictions)
 
 

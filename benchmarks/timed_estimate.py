@@ -33,7 +33,7 @@ def main(folder: str, out: str, folds: str) -> None:
         return run_all([(clocked("fit", fit), arguments, keywords), *folds], *options)
 
     run_all, api.run_all = clocked("validation", api.run_all), with_clocks
-    api.PreparedNetwork.of = clocked("paths", api.PreparedNetwork.of)
+    api.prepare_estimator = clocked("paths", api.prepare_estimator)
     results.write_results = clocked("export", results.write_results)
     mate.read_study = clocked("reading", mate.read_study)
     sys.argv[1:] = ["estimate", folder, "--out", out, "--folds", folds, "--drop-unreachable"]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mate.api import Fit, cross_validate, estimate, fit, load
+    from mate.delay import DelayFunction
     from mate.errors import MateError, MateWarning
     from mate.io.folder import read_study
     from mate.spec import Spec
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from mate.synthetic import example
 
 __all__ = [
+    "DelayFunction",
     "Fit",
     "MateError",
     "MateWarning",
@@ -28,6 +30,7 @@ __all__ = [
     "read_study",
 ]
 _OUTSIDE_API = {
+    "DelayFunction": "delay",
     "MateError": "errors",
     "MateWarning": "errors",
     "Spec": "spec",

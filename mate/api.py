@@ -17,15 +17,16 @@ from mate.analysis.scenario import run_scenario
 from mate.analysis.select_link import select_link
 from mate.analysis.sensor_sites import suggest_sensors
 from mate.analysis.summary import at_a_glance, summarise
+from mate.delay import DelayFunction
 from mate.errors import MateError, needing_memory, warn
-from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.estimators.choice import prepare_estimator
 from mate.estimators.progress import progress_bar
 from mate.estimators.result import Result
 from mate.export.saved_model import read_model, write_model
-from mate.spec import Spec
+from mate.spec import Spec, as_spec
 from mate.study import Study
 from mate.study.junctions import split_junctions
-from mate.validation.cross import combine_folds, run_fold
+from mate.validation.cross import BASELINES, combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
 from mate.validation.memory import fits_at_once
 from mate.validation.tables import METRICS, Validation, held_out_in_brief, held_out_section
@@ -225,33 +226,40 @@ def _to_fit(study: object) -> Study:
 
 
 @needing_memory("fit the study")
-def fit(study: Study, spec: Spec | None = None, *, progress: bool = True) -> Fit:
+def fit(study: Study, spec: Spec | str | None = None, *, progress: bool = True) -> Fit:
     """Estimate flow and travel time on every link of a study.
 
     Parameters
     ----------
     spec
-        The model: by default `Spec()`, or `Spec.paper()` for the paper's.
+        The model: by default `Spec()`, or `Spec.paper()` for the paper's. Their names are "default" and "paper".
     progress
         Whether to show a progress bar, once the fit has taken a second.
     """
-    study, spec = _to_fit(study), spec or Spec()
+    study = _to_fit(study)
+    spec = as_spec(spec)
     fits_at_once(study, spec, 1, 1)
     with progress_bar(1, progress) as (part,):
-        result = TrainingSet(PreparedNetwork.of(study, spec), study).fit(spec, part)
+        result = prepare_estimator(study, spec).fit(study, spec, part)
     for note in result.notes:
         warn(note)
     return as_fit(result)
 
 
-def load(path: str | Path) -> Fit:
-    """Read a model written by `Fit.save`."""
-    return as_fit(read_model(path))
+def load(path: str | Path, *, performance: DelayFunction | None = None) -> Fit:
+    """Read a model written by `Fit.save`.
+
+    Parameters
+    ----------
+    performance
+        The delay function of your own that the model was fitted with, if any. A saved model holds no code.
+    """
+    return as_fit(read_model(path, performance))
 
 
 @needing_memory("validate the fit", FEWER_JOBS)
 def cross_validate(
-    study: Study, spec: Spec | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
+    study: Study, spec: Spec | str | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
 ) -> Validation:
     """The model beside the baselines, on sensors that each was not given.
 
@@ -262,11 +270,12 @@ def cross_validate(
     n_jobs
         Folds run at once, through joblib: -1 for every core. The results do not depend on it.
     """
-    study, spec = _to_fit(study), spec or Spec()
+    study = _to_fit(study)
+    spec = as_spec(spec)
     held_out = sensor_folds(study, folds, seed)
     n_jobs = fits_at_once(study, spec, n_jobs, len(held_out))
-    prepared = PreparedNetwork.of(study, spec)
-    tasks = [delayed(run_fold)(prepared, study, spec, fold) for fold in held_out]
+    estimator = prepare_estimator(study, spec)
+    tasks = [delayed(run_fold)(estimator, study, spec, fold) for fold in held_out]
     return combine_folds(run_all(tasks, n_jobs))
 
 
@@ -274,7 +283,7 @@ def cross_validate(
 def estimate(
     study: Study,
     out: str | Path,
-    spec: Spec | None = None,
+    spec: Spec | str | None = None,
     *,
     folds: int = 5,
     n_jobs: int | None = -1,
@@ -291,7 +300,9 @@ def estimate(
     """
     from mate.export.results import check_destination, write_results  # loads geopandas
 
-    whole, study, spec = study, _to_fit(study), spec or Spec()
+    whole = study
+    study = _to_fit(whole)
+    spec = as_spec(spec)
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
     optional |= {"held_out.csv": can_validate, "turns.csv": study is not whole}
@@ -301,12 +312,13 @@ def estimate(
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
     n_jobs = fits_at_once(study, spec, n_jobs, 1 + len(held_out))
     with progress_bar(1 + len(held_out), progress) as parts:
-        prepared = PreparedNetwork.of(study, spec)
-        tasks = [delayed(TrainingSet(prepared, study).fit)(spec, parts[0])]
-        tasks += [delayed(run_fold)(prepared, study, spec, fold, True, parts[n]) for n, fold in enumerate(held_out, 1)]
+        estimator = prepare_estimator(study, spec)
+        tasks = [delayed(estimator.fit)(study, spec, parts[0])]
+        for fold, part in zip(held_out, parts[1:], strict=True):
+            tasks.append(delayed(run_fold)(estimator, study, spec, fold, BASELINES, part))
         fit, *results = run_all(tasks, n_jobs, parts)
-    del prepared, tasks  # writing needs memory too
-    fit = as_fit(replace(fit, _state=replace(fit._state, study=study)))  # not a worker's copy
+    del estimator, tasks  # writing needs memory too
+    fit = as_fit(replace(fit, spec=spec, _state=replace(fit._state, study=study)))  # not a worker's copies
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:
         validation = combine_folds(results, known=fit.notes)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,15 @@ from IPython.display import Image, display
 from matplotlib.figure import Figure
 
 import mate
-from mate.analysis.document import Picture, Summary
-from mate.api import Fit, Scenario
 from mate.errors import MateError, MateWarning, warn
 from mate.io.atomic import OutputFolder
-from mate.plots.maps import link_map, site_map
 from mate.plots.style import png, use_style
 from mate.study import Study
 from mate.study.geometry import link_lines
+
+if TYPE_CHECKING:  # a notebook that only trains the paper's model must not depend on these
+    from mate.analysis.document import Summary
+    from mate.api import Fit, Scenario
 
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
@@ -118,16 +119,17 @@ class Page:
         self._write(f"figures/{name}.png", image)
         display(Image(image))
 
-    def pictures(self, report: Summary, *names: str) -> None:
+    def pictures(self, report: "Summary", *names: str) -> None:
         """Those of these pictures that `Fit.report` has for the study, each with its caption."""
-        parts = [part for section in report.sections.values() for part in section]
-        for picture in (part for part in parts if isinstance(part, Picture) and part.name in names):
+        for picture in (picture for picture in report.pictures if picture.name in names):
             self._write(f"figures/{picture.name}.png", picture.png)
             display(Image(picture.png, width=PICTURE_WIDTH))
             print(textwrap.fill(picture.caption, 110))
 
     def map(self, name: str, study: Study, table: pd.DataFrame, column: str, label: str, **style: Any) -> None:
         """A column of a table by link and period, in the period where it is largest."""
+        from mate.plots.maps import link_map  # loads geopandas
+
         if not _has_map(study):
             return
         period = table[column].abs().groupby(table.period).sum().idxmax()
@@ -136,17 +138,33 @@ class Page:
         outlined = {flag: rows[flag] for flag in ("added", "selected") if flag in rows}
         self.figure(name, link_map(study, rows[column], label, closed=rows.get("closed"), outlined=outlined, **style))
 
-    def sites(self, name: str, fit: Fit, sites: pd.DataFrame) -> None:
+    def sites(self, name: str, fit: "Fit", sites: pd.DataFrame) -> None:
         """A map of suggested sites."""
+        from mate.plots.maps import site_map  # loads geopandas
+
         if _has_map(fit.study):
             self.figure(name, site_map(fit.study, fit.estimates, sites))
 
     def metrics(self, **values: Any) -> None:
-        self._write("metrics.json", (json.dumps(plain(values), indent=2) + "\n").encode())
+        self._write("metrics.json", _as_json(values))
+
+    def headline(self, **values: float) -> None:
+        """The few numbers that `dvc metrics show` lists. Stages share their names, to keep its table narrow."""
+        self._write("headline.json", _as_json(values))
+
+    def curves(self, histories: Mapping[str, pd.DataFrame]) -> None:
+        """Each model's training history, for `dvc plots show`."""
+        for name, history in histories.items():
+            table = history.to_csv(index=False, float_format="%.5g", lineterminator="\n")
+            self._write(f"curves/{re.sub(r'[^0-9a-z]+', '-', name.lower())}.csv", table.encode())
 
     def _write(self, name: str, content: bytes) -> None:
         if self.folder:
             self._files.write(name, content)
+
+
+def _as_json(values: Mapping[str, Any]) -> bytes:
+    return (json.dumps(plain(values), indent=2) + "\n").encode()
 
 
 def _has_map(study: Study) -> bool:
@@ -187,13 +205,13 @@ def results_folder(out: str, study: str) -> Path:
     return Path("results", Path(study).resolve().name if study else "example")
 
 
-def held_out_errors(fit: Fit) -> pd.DataFrame:
+def held_out_errors(fit: "Fit") -> pd.DataFrame:
     """By source and method; empty if the fit was not validated."""
     table = fit.validation.reindex(columns=["source", "method", "mape", "mdape", "wape", "coverage"])
     return table.set_index(["source", "method"])
 
 
-def open_fit(model: str, study: str, out: str = "", kind: str = "scenario") -> Fit:
+def open_fit(model: str, study: str, out: str = "", kind: str = "scenario") -> "Fit":
     """A saved model, or else a default fit of the study, once it is clear that `out` can take results of this kind."""
     model, study, out = _path("model", model), _path("study", study), _path("out", out)
     if model and study:
@@ -215,7 +233,7 @@ def changes_or_example(source: str, **changes: Any) -> dict[str, Any]:
     return changes if source or NO_CHANGE | changes != NO_CHANGE else {"close": EXAMPLE_CLOSURE}
 
 
-def write_scenario(scenario: Scenario, out: str) -> None:
+def write_scenario(scenario: "Scenario", out: str) -> None:
     if out := _path("out", out):
         scenario.write(out)
 

@@ -1,20 +1,21 @@
 """Every model in this project is one value of `Spec`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from mate.delay import CURVES, DelayFunction
 from mate.errors import MateError
 
-GROUPS = ("flow", "theta", "link_effect", "delta", "omega", "od", "alpha", "beta", "polynomial", "kernel")
-CHOICES = {
-    "method": ("posterior", "adam"),
-    "demand": ("generation", "od"),
-    "performance": ("neural", "neural_clipped", "bpr"),
-}
-SHARED = ("method", "seed", "congested_paths", "paths")
+# "curve" stands for each parameter of a delay function that no other group names.
+GROUPS = ("flow", "theta", "link_effect", "delta", "omega", "od", "alpha", "beta", "polynomial", "kernel", "curve")
+RESERVED = {*GROUPS, "kappa", "free_flow", "path_effect", "street_flow"} - {"alpha", "beta"}
+NEURAL = ("neural", "neural_clipped")
+CHOICES = {"method": ("posterior", "adam"), "demand": ("generation", "od")}
+SHARED = ("method", "seed", "congested_paths", "paths", "performance")
 POSTERIOR_ONLY = ("choose_priors", "robust", "gravity", "correction", "max_iterations")
+SWITCHES = dict.fromkeys(("true", "yes", "1", "1.0"), True) | dict.fromkeys(("false", "no", "0", "0.0", "none"), False)
 COUNTS = {"paths": 1, "degree": 1, "batch_size": 1, "max_iterations": 1, "epochs": 0, "seed": 0}
 
 
@@ -29,6 +30,7 @@ class Spec:
     seed: int = 0
     congested_paths: bool = True
     paths: int = 3
+    performance: str | DelayFunction = "neural"  # for method "posterior", which has no neural function, this means BPR
 
     # Read by method "posterior". Each switch turns one addition off.
     choose_priors: bool = True
@@ -39,7 +41,6 @@ class Spec:
 
     # Read by method "adam".
     demand: str = "generation"
-    performance: str = "neural"
     link_specific: bool = True
     degree: int = 3
     kernel_floor: float = 1e-5
@@ -66,13 +67,63 @@ class Spec:
         """
         return cls(**{"method": "adam", "congested_paths": False, **changes})
 
+    @property
+    def is_neural(self) -> bool:
+        return self.method == "adam" and self.performance in NEURAL
+
+    @property
+    def curve(self) -> DelayFunction:
+        """The delay function that is fitted."""
+        return CURVES["neural"] if self.is_neural else self.reference_curve
+
+    @property
+    def reference_curve(self) -> DelayFunction:
+        """That of an assignment before any fit. The study's BPR curves stand in for an untrained neural function."""
+        if isinstance(self.performance, DelayFunction):
+            return self.performance
+        return CURVES["bpr" if self.performance in NEURAL else self.performance]
+
     def __post_init__(self) -> None:
         for f in fields(self):
             object.__setattr__(self, f.name, _plain(getattr(self, f.name)))
-        object.__setattr__(self, "learn", tuple(self.learn))
+        self._check_choices()
+        self._check_groups()
+        self._check_numbers()
+        self._check_every_change_is_read()
+
+    def _check_choices(self) -> None:
         for name, options in CHOICES.items():
             if getattr(self, name) not in options:
                 raise MateError(f"Spec.{name} is {getattr(self, name)!r}. Use one of {', '.join(options)}.")
+        for name in (f.name for f in fields(self) if f.type is bool):
+            if (switch := SWITCHES.get(str(getattr(self, name)).lower())) is None:
+                raise MateError(f"Spec.{name} is {getattr(self, name)!r}. Use True or False.")
+            object.__setattr__(self, name, switch)
+        if isinstance(self.performance, DelayFunction):
+            if taken := sorted(RESERVED & self.performance.parameters.keys()):
+                raise MateError(f"The model has a parameter {taken[0]!r} already. Use another name in {self.curve}.")
+        elif self.performance not in list(CURVES):
+            raise MateError(
+                f"Spec.performance is {self.performance!r}. Use one of {', '.join(CURVES)}, or a mate.DelayFunction."
+            )
+
+    def _check_groups(self) -> None:
+        if isinstance(self.learn, str) or not isinstance(self.learn, Iterable):
+            raise MateError(f"Spec.learn is {self.learn!r}. Use a list of groups, such as ['flow', 'theta'].")
+        learn = tuple(self.learn)
+        if (*learn, "curve") == GROUPS and self.performance in (*NEURAL, "bpr"):  # as older saved settings have it
+            learn = GROUPS
+        object.__setattr__(self, "learn", learn)
+        for name in ("start", "learning_rates"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise MateError(f"Spec.{name} is {getattr(self, name)!r}. Use a dictionary, such as {{'theta': 0.1}}.")
+        known = dict.fromkeys([*GROUPS, *self.curve.parameters])
+        if unknown := {*self.learn, *self.start, *self.learning_rates} - known.keys():
+            raise MateError(f"Unknown parameter groups {sorted(unknown)}. Use some of {', '.join(known)}.")
+        if "curve" in self.start:
+            raise MateError(f"Spec.start cannot give a whole curve one value. Use the names in {self.curve}.")
+
+    def _check_numbers(self) -> None:
         for name, least in COUNTS.items():
             value = getattr(self, name)
             if not hasattr(value, "__index__") or value < least:
@@ -83,14 +134,31 @@ class Spec:
         for name, value in amounts.items():
             if not isinstance(value, int | float) or not 0 <= value < math.inf:
                 raise MateError(f"Spec.{name} is {value!r}. Use a number of at least 0 (in YAML, 1.0e-5, not 1e-5).")
-        if unknown := {*self.learn, *self.start, *self.learning_rates} - set(GROUPS):
-            raise MateError(f"Unknown parameter groups {sorted(unknown)}. Use some of {', '.join(GROUPS)}.")
+
+    def _check_every_change_is_read(self) -> None:
         for f in fields(self):
-            is_read = f.name in SHARED or (f.name in POSTERIOR_ONLY) == (self.method == "posterior")
+            value = getattr(self, f.name)
             default = f.default_factory() if callable(f.default_factory) else f.default
-            if not is_read and getattr(self, f.name) != default:
+            is_read = f.name in SHARED or (f.name in POSTERIOR_ONLY) == (self.method == "posterior")
+            if f.name == "performance" and value == "neural_clipped":
+                is_read = self.method == "adam"
+            if not is_read and value != default:
                 other = "Spec.paper(...)" if self.method == "posterior" else "Spec(...)"
                 raise MateError(f"Spec.{f.name} has no effect on method {self.method!r}. Use {other}, or leave it out.")
+
+
+def group_of(parameter: str, spec: Spec) -> str:
+    """The name under which `Spec.learn` and `Spec.learning_rates` may also know it."""
+    return "curve" if parameter in spec.curve.parameters and parameter not in GROUPS else parameter
+
+
+def as_spec(spec: object) -> Spec:
+    """What the public functions take: a `Spec`, the name of a preset, or None for the default."""
+    if isinstance(spec, str) and spec:
+        return preset(spec)
+    if not isinstance(spec := spec or Spec(), Spec):
+        raise MateError(f"Expected a Spec, not {spec!r}. Use mate.Spec(...) or mate.Spec.paper(...).")
+    return spec
 
 
 def _plain(value: Any) -> Any:

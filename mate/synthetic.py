@@ -92,10 +92,10 @@ def simulate_sioux_falls(
 
 
 def true_state(study: Study, spec: Spec, theta: list[float]) -> ModelState:
-    """Travellers with these coefficients, making the study's trips on its own BPR curves."""
+    """Travellers with these coefficients, making the study's trips on its own BPR curves or the one in `spec`."""
     routes = find_routes(study, spec)
     trips = reference_demand(study, routes.origin_zone, routes.destination_zone)
-    return ModelState.on_bpr_curves(study, routes, trips, np.array(theta, float))
+    return ModelState.before_fitting(study, routes, trips, np.array(theta, float), spec.reference_curve)
 
 
 def equilibrium_links(state: ModelState, tolerance: float = 1e-9) -> pd.DataFrame:

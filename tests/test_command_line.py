@@ -97,5 +97,5 @@ def test_any_name_can_be_printed_and_no_file_takes_the_system_s_encoding(folder,
         outcome = run(*strict, "-m", "mate", *command, study, **console)
         assert r"\u0141ód\u017a" in outcome.stdout and str(ROOT / "mate") not in outcome.stderr
     assert "Łódź" in (out / "summary.txt").read_text("utf-8")
-    script = "import mate.paper.__main__ as cli, mate.paper.verify as v; v.verify = lambda *_: print('Łódź')"
+    script = "import mate.paper.__main__ as cli, mate.paper.verify as v; v.verify = lambda **_: print('Łódź')"
     assert r"\u0141" in run("-c", f"{script}; cli.main(['verify'])", **console).stdout

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from mate.analysis.new_roads import Extension
 from mate.analysis.uncertainty import posterior_of
-from mate.estimators.intervals import COVERAGE
+from mate.estimators.metrics import COVERAGE
 from mate.estimators.result import Result
 from mate.model.equilibrium import Jacobian, PeriodEquilibrium
 from mate.model.state import ModelState

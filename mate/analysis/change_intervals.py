@@ -8,7 +8,7 @@ import numpy as np
 
 from mate.analysis.change_errors import ChangeErrors
 from mate.analysis.new_roads import Extension
-from mate.estimators.intervals import Z_80
+from mate.estimators.metrics import Z_80
 from mate.estimators.result import Result
 from mate.model.state import ModelState
 

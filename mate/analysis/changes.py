@@ -106,7 +106,7 @@ def changed_links(state: ModelState, changes: Mapping[LinkKey, Mapping[str, floa
     if "free_flow" in values:
         old, new = study.links[["free_flow_time"]].to_numpy(), links[["free_flow_time"]].to_numpy()
         values["free_flow"] = np.where(old > 0, values["free_flow"] * (new / np.where(old > 0, old, 1)), new)
-    return ModelState(replace(study, links=links), state.routes, values)
+    return replace(state, study=replace(study, links=links), values=values)
 
 
 def require_coefficient(state: ModelState, feature: str) -> None:

@@ -49,6 +49,10 @@ Part: TypeAlias = str | pd.DataFrame | Picture
 class Summary:
     sections: dict[str, list[Part]]
 
+    @property
+    def pictures(self) -> list[Picture]:
+        return [part for parts in self.sections.values() for part in parts if isinstance(part, Picture)]
+
     def __repr__(self) -> str:
         blocks = ([title, "-" * len(title), *map(_text, parts)] for title, parts in self.sections.items())
         return "\n\n".join(map("\n".join, blocks))

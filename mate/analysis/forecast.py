@@ -5,22 +5,20 @@ from dataclasses import replace
 import pandas as pd
 
 from mate.analysis.scenario import pivot_point
-from mate.errors import MateError, warn
+from mate.errors import MateError
+from mate.estimators.paper import infer
 from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimate_tables, gap_series
 from mate.model.equilibrium import relative_gap
-from mate.model.parameters import Parameter
 from mate.model.state import ModelState
-from mate.spec import Spec
 from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.junctions import split_junctions
 from mate.study.samples import feature_names
 
-INFERENCE_EPOCHS = 1000
 FORECAST = "This is a forecast. The held-out errors and the audit are those of the fit that it was made from."
 
 
 def forecast(fitted: Result, study: Study) -> Result:
-    """Section 4.5: move only the link flow parameters, until the training gap is reached."""
+    """Section 4.5: the fitted model, with the features of another study of the same network."""
     old, state = fitted.study, fitted._state
     if old.guessed_trips and old.nodes.node_id.equals(study.nodes.node_id):
         study = replace(study, nodes=old.nodes, generation=old.generation, guessed_trips=True)
@@ -38,19 +36,9 @@ def forecast(fitted: Result, study: Study) -> Result:
     study = split_junctions(replace(study, totals=totals))
     if not study.links[LINK_KEYS].equals(state.study.links[LINK_KEYS]):
         raise MateError("The new study's banned turns differ from the fitted one's. Keep them.")
-    if fitted.spec.method != "adam":
-        return _forecast_at_equilibrium(fitted, replace(state, study=study))
-    from mate.estimators.adam import train  # loads TensorFlow
-
-    target = float(fitted.history.gap.iloc[-1])
-    spec = Spec.paper(learn=("flow",), flow_weight=0, travel_time_weight=0, epochs=INFERENCE_EPOCHS, target_gap=target)
-    rate = fitted.spec.learning_rates.get("flow", fitted.spec.learning_rate)
-    kept = {name: getattr(fitted.spec, name) for name in ("batch_size", "seed", "round_gradients")}
-    spec = replace(spec, learning_rate=rate, **kept)
-    result = train(study, state.listed_routes, spec, {name: Parameter(value) for name, value in state.values.items()})
-    if (reached := result.history.gap.iloc[-1]) > target:
-        warn(f"Inference reached a relative gap of {reached:.2g}, not the training gap of {target:.2g}.")
-    return replace(result, spec=fitted.spec)
+    if fitted.spec.method == "adam":
+        return infer(fitted, study)
+    return _forecast_at_equilibrium(fitted, replace(state, study=study))
 
 
 def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:

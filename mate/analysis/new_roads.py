@@ -19,7 +19,7 @@ from mate.study import LINK_KEYS, Study
 from mate.study.junctions import SplitStudy, split_junctions, whole_junctions
 
 Roads: TypeAlias = pd.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
-PER_MINUTE, PER_LINK = ("free_flow", "link_effect"), ("alpha", "beta")  # what a road learns from others of its class
+PER_MINUTE = ("free_flow", "link_effect")  # a road learns these from others of its class, as it does its curve
 FASTEST = 100  # mph
 
 
@@ -54,9 +54,12 @@ def with_new_roads(state: ModelState, roads: Roads) -> Extension:
     position = np.arange(len(whole.links))
     if isinstance(old, SplitStudy) and isinstance(study, SplitStudy):
         position = np.concatenate([position, *map(study.turns_along, old.turns.to_numpy())])
-    extension = Extension(ModelState(study, state.routes.renumbered(position, len(study.links)), {}), position)
+    extension = Extension(
+        ModelState(study, state.routes.renumbered(position, len(study.links)), {}, state.curve), position
+    )
 
-    by_link = ["flow", "street_flow", *PER_MINUTE, *PER_LINK, *["path_effect"] * state.routes.adapts]
+    per_link = [] if "kernel" in state.values else list(state.curve.parameters)
+    by_link = ["flow", "street_flow", *PER_MINUTE, *per_link, *["path_effect"] * state.routes.adapts]
     values = {
         name: extension.spread(value) for name, value in state.values.items() if name in by_link and len(value) > 1
     }
@@ -65,7 +68,7 @@ def with_new_roads(state: ModelState, roads: Roads) -> Extension:
         peers = _peers(whole, link.facility_type).index
         for name in values.keys() & PER_MINUTE:
             values[name][row] = np.median(state.values[name][peers] / minutes[peers], axis=0) * link.free_flow_time
-        for name in values.keys() & PER_LINK:
+        for name in values.keys() & per_link:
             values[name][row] = np.median(state.values[name][peers], axis=0)
     if len(state.values.get("kernel", ())) > 1:
         values["kernel"] = _kernel(state, extension)

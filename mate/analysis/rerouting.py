@@ -1,94 +1,129 @@
 """The equilibria before and after a change, with the routes that the change makes worth taking."""
 
 from dataclasses import replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mate.model.equilibrium import Solver
 from mate.model.state import ModelState
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
 from mate.routes.products import offsets
 
-TOLERANCE = 1e-7
+FINAL = Solver(1e-7, stops_at_least_gap=True)
 SEARCH_ROUNDS = 8
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
 NEW_ROAD_GAIN = 0.01  # likewise over a new road, which must not stay empty while it is the best way
-BUSH_ROUNDS, ROUND_GAP = 3, 2e-3
+BUSH_ROUNDS = 3
 
-_bases: WeakKeyDictionary[ModelState, ModelState] = WeakKeyDictionary()  # on bushes, they are half a scenario's work
+
+class Base(NamedTuple):
+    """The side of a scenario that its changes leave alone."""
+
+    state: ModelState
+    savings: list[np.ndarray]  # on listed paths, by period and pair: by how much an unknown path beats the known ones
+
+
+_bases: WeakKeyDictionary[ModelState, Base] = WeakKeyDictionary()  # they are half a scenario's work
 
 
 def before_and_after(
     state: ModelState, changed: ModelState, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
 ) -> tuple[ModelState, ModelState, np.ndarray]:
     """The two equilibria, and which pairs still have a path. The `added` links are closed before."""
+    if state not in _bases:
+        _bases[state] = _base(state, added)
+    base = _bases[state]
     if isinstance(state.routes, Routes):
-        base = _at_equilibrium(state)
-        return base, *_on_new_paths(changed, base, state.routes, trips, closed, added)
-    # Bushes shift a little at each regrowth. Both sides get as many, so that this cancels out.
+        new = _on_new_paths(changed, base, trips, closed, added)
+    else:
+        # Bushes shift a little at each regrowth. Both sides get as many, so that this cancels out.
+        effect = base.state.path_effect
+        new = _on_new_bushes(replace(changed, values=changed.values | {"path_effect": effect, "od": trips}), closed)
+    if new is None:
+        return base.state, changed.with_flow(0 * state.values["flow"]), np.zeros(len(trips), bool)
+    return base.state, new, _served(state, new)
+
+
+def _base(state: ModelState, added: np.ndarray) -> Base:
+    if isinstance(state.routes, Routes):
+        solved = state.equilibrated([FINAL], near=state.values["flow"])
+        graph = ZoneGraph(state.study)
+        paths = Paths.of(state.routes)
+        costs = (np.where(added, np.inf, cost) for cost in _costs(solved))
+        return Base(solved, [_cheapest_paths(graph, state.routes, paths, cost)[1] for cost in costs])
     # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
     free_flow_cost = -state.values["theta"][0] * state.congestion.free_flow[:, None]
-    effect = {"path_effect": np.minimum(state.path_effect, free_flow_cost)}
-    if state not in _bases:
-        _bases[state], _ = _on_new_bushes(replace(state, values=state.values | effect), added)
-    return _bases[state], *_on_new_bushes(replace(changed, values=changed.values | effect | {"od": trips}), closed)
+    bounded = replace(state, values=state.values | {"path_effect": np.minimum(state.path_effect, free_flow_cost)})
+    return Base(_on_new_bushes(bounded, added) or bounded, [])
 
 
-def _on_new_bushes(state: ModelState, closed: np.ndarray) -> tuple[ModelState, np.ndarray]:
-    old, state = state.routes, state.regrown(closed)
-    new, zones = state.routes, len(state.study.zones)
-    served = np.isin(*(routes.origin_zone * zones + routes.destination_zone for routes in (old, new)), kind="table")
-    values = state.values | {"od": state.trips[served], "flow": state.values["flow"] * ~closed[:, None] * served.any()}
-    state = replace(state, values=values)
-    if not served.any():
-        return state, served
-    for _ in range(BUSH_ROUNDS - 1):
-        state = state.at_equilibrium(ROUND_GAP, state.values["flow"]).regrown(closed)
-    return _at_equilibrium(state), served
+def _served(old: ModelState, new: ModelState) -> np.ndarray:
+    """[pair of `old`]: whether `new` has it."""
+    zones = len(old.study.zones)
+    pairs = (state.routes.origin_zone * zones + state.routes.destination_zone for state in (old, new))
+    return np.isin(*pairs, kind="table")
 
 
-def _at_equilibrium(state: ModelState) -> ModelState:
-    return state.at_equilibrium(max(TOLERANCE, state.routes.least_gap), near=state.values["flow"])
+def _on_new_bushes(state: ModelState, closed: np.ndarray) -> ModelState | None:
+    """The equilibrium, or None if no pair has a path."""
+
+    def regrown(old: ModelState) -> ModelState | None:
+        new = old.regrown(closed)
+        if not (served := _served(old, new)).any():
+            return None
+        values = {"od": old.trips[served], "flow": old.values["flow"] * ~closed[:, None]}
+        return replace(new, values=new.values | values)
+
+    rough = Solver(state.routes.tolerances.working_gap)
+    solved = state.equilibrated([rough] * (BUSH_ROUNDS - 1) + [FINAL], regrown, state.values["flow"])
+    return None if solved.routes is state.routes else solved
 
 
 def _on_new_paths(
-    changed: ModelState, base: ModelState, routes: Routes, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
-) -> tuple[ModelState, np.ndarray]:
-    """The new equilibrium, and which pairs still have a path.
+    changed: ModelState, base: Base, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
+) -> ModelState | None:
+    """The equilibrium, or None if no pair has a path.
 
     A path is added where the change has made it better than a pair's known paths, beyond any saving that some unknown
     path had before. So a small change has a small effect, however sparse the fitted path set is.
     """
-    graph, pairs = ZoneGraph(base.study), np.arange(len(trips))
-    link_count, ends = routes.link_count, (routes.origin_zone, routes.destination_zone)
-    paths = Paths.of(routes)
-    savings = [_cheapest_paths(graph, routes, paths, np.where(added, np.inf, cost))[1] for cost in _costs(base)]
-    state = replace(changed, values=changed.values | {"flow": base.values["flow"]})
-    paths, model = _with_short_cuts(paths, state, added)
+    graph = ZoneGraph(base.state.study)
+    routes = base.state.listed_routes
+    start = changed.with_flow(base.state.values["flow"])
+    paths, original = _with_short_cuts(Paths.of(routes), start, added)
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
-    # A path's effect describes those who use it now, and says little of where displaced travellers will go.
-    path_flows = np.column_stack([period.loading(flow).listed()[0].path_flow for period, flow in base.period_flows()])
-    undisturbed = routes.by_pair(path_flows * (routes.along_paths(1.0 * closed) == 0)[:, None])
-    path_effect = (base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300)))[model[still_open]]
-    solved = False
-    for _ in range(SEARCH_ROUNDS):
-        known = len(paths.pair)
-        for cost, old_saving in zip(_costs(state), savings, strict=True):
+    path_effect = _lasting_effects(base.state, closed)[original[still_open]]
+    solved_paths = 0
+
+    def with_better_paths(state: ModelState) -> ModelState | None:
+        nonlocal paths, solved_paths
+        for cost, old_saving in zip(_costs(state), base.savings, strict=True):
             found, saving = _cheapest_paths(graph, routes, paths, np.where(closed, np.inf, cost))
             least_gain = np.where(found.sums(1 * added) > 0, NEW_ROAD_GAIN, MIN_UTILITY_GAIN)
             gains = saving[found.pair] > old_saving[found.pair] + least_gain
             paths = Paths.joined([paths, found.take(np.flatnonzero(gains))])
-        served = np.isin(pairs, paths.pair)
-        if not served.any():
-            return replace(state, values=state.values | {"flow": 0 * state.values["flow"]}), served
-        if solved and len(paths.pair) == known:
-            break
+        if len(paths.pair) == solved_paths:
+            return None
+        solved_paths = len(paths.pair)
         effects = np.pad(path_effect, [(0, len(paths.pair) - len(path_effect)), (0, 0)])  # none on the new paths
-        values = state.values | {"od": trips[served], "path_effect": effects[np.argsort(paths.pair, kind="stable")]}
-        state, solved = _at_equilibrium(ModelState(state.study, paths.routes(*ends, link_count), values)), True
-    return state, served
+        values = {"od": trips[np.unique(paths.pair)], "path_effect": effects[np.argsort(paths.pair, kind="stable")]}
+        new_routes = paths.routes(routes.origin_zone, routes.destination_zone, routes.link_count)
+        return replace(state, routes=new_routes, values=state.values | values)
+
+    state = start.equilibrated([FINAL] * SEARCH_ROUNDS, with_better_paths, start.values["flow"])
+    return state if solved_paths else None
+
+
+def _lasting_effects(base: ModelState, closed: np.ndarray) -> np.ndarray:
+    """A path's effect describes those who use it now, and says little of where displaced travellers will go."""
+    routes = base.listed_routes
+    path_flows = np.column_stack([period.loading(flow).listed()[0].path_flow for period, flow in base.period_flows()])
+    undisturbed = routes.by_pair(path_flows * (routes.along_paths(1.0 * closed) == 0)[:, None])
+    return base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300))
 
 
 def _with_short_cuts(paths: Paths, state: ModelState, added: np.ndarray) -> tuple[Paths, np.ndarray]:
@@ -97,8 +132,9 @@ def _with_short_cuts(paths: Paths, state: ModelState, added: np.ndarray) -> tupl
     The search finds only a pair's best path, and those who take its others would never learn of the link.
     """
     (tail, head), model = state.study.link_ends, np.arange(len(paths.pair))
+    cost = np.mean(_costs(state), axis=0)
     for link in np.flatnonzero(added):
-        cost, owner = np.mean(_costs(state), axis=0), np.repeat(np.arange(len(paths.pair)), paths.lengths)
+        owner = np.repeat(np.arange(len(paths.pair)), paths.lengths)
         leave, rejoin = np.flatnonzero(tail[paths.links] == tail[link]), np.flatnonzero(head[paths.links] == head[link])
         passing, first, last = np.intersect1d(owner[leave], owner[rejoin], return_indices=True)
         leave, rejoin, so_far = leave[first], rejoin[last] + 1, offsets(cost[paths.links])

@@ -16,7 +16,7 @@ from mate.model.parameters import Parameter, paper_reference
 from mate.model.state import ModelState
 from mate.routes.incidence import Routes
 from mate.routes.tensors import compiled, floats, integers, tf
-from mate.spec import Spec
+from mate.spec import Spec, group_of
 from mate.study import SOURCES, Study
 from mate.study.samples import Samples
 
@@ -120,15 +120,16 @@ class Trainer:
 
     def __init__(self, study: Study, routes: Routes, spec: Spec, parameters: dict[str, Parameter]) -> None:
         self.study, self.spec, self.samples = study, spec, Samples.of(study)
-        self.network = NetworkTensors.of(study, routes)
+        self.network = NetworkTensors.of(study, routes, spec.curve)
         trips = paper_reference(study, routes)
         reference = {"od": trips, "generation": routes.by_origin(trips)}
         self.targets = Targets.of(self.samples, spec, reference, parameters["flow"].value)
         self.fixed, self.rules, learned = {}, {}, {}
         for name, parameter in parameters.items():
-            if name in spec.learn:
+            if name in spec.learn or group_of(name, spec) in spec.learn:
                 learned[name] = floats(_as_learned(name, parameter))
-                rate = spec.learning_rates.get(name, spec.learning_rate)
+                rate = spec.learning_rates.get(group_of(name, spec), spec.learning_rate)
+                rate = spec.learning_rates.get(name, rate)
                 # A root may cross zero: held at zero it would have no gradient and never return.
                 lower = -np.inf if name in AS_ROOTS else parameter.lower
                 logarithmic = None if parameter.logarithmic is None else tf.constant(parameter.logarithmic)
@@ -217,7 +218,8 @@ def train(
     columns = {
         prefix + source: samples.period_means(outputs[source]) for prefix in ("", "model_") for source in SOURCES
     }
-    state, is_any_daily = ModelState(study, routes, values), bool((study.totals.period == "").any())
+    state = ModelState(study, routes, values, spec.curve)
+    is_any_daily = bool((study.totals.period == "").any())
     notes = ("The paper's model fits each sample alone, so it leaves out the daily totals.",) * is_any_daily
     return Result(
         state, spec, gap=gap_series(study, gap), history=history, notes=notes, **estimate_tables(study, columns)

@@ -1,141 +1,101 @@
-"""The default estimator from end to end."""
+"""The default estimator: what it prepares, what it makes of the observations, and where its fit starts."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from mate.estimators.approaches import Approaches
-from mate.estimators.audit import audit_counts
-from mate.estimators.bayes.calibration import Calibration, calibrate
-from mate.estimators.bayes.prior import Prior
-from mate.estimators.coherence import coherent_flows
-from mate.estimators.correction.ensemble import OF_GIVEN_TRIPS, OF_GUESSED_TRIPS, Correction, learn_correction
+from mate.estimators.bayes.prior import Prior, demand_factors
+from mate.estimators.bayes.start import best_predicting, softened
 from mate.estimators.correction.neighbours import Neighbours
-from mate.estimators.correction.smoothed_assignment import smoothed_assignment
-from mate.estimators.intervals import held_out_estimate, widened
-from mate.estimators.log_readings import MIN_SENSORS, LogReadings
+from mate.estimators.day_share import day_share
+from mate.estimators.default_steps import Evidence, estimate_default
+from mate.estimators.fitting import Estimator
+from mate.estimators.log_readings import LogReadings
 from mate.estimators.progress import Progress
-from mate.estimators.result import Result, estimate_tables, gap_series
-from mate.estimators.street_trips import StreetTrips, with_street_flow
-from mate.model.equilibrium import relative_gap
-from mate.model.state import ModelState
+from mate.estimators.result import Result
+from mate.estimators.street_trips import StreetTrips
+from mate.routes.find import rival_routes
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.study.junctions import turn_links
-from mate.study.sensors import Readings
-
-SURPRISING_FACTOR = 2.5
-DAILY_SHARE_POWER = 0.3  # over a day most who leave come back, so a guessed trip table overstates the imbalance
-QUIET_ROAD_TILT = 0.5  # made zones miss most on the quiet roads, where one node's trips are much of the traffic
+from mate.study.sensors import Readings, readings
 
 
-class Evidence(NamedTuple):
-    counts: Readings
-    logs: dict[str, LogReadings]  # by source, without the streets' own trips
-    streets: StreetTrips | None
-    street_trips: np.ndarray | None
-    day_share: float
+class DefaultEstimator(Estimator):
+    @classmethod
+    def prepare(cls, study: Study, spec: Spec) -> Self:
+        prepared = super().prepare(study, spec)
+        with threadpool_limits(1):  # now, and not once in each worker
+            _ = prepared.prior, prepared.rival_priors, prepared.neighbours, prepared.streets
+        object.__setattr__(prepared, "routes", prepared.prior.state.routes)  # frees the bushes of free flow
+        return prepared
+
+    def fit(self, study: Study, spec: Spec, progress: Progress | None = None) -> Result:
+        return TrainingSet(self, study).fit(spec, progress)
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior.of(self.study, self.routes, self.spec)
+
+    @cached_property
+    def rival_priors(self) -> list[Prior]:
+        return [Prior.of(self.study, routes, self.spec) for routes in rival_routes(self.study, self.routes, self.spec)]
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours.of(self.study)
+
+    @cached_property
+    def streets(self) -> StreetTrips | None:
+        return StreetTrips.of(self.prior.state)
 
 
-def estimate_default(
-    study: Study, evidence: Evidence, prior: Prior, neighbours: Neighbours, spec: Spec, progress: Progress
-) -> Result:
-    """From a prior that has been rescaled to the counts."""
-    calibration = calibrate(prior, evidence.logs, spec, progress)
-    logs, calibration = _link_by_link(study, evidence.logs, calibration)
-    variances, held_out_flow = calibration.variances, calibration.held_out["flow"]
-    strengths = {f"{name} width": width for name, width in calibration.widths.items()}
-    held_out, corrections = {}, {}
-    for source in SOURCES:
-        model, scored = calibration.held_out[source], calibration.scored[source]
-        correction, is_guess = Correction.none(model.shape), study.guessed_trips and source == "flow"
-        if spec.correction and scored.are_enough:
-            rivals = [scored.to_log(smoothed_assignment(prior.state, neighbours, scored))] if source == "flow" else []
-            trust = OF_GUESSED_TRIPS if is_guess else OF_GIVEN_TRIPS
-            correction = learn_correction(source, scored, model, held_out_flow, neighbours, spec.seed, rivals, trust)
-        held_out[source] = held_out_estimate(
-            scored, model, variances[source], correction, calibration.error_ratio[source], QUIET_ROAD_TILT * is_guess
-        )
-        corrections[source], strengths[f"{source} correction weight"] = correction, correction.weight
-        progress.toward(0.95, 0.5)
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    """A study's observations on their prepared network: where a fit and the plain assignment both start."""
 
-    routed = calibration.state.routes.used
-    if streets := evidence.streets:
-        routed = routed | streets.flow(np.ones((len(streets.trips), 1))).any(axis=1)
-    flows = coherent_flows(
-        calibration.state,
-        logs["flow"],
-        evidence.counts.sites,
-        held_out["flow"],
-        corrections["flow"],
-        routed,
-        spec.robust,
-    )
-    progress.toward(1.0)
-    state = ModelState(study, flows.state.routes, flows.state.values)
-    strengths["flow departure"] = flows.departure
-    columns = {"model_flow": state.loaded_flows(), "model_travel_time": state.travel_times()}
-    # Times follow the flows that the reconciliation moved, as far as they rest on the model.
-    after, before = map(logs["travel_time"].to_log, (columns["model_travel_time"], calibration.state.travel_times()))
-    held_out["travel_time"] = held_out["travel_time"].shifted(
-        (1 - corrections["travel_time"].weight) * (after - before)
-    )
-    known = {source: held_out[source].with_readings(logs[source]) for source in SOURCES}
-    known["flow"] = widened(study, known["flow"], held_out["flow"], evidence.counts)
-    columns |= known["flow"].columns("flow", logs["flow"], flows.flow)
-    columns |= known["travel_time"].columns("travel_time", logs["travel_time"])
-    if streets and evidence.street_trips is not None:
-        own = streets.flow(streets.fitted(evidence.street_trips, flows.flow, evidence.counts))
-        state = replace(state, values=state.values | {"street_flow": own})
-        columns |= with_street_flow(columns, own, logs["flow"].links)
-    notes = _notes_on_fit(calibration, 1.0 if study.guessed_trips else state.trips.sum() / prior.given_trips, spec)
-    if evidence.day_share < 1:
-        strengths["share of the day"] = evidence.day_share
-        notes.append("The periods do not fill the day, so their share of daily totals is learned; see Fit.strengths.")
-    notes += [
-        f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {MIN_SENSORS} "
-        "sensors. They reflect the priors, and may be far too narrow. Nor is a correction learned."
-        for source in SOURCES
-        if not held_out[source].calibrated and len(study.observed_links(source))  # the summary tells of having none
-    ]
-    return Result(
-        state,
-        spec,
-        gap=gap_series(study, relative_gap(columns["model_flow"] - state.street_flow, state.values["flow"])),
-        history=calibration.history,
-        audit=audit_counts(study, evidence.counts, evidence.logs["flow"], held_out["flow"], routed),
-        strengths=pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
-        notes=tuple(notes),
-        **estimate_tables(study, columns),
-    )
+    prepared: DefaultEstimator
+    study: Study
 
+    @cached_property
+    def day_share(self) -> float:
+        has_daily = (self.study.totals.period == "").any()
+        return day_share(self.study, self.prepared.prior.state.values["flow"]) if has_daily else 1.0
 
-def _link_by_link(
-    study: Study, logs: dict[str, LogReadings], calibration: Calibration
-) -> tuple[dict[str, LogReadings], Calibration]:
-    """The network model has fitted totals and turns as they are. The later steps need to know of single roads."""
-    fitted = calibration.state.values["flow"]
-    power = DAILY_SHARE_POWER if study.guessed_trips and study.period_hours >= 24 else 1.0
-    counts, scored = (readings["flow"].by_link(fitted, power) for readings in (logs, calibration.scored))
-    approaches = Approaches.of(study, counts, fitted)
-    scored, held_out = approaches.added_to(scored), approaches.held_out(counts, calibration.held_out["flow"])
-    return logs | {"flow": approaches.added_to(counts)}, replace(
-        calibration,
-        scored=calibration.scored | {"flow": scored.only(~turn_links(study)[scored.links])},
-        held_out=calibration.held_out | {"flow": held_out},
-    )
+    @cached_property
+    def readings(self) -> dict[str, Readings]:
+        return readings(self.study, self.day_share)
 
+    @cached_property
+    def street_trips(self) -> np.ndarray | None:
+        """[street, period]"""
+        if (streets := self.prepared.streets) is None:
+            return None
+        counts, assigned = self.readings["flow"], self.prepared.prior.state.values["flow"]
+        level = demand_factors(assigned, LogReadings.of("flow", counts, assigned))
+        return streets.at_best_rate(assigned * level, level, counts)
 
-def _notes_on_fit(calibration: Calibration, trip_factor: float, spec: Spec) -> list[str]:
-    notes = []
-    if not calibration.converged:
-        iterations = (calibration.history.stage == calibration.history.stage.max()).sum() - 1
-        remedy = "Raise Spec.max_iterations" if iterations >= spec.max_iterations else "Check capacities and counts"
-        notes.append(f"The fit did not converge: it stopped after {iterations} iterations. {remedy}.")
-    if not 1 / SURPRISING_FACTOR < trip_factor < SURPRISING_FACTOR:
-        notes.append(
-            f"The sensors imply {trip_factor:.2g} times the study's trips. Check the units and period of both."
-        )
-    return notes
+    @cached_property
+    def logs(self) -> dict[str, LogReadings]:
+        """What the trips between zones have to explain."""
+        state, seen = self.prepared.prior.state, dict(self.readings)
+        modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+        if self.prepared.streets and self.street_trips is not None:
+            seen["flow"] = seen["flow"].less(self.prepared.streets.flow(self.street_trips))
+        return {source: LogReadings.of(source, seen[source], modelled[source]) for source in SOURCES}
+
+    @cached_property
+    def prior(self) -> Prior:
+        with threadpool_limits(1):
+            return self.prepared.prior.rescaled(self.logs["flow"])
+
+    def fit(self, spec: Spec, progress: Progress | None = None) -> Result:
+        with threadpool_limits(1):
+            rivals = [prior.rescaled(self.logs["flow"]) for prior in self.prepared.rival_priors]
+            start = softened(best_predicting([self.prior, *rivals], self.logs, spec), self.logs["flow"])
+            counts = self.readings["flow"]
+            evidence = Evidence(counts, self.logs, self.prepared.streets, self.street_trips, self.day_share)
+            neighbours = self.prepared.neighbours
+            return estimate_default(self.study, evidence, start, neighbours, spec, progress or Progress())

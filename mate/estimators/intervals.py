@@ -3,19 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import norm
 
 from mate.estimators.correction.ensemble import Correction
 from mate.estimators.log_readings import LogReadings
+from mate.estimators.metrics import COVERAGE, Z_80
 from mate.study import Study
 from mate.study.sensors import Readings, uncounted_classes
 
-COVERAGE = 0.8
 MARGIN = 0.02  # on the coverage, since the sensors that scale an interval also chose the strengths and weights
 OPTIMISM = 0.3  # how far the true error lies, in logs, from that around the fit toward that around the prior
 SPLIT_VARIANCE = 0.25  # of a link's variance without any count: what a total leaves open about its parts
 UNCOUNTED_WIDTH = 0.5  # in logs: added on road classes that no count and no trip table informs
-Z_80 = float(norm.ppf((1 + COVERAGE) / 2))
 SENSORS_PER_GROUP, MAX_GROUPS = 100, 4
 
 

@@ -1,6 +1,10 @@
 """Measures of error. Percentages throughout."""
 
 import numpy as np
+from scipy.special import ndtri
+
+COVERAGE = 0.8  # of every interval
+Z_80 = float(ndtri((1 + COVERAGE) / 2))
 
 
 def percentage_errors(observed: np.ndarray, estimated: np.ndarray) -> tuple[float, float]:

@@ -1,12 +1,14 @@
 """Logit stochastic user equilibrium by Newton's method, in SciPy: no compilation, so scenarios start at once."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from mate.delay import DelayFunction
 from mate.errors import warn
 from mate.routes.loading import Loading, RouteSet, Travellers
 
@@ -21,13 +23,18 @@ WIDENING, NARROWING = 2.0, 0.8  # of a link's last move, for the next: if it fel
 
 @dataclass(frozen=True, eq=False)
 class Congestion:
-    """Section 3.6.5: Phi(x) = sum_k coefficient_k (x / capacity)^power_k. BPR is one term, with W the identity."""
+    """Section 3.6.5: the performance function. But for the neural one, W is the identity."""
 
     free_flow: np.ndarray  # [link]
     capacity: np.ndarray  # [link]
-    coefficient: np.ndarray  # [term, link or 1]
-    power: np.ndarray  # [term, link or 1]
+    curve: DelayFunction  # Phi
+    parameters: dict[str, np.ndarray]  # the curve's, each [link or 1]
     kernel: sparse.csr_array  # W, [link, link]
+
+    @cached_property
+    def transposed_kernel(self) -> sparse.csc_array:
+        """Section 3.7: for gradients, whose every step would otherwise build it again."""
+        return self.kernel.T
 
     def time(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: t = t_min (1 + (E o W) Phi(x))"""
@@ -35,13 +42,13 @@ class Congestion:
 
     def phi(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: Phi(x)"""
-        ratio = np.maximum(flow, 0) / self.capacity
-        return (self.coefficient * ratio**self.power * (ratio > 0)).sum(axis=0)
+        saturation = np.maximum(flow, 0) / self.capacity
+        return self.curve(saturation, **self.parameters) * (saturation > 0)
 
     def phi_slope(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: the derivative of Phi."""
-        ratio = np.maximum(flow / self.capacity, 1e-9)
-        return (self.coefficient * self.power * ratio ** (self.power - 1)).sum(axis=0) / self.capacity * (flow > 0)
+        saturation = np.maximum(flow / self.capacity, 1e-9)
+        return self.curve.slope(saturation, self.parameters) / self.capacity * (flow > 0)
 
     def slope(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: the derivative of each link's time in its own flow."""
@@ -135,7 +142,7 @@ class Jacobian:
     def times(self, step: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Section 3.7: the product with a change of flows."""
         if transposed:
-            return step - self._phi_slope * (self._kernel.T @ (self._utility * self._respond(step)))
+            return step - self._phi_slope * (self._congestion.transposed_kernel @ (self._utility * self._respond(step)))
         return step - self._respond(self._utility * (self._kernel @ (self._phi_slope * step)))
 
     def solve(self, target: np.ndarray, tolerance: float, transposed: bool = False) -> np.ndarray:
@@ -160,34 +167,42 @@ class EquilibriumFlows(NamedTuple):
     gap: float
 
 
-def solve_equilibrium(
-    period: PeriodEquilibrium, tolerance: float = 1e-6, near: np.ndarray | None = None
-) -> tuple[np.ndarray, float]:
-    """Section 3.7: link flows that reproduce themselves, and their relative gap. Flows `near` the solution save time.
+@dataclass(frozen=True)
+class Solver:
+    """Section 3.7: how far to solve a period. Given `steps`, it stops after so many, whatever the gap."""
 
-    Newton's method stalls where choices are all but all-or-nothing. Then it starts again with indifferent travellers,
-    and sharpens their choices in stages, each starting from the last one's flows.
-    """
-    empty = np.zeros(period.routes.link_count)
-    flow, _, gap = newton(period, empty if near is None else near, tolerance)
-    if not gap <= tolerance:
+    tolerance: float
+    steps: int | None = None
+    reduced: ReducedJacobian | None = None
+    stops_at_least_gap: bool = False  # of the routes, which on a large network may exceed the tolerance
+
+    def solve(self, period: PeriodEquilibrium, near: np.ndarray | None = None) -> EquilibriumFlows:
+        """Section 3.7: link flows that reproduce themselves. Flows `near` the solution save time.
+
+        Newton's method stalls where choices are all but all-or-nothing. Then it starts again with indifferent
+        travellers, and sharpens their choices in stages, each starting from the last one's flows.
+        """
+        tolerance = max(self.tolerance, self.stops_at_least_gap * period.routes.least_gap)
+        empty = np.zeros(period.routes.link_count)
+        start = empty if near is None else near
+        solution = _newton(period, start, tolerance, self.reduced, self.steps or NEWTON_STEPS)
+        if self.steps or solution.gap <= tolerance:
+            return solution
+        del solution  # its loading is the largest array
         flow = period.softened(0.0).loading(empty).flow
         delay = -period.time_coefficient * (period.congestion.time(flow) - period.congestion.free_flow)
         sharpness = 1 / max(1.0, float(flow @ delay / max(period.trips.sum(), 1e-300)))
         while 0 < sharpness < 1:
-            flow, sharpness = newton(period.softened(sharpness), flow, STAGE_GAP).flow, 3 * sharpness
-        flow, _, gap = newton(period, flow, tolerance, steps=5 * NEWTON_STEPS)
-    if not gap <= tolerance:
-        warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the demand's units.")
-    return flow, gap
+            flow = _newton(period.softened(sharpness), flow, STAGE_GAP, None, NEWTON_STEPS).flow
+            sharpness *= 3
+        solution = _newton(period, flow, tolerance, None, 5 * NEWTON_STEPS)
+        if not (gap := solution.gap) <= tolerance:
+            warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the demand's units.")
+        return solution
 
 
-def newton(
-    period: PeriodEquilibrium,
-    flow: np.ndarray,
-    tolerance: float,
-    reduced: ReducedJacobian | None = None,
-    steps: int = NEWTON_STEPS,
+def _newton(
+    period: PeriodEquilibrium, flow: np.ndarray, tolerance: float, reduced: ReducedJacobian | None, steps: int
 ) -> EquilibriumFlows:
     """Section 3.7: Newton's steps from `flow`, until the gap is within the tolerance or the steps run out.
 

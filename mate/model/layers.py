@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from mate.delay import DelayFunction
+from mate.model.numpy_on_tensors import Traced
 from mate.routes.demand import origin_features
 from mate.routes.incidence import Routes, adjacency
 from mate.routes.tensors import Membership, SparsePattern, floats, integers, tf
@@ -21,9 +23,10 @@ class NetworkTensors(NamedTuple):
     per_capacity: tf.Tensor  # [link, 1]
     congestible: tf.Tensor  # [link, 1]
     origin_features: tf.Tensor  # O, [origin, feature]
+    curve: DelayFunction  # Phi
 
     @classmethod
-    def of(cls, study: Study, routes: Routes) -> "NetworkTensors":
+    def of(cls, study: Study, routes: Routes, curve: DelayFunction) -> "NetworkTensors":
         """Section 3.4: from a study and its paths."""
         links = study.links
         return cls(
@@ -35,22 +38,22 @@ class NetworkTensors(NamedTuple):
             floats(1 / links[["capacity"]]),
             floats(~links[["connector"]]),
             floats(origin_features(study, routes)),
+            curve,
         )
 
 
 def travel_time(network: NetworkTensors, values: Tensors, flow: tf.Tensor) -> tf.Tensor:
-    """Section 3.6.5: t = t_min (1 + (E o W) Phi(x)), or BPR."""
-    ratio = flow * network.per_capacity
-    if "alpha" in values:
-        loaded = ratio > 0  # 0 ** beta has no gradient in beta
-        power = tf.exp(values["beta"] * tf.math.log(tf.where(loaded, ratio, tf.ones_like(ratio))))
-        delay = tf.where(loaded, values["alpha"] * power, tf.zeros_like(ratio))
-    else:
-        kernel, phi = values["kernel"], tf.zeros_like(ratio)
-        for coefficient in reversed(tf.unstack(values["polynomial"])):
-            phi = (phi + coefficient) * ratio
+    """Section 3.6.5: t = t_min (1 + (E o W) Phi(x)). Only the neural function has a kernel W."""
+    saturation = flow * network.per_capacity
+    loaded = saturation > 0  # an empty link has no delay, and many curves have no gradient there
+    saturation = tf.where(loaded, saturation, tf.ones_like(saturation))
+    parameters = {name: Traced(values[name]) for name in network.curve.parameters}
+    delay = network.curve(Traced(saturation), **parameters).tensor
+    delay = tf.where(loaded, delay, tf.zeros_like(saturation))
+    if "kernel" in values:
+        kernel = values["kernel"]
         rows, columns = network.adjacent
-        delay = kernel * phi if kernel.shape[0] == 1 else rows.sum(kernel * columns.spread(phi))
+        delay = kernel * delay if kernel.shape[0] == 1 else rows.sum(kernel * columns.spread(delay))
     return values.get("free_flow", network.free_flow) * (1 + network.congestible * delay)
 
 

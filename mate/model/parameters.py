@@ -51,7 +51,8 @@ def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
     }
     for name in spec.start.keys() & parameters.keys():
         parameters[name] = replace(parameters[name], value=np.full_like(parameters[name].value, spec.start[name]))
-    by_period = ModelState(study, routes, {name: parameter.value for name, parameter in parameters.items()}).periods()
+    values = {name: parameter.value for name, parameter in parameters.items()}
+    by_period = ModelState(study, routes, values, spec.curve).periods()
     free_flow_loading = np.column_stack([period.loading(np.zeros(links)).flow for period in by_period])
     if "flow" in spec.start:
         free_flow_loading[:] = spec.start["flow"]
@@ -74,10 +75,13 @@ def _demand_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
 
 
 def _performance_parameters(study: Study, spec: Spec) -> dict[str, Parameter]:
-    """Section 5.4: coefficients start at 1, and W as the identity."""
+    """Section 5.4: coefficients start at 1, and W as the identity. Other curves have starts of their own."""
+    ones = np.ones((len(study.links) if spec.link_specific else 1, 1))
     if spec.performance == "bpr":
-        ones = np.ones((len(study.links) if spec.link_specific else 1, 1))
-        return dict.fromkeys(("alpha", "beta"), Parameter(ones, 1e-5, PERFORMANCE_CEILING))
+        return dict.fromkeys(spec.curve.parameters, Parameter(ones, 1e-5, PERFORMANCE_CEILING))
+    if not spec.is_neural:
+        parameters = spec.curve.parameters.items()
+        return {name: Parameter(start * ones, lower, upper) for name, (start, lower, upper) in parameters}
     diagonal = np.equal(*adjacency(study))[:, None] * 1.0 if spec.link_specific else np.ones((1, 1))
     logarithmic = diagonal > 0 if spec.performance == "neural_clipped" else None
     return {

@@ -1,12 +1,14 @@
 """The paper's parameters on a network, and its equations in NumPy, so that scenarios need no TensorFlow."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from mate.model.equilibrium import Congestion, PeriodEquilibrium, newton, relative_gap, solve_equilibrium
+from mate.delay import DelayFunction
+from mate.model.equilibrium import Congestion, PeriodEquilibrium, Solver, relative_gap
 from mate.routes.demand import origin_features
 from mate.routes.incidence import Routes, adjacency
 from mate.routes.loading import Loading, RouteSet
@@ -26,7 +28,7 @@ class ModelState:
     link_effect [link]     gamma
     od [pair]              direct O-D parameters; or else
     kappa [node feature], delta [origin], omega [pair]
-    alpha, beta [link or 1]   BPR; or else
+    alpha, beta [link or 1]   or whatever else the parameters of the `curve` are named. The neural function has
     polynomial [degree], kernel [non-zero of E, or 1 for a multiple of the identity]
     free_flow [link]       free-flow times, where they were learned
     path_effect [path, or link for bushes]   only in the default estimator's result
@@ -36,18 +38,20 @@ class ModelState:
     study: Study
     routes: RouteSet
     values: dict[str, np.ndarray]
+    curve: DelayFunction
 
     @classmethod
-    def on_bpr_curves(cls, study: Study, routes: RouteSet, trips: np.ndarray, theta: np.ndarray) -> "ModelState":
-        """Section 5.2: travellers with the same coefficients in every period, on the study's own BPR curves."""
+    def before_fitting(
+        cls, study: Study, routes: RouteSet, trips: np.ndarray, theta: np.ndarray, curve: DelayFunction
+    ) -> "ModelState":
+        """Section 5.2: travellers with the same coefficients in every period, and the curve at its starts."""
         values = {
             "od": trips,
             "theta": np.tile(theta[:, None], len(study.periods)),
             "link_effect": np.zeros((len(study.links), 1)),
-            "alpha": study.links[["bpr_alpha"]].to_numpy(),
-            "beta": study.links[["bpr_beta"]].to_numpy(),
+            **curve.starts(study.links),
         }
-        return cls(study, routes, values)
+        return cls(study, routes, values, curve)
 
     @cached_property
     def trips(self) -> np.ndarray:
@@ -79,41 +83,55 @@ class ModelState:
         """Section 3.6.5: the performance function, in which a connector has no delay."""
         values, links = self.values, self.study.links
         kernel = sparse.eye_array(len(links))
-        if "alpha" in values:
-            coefficient, power = values["alpha"].T, values["beta"].T
-        else:
-            coefficient, weights = values["polynomial"], values["kernel"][:, 0]
-            power = np.arange(1.0, len(coefficient) + 1)[:, None]
+        if "kernel" in values:
+            weights = values["kernel"][:, 0]
             kernel = kernel * weights[0] if len(weights) == 1 else sparse.csr_array((weights, adjacency(self.study)))
         free_flow = values["free_flow"][:, 0] if "free_flow" in values else links.free_flow_time.to_numpy()
         kernel = (sparse.diags_array(1.0 - links.connector.to_numpy()) @ kernel).tocsr()
-        return Congestion(free_flow, links.capacity.to_numpy(), coefficient, power, kernel)
+        parameters = {name: values[name][:, 0] for name in self.curve.parameters}
+        return Congestion(free_flow, links.capacity.to_numpy(), self.curve, parameters, kernel)
 
     def periods(self) -> list[PeriodEquilibrium]:
         """Section 3.7: each period's fixed-point problem, at the period's mean features."""
         return period_equilibria(self.routes, self.trips, self.values, period_features(self.study), self.congestion)
 
+    def with_flow(self, flow: np.ndarray) -> "ModelState":
+        """Section 3.2: with other link flow parameters, [link, period]."""
+        return replace(self, values=self.values | {"flow": flow})
+
+    def equilibrated(
+        self,
+        solvers: Iterable[Solver],
+        reroute: Callable[["ModelState"], "ModelState | None"] | None = None,
+        near: np.ndarray | None = None,
+        settled: float | None = None,
+    ) -> "ModelState":
+        """Section 3.7: the one loop toward equilibrium. For each solver in turn, reroute and then solve each period.
+
+        It starts from the flows `near`, or from empty roads. It ends early once `reroute` gives None, or a round moves
+        no more than the share `settled` of all flow.
+        """
+        state = self.with_flow(np.zeros((self.routes.link_count, len(self.study.periods))) if near is None else near)
+        for solver in solvers:
+            before = state.values["flow"]
+            if (rerouted := reroute(state) if reroute else state) is None:
+                break
+            state = rerouted  # frees the earlier routes
+            flow = np.column_stack([solver.solve(period, start).flow for period, start in state.period_flows()])
+            state = state.with_flow(flow)
+            if settled is not None and not relative_gap(flow.ravel(), before.ravel()) > settled:
+                break
+        return state
+
     def at_equilibrium(self, tolerance: float, near: np.ndarray | None = None) -> "ModelState":
-        """Section 3.7: with link flow parameters that solve each period's equilibrium."""
-        flows = [
-            solve_equilibrium(period, tolerance, None if near is None else near[:, number])[0]
-            for number, period in enumerate(self.periods())
-        ]
-        return replace(self, values=self.values | {"flow": np.column_stack(flows)})
+        """Section 3.7: with link flow parameters that solve each period's equilibrium on the present routes."""
+        return self.equilibrated([Solver(tolerance)], near=near)
 
     def assigned(self, tolerance: float, near: np.ndarray | None = None) -> "ModelState":
         """Section 3.7: like `at_equilibrium`, but routes that adapt first follow the flows until those settle."""
-        state = self
-        if self.routes.adapts:
-            near = np.zeros((self.routes.link_count, len(self.study.periods))) if near is None else near
-            state = replace(self, values=self.values | {"flow": near})
-            for _ in range(ROUNDS):
-                state, before = state.regrown(), near
-                near = np.column_stack([newton(*at, 0.0, steps=STEPS_PER_ROUND).flow for at in state.period_flows()])
-                state = replace(state, values=state.values | {"flow": near})
-                if not relative_gap(near.ravel(), before.ravel()) > SETTLED:
-                    break
-        return state.at_equilibrium(tolerance, near)
+        rounds = [Solver(0.0, STEPS_PER_ROUND)] * ROUNDS if self.routes.adapts else []
+        state = self.equilibrated(rounds, ModelState.regrown, near, SETTLED)
+        return state.at_equilibrium(tolerance, state.values["flow"])
 
     def regrown(self, closed: np.ndarray | bool = False) -> "ModelState":
         """Section 3.6.2: with routes adapted to the periods' mean utility. A closure may leave fewer pairs."""

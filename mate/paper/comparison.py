@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from mate.errors import MateError
+from mate.paper.paper_scores import PAPER, read_paper_scores
 from mate.paper.runs import HELD_OUT, Run, summary, validate
 from mate.spec import Spec
 from mate.study import Study
 
-DEFAULT, PAPER = "default", "paper's model"
+DEFAULT = "default"
 ERRORS = ("mape", "mdape", "wape", "coverage")
 
 
@@ -43,12 +44,18 @@ def compare(
     switches: Iterable[str],
     shares: Iterable[float],
     n_jobs: int | None,
+    paper_scores: str = "",
 ) -> Comparison:
-    """The default and the baselines on the folds of every seed; all else on those of the first."""
+    """The default and the baselines on the folds of every seed; all else on those of the first.
+
+    `paper_scores` may name a file of `write_paper_scores`, which then stands in for training the paper's model.
+    """
+    stored = [read_paper_scores(paper_scores, paper, folds, seeds[0])] if paper_scores else []
     reduced = ablations(study, switches)
     thinned = {f"{DEFAULT} {share}": Run(study, Spec(), True, share) for share in shares}
     main = validate({DEFAULT: Run(study, Spec(), baselines=True)}, folds, seeds, n_jobs)
-    others = validate({PAPER: Run(study, paper), **reduced, **thinned}, folds, seeds[:1], n_jobs)
+    untrained = {} if stored else {PAPER: Run(study, paper)}
+    others = pd.concat([*stored, validate(untrained | reduced | thinned, folds, seeds[:1], n_jobs)], ignore_index=True)
     others, first = others[others.links == HELD_OUT], main[main.seed == seeds[0]]
     methods = pd.concat([main[main.method == DEFAULT], others[others.method == PAPER], main[main.method != DEFAULT]])
     return Comparison(

@@ -1,16 +1,17 @@
 """The data and tables of section 6 and appendix D."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mate.api import Fit
 from mate.errors import MateError
-from mate.io import fresno
+from mate.estimators.result import Result
 from mate.model.parameters import paper_reference
 from mate.paper.benchmarks import KRIGING, from_one_sample, link_places
+from mate.paper.frozen import SUFFIX, open_study
 from mate.paper.tables import coefficients
 from mate.routes.demand import origin_features, regress_generation
 from mate.spec import Spec
@@ -20,8 +21,19 @@ from mate.study.sensors import sensor_groups
 from mate.study.tables import as_matrix
 from mate.validation.folds import sensor_folds
 
-prepare = fresno.prepare  # released under this name too
 TIME_DEVIATION = "travel_time_sd"
+
+
+def prepare(folder: Path, hours: str) -> None:
+    """Download the data, and write its studies into `folder`."""
+    from mate.io import fresno  # no stage that trains may depend on it
+
+    fresno.prepare(folder, hours)
+
+
+def read(data: str, name: str, frozen: bool) -> Study:
+    """A study in the folder `data`, such as "paper-2019", or its frozen copy there."""
+    return open_study(Path(data, name + SUFFIX * frozen))
 
 
 def fresno_spec(epochs: int, seed: int) -> Spec:
@@ -67,7 +79,7 @@ def coverage(study: Study) -> pd.Series:
     return pd.Series(numbers)
 
 
-def generation_regression(fit: Fit, nodes: pd.DataFrame | None = None) -> pd.DataFrame:
+def generation_regression(fit: Result, nodes: pd.DataFrame | None = None) -> pd.DataFrame:
     """By period and node feature: kappa, in trips per standard deviation, and its p-value.
 
     `nodes` gives the same nodes other features.
@@ -79,7 +91,7 @@ def generation_regression(fit: Fit, nodes: pd.DataFrame | None = None) -> pd.Dat
     return pd.DataFrame({"kappa": kappa.T.ravel(), "p_value": p_values.T.ravel()}, index)
 
 
-def hourly_estimates(fit: Fit) -> pd.DataFrame:
+def hourly_estimates(fit: Result) -> pd.DataFrame:
     """By period: route choice coefficients, kappa, trips, and the mean observed flow."""
     kappa = generation_regression(fit).kappa.unstack().add_prefix("kappa_")
     trips = fit.demand.groupby("period").volume.agg(total_trips="sum", mean_trips="mean", sd_trips="std")
@@ -87,7 +99,7 @@ def hourly_estimates(fit: Fit) -> pd.DataFrame:
     return coefficients({"": fit}).droplevel(0).join([kappa, trips, counted])
 
 
-def snapshot_ratios(fit: Fit, date: str, period: str) -> dict[str, pd.DataFrame]:
+def snapshot_ratios(fit: Result, date: str, period: str) -> dict[str, pd.DataFrame]:
     """Flow over capacity, and speed over free-flow speed: observed in one sample, kriged from it, and fitted."""
     study, links = fit.study, fit.study.links
     table = study.observations.query("date == @date and period == @period")

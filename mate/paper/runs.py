@@ -3,20 +3,24 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from mate.api import Fit, as_fit
-from mate.estimators.fitting import PreparedNetwork, TrainingSet
-from mate.routes.find import needs_bushes
+from mate.estimators.choice import prepare_estimator
+from mate.estimators.fitting import Estimator
+from mate.estimators.result import Result
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.validation.cross import run_fold
+from mate.validation.cross import BASELINES, MEAN, run_fold
 from mate.validation.folds import Fold, sensor_folds
 from mate.validation.tables import MODEL
 from mate.validation.workers import run_all
+
+if TYPE_CHECKING:
+    from mate.api import Fit
 
 HELD_OUT, TRAINING = "held-out links", "training links"
 START, END = "Start of training", "End of training"
@@ -27,7 +31,7 @@ SLICES = 20  # sensors are thinned in steps of one in this many
 class Run:
     study: Study
     spec: Spec
-    baselines: bool = False
+    baselines: bool | tuple[str, ...] = False  # all, none, or some of `cross.BASELINES`
     sensors: float = 1.0  # the share of each fold's training sensors that is kept
 
 
@@ -36,10 +40,17 @@ def clipped(run: Run) -> Run:
     return replace(run, spec=replace(run.spec, performance="neural_clipped"))
 
 
-def fit_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, Fit]:
-    prepared = _prepare(runs)
-    tasks = [delayed(TrainingSet(prepared[name], run.study).fit)(run.spec) for name, run in runs.items()]
-    return dict(zip(runs, map(as_fit, run_all(tasks, n_jobs)), strict=True))
+def train_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, Result]:
+    estimators = _prepare(runs)
+    tasks = [delayed(estimators[name].fit)(run.study, run.spec) for name, run in runs.items()]
+    return dict(zip(runs, run_all(tasks, n_jobs), strict=True))
+
+
+def fit_all(runs: Mapping[str, Run], n_jobs: int | None) -> dict[str, "Fit"]:
+    """Like `train_all`, with results that can be asked questions. A stage that calls it depends on all of those."""
+    from mate.api import as_fit
+
+    return {name: as_fit(result) for name, result in train_all(runs, n_jobs).items()}
 
 
 def validate(runs: Mapping[str, Run], folds: int, seeds: Iterable[int], n_jobs: int | None) -> pd.DataFrame:
@@ -52,19 +63,30 @@ def validate(runs: Mapping[str, Run], folds: int, seeds: Iterable[int], n_jobs: 
     return pd.DataFrame([key | row for key, rows in zip(keys, run_all(tasks, n_jobs), strict=True) for row in rows])
 
 
-def _prepare(runs: Mapping[str, Run]) -> dict[str, PreparedNetwork]:
-    keys = {
-        name: (id(run.study), run.spec.congested_paths, run.spec.paths, run.spec.gravity, run.spec.seed)
-        + (needs_bushes(run.study, run.spec),)
-        for name, run in runs.items()
-    }
-    distinct = dict(zip(keys.values(), runs.values(), strict=True))
-    shared = {key: PreparedNetwork.of(run.study, run.spec) for key, run in distinct.items()}
-    return {name: shared[key] for name, key in keys.items()}
+def _prepare(runs: Mapping[str, Run]) -> dict[str, Estimator]:
+    """Runs that would prepare the same routes and start share them."""
+    shared: dict[tuple, Estimator] = {}
+    estimators = {}
+    for name, run in runs.items():
+        spec = run.spec
+        key = (
+            id(run.study),
+            spec.method,
+            spec.congested_paths,
+            spec.paths,
+            spec.gravity,
+            spec.seed,
+            spec.reference_curve,
+        )
+        if key not in shared:
+            shared[key] = prepare_estimator(run.study, spec)
+        estimators[name] = shared[key]
+    return estimators
 
 
-def _score_fold(name: str, run: Run, prepared: PreparedNetwork, fold: Fold, seed: int) -> list[dict]:
-    result = run_fold(prepared, thinned(run.study, fold, run.sensors, seed), run.spec, fold, run.baselines)
+def _score_fold(name: str, run: Run, estimator: Estimator, fold: Fold, seed: int) -> list[dict]:
+    baselines = run.baselines if isinstance(run.baselines, tuple) else BASELINES * bool(run.baselines)
+    result = run_fold(estimator, thinned(run.study, fold, run.sensors, seed), run.spec, fold, baselines)
     rows = [
         row | {"method": name if row["method"] == MODEL else row["method"], "links": HELD_OUT} for row in result.scores
     ]
@@ -93,8 +115,8 @@ def equilibrium_weights(study: Study, base: Spec, weights: Iterable[float]) -> d
 def with_mean(runs: Mapping[str, Run], folds: int, seed: int, n_jobs: int | None) -> pd.DataFrame:
     """Scores of the runs and of one baseline, the historical mean."""
     last = list(runs)[-1]
-    scores = validate({**runs, last: replace(runs[last], baselines=True)}, folds, [seed], n_jobs)
-    return scores[scores.method.isin([*runs, "mean"])]
+    scores = validate({**runs, last: replace(runs[last], baselines=(MEAN,))}, folds, [seed], n_jobs)
+    return scores[scores.method.isin([*runs, MEAN])]
 
 
 def with_start(

@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+import mate
+from mate.errors import MateError
 from mate.estimators.metrics import percentage_errors
 from mate.io.atomic import OutputFolder, write_table
-from mate.io.folder import read_study
+from mate.paper.frozen import is_frozen, read_frozen
 from mate.paper.runs import Run
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.synthetic import TRUE_THETA, Simulation, simulate_sioux_falls
+
+if TYPE_CHECKING:  # it loads the readers, on which no stage that trains may depend
+    from mate.synthetic import Simulation
 
 FILE_NAMES = {"links": "link", "nodes": "node"}
 TRUE_DEMAND = "truth/demand.csv"
 TRUE_BPR = {"alpha": 0.15, "beta": 4.0}
 
 
-def write_simulation(simulation: Simulation, folder: str) -> None:
+def write_simulation(simulation: "Simulation", folder: str) -> None:
     """As an ordinary study folder, with the truth in a subfolder that no reader opens. Without a folder, nothing."""
     if not folder:
         return
@@ -38,24 +43,33 @@ class Studies:
     truth: Study  # the true O-D matrices and coefficients
 
     @classmethod
-    def of(cls, simulation: Simulation) -> "Studies":
+    def of(cls, simulation: "Simulation") -> "Studies":
         return cls._revealing(simulation.study(), simulation.study(demand=simulation.true_demand, generation=None))
 
     @classmethod
     def read(cls, folder: str) -> "Studies":
-        """From a folder that `write_simulation` wrote or, without one, from a new simulation."""
+        """From a folder that `write_simulation` wrote, from its frozen copy or, without either, from a simulation."""
+        if is_frozen(folder):
+            studies = read_frozen(folder)
+            if "truth" not in studies:
+                raise MateError(f"{folder} holds no truth. Freeze a folder that simulate.ipynb wrote.")
+            return cls(**studies)
+        from mate.synthetic import simulate_sioux_falls
+
         if not folder:
             return cls.of(simulate_sioux_falls())
-        true_od = read_study(folder, demand=Path(folder) / TRUE_DEMAND, generation=pd.DataFrame())
-        return cls._revealing(read_study(folder), true_od)
+        true_od = mate.read_study(folder, demand=Path(folder) / TRUE_DEMAND, generation=pd.DataFrame())
+        return cls._revealing(mate.read_study(folder), true_od)
 
     @classmethod
     def _revealing(cls, totals: Study, true_od: Study) -> "Studies":
+        from mate.synthetic import TRUE_THETA
+
         utility = true_od.utility.assign(coefficient=true_od.utility.feature.map(TRUE_THETA))
         return cls(totals, true_od, replace(true_od, utility=utility))
 
 
-def noise_floor(simulation: Simulation) -> pd.Series:
+def noise_floor(simulation: "Simulation") -> pd.Series:
     """The MAPE of the truth against the samples."""
     rows = simulation.tables["observations"].merge(simulation.true_links, on=["link_id", "period"], suffixes=("", "_"))
     errors = {source: percentage_errors(rows[source].to_numpy(), rows[f"{source}_"].to_numpy()) for source in SOURCES}
@@ -86,7 +100,7 @@ def models(studies: Studies, base: Spec) -> dict[str, Run]:
 
 def performance_ablation(studies: Studies, base: Spec) -> dict[str, Run]:
     """Section 5.6.1: demand and coefficients are the true ones. The authors learn link effects; their text does not."""
-    text = replace(base, demand="od", learn=("flow", "alpha", "beta", "polynomial", "kernel"))
+    text = replace(base, demand="od", learn=("flow", "alpha", "beta", "polynomial", "kernel", "curve"))
     authors = replace(text, learn=(*text.learn, "link_effect"))
     specs = {
         "BPR by link": replace(authors, performance="bpr"),

@@ -1,5 +1,6 @@
 """Tables of what the paper's models learn. Each function takes fits by name."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,12 +8,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee, shortest_path
 
-from mate.api import Fit
 from mate.errors import MateError
+from mate.estimators.result import Result
 from mate.model.parameters import initial_parameters
 from mate.paper.runs import Run
 from mate.routes.find import find_routes
 from mate.routes.incidence import adjacency
+from mate.spec import group_of
 from mate.study import SOURCES, Study
 from mate.study.tables import as_matrix
 
@@ -21,7 +23,7 @@ PARTS = {
     "utility": ("theta", "link_effect"),
     "generation": ("delta",),
     "O-D": ("omega", "od"),
-    "performance": ("alpha", "beta", "polynomial", "kernel"),
+    "performance": ("alpha", "beta", "polynomial", "kernel", "curve"),
 }
 MOST_CURVES = 100
 
@@ -31,17 +33,20 @@ def parameter_counts(runs: Mapping[str, Run]) -> pd.DataFrame:
     rows = {}
     for name, run in runs.items():
         parameters = initial_parameters(run.study, find_routes(run.study, run.spec), run.spec)
-        sizes = {group: parameters[group].value.size for group in parameters.keys() & run.spec.learn}
-        rows[name] = {part: sum(sizes.get(group, 0) for group in groups) for part, groups in PARTS.items()}
+        sizes: Counter[str] = Counter()
+        for parameter, initial in parameters.items():
+            group = group_of(parameter, run.spec)
+            sizes[group] += initial.value.size * (parameter in run.spec.learn or group in run.spec.learn)
+        rows[name] = {part: sum(sizes[group] for group in groups) for part, groups in PARTS.items()}
     table = pd.DataFrame(rows).T
     return table.assign(total=table.sum(axis=1))
 
 
-def histories(fits: Mapping[str, Fit]) -> dict[str, pd.DataFrame]:
+def histories(fits: Mapping[str, Result]) -> dict[str, pd.DataFrame]:
     return {name: fit.history for name, fit in fits.items()}
 
 
-def observed_and_estimated(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def observed_and_estimated(fits: Mapping[str, Result]) -> pd.DataFrame:
     """Each observation beside the estimate for its link and period."""
     parts = []
     for source in SOURCES:
@@ -60,19 +65,19 @@ def r_squared(table: pd.DataFrame, against: str = "observed") -> pd.DataFrame:
     return groups.apply(lambda rows: rows[against].corr(rows.estimated) ** 2).unstack().add_suffix("_r2")
 
 
-def goodness_of_fit(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def goodness_of_fit(fits: Mapping[str, Result]) -> pd.DataFrame:
     last = pd.DataFrame({name: fit.history.iloc[-1] for name, fit in fits.items()}).T.astype({"epoch": int})
     return last.join(r_squared(observed_and_estimated(fits)))
 
 
-def coefficients(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def coefficients(fits: Mapping[str, Result]) -> pd.DataFrame:
     """By model and period, with the reliability ratio: the coefficient of a time's deviation over that of time."""
     table = pd.concat({name: fit.coefficients.T for name, fit in fits.items()}, names=["model"])
     ratio = table.travel_time_sd / table.travel_time.where(table.travel_time != 0)
     return table.assign(reliability_ratio=ratio).rename_axis(columns=None)
 
 
-def true_and_estimated_trips(fits: Mapping[str, Fit], truth: Study) -> pd.DataFrame:
+def true_and_estimated_trips(fits: Mapping[str, Result], truth: Study) -> pd.DataFrame:
     true = truth.demand.rename(columns={"volume": "true"})
     parts = [true.merge(fit.demand).assign(model=name, source="volume") for name, fit in fits.items()]
     return pd.concat(parts, ignore_index=True).rename(columns={"volume": "estimated"})
@@ -88,7 +93,7 @@ def od_matrices(trips: pd.DataFrame, zones: pd.Index) -> dict[str, pd.DataFrame]
     return matrices
 
 
-def performance_curves(fits: Mapping[str, Fit], reference: str, up_to: float) -> pd.DataFrame:
+def performance_curves(fits: Mapping[str, Result], reference: str, up_to: float) -> pd.DataFrame:
     """Time over free-flow time, when every road is equally saturated. `reference` names the study's own BPR."""
     links = next(iter(fits.values())).study.links
     roads = links[~links.connector & (links.free_flow_time > 0)]
@@ -102,17 +107,17 @@ def performance_curves(fits: Mapping[str, Fit], reference: str, up_to: float) ->
     return pd.concat(parts, ignore_index=True)
 
 
-def _kernel_cells(fit: Fit) -> pd.DataFrame:
+def _kernel_cells(fit: Result) -> pd.DataFrame:
     """W's `weight` for each road `delayed` and adjacent link `loaded`. A shared W is a multiple of the identity."""
     if "kernel" not in fit._state.values:
-        raise MateError("This fit has BPR curves and no kernel. Fit Spec.paper(), whose function is the neural one.")
+        raise MateError("This fit has no kernel. Fit Spec.paper(), whose function is the neural one.")
     (delayed, loaded), weight = adjacency(fit.study), fit._state.values["kernel"][:, 0]
     cells = pd.DataFrame({"delayed": delayed, "loaded": loaded, "diagonal": delayed == loaded})
     cells["weight"] = weight if len(weight) > 1 else weight * cells.diagonal
     return cells[~fit.study.links.connector.to_numpy()[delayed]]
 
 
-def kernel(fit: Fit, links: int = 76) -> pd.DataFrame:
+def kernel(fit: Result, links: int = 76) -> pd.DataFrame:
     """W among the roads around the largest junction, neighbours side by side; missing where links are not adjacent."""
     cells = _kernel_cells(fit)
     cells = cells[cells.loaded.isin(cells.delayed)]
@@ -124,16 +129,16 @@ def kernel(fit: Fit, links: int = 76) -> pd.DataFrame:
     return matrix.set_axis(pd.Index(roads, name="Link delayed")).set_axis(pd.Index(roads, name="Link loaded"), axis=1)
 
 
-def kernel_delays(fits: Mapping[str, Fit], links: int = 76) -> dict[str, pd.DataFrame]:
+def kernel_delays(fits: Mapping[str, Result], links: int = 76) -> dict[str, pd.DataFrame]:
     """W times the polynomial at capacity. Only the product is identified, so only it compares between fits."""
     return {name: kernel(fit, links) * fit._state.values["polynomial"].sum() for name, fit in fits.items()}
 
 
-def shared_parameters(fit: Fit) -> pd.Series:
+def shared_parameters(fit: Result) -> pd.Series:
     """The performance function and the link effects in a few numbers. W is averaged over the rows of roads."""
     values, effects = fit._state.values, fit._state.values["link_effect"]
-    if "alpha" in values:
-        numbers = {f"mean_{name}": values[name].mean() for name in ("alpha", "beta")}
+    if "kernel" not in values:
+        numbers = {f"mean_{name}": values[name].mean() for name in fit.spec.curve.parameters}
     else:
         cells = _kernel_cells(fit)
         others = cells.weight[~cells.diagonal]
@@ -144,5 +149,5 @@ def shared_parameters(fit: Fit) -> pd.Series:
     return pd.Series(numbers | {"link_effect_mean": effects.mean(), "link_effect_sd": effects.std()})
 
 
-def all_shared_parameters(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def all_shared_parameters(fits: Mapping[str, Result]) -> pd.DataFrame:
     return pd.DataFrame({name: shared_parameters(fit) for name, fit in fits.items()}).T

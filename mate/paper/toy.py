@@ -1,35 +1,42 @@
 """The network of appendix B, small enough to follow by hand."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mate.api import Fit, as_fit
+import mate
 from mate.estimators.adam import train
-from mate.io.folder import read_study
-from mate.model.equilibrium import relative_gap, solve_equilibrium
+from mate.estimators.result import Result
+from mate.model.equilibrium import Solver, relative_gap
 from mate.model.layers import NetworkTensors, forward
 from mate.model.parameters import initial_parameters
 from mate.model.state import ModelState
+from mate.paper.frozen import open_study
 from mate.routes.find import find_routes
 from mate.routes.tensors import floats
 from mate.spec import Spec
 from mate.study import Study
 from mate.study.samples import period_features
 
+if TYPE_CHECKING:
+    from mate.api import Fit
+
 TOY_SPEC = Spec.paper(start={"polynomial": 0.3}, learn=("flow",), learning_rate=0.1)
 
 
-def toy_study() -> Study:
-    """The paper gives the network's shape. The numbers on it are ours."""
+def toy_study(frozen: str = "") -> Study:
+    """The paper gives the network's shape. The numbers on it are ours. A stage names its `frozen` copy."""
+    if frozen:
+        return open_study(frozen)
     tails, heads = [1, 1, 2, 2, 3, 3], [2, 3, 4, 5, 4, 5]
     links = pd.DataFrame({"from_node_id": tails, "to_node_id": heads, "free_flow_time": [2, 3, 2, 3, 2, 1.5]})
     links = links.assign(link_id=[f"{tail}-{head}" for tail, head in zip(tails, heads, strict=True)], directed=True)
     nodes = pd.DataFrame({"node_id": range(1, 6), "x_coord": [0, 1, 1, 2, 2], "y_coord": [1, 2, 0, 2, 0]})
     nodes[["x_coord", "y_coord"]] *= 1000
     links["length"] = [0.88, 0.88, 0.62, 1.39, 1.39, 0.62]
-    return read_study(
+    return mate.read_study(
         links=links.assign(capacity=[100, 150, 80, 80, 80, 80], lanes=1, z=[0, 1, 0.5, 0, 0, 1]),
         nodes=nodes.assign(zone_id=nodes.node_id),
         demand=pd.DataFrame({"o_zone_id": 1, "d_zone_id": [4, 5], "volume": 100}),
@@ -41,7 +48,8 @@ def toy_study() -> Study:
 
 def toy_state(study: Study) -> ModelState:
     routes = find_routes(study, TOY_SPEC)
-    return ModelState(study, routes, {name: p.value for name, p in initial_parameters(study, routes, TOY_SPEC).items()})
+    values = {name: parameter.value for name, parameter in initial_parameters(study, routes, TOY_SPEC).items()}
+    return ModelState(study, routes, values, TOY_SPEC.curve)
 
 
 def layer_tables(state: ModelState, flow: np.ndarray | None = None) -> dict[str, pd.DataFrame]:
@@ -49,7 +57,7 @@ def layer_tables(state: ModelState, flow: np.ndarray | None = None) -> dict[str,
     study, routes = state.study, state.listed_routes
     values = state.values if flow is None else state.values | {"flow": flow[:, None]}
     tensors = {name: floats(value) for name, value in values.items()}
-    outputs = forward(NetworkTensors.of(study, routes), tensors, floats(period_features(study)))
+    outputs = forward(NetworkTensors.of(study, routes, state.curve), tensors, floats(period_features(study)))
     columns = {name: tensor.numpy()[:, 0] for name, tensor in outputs.items()}
     columns["flow_parameter"] = values["flow"][:, 0]
     heads = np.split(study.links.to_node_id.to_numpy()[routes.links], routes.starts[1:-1])
@@ -83,10 +91,17 @@ def assignment_errors(state: ModelState, draws: int, seed: int) -> pd.Series:
     return pd.DataFrame(rows).max()
 
 
-def equilibrium_two_ways(state: ModelState, epochs: int) -> tuple[Fit, pd.DataFrame]:
-    """Proposition 2: training on the equilibrium term alone, beside Newton's method."""
+def trained_and_solved(state: ModelState, epochs: int) -> tuple[Result, pd.DataFrame]:
+    """Proposition 2: training on the equilibrium term alone, and its flows beside those of Newton's method."""
     study, routes, spec = state.study, state.listed_routes, replace(TOY_SPEC, epochs=epochs, target_gap=1e-8)
-    fit = as_fit(train(study, routes, spec, initial_parameters(study, routes, spec)))
-    newton, _ = solve_equilibrium(state.periods()[0], 1e-10)
-    flows = {"training": fit.estimates.flow.to_numpy(), "newton": newton}
-    return fit, pd.DataFrame(flows, pd.Index(study.links.link_id, name="link"))
+    result = train(study, routes, spec, initial_parameters(study, routes, spec))
+    flows = {"training": result.estimates.flow.to_numpy(), "newton": Solver(1e-10).solve(state.periods()[0]).flow}
+    return result, pd.DataFrame(flows, pd.Index(study.links.link_id, name="link"))
+
+
+def equilibrium_two_ways(state: ModelState, epochs: int) -> tuple["Fit", pd.DataFrame]:
+    """Like `trained_and_solved`, with a result that can be asked questions."""
+    from mate.api import as_fit
+
+    result, flows = trained_and_solved(state, epochs)
+    return as_fit(result), flows

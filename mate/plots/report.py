@@ -1,7 +1,6 @@
 """The validation report: a fit's summary for a reviewer, with its errors group by group and with pictures."""
 
 import os
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -239,10 +238,8 @@ def _assumptions(fit: Result) -> list[str]:
     study, notices = fit.study, fit.study.notices
     basis = "a trip table" if len(study.demand) else "the totals of each zone"
     trips = "MaTE's own guess" if study.guessed_trips else basis
-    usual = asdict(Spec() if fit.spec.method == "posterior" else Spec.paper())
-    settings = [
-        f"{name} = {value}" for name, value in asdict(fit.spec).items() if name == "seed" or value != usual[name]
-    ]
+    usual = vars(Spec() if fit.spec.method == "posterior" else Spec.paper())
+    settings = [f"{name} = {value}" for name, value in vars(fit.spec).items() if name == "seed" or value != usual[name]]
     routes = "were given" if len(study.paths) else "were found by MaTE"
     sentences = [
         f"{summary.units(fit)} A period is {study.period_hours:g} h long, and is one static equilibrium: queues "

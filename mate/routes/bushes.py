@@ -15,7 +15,7 @@ from joblib import cpu_count
 from mate.routes import sweeps
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import PathLoading, Paths
-from mate.routes.loading import SAMPLED_PAIRS, Loading, RouteSet, Travellers
+from mate.routes.loading import SAMPLED_PAIRS, Loading, RouteSet, Tolerances, Travellers
 from mate.routes.products import offsets, random_keys
 from mate.study import Study
 
@@ -48,6 +48,8 @@ class Bushes(RouteSet):
     head: np.ndarray
     link: np.ndarray
     adapts = True
+    # With closer ones, a few jammed links would take most of the time.
+    tolerances = Tolerances(working_gap=2e-3, final_gap=1e-3, gradient=5e-2)
 
     @classmethod
     def grown(

@@ -47,7 +47,7 @@ def find_routes(study: Study, spec: Spec) -> Routes:
 
     graph = ZoneGraph(study)
     links = study.links
-    free_flow, capacity, alpha, beta = links[["free_flow_time", "capacity", "bpr_alpha", "bpr_beta"]].to_numpy().T
+    free_flow, capacity = links[["free_flow_time", "capacity"]].to_numpy().T
     skim = graph.skim(free_flow)
     origin, destination = np.nonzero(wanted & np.isfinite(skim))
     if not len(origin):
@@ -55,12 +55,14 @@ def find_routes(study: Study, spec: Spec) -> Routes:
     if spec.congested_paths:
         times = skim[origin, destination] if spec.gravity else None
         trips = reference_demand(study, origin, destination, times).max(axis=1)
+        curve = spec.reference_curve
+        starts = {name: values[:, 0] for name, values in curve.starts(links).items()}
         paths = congested_paths(
             graph,
             origin,
             destination,
             trips,
-            lambda flow: free_flow * (1 + alpha * (flow / capacity) ** beta),
+            lambda flow: free_flow * (1 + curve(flow / capacity, **starts)),
             spec.seed,
         )
     else:

@@ -22,6 +22,14 @@ class Travellers(NamedTuple):
     path_effect: np.ndarray | float = 0.0  # see `RouteSet.effect_count`
 
 
+class Tolerances(NamedTuple):
+    """How closely the equilibria on a kind of routes are worth solving."""
+
+    working_gap: float  # the relative gap of one that is only a step on the way
+    final_gap: float  # of the last in a fit
+    gradient: float  # the relative error of a gradient that is passed back through one
+
+
 @dataclass(frozen=True, eq=False)
 class RouteSet(ABC):
     """O-D pairs sorted by origin, each with one path or more. Zones are positions in `Study.zones`."""
@@ -30,6 +38,7 @@ class RouteSet(ABC):
     destination_zone: np.ndarray  # [pair]
     link_count: int
     adapts: ClassVar[bool] = False
+    tolerances: ClassVar[Tolerances] = Tolerances(working_gap=1e-4, final_gap=1e-8, gradient=1e-2)
 
     @cached_property
     def origins(self) -> np.ndarray:
@@ -54,7 +63,7 @@ class RouteSet(ABC):
     @property
     def least_gap(self) -> float:
         """The relative gap of an equilibrium below which a solver's time is ill spent."""
-        return 1e-8
+        return RouteSet.tolerances.final_gap
 
     def dominant_pairs(self, trips: np.ndarray) -> Any:
         """For `Loading.dominant`."""

@@ -7,6 +7,7 @@ from html import escape
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mate.errors import MateError, Problem
 
@@ -136,6 +137,35 @@ class Study:
         """The same study with the flows and travel times observed on these link ids hidden."""
         rows = self.link_rows(links)
         return self.hiding(dict.fromkeys(SOURCES, rows))
+
+    def with_utility_term(self, name: str, values: ArrayLike, start: float = 0.0, sign: int = 0) -> "Study":
+        """The same study with one more term in each link's utility, whose coefficient a fit learns.
+
+        Parameters
+        ----------
+        values
+            A number for each row of `links`.
+        start
+            The coefficient before the fit, beside that of a minute of travel, which is -1 unless `utility` gives it.
+        sign
+            -1 or 1 if the coefficient's sign is known, and otherwise 0.
+        """
+        if name in (*self.links.columns, *self.observations.columns):
+            raise MateError(f"The study has a column {name!r} already. Give the utility term another name.")
+        column = pd.to_numeric(np.ravel(values), errors="coerce").astype(float)
+        if len(column) != len(self.links):
+            raise MateError(f"{name} has {len(column):,} values. Give one for each of the {len(self.links):,} links.")
+        if len(blank := self.links.link_id[~np.isfinite(column)]):
+            raise MateError(f"{name} is not a finite number on link {blank.iloc[0]}. Use 0 where it does not apply.")
+        if sign not in (-1, 0, 1) or not np.isfinite(start) or sign * start < 0:
+            raise MateError(f"{name} has sign {sign!r} and start {start!r}. Use -1, 0 or 1, and a start of that sign.")
+        known = pd.DataFrame({"feature": [name], "coefficient": float(start), "sign": sign})
+        return replace(
+            self,
+            links=self.links.assign(**{name: column}),
+            link_features=(*self.link_features, name),
+            utility=pd.concat([self.utility, known], ignore_index=True) if len(self.utility) else known,
+        )
 
     def hiding(self, rows_by_source: dict[str, np.ndarray]) -> "Study":
         """Like `without`, for each source's own link rows."""

@@ -1,7 +1,5 @@
 """What a modeller would get without MaTE."""
 
-from collections.abc import Callable
-
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import Ridge
@@ -10,16 +8,15 @@ from sklearn.preprocessing import scale as standardise
 from mate.study.attributes import RoadAttributes
 from mate.study.sensors import Readings
 from mate.validation.kriging import MIN_KRIGED, krige
+from mate.validation.mean import each_period, equal_parts
 
 
-def baseline_estimates(
+def learned_estimates(
     source: str, training: Readings, attributes: RoadAttributes, links: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
     """By method, estimates for `links`, [link, period]."""
-    periods, sites = training.mean.shape[1], training.sites
-    # A baseline knows nothing of directions, so it learns from an equal part of a sum on each of its links.
-    site, trained = sites.members.tocoo().coords
-    parts = (training.mean / sites.sizes[:, None])[site]
+    periods = training.mean.shape[1]
+    trained, parts = equal_parts(training)
     row, period = np.nonzero(np.isfinite(parts))
     link, value, scale = trained[row], parts[row, period], attributes.scale[source]
     # Times are learned as multiples of the free-flow time, which makes every learner far stronger.
@@ -34,9 +31,6 @@ def baseline_estimates(
         wanted = design(table, np.repeat(links, periods), np.tile(np.arange(periods), len(links)))
         return learner.predict(wanted).reshape(len(links), periods)
 
-    def each_period(statistic: Callable, values: np.ndarray) -> np.ndarray:
-        return np.array([statistic(values[period == p] if (period == p).any() else values) for p in range(periods)])
-
     road, linear = standardise(attributes.road), Ridge(alpha=1.0)
     trend = regress(linear, road, target)
     boosting = HistGradientBoostingRegressor(
@@ -49,9 +43,8 @@ def baseline_estimates(
     # Flows too are boosted as shares of capacity, or a tree would spend its splits on rebuilding that product.
     share = value / scale[link]
     estimates = {
-        "mean": np.tile(each_period(np.mean, value), (len(links), 1)),
         "capacity-scaled" if source == "flow" else "free-flow-scaled": np.outer(
-            scale[links], each_period(np.median, share)
+            scale[links], each_period(np.median, parts / scale[trained, None])
         ),
         "linear regression": trend * unit[links, None],
         "gradient boosting": regress(boosting, attributes.table, share) * scale[links, None],

@@ -1,5 +1,6 @@
 """Cross-validation by sensor."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,18 +8,22 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from mate.errors import warn
-from mate.estimators.fitting import PreparedNetwork, TrainingSet
-from mate.estimators.intervals import Z_80
-from mate.estimators.metrics import geh, scores
+from mate.estimators.fitting import Estimator
+from mate.estimators.metrics import Z_80, geh, scores
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result
 from mate.spec import Spec
 from mate.study import LINK_KEYS, Study
+from mate.study.attributes import RoadAttributes
 from mate.study.sensors import Readings, Sites, readings, site_names
-from mate.validation.baselines import baseline_estimates
 from mate.validation.folds import Fold
 from mate.validation.groups import DAILY, LONGEST_GEH_PERIOD, road_classes
+from mate.validation.mean import mean_estimates
 from mate.validation.tables import MODEL, Validation
+
+# The baselines: the sensors' mean, the other estimates from the sensors alone, and an assignment of the trips.
+MEAN, LEARNERS, ASSIGNMENT = "mean", "learners", "assignment"
+BASELINES = (ASSIGNMENT, MEAN, LEARNERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,29 +48,32 @@ def combine_folds(results: list[FoldResult], known: tuple[str, ...] = ()) -> Val
 
 
 def run_fold(
-    prepared: PreparedNetwork,
+    estimator: Estimator,
     study: Study,
     spec: Spec,
     fold: Fold,
-    baselines: bool = True,
+    baselines: Collection[str] = BASELINES,
     progress: Progress | None = None,
 ) -> FoldResult:
-    training = TrainingSet(prepared, study.hiding(fold))
-    fitted = training.fit(spec, progress)
-    seen, truth = training.readings, readings(study, training.day_share)
-    assigned = training.prior.state if baselines else None
+    training = study.hiding(fold)
+    if ASSIGNMENT in baselines or (study.totals.period == "").any():  # it also turns daily totals into periods
+        from mate.validation.assignment import fit_beside_assignment  # loads the default estimator
+
+        fitted, assigned, day_share = fit_beside_assignment(estimator, training, spec, progress)
+    else:
+        fitted = estimator.fit(training, spec, progress)
+        day_share = 1.0
+    seen = readings(training, day_share)
+    truth = readings(study, day_share)
     rows, predictions = [], []
     for source, links in fold.items():
         if not len(links):
             continue
         estimates, true = {MODEL: fitted._matrix(source)}, truth[source]
-        if assigned:
-            estimates["assignment"] = assigned.values["flow"] if source == "flow" else assigned.travel_times()
-        if baselines and len(seen[source]):
-            with threadpool_limits(1):
-                found = baseline_estimates(source, seen[source], prepared.neighbours.attributes, links, spec.seed)
-            on_links = Sites.on(links, len(study.links)).members.T
-            estimates |= {method: on_links @ values for method, values in found.items()}
+        if ASSIGNMENT in baselines:
+            estimates[ASSIGNMENT] = assigned[source]
+        if len(seen[source]):
+            estimates |= _from_sensors(estimator.study, source, seen[source], links, baselines, spec.seed)
         sites = np.isin(true.links, links)
         held_out = sites[true.site_of_sample]
         cells = true.site_of_sample[held_out], true.period_of_sample[held_out]
@@ -75,6 +83,20 @@ def run_fold(
             rows.append({"source": source, "method": method, **sample_scores, **_mean_scores(study, source, means)})
             predictions.append(means.assign(source=source, method=method))
     return FoldResult(rows, predictions, fitted.history.iloc[-1], fitted.notes)
+
+
+def _from_sensors(
+    study: Study, source: str, seen: Readings, links: np.ndarray, baselines: Collection[str], seed: int
+) -> dict[str, np.ndarray]:
+    """By baseline, [link, period]: its estimates on the held-out `links`, and zero elsewhere."""
+    found = {MEAN: mean_estimates(seen, links)} if MEAN in baselines else {}
+    if LEARNERS in baselines:
+        from mate.validation.baselines import learned_estimates  # loads scikit-learn
+
+        with threadpool_limits(1):
+            found |= learned_estimates(source, seen, RoadAttributes.of(study), links, seed)
+    on_links = Sites.on(links, len(study.links)).members.T
+    return {method: on_links @ values for method, values in found.items()}
 
 
 def _period_means(

@@ -9,7 +9,7 @@ from networks import node_balance, observed_grid, toy
 
 import mate
 from mate.estimators.adam import _rounded
-from mate.model.equilibrium import solve_equilibrium
+from mate.model.equilibrium import Solver
 from mate.routes.incidence import adjacency
 from mate.routes.tensors import floats
 from mate.synthetic import true_state
@@ -104,7 +104,7 @@ def test_proposition_2_the_equilibrium_term_alone_finds_the_equilibrium():
     spec = mate.Spec.paper(demand="od", performance="bpr", learn=["flow"], start=start, epochs=2000, target_gap=1e-6)
     fit = mate.fit(toy(), spec, progress=False)
     assert fit.gap["all"] < 1e-6 and len(fit.history) < 2000
-    expected, _ = solve_equilibrium(true_state(toy(), spec, [-1.0, 0.0]).periods()[0], 1e-10)
+    expected = Solver(1e-10).solve(true_state(toy(), spec, [-1.0, 0.0]).periods()[0]).flow
     np.testing.assert_allclose(fit.estimates.flow, expected, rtol=1e-5)
 
 

@@ -7,7 +7,7 @@ from mate.estimators.bayes import objective
 from mate.estimators.bayes.calibration import _no_effects
 from mate.estimators.bayes.effects import ModelAtEffects
 from mate.estimators.bayes.posterior import LinearisedPosterior
-from mate.estimators.fitting import PreparedNetwork
+from mate.estimators.default import DefaultEstimator
 from mate.estimators.log_readings import LogReadings
 from mate.model.layers import NetworkTensors, forward
 from mate.routes.tensors import floats, tf
@@ -23,7 +23,7 @@ def posterior_of_two_periods(city, request):
         mate.read_study(**city[0] | {"observations": pd.concat([rows, later]), "utility": utility}),
         mate.Spec(),
     )
-    prior = PreparedNetwork.of(study, spec).prior
+    prior = DefaultEstimator.prepare(study, spec).prior
     logs = {
         source: LogReadings.of(source, seen, prior.state.values["flow"]) for source, seen in readings(study).items()
     }
@@ -60,7 +60,7 @@ def test_the_written_out_gradient_is_that_of_the_paper_s_graph(posterior_of_two_
     loadings = [period.loading(column) for period, column in zip(model.periods, flow.T, strict=True)]
     gradient = model.gradient(flow, loadings, d_loading, d_time)
 
-    network = NetworkTensors.of(prior.state.study, prior.state.routes)
+    network = NetworkTensors.of(prior.state.study, prior.state.routes, prior.state.curve)
     values = {name: floats(value) for name, value in model.values.items()}
     with tf.GradientTape() as tape:
         tape.watch(values)

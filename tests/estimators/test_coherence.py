@@ -7,7 +7,7 @@ from networks import node_balance, observed_grid, street
 
 import mate
 from mate.estimators.correction.smoothed_assignment import smoothed_assignment
-from mate.estimators.fitting import PreparedNetwork, TrainingSet
+from mate.estimators.default import DefaultEstimator, TrainingSet
 
 pytestmark = pytest.mark.filterwarnings("ignore:Intervals for", "ignore:observations")
 
@@ -92,7 +92,7 @@ def test_what_the_correction_learns_lives_in_the_trips_and_routes():
 def test_the_smoothed_assignment_of_a_counted_link_barely_knows_its_count(city_fit):
     """A count reaches its own link only through the scale and variance that all counts share."""
     study = city_fit.study
-    training = TrainingSet(PreparedNetwork.of(study, mate.Spec()), study)
+    training = TrainingSet(DefaultEstimator.prepare(study, mate.Spec()), study)
     logs = training.logs["flow"]
     busiest = np.arange(len(logs.links)) == logs.value.argmax()
     doubled = replace(logs, value=logs.value + np.log(2) * busiest[:, None])

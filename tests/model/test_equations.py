@@ -84,9 +84,11 @@ def case(request):
 
 
 def test_forward_pass(case):
-    study, _, routes, values, samples = case
+    study, spec, routes, values, samples = case
     tensors = for_periods({name: floats(value) for name, value in values.items()}, integers(samples.case_period))
-    outputs = forward(NetworkTensors.of(study, routes), tensors, floats(samples.case_features.transpose(1, 2, 0)))
+    outputs = forward(
+        NetworkTensors.of(study, routes, spec.curve), tensors, floats(samples.case_features.transpose(1, 2, 0))
+    )
     assert len(samples.case_period) == 3
     for column, period in enumerate(samples.case_period):
         expected = dense_forward(study, values, period, samples.case_features[column])
@@ -95,15 +97,17 @@ def test_forward_pass(case):
 
 
 def test_the_equilibrium_solver_has_the_same_equations(case):
-    study, _, routes, values, samples = case
-    state = ModelState(study, routes, values)
+    study, spec, routes, values, samples = case
+    state = ModelState(study, routes, values, spec.curve)
     expected = dense_forward(study, values, 1, samples.case_features[-1])
     np.testing.assert_allclose(state.loaded_flows()[:, 1][[0, 1]].sum(), expected["trips"].sum())
     np.testing.assert_allclose(state.congestion.time(expected["flow"]), expected["travel_time"], rtol=1e-12)
     plain = toy()
     values = {name: value[:2, :1] if name == "theta" else value[:, :1] for name, value in values.items()}
     expected = dense_forward(plain, values, 0, plain.links[["z"]].to_numpy().T)
-    np.testing.assert_allclose(ModelState(plain, routes, values).loaded_flows()[:, 0], expected["flow"], rtol=1e-12)
+    np.testing.assert_allclose(
+        ModelState(plain, routes, values, spec.curve).loaded_flows()[:, 0], expected["flow"], rtol=1e-12
+    )
 
 
 def test_loss_and_gradients_against_finite_differences(case):
@@ -114,7 +118,11 @@ def test_loss_and_gradients_against_finite_differences(case):
     with tf.GradientTape() as tape:
         tape.watch(tensors)
         loss = tf.reduce_sum(
-            sum(sample_losses(NetworkTensors.of(study, routes), tensors, targets, integers([0, 1, 2])).values())
+            sum(
+                sample_losses(
+                    NetworkTensors.of(study, routes, spec.curve), tensors, targets, integers([0, 1, 2])
+                ).values()
+            )
         )
     assert float(loss) == pytest.approx(dense_loss(study, spec, values, samples), rel=1e-12)
     for name, gradient in tape.gradient(loss, tensors).items():

@@ -6,7 +6,7 @@ import pytest
 from networks import grid_tables, node_balance, paths_of
 
 import mate
-from mate.model.equilibrium import solve_equilibrium
+from mate.model.equilibrium import Solver
 from mate.model.layers import NetworkTensors, forward, travel_time
 from mate.model.parameters import initial_parameters
 from mate.routes.find import find_routes
@@ -22,7 +22,12 @@ def random_model(seed, spec):
     study, rng = mate.read_study(**grid_tables(seed)), np.random.default_rng(seed)
     routes = find_routes(study, spec)
     values = {n: p.value + 0.2 * rng.random(p.value.shape) for n, p in initial_parameters(study, routes, spec).items()}
-    return study, routes, NetworkTensors.of(study, routes), {name: floats(value) for name, value in values.items()}
+    return (
+        study,
+        routes,
+        NetworkTensors.of(study, routes, spec.curve),
+        {name: floats(value) for name, value in values.items()},
+    )
 
 
 @pytest.mark.parametrize("spec", SPECS)
@@ -65,7 +70,7 @@ def test_parallel_links_share_the_traffic(spec):
     study = mate.read_study(
         links=links.assign(capacity=[200, 400]), nodes=pd.DataFrame({"node_id": [1, 2]}), demand=demand
     )
-    flow, _ = solve_equilibrium(true_state(study, spec, [-100.0]).periods()[0])
+    flow = Solver(1e-6).solve(true_state(study, spec, [-100.0]).periods()[0]).flow
     np.testing.assert_allclose(flow, [300, 600], rtol=2e-3)
 
 
@@ -77,5 +82,5 @@ def test_link_order_does_not_matter(seed, spec):
     flows = []
     for links in (tables["links"], tables["links"].sample(frac=1, random_state=seed)):
         state = true_state(mate.read_study(**tables | {"links": links}), spec, [-1.0, -0.5])
-        flows.append(pd.Series(solve_equilibrium(state.periods()[0], 1e-10)[0], links.link_id).sort_index())
+        flows.append(pd.Series(Solver(1e-10).solve(state.periods()[0]).flow, links.link_id).sort_index())
     np.testing.assert_allclose(*flows, atol=1e-5)

@@ -2,7 +2,7 @@ import pytest
 from networks import grid_tables
 
 import mate
-from mate.estimators.fitting import PreparedNetwork
+from mate.estimators.default import DefaultEstimator
 from mate.validation import memory
 from mate.validation.memory import GIB, Need, fits_at_once, free_memory, memory_need
 
@@ -36,7 +36,7 @@ def test_fewer_jobs_than_were_asked_for_are_announced(study, machine):
 
 def test_a_study_too_large_is_refused_before_any_work(city, machine, on_bushes, monkeypatch, tmp_path):
     machine(2.5)
-    monkeypatch.setattr(PreparedNetwork, "of", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(DefaultEstimator, "prepare", lambda *_: pytest.fail("the work began"))
     for verb in (mate.fit, mate.cross_validate, lambda study: mate.estimate(study, tmp_path / "out")):
         with pytest.raises(mate.MateError, match=r"90 O-D pairs .* need about 3\.0 GiB, and 2\.5 GiB are free.*merge"):
             verb(mate.read_study(**city[0]))
@@ -51,7 +51,7 @@ def test_the_refusal_of_listed_paths_points_to_the_default(study, machine, on_bu
 
 def test_the_need_covers_the_largest_arrays_of_a_fit(either_routes):
     study = mate.read_study(**grid_tables(size=10, zones=60, trips=1.0))
-    prepared = PreparedNetwork.of(study, mate.Spec())
+    prepared = DefaultEstimator.prepare(study, mate.Spec())
     held = sum(getattr(value, "nbytes", 0) for value in vars(prepared.routes).values())
     held += sum(weights.data.nbytes for weights in prepared.neighbours.weights)
     assert held < memory_need(study, mate.Spec()).shared < 10 * held

@@ -18,7 +18,6 @@ from mate.estimators.progress import Progress
 from mate.model.state import ModelState
 from mate.spec import Spec
 
-FINAL_GAP = 1e-8
 TOLERANCES = (5e-2, 5e-3, 5e-3)  # of each stage: a fall in cost, for each reading, that no longer matters
 MILESTONES = (0.45, 0.75, 0.85)  # of the progress bar, by stage
 SETTLED = 0.2  # likewise of a whole stage; after more, the strengths were chosen around a fit that has since moved
@@ -58,7 +57,7 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: 
         settled = state.routes.adapts or costs[0] - costs[-1] < SETTLED * reading_count
         last = stage == len(TOLERANCES) or (stage > 1 and settled)
         if last:
-            state = state.at_equilibrium(START_GAP if state.routes.adapts else FINAL_GAP, near=state.values["flow"])
+            state = state.at_equilibrium(state.routes.tolerances.final_gap, near=state.values["flow"])
         earlier = posterior.shared.variances, (posterior.own.variances if posterior.own else {})
         del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
         if not last:
@@ -84,6 +83,7 @@ def _no_effects(prior: Prior, posterior: LinearisedPosterior) -> Effects:
     effects = {name: np.zeros((size, columns)) for name, size in posterior.linear.sizes().items()}
     classes = prior.classes.shape[1]
     sizes = {"taste": len(prior.feature_scale), "class_alpha": classes, "class_free_flow": classes}
+    sizes["beta"] = max(len(prior.state.curve.parameters) - 1, 0)
     return effects | {name: np.zeros((sizes.get(name, 1), 1)) for name in PERFORMANCE_WIDTHS | CHOICE_WIDTHS}
 
 

@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from mate.delay import BPR, STEP, Bounded
 from mate.estimators.bayes.prior import Prior
 from mate.model.equilibrium import Congestion
 from mate.model.state import distribute, period_equilibria
 from mate.routes.loading import Loading
 
 Effects = dict[str, np.ndarray]
-# Prior standard deviations, in logs, of the effects that the linear model leaves out.
+# Prior standard deviations, in logs, of the effects that the linear model leaves out. The two alphas move the first
+# parameter of the delay function, and beta has an item for each of the others.
 PERFORMANCE_WIDTHS = {"alpha": 1.0, "class_alpha": 0.3, "beta": 0.25, "free_flow": 0.2, "class_free_flow": 0.1}
 CHOICE_WIDTHS = {"taste": 1.0}
 MAX_SHARPNESS = 4.0  # in logs; choices so sharp are all but deterministic, and sharper ones only slow the solver
@@ -43,20 +45,21 @@ class ModelAtEffects:
         self.taste_slope = np.where(sign == 0, scale, signed)
 
         def by_class(name: str) -> np.ndarray:
-            return np.exp(effects[name] + prior.classes @ effects[f"class_{name}"])
+            return effects[name] + prior.classes @ effects[f"class_{name}"]
 
         congestion = prior.state.congestion
-        alpha, beta = start["alpha"] * by_class("alpha"), start["beta"] * np.exp(effects["beta"])
-        free_flow = congestion.free_flow[:, None] * by_class("free_flow")
+        on_curve = zip(congestion.curve.parameters.items(), [by_class("alpha"), *effects["beta"]], strict=False)
+        curve = {name: _moved(start[name], bounds, effect) for (name, bounds), effect in on_curve}
+        free_flow = congestion.free_flow[:, None] * np.exp(by_class("free_flow"))
         self.values = {
             "od": trips,
             "theta": np.vstack([time_coefficient, -time_coefficient * feature_minutes]),
             "link_effect": self.link_coefficient * link_minutes,
-            "alpha": alpha,
-            "beta": beta,
+            **curve,
             "free_flow": free_flow,
         }
-        self.congestion = replace(congestion, coefficient=alpha.T, power=beta.T, free_flow=free_flow[:, 0])
+        parameters = {name: values[:, 0] for name, values in curve.items()}
+        self.congestion = replace(congestion, parameters=parameters, free_flow=free_flow[:, 0])
         self.periods = period_equilibria(routes, trips, self.values, prior.features, self.congestion)
 
     def gradient(self, flow: np.ndarray, loadings: list[Loading], d_loading: np.ndarray, d_time: np.ndarray) -> Effects:
@@ -87,14 +90,35 @@ class ModelAtEffects:
         return gradient
 
 
+def _moved(start: np.ndarray, bounds: Bounded, effect: np.ndarray | float) -> np.ndarray:
+    """By `effect` in the log odds between the bounds. Between 0 and infinity, that is a factor exp(effect)."""
+    room = start - bounds.lower
+    grown = room * np.exp(effect)
+    return bounds.lower + grown / (1 + (grown - room) / (bounds.upper - bounds.lower))
+
+
 def performance_designs(congestion: Congestion, classes: np.ndarray, flow: np.ndarray, time: np.ndarray) -> Effects:
     """By performance effect, the change in each link's log time at this flow and time, [link, item]."""
-    delay = (1 - congestion.free_flow / np.maximum(time, 1e-12))[:, None] * (time[:, None] > 0)
-    load = np.log(np.maximum(flow / congestion.capacity, 1e-9))[:, None]
+    first, others = np.hsplit(_curve_designs(congestion, flow, time), [1])
     return {
-        "alpha": delay,
-        "class_alpha": delay * classes,
-        "beta": delay * load * congestion.power.T,
-        "free_flow": np.ones_like(delay),
+        "alpha": first,
+        "class_alpha": first * classes,
+        "beta": others,
+        "free_flow": np.ones_like(first),
         "class_free_flow": classes,
     }
+
+
+def _curve_designs(congestion: Congestion, flow: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The same for an effect on each parameter of the delay function, [link, parameter]."""
+    parameters = congestion.parameters
+    if isinstance(congestion.curve, BPR):
+        delay = (1 - congestion.free_flow / np.maximum(time, 1e-12)) * (time > 0)
+        load = np.log(np.maximum(flow / congestion.capacity, 1e-9))
+        return np.column_stack([delay, delay * load * parameters["beta"]])
+    designs = np.zeros((len(flow), max(len(parameters), 1)))
+    for column, (name, bounds) in enumerate(congestion.curve.parameters.items()):
+        sides = (parameters | {name: _moved(parameters[name], bounds, step)} for step in (STEP, -STEP))
+        more, less = (replace(congestion, parameters=side).time(flow) for side in sides)
+        designs[:, column] = (more - less) / (2 * STEP * np.maximum(time, 1e-12))
+    return designs

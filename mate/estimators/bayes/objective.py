@@ -13,20 +13,11 @@ from mate.estimators.bayes.effects import CHOICE_WIDTHS, PERFORMANCE_WIDTHS, Eff
 from mate.estimators.bayes.posterior import LinearisedPosterior
 from mate.estimators.bayes.prior import Prior
 from mate.estimators.log_readings import split_by_period
-from mate.model.equilibrium import (
-    EquilibriumFlows,
-    Jacobian,
-    PeriodEquilibrium,
-    ReducedJacobian,
-    newton,
-    solve_equilibrium,
-)
+from mate.model.equilibrium import EquilibriumFlows, Jacobian, PeriodEquilibrium, ReducedJacobian, Solver
 from mate.model.state import ModelState
 
 STUDENT_DOF, NORMAL_DOF = 4.0, 1e9  # degrees of freedom of the errors, with and without Spec.robust
 NEWTON_STEPS = 20
-# The equilibrium's gap, and the gradient's relative error. In bushes, a few jammed links would take most of the time.
-TOLERANCES, BUSH_TOLERANCES = (1e-4, 1e-2), (2e-3, 5e-2)
 
 
 def period_effects(effects: Effects) -> Effects:
@@ -40,7 +31,8 @@ class Objective:
     def __init__(self, prior: Prior, posterior: LinearisedPosterior, state: ModelState, robust: bool) -> None:
         self.prior, self.logs, self.state, linear = prior, posterior.logs, state, posterior.linear
         self.reduced: ReducedJacobian | None = ReducedJacobian(prior.dominant_pairs, linear.rows, linear.feedback)
-        self.gap, self.adjoint_tolerance = BUSH_TOLERANCES if state.routes.adapts else TOLERANCES
+        self.gap = state.routes.tolerances.working_gap
+        self.adjoint_tolerance = state.routes.tolerances.gradient
         self.dof = STUDENT_DOF if robust else NORMAL_DOF
         self.error_variance = {source: posterior.error_variance(source) for source in self.logs}
         parts = [posterior.shared] + ([posterior.own] * len(state.study.periods) if posterior.own else [])
@@ -94,10 +86,11 @@ class Objective:
                 before, cushion = last[number - 1], 0.1 * last[number - 1].mean() + 1e-300
                 likeness = np.minimum(near + cushion, before + cushion) / (before + cushion)
                 near = np.maximum(near + likeness * (solved[-1].flow - before), 0)
-            solution = newton(period, near, self.gap, self.reduced, steps=NEWTON_STEPS)
+            solution = Solver(self.gap, NEWTON_STEPS, self.reduced).solve(period, near)
             if must_solve and not solution.gap <= self.gap:  # too congested for the reduced Jacobian
                 self.reduced = None
-                solution = newton(period, solve_equilibrium(period, self.gap, near)[0], self.gap)
+                rough = Solver(self.gap).solve(period, near).flow
+                solution = Solver(self.gap, 3 * NEWTON_STEPS).solve(period, rough)
             if not solution.gap <= self.gap:
                 return []
             solved.append(solution)

@@ -58,7 +58,7 @@ class Prior:
         features = period_features(study)
         spread = features.std(axis=(1, 2))[:, None]
         return cls(
-            fitted or ModelState.on_bpr_curves(study, routes, trips, theta).assigned(START_GAP),
+            fitted or ModelState.before_fitting(study, routes, trips, theta, spec.reference_curve).assigned(START_GAP),
             trips.sum(),
             trip_length,
             _designs(routes, len(study.zones), weight, trip_length) | _trip_end_designs(study, routes, times),
