@@ -99,7 +99,7 @@ def _moved(start: np.ndarray, bounds: Bounded, effect: np.ndarray | float) -> np
 
 def performance_designs(congestion: Congestion, classes: np.ndarray, flow: np.ndarray, time: np.ndarray) -> Effects:
     """By performance effect, the change in each link's log time at this flow and time, [link, item]."""
-    first, others = np.hsplit(_curve_designs(congestion, flow, time), [1])
+    first, others = map(np.ascontiguousarray, np.hsplit(_curve_designs(congestion, flow, time), [1]))
     return {
         "alpha": first,
         "class_alpha": first * classes,
