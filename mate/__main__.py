@@ -9,6 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import mate
+from mate.delay import CURVES
 from mate.errors import MateError, MateWarning, StudyError, command
 from mate.io.folder import read_reporting
 from mate.io.options import OPTION_NAMES, Options, parse_boolean
@@ -26,6 +27,7 @@ def parser() -> argparse.ArgumentParser:
         verb.add_argument("study", help="a study folder; see docs/formats.md")
     estimate.add_argument("--out", required=True, help="the folder for the results")
     estimate.add_argument("--preset", choices=["default", "paper"], default="default", help="the model")
+    estimate.add_argument("--performance", choices=list(CURVES), help="the delay function (default: the preset's)")
     estimate.add_argument("--seed", type=int, default=0, help="of the fit and of the folds")
     estimate.add_argument("--folds", type=int, default=5, help="of the cross-validation, or 0 for none (default 5)")
     estimate.add_argument("--jobs", type=int, default=-1, help="fits to run at once (default: one for each core)")
@@ -66,7 +68,7 @@ def main(arguments: list[str] | None = None) -> int:
             if args.command == "check":
                 return check(args.study, options)
             study = mate.read_study(args.study, **options)
-            spec = preset(args.preset, args.seed)
+            spec = preset(args.preset, args.seed, args.performance)
             fit = mate.estimate(study, args.out, spec, folds=args.folds, n_jobs=args.jobs, progress=sys.stderr.isatty())
         except MateError as error:
             print(error if isinstance(error, StudyError) else f"error: {error}", file=sys.stderr)

@@ -32,6 +32,8 @@ INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
 READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report", "town")
 NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}, "add": []}
+HEADLINES = {"flow_mape": "flow_mape", "travel_time_mape": "time_mape"}
+HEADLINES |= {"flow_mdape": "flow_mdape", "travel_time_mdape": "time_mdape"}
 PICTURE_WIDTH = 830  # pixels; pictures are drawn finer, for print
 EXAMPLE_CLOSURE = [("10", "15"), ("15", "10")]
 EXAMPLE_SPACING = 5  # one link in so many keeps its sensors, where sites are to be suggested
@@ -148,9 +150,10 @@ class Page:
     def metrics(self, **values: Any) -> None:
         self._write("metrics.json", _as_json(values))
 
-    def headline(self, **values: float) -> None:
-        """The few numbers that `dvc metrics show` lists. Stages share their names, to keep its table narrow."""
-        self._write("headline.json", _as_json(values))
+    def headline(self, values: Mapping[str, float]) -> None:
+        """Those of these numbers that `dvc metrics show` lists. Stages share their names, to keep its table narrow."""
+        found = {short: values[name] for name, short in HEADLINES.items() if name in values}
+        self._write("headline.json", _as_json(found))
 
     def curves(self, histories: Mapping[str, pd.DataFrame]) -> None:
         """Each model's training history, for `dvc plots show`."""

@@ -168,8 +168,9 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def preset(name: str, seed: int = 0) -> Spec:
+def preset(name: str, seed: int = 0, performance: str = "") -> Spec:
+    """With the preset's own delay function, unless `performance` names another."""
     presets = {"default": Spec, "paper": Spec.paper}
     if name not in presets:
         raise MateError(f"Unknown preset {name!r}. Use 'default' or 'paper'.")
-    return presets[name](seed=seed)  # type: ignore[operator]
+    return presets[name](seed=seed, performance=performance or Spec.performance)  # type: ignore[operator]

@@ -112,6 +112,10 @@ def equilibrium_weights(study: Study, base: Spec, weights: Iterable[float]) -> d
     return {f"{float(weight):g}": Run(study, replace(base, equilibrium_weight=float(weight))) for weight in weights}
 
 
+def delay_functions(study: Study, base: Spec, names: Iterable[str]) -> dict[str, Run]:
+    return {name: Run(study, replace(base, performance=name)) for name in names}
+
+
 def with_mean(runs: Mapping[str, Run], folds: int, seed: int, n_jobs: int | None) -> pd.DataFrame:
     """Scores of the runs and of one baseline, the historical mean."""
     last = list(runs)[-1]

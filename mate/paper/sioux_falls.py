@@ -86,6 +86,12 @@ def without_link_parameters(base: Spec) -> Spec:
     return replace(base, link_specific=False, learn=tuple(group for group in base.learn if group != "link_effect"))
 
 
+def with_known_trips(base: Spec) -> Spec:
+    """That model with the study's own trips, left as they are."""
+    spec = without_link_parameters(base)
+    return replace(spec, demand="od", learn=tuple(group for group in spec.learn if group != "od"))
+
+
 def models(studies: Studies, base: Spec) -> dict[str, Run]:
     """Section 5.1, and TVODLULPE once more from the true O-D matrices."""
     tvodlulpe = replace(base, demand="od", performance="bpr")
