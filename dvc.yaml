@@ -1,191 +1,256 @@
 # Reports are kept in git, not in DVC's cache, so that a reader needs to run nothing.
-# Each stage lists the parts of mate/ that it imports; tests/test_pipelines.py checks the lists.
+# Each stage lists in reports/traces the files of mate/ that it ran; tests/test_pipelines.py checks `deps` against them.
+# The paper's model trains on frozen studies, so an edit to a reader retrains it only if a study's bytes change.
 stages:
+  freeze_toy:
+    cmd: python -m mate.paper --trace reports/traces/freeze_toy.txt freeze toy ${toy.frozen}
+    deps: [
+      constraints.txt,
+      mate,
+    ]
+    outs:
+      - ${toy.frozen}
+      - reports/traces/freeze_toy.txt: {cache: false}
+
   toy:
-    cmd: python -m mate.paper run notebooks/toy.ipynb reports/toy
+    cmd: python -m mate.paper --trace reports/traces/toy.txt run notebooks/toy.ipynb reports/toy
     params: [toy]
     deps: [
-      notebooks/toy.ipynb,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
-      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/runner.py, mate/paper/diagrams.py, mate/paper/toy.py,
+      notebooks/toy.ipynb, "${toy.frozen}", constraints.txt,
+      mate,
     ]
     outs:
       - reports/toy/notebook.ipynb: {cache: false}
       - reports/toy/figures: {cache: false}
-    metrics:
       - reports/toy/metrics.json: {cache: false}
+      - reports/traces/toy.txt: {cache: false}
 
   simulate:
-    cmd: python -m mate.paper run notebooks/simulate.ipynb reports/simulate
+    cmd: python -m mate.paper --trace reports/traces/simulate.txt run notebooks/simulate.ipynb reports/simulate
     params: [simulate]
     deps: [
-      notebooks/simulate.ipynb,
-      data/sioux-falls,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
-      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
+      notebooks/simulate.ipynb, data/sioux-falls, constraints.txt,
+      mate,
     ]
     outs:
       - ${simulate.out}
       - reports/simulate/notebook.ipynb: {cache: false}
       - reports/simulate/figures: {cache: false}
-    metrics:
       - reports/simulate/metrics.json: {cache: false}
+      - reports/traces/simulate.txt: {cache: false}
+
+  freeze_simulation:
+    cmd: >-
+      python -m mate.paper --trace reports/traces/freeze_simulation.txt
+      freeze ${simulate.out} ${simulate.out}.frozen
+    deps: [
+      "${simulate.out}", constraints.txt,
+      mate,
+    ]
+    outs:
+      - ${simulate.out}.frozen
+      - reports/traces/freeze_simulation.txt: {cache: false}
 
   in_sample:
-    cmd: python -m mate.paper run notebooks/in_sample.ipynb reports/in_sample
+    cmd: python -m mate.paper --trace reports/traces/in_sample.txt run notebooks/in_sample.ipynb reports/in_sample
     params: [in_sample]
     deps: [
-      notebooks/in_sample.ipynb,
-      "${in_sample.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
-      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py,
+      notebooks/in_sample.ipynb, "${in_sample.study}", constraints.txt,
+      mate,
     ]
     outs:
       - reports/in_sample/notebook.ipynb: {cache: false}
       - reports/in_sample/figures: {cache: false}
-    metrics:
       - reports/in_sample/metrics.json: {cache: false}
+      - reports/in_sample/curves: {cache: false}
+      - reports/traces/in_sample.txt: {cache: false}
+    metrics:
+      - reports/in_sample/headline.json: {cache: false}
 
   out_of_sample:
-    cmd: python -m mate.paper run notebooks/out_of_sample.ipynb reports/out_of_sample
+    cmd: >-
+      python -m mate.paper --trace reports/traces/out_of_sample.txt
+      run notebooks/out_of_sample.ipynb reports/out_of_sample
     params: [out_of_sample]
     deps: [
-      notebooks/out_of_sample.ipynb,
-      "${out_of_sample.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
-      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/runner.py, mate/paper/diagrams.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
+      notebooks/out_of_sample.ipynb, "${out_of_sample.study}", constraints.txt,
+      mate,
     ]
     outs:
       - reports/out_of_sample/notebook.ipynb: {cache: false}
       - reports/out_of_sample/figures: {cache: false}
-    metrics:
       - reports/out_of_sample/metrics.json: {cache: false}
+      - reports/traces/out_of_sample.txt: {cache: false}
+    metrics:
+      - reports/out_of_sample/headline.json: {cache: false}
+
+  own_model:
+    cmd: python -m mate.paper --trace reports/traces/own_model.txt run notebooks/own_model.ipynb reports/own_model
+    params: [own_model]
+    deps: [
+      notebooks/own_model.ipynb, "${own_model.study}", constraints.txt,
+      mate,
+    ]
+    outs:
+      - reports/own_model/notebook.ipynb: {cache: false}
+      - reports/own_model/figures: {cache: false}
+      - reports/own_model/metrics.json: {cache: false}
+      - reports/traces/own_model.txt: {cache: false}
+    metrics:
+      - reports/own_model/headline.json: {cache: false}
+
+  freeze_compared:
+    cmd: >-
+      python -m mate.paper --trace reports/traces/freeze_compared.txt
+      freeze ${compare.study} data/generated/compared.frozen
+    deps: [
+      "${compare.study}", constraints.txt,
+      mate,
+    ]
+    outs:
+      - data/generated/compared.frozen
+      - reports/traces/freeze_compared.txt: {cache: false}
+
+  paper_scores:
+    cmd: >-
+      python -m mate.paper --trace reports/traces/paper_scores.txt
+      score data/generated/compared.frozen ${compare.paper_scores} --section 5 --epochs ${compare.epochs} --folds
+      ${compare.folds} --seed ${compare.fold_seeds[0]}
+    deps: [
+      data/generated/compared.frozen, constraints.txt,
+      mate,
+    ]
+    outs:
+      - ${compare.paper_scores}: {cache: false}
+      - reports/traces/paper_scores.txt: {cache: false}
 
   compare:
-    cmd: python -m mate.paper run notebooks/compare.ipynb reports/compare
+    cmd: python -m mate.paper --trace reports/traces/compare.txt run notebooks/compare.ipynb reports/compare
     params: [compare]
     deps: [
-      notebooks/compare.ipynb,
-      "${compare.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export/__init__.py, mate/export/saved_model.py, mate/plots,
-      mate/api.py, mate/synthetic.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/comparison.py, mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
+      notebooks/compare.ipynb, "${compare.study}", "${compare.paper_scores}", constraints.txt,
+      mate,
     ]
     outs:
       - reports/compare/notebook.ipynb: {cache: false}
       - reports/compare/figures: {cache: false}
-    metrics:
       - reports/compare/metrics.json: {cache: false}
+      - reports/traces/compare.txt: {cache: false}
+    metrics:
+      - reports/compare/headline.json: {cache: false}
 
   estimate:
-    cmd: python -m mate.paper run notebooks/estimate.ipynb reports/estimate
+    cmd: python -m mate.paper --trace reports/traces/estimate.txt run notebooks/estimate.ipynb reports/estimate
     params: [estimate]
     deps: [
-      notebooks/estimate.ipynb,
-      "${estimate.study}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      notebooks/estimate.ipynb, "${estimate.study}", constraints.txt,
+      mate,
     ]
     outs:
       - ${estimate.out}
       - reports/estimate/notebook.ipynb: {cache: false}
       - reports/estimate/figures: {cache: false}
-    metrics:
       - reports/estimate/metrics.json: {cache: false}
+      - reports/traces/estimate.txt: {cache: false}
+    metrics:
+      - reports/estimate/headline.json: {cache: false}
 
   scenario:
-    cmd: python -m mate.paper run notebooks/scenario.ipynb reports/scenario
+    cmd: python -m mate.paper --trace reports/traces/scenario.txt run notebooks/scenario.ipynb reports/scenario
     params: [scenario]
     deps: [
-      notebooks/scenario.ipynb,
-      "${scenario.model}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
+      notebooks/scenario.ipynb, "${scenario.model}", constraints.txt,
+      mate,
     ]
     outs:
       - ${scenario.out}
       - reports/scenario/notebook.ipynb: {cache: false}
       - reports/scenario/figures: {cache: false}
-    metrics:
       - reports/scenario/metrics.json: {cache: false}
+      - reports/traces/scenario.txt: {cache: false}
 
   streets:
-    cmd: python -m mate.paper run notebooks/streets.ipynb reports/streets
+    cmd: python -m mate.paper --trace reports/traces/streets.txt run notebooks/streets.ipynb reports/streets
     params: [streets]
     deps: [
-      notebooks/streets.ipynb,
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py, mate/paper/town.py,
+      notebooks/streets.ipynb, constraints.txt,
+      mate,
     ]
     outs:
       - ${streets.town}
       - ${streets.out}
       - reports/streets/notebook.ipynb: {cache: false}
       - reports/streets/figures: {cache: false}
-    metrics:
       - reports/streets/metrics.json: {cache: false}
+      - reports/traces/streets.txt: {cache: false}
+    metrics:
+      - reports/streets/headline.json: {cache: false}
 
   sites:
-    cmd: python -m mate.paper run notebooks/sites.ipynb reports/sites
+    cmd: python -m mate.paper --trace reports/traces/sites.txt run notebooks/sites.ipynb reports/sites
     params: [sites]
     deps: [
-      notebooks/sites.ipynb,
-      "${sites.model}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/questions.py,
+      notebooks/sites.ipynb, "${sites.model}", constraints.txt,
+      mate,
     ]
     outs:
       - ${sites.out}
       - reports/sites/notebook.ipynb: {cache: false}
       - reports/sites/figures: {cache: false}
-    metrics:
       - reports/sites/metrics.json: {cache: false}
+      - reports/traces/sites.txt: {cache: false}
 
   select_link:
-    cmd: python -m mate.paper run notebooks/select_link.ipynb reports/select_link
+    cmd: >-
+      python -m mate.paper --trace reports/traces/select_link.txt
+      run notebooks/select_link.ipynb reports/select_link
     params: [select_link]
     deps: [
-      notebooks/select_link.ipynb,
-      "${select_link.model}",
-      mate/__init__.py, mate/errors.py, mate/spec.py, mate/study, mate/streets, mate/io, mate/routes, mate/model,
-      mate/estimators, mate/analysis, mate/validation, mate/export, mate/plots, mate/api.py, mate/synthetic.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/runner.py,
-      mate/paper/questions.py,
+      notebooks/select_link.ipynb, "${select_link.model}", constraints.txt,
+      mate,
     ]
     outs:
       - ${select_link.out}
       - reports/select_link/notebook.ipynb: {cache: false}
       - reports/select_link/figures: {cache: false}
-    metrics:
       - reports/select_link/metrics.json: {cache: false}
+      - reports/traces/select_link.txt: {cache: false}
 
   report:
-    cmd: python -m mate.paper report notebooks/report.md.jinja reports
+    cmd: python -m mate.paper --trace reports/traces/report.txt report notebooks/report.md.jinja reports
     deps: [
-      notebooks/report.md.jinja,
-      reports/toy/metrics.json,
-      reports/simulate/metrics.json,
-      reports/in_sample/metrics.json,
-      reports/out_of_sample/metrics.json,
-      reports/compare/metrics.json,
-      # Holds the hashes of Fresno's metrics. Naming those files here would make this pipeline run Fresno's.
-      notebooks/fresno/dvc.lock,
-      mate/__init__.py, mate/errors.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/report.py,
-      mate/paper/verdicts.py,
+      # The lock file holds the hashes of the other pipeline's metrics. Naming those would make this one run it.
+      notebooks/report.md.jinja, reports/toy/metrics.json, reports/simulate/metrics.json,
+      reports/in_sample/metrics.json, reports/out_of_sample/metrics.json, reports/compare/metrics.json,
+      notebooks/fresno/dvc.lock, constraints.txt,
+      mate,
     ]
     outs:
       - reports/README.md: {cache: false}
+      - reports/traces/report.txt: {cache: false}
+
+plots:
+  - "Sioux Falls: MAPE of flow":
+      template: logarithmic
+      x: epoch
+      y_label: MAPE of flow
+      y:
+        reports/in_sample/curves/suelogit.csv: flow_mape
+        reports/in_sample/curves/tvodlulpe.csv: flow_mape
+        reports/in_sample/curves/mate.csv: flow_mape
+  - "Sioux Falls: MAPE of travel time":
+      template: logarithmic
+      x: epoch
+      y_label: MAPE of travel time
+      y:
+        reports/in_sample/curves/suelogit.csv: travel_time_mape
+        reports/in_sample/curves/tvodlulpe.csv: travel_time_mape
+        reports/in_sample/curves/mate.csv: travel_time_mape
+  - "Sioux Falls: relative gap":
+      template: logarithmic
+      x: epoch
+      y_label: relative gap
+      y:
+        reports/in_sample/curves/suelogit.csv: gap
+        reports/in_sample/curves/tvodlulpe.csv: gap
+        reports/in_sample/curves/mate.csv: gap

@@ -1,6 +1,7 @@
 # Each section is passed to the notebook of the same name. Write small numbers as 1.0e-5: YAML reads 1e-5 as text.
 
 toy:
+  frozen: data/generated/toy.frozen
   draws: 20
   epochs: 1000
   seed: 0
@@ -13,19 +14,27 @@ simulate:
   noise: 0.05
 
 in_sample:
-  study: data/generated/sioux-falls
+  study: data/generated/sioux-falls.frozen
   epochs: 60
   learning_rate: 0.05
   seed: 0
 
 out_of_sample:
-  study: data/generated/sioux-falls
+  study: data/generated/sioux-falls.frozen
+  epochs: 60
+  folds: 5
+  seed: 0
+
+own_model:
+  study: data/generated/sioux-falls.frozen
+  curves: [conical, davidson]
   epochs: 60
   folds: 5
   seed: 0
 
 compare:
   study: data/generated/sioux-falls
+  paper_scores: reports/paper_scores/sioux-falls.csv
   folds: 5
   fold_seeds: [0, 1, 2]
   epochs: 60
@@ -36,6 +45,7 @@ estimate:
   study: data/generated/sioux-falls
   out: results/sioux-falls
   preset: default
+  performance: "" # the preset's own delay function; or bpr, conical or davidson
   seed: 0
   folds: 5
 
@@ -52,6 +62,7 @@ streets:
   town: data/generated/town
   out: results/town
   counters: 60
+  performance: ""
   seed: 0
   folds: 5
 

@@ -60,22 +60,19 @@ def main(arguments: list[str] | None = None) -> int:
     # Collecting garbage takes a quarter of the time of the imports, and most of that of the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", MateWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)
-        try:
-            options = {name: getattr(args, name) for name in OPTION_NAMES}
-            if args.command == "check":
-                return check(args.study, options)
-            study = mate.read_study(args.study, **options)
-            spec = preset(args.preset, args.seed, args.performance)
-            fit = mate.estimate(study, args.out, spec, folds=args.folds, n_jobs=args.jobs, progress=sys.stderr.isatty())
-        except MateError as error:
-            print(error if isinstance(error, StudyError) else f"error: {error}", file=sys.stderr)
-            return 2
-        except KeyboardInterrupt:
-            print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
-            return 130
+    try:
+        options = {name: getattr(args, name) for name in OPTION_NAMES}
+        if args.command == "check":
+            return check(args.study, options)
+        study = mate.read_study(args.study, **options)
+        spec = preset(args.preset, args.seed, args.performance)
+        fit = mate.estimate(study, args.out, spec, folds=args.folds, n_jobs=args.jobs, progress=sys.stderr.isatty())
+    except MateError as error:
+        print(error if isinstance(error, StudyError) else f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
+        return 130
     print(f"{fit.summary()}\n\nResults are in {args.out}")
     return 0
 

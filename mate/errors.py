@@ -82,7 +82,7 @@ def needing_memory(task: str, remedy: str = "Close other programs, or use a larg
 
 
 def command(main: Callable[Arguments, int]) -> Callable[Arguments, int]:
-    """For a command line: any name can be printed, and what the machine refuses ends in a message and exit code 2."""
+    """For a command line: any name prints, warnings are notices, and what the machine refuses ends in exit code 2."""
 
     @wraps(main)
     def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> int:
@@ -90,7 +90,8 @@ def command(main: Callable[Arguments, int]) -> Callable[Arguments, int]:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with needing_memory("go on"):
+            with needing_memory("go on"), warnings.catch_warnings(action="always", category=MateWarning):
+                warnings.showwarning = lambda message, *_, **__: print(f"notice: {message}", file=sys.stderr)
                 return main(*arguments, **options)
         except (MateError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)

@@ -150,7 +150,7 @@ class Page:
     def metrics(self, **values: Any) -> None:
         self._write("metrics.json", _as_json(values))
 
-    def headline(self, values: Mapping[str, float]) -> None:
+    def headline(self, values: Mapping[str, float] | pd.Series) -> None:
         """Those of these numbers that `dvc metrics show` lists. Stages share their names, to keep its table narrow."""
         found = {short: values[name] for name, short in HEADLINES.items() if name in values}
         self._write("headline.json", _as_json(found))

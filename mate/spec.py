@@ -50,6 +50,8 @@ class Spec:
     batch_size: int = 1
     learning_rate: float = 0.05
     learning_rates: Mapping[str, float] = field(default_factory=lambda: {"delta": 10.0})
+    # At a constant rate Adam never settles: errors leap now and then, and might do so in the last epoch.
+    decay_share: float = 0.25
     flow_weight: float = 1.0
     travel_time_weight: float = 1.0
     equilibrium_weight: float = 1.0

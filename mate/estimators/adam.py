@@ -23,9 +23,6 @@ from mate.study.samples import Samples
 # Learned as square roots, as in the authors' code: a step of 0.05 would not move a flow of thousands.
 AS_ROOTS = ("flow", "od")
 MOMENTUM, SECOND_MOMENTUM, EPSILON = 0.9, 0.999, 1e-7
-# At a constant rate Adam never settles: errors leap now and then, and might do so in the last epoch.
-# So the rates fall linearly over this last share of the epochs.
-DECAY_SHARE = 0.25
 GRADIENT_BITS, GRADIENT_UNIT = 8, 2.0**-30  # of a rounded gradient; the unit is a hundredth of EPSILON
 
 
@@ -197,10 +194,11 @@ class Trainer:
         """Run the epochs, or fewer if the target gap is reached. Returns the history; row 0 is the start."""
         with np.errstate(over="ignore", invalid="ignore"):
             history, epochs = [self.measure()], self.spec.epochs
+            falling_epochs = max(self.spec.decay_share * epochs, 1)
             for epoch in range(epochs):
                 if history[-1]["gap"] < self.spec.target_gap:
                     break
-                self.run_epoch(min(1.0, (epochs - epoch) / (DECAY_SHARE * epochs)))
+                self.run_epoch(min(1.0, (epochs - epoch) / falling_epochs))
                 history.append(self.measure())
                 progress.toward((epoch + 1) / epochs)
         return pd.DataFrame(history).rename_axis("epoch").reset_index()

@@ -40,6 +40,7 @@ def infer(fitted: Result, study: Study) -> Result:
         epochs=INFERENCE_EPOCHS,
         target_gap=target,
         learning_rate=trained.learning_rates.get("flow", trained.learning_rate),
+        decay_share=trained.decay_share,
         batch_size=trained.batch_size,
         seed=trained.seed,
         round_gradients=trained.round_gradients,

@@ -1,4 +1,4 @@
-"""Fetching the authors' Fresno files, each checked against its hash."""
+"""Fetching the authors' files, each checked against its hash."""
 
 import hashlib
 import os
@@ -20,8 +20,12 @@ def listed_files(hours: str) -> pd.DataFrame:
     """The `part, hash, path` and local `name` of each file that this choice of hours needs."""
     if hours not in ("peak", "all"):
         raise MateError(f"Unknown hours {hours!r}. Use 'peak' (16:00 to 18:59) or 'all' (06:00 to 20:59).")
+    return files_of("network", hours)
+
+
+def files_of(*parts: str) -> pd.DataFrame:
     files = pd.read_csv(MANIFEST)
-    files = files[files.part.isin(["network", hours])]
+    files = files[files.part.isin(parts)]
     return files.assign(name=[Path(path).name for path in files.path])
 
 
@@ -30,8 +34,12 @@ def download(folder: str | Path, hours: str = "peak", *, base_url: str = BASE_UR
 
     Files already there with the right hash are kept, so an interrupted download resumes.
     """
+    return download_files(listed_files(hours), folder, base_url)
+
+
+def download_files(files: pd.DataFrame, folder: str | Path, base_url: str = BASE_URL) -> Path:
     mirror = os.environ.get(MIRROR_VARIABLE)
-    for file in listed_files(hours).itertuples():
+    for file in files.itertuples():
         target = Path(folder) / file.name
         if target.is_file() and _has_hash(target, file.hash):
             continue

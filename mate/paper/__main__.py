@@ -30,6 +30,8 @@ def parser() -> argparse.ArgumentParser:
     fresno = add("fresno", "mate.io.fresno:prepare", "download and convert the Fresno data")
     fresno.add_argument("folder", type=Path)
     fresno.add_argument("--hours", default="peak")
+    authors = add("authors", "mate.paper.authors_samples:prepare", "download the authors' Sioux Falls, as a study")
+    authors.add_argument("folder", type=Path)
     freeze = add("freeze", "mate.paper.freezing:freeze", "read a study, and write it as stable bytes")
     freeze.add_argument("source", help='a study folder, or "toy"')
     freeze.add_argument("target", type=Path, help="a file whose name ends in .frozen")

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from pathlib import Path
 
 import nbformat
@@ -38,8 +37,7 @@ def moved_links(markdown: str, old: Path, new: Path) -> str:
 
 def record_checks(notebook: Path) -> None:
     """Run a notebook with its defaults, and store in it only the outputs that nbval compares."""
-    with tempfile.TemporaryDirectory() as scratch:
-        executed = _execute(notebook.resolve(), {}, scratch)
+    executed = _execute(notebook.resolve(), {}, str(notebook.resolve().parent))  # in its own folder, as nbval does
     for cell in executed.cells:
         if cell.cell_type == "code" and CHECKED not in cell.metadata.get("tags", []):
             cell.outputs, cell.execution_count = [], None

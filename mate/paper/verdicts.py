@@ -1,7 +1,8 @@
 """The rules by which the report says whether a result of the paper holds."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Scorecard:
 
     def __init__(self) -> None:
         self.count: Counter[str] = Counter()
+        self.count_beside: Counter[str] = Counter()  # on the second data set
         self._topics: dict[str, set[str]] = {}
 
     def test(self, claim: str, paper: str, ours: str, verdict: str, why: str = UNTRACED, topic: str = "") -> str:
@@ -45,19 +47,37 @@ class Scorecard:
     def row(self, claim: str, paper: str, ours: str, verdict: str = "", remark: str = "") -> str:
         return f"| {claim} | {paper} | {ours} | {verdict} | {remark} |"
 
+    def side_by_side(self, rows: Callable[[Any], str], data: Any, other_data: Any) -> str:
+        """A table whose `rows` are written for two data sets. The second adds a result and a verdict to each."""
+        first = rows(data)
+        own_verdicts = self.count, self._topics
+        self.count, self._topics = self.count_beside, {}
+        second = rows(other_data)
+        self.count, self._topics = own_verdicts
+        joined = []
+        for row, other_row in zip(first.splitlines(), second.splitlines(), strict=True):
+            *cells, remark = _cells(row)
+            _, _, *other_cells, other_remark = _cells(other_row)
+            joined.append(f"| {' | '.join([*cells, *other_cells, remark or other_remark])} |")
+        return "\n".join(joined)
+
     def verdict(self, topic: str) -> str:
         """That of the topic's tests if they are unanimous, and else partly."""
         verdicts = self._topics[topic]
         return next(iter(verdicts)) if len(verdicts) == 1 else PARTLY
 
 
+def _cells(row: str) -> list[str]:
+    return [cell.strip() for cell in row.strip("|").split("|")]
+
+
 def read_verdicts(page: str) -> dict[str, str]:
-    """From a report: each row's verdict, by its heading and claim."""
+    """From a report: each row's verdicts, by its heading and claim."""
     verdicts, heading = {}, ""
     for line in page.splitlines():
-        cells = [cell.strip() for cell in line.strip("|").split("|")]
+        cells = _cells(line)
         if line.startswith("#"):
             heading = line.lstrip("# ")
-        elif found := {YES, PARTLY, NO} & set(cells):
-            verdicts[f"{heading}: {cells[0]}"] = found.pop()
+        elif found := [cell for cell in cells if cell in (YES, PARTLY, NO)]:
+            verdicts[f"{heading}: {cells[0]}"] = " and ".join(found)
     return verdicts

@@ -20,7 +20,8 @@ ERROR = re.compile(r"(^|_)(mape|mdape|wape|mse)$")
 ERROR_TOLERANCE, OTHER_TOLERANCE = 0.03, 0.10  # of the committed value
 NEGLIGIBLE = 1e-3  # a smaller change in a number that is no error, such as a weight at its bound
 FRESNO = "notebooks/fresno"
-INPUTS = ("mate", "notebooks", "reports", "data/sioux-falls", "data/fresno/raw", "dvc.yaml", "params.yaml")
+DOWNLOADED = ("fresno", "authors")  # the folders of data/ and reports/ that belong to that pipeline
+INPUTS = ("mate", "notebooks", "reports", "data/sioux-falls", "dvc.yaml", "params.yaml", "constraints.txt")
 
 
 def verify(checkout: Path, fresno: bool) -> bool:
@@ -35,7 +36,7 @@ def verify(checkout: Path, fresno: bool) -> bool:
 
 def compare_reports(committed: Path, rerun: Path, fresno: bool) -> bool:
     changes = metric_changes(read_metrics(committed), read_metrics(rerun))
-    changes = changes if fresno else changes[~changes.stage.str.startswith("fresno/")]
+    changes = changes if fresno else changes[~changes.stage.str.startswith(DOWNLOADED)]
     before, after = (read_verdicts((folder / "README.md").read_text("utf-8")) for folder in (committed, rerun))
     flipped = [claim for claim in before | after if before.get(claim) != after.get(claim)]
     print(f"\nTolerance: {ERROR_TOLERANCE:.0%} of an error; {OTHER_TOLERANCE:.0%} or {NEGLIGIBLE:g} for the rest.\n")
@@ -48,7 +49,7 @@ def compare_reports(committed: Path, rerun: Path, fresno: bool) -> bool:
     for claim in flipped:
         print(f"Verdict changed from {before.get(claim)} to {after.get(claim)}: {claim}")
     if not fresno:
-        print("Fresno's stages need a download and were not rerun: use `make verify-all`.")
+        print("The stages that need a download were not rerun: use `make verify-all`.")
     agreed = bool(changes.agrees.all())  # a verdict near its margin may flip within the tolerance
     print(f"\nThe rerun {'agrees' if agreed else 'DOES NOT AGREE'} with the committed results.")
     return agreed
@@ -59,7 +60,7 @@ def metric_changes(committed: Mapping[str, Any], rerun: Mapping[str, Any]) -> pd
     before, after = dict(_numbers(committed)), dict(_numbers(rerun))
     rows = []
     for path in before | after:
-        depth = 2 if path[0] == "fresno" else 1
+        depth = 2 if path[0] in DOWNLOADED else 1
         names = "/".join(path[:depth]), " / ".join(path[depth:])
         rows.append((*names, before.get(path), after.get(path), bool(ERROR.search(path[-1]))))
     table = pd.DataFrame(rows, columns=["stage", "metric", "committed", "rerun", "is_error"])
@@ -89,7 +90,7 @@ def _committed_reports(checkout: Path, folder: Path) -> Path:
 
 def _rerun(checkout: Path, copy: Path, fresno: bool) -> Path:
     copy.mkdir()
-    for name in INPUTS:
+    for name in (*INPUTS, *(f"data/{source}/raw" for source in DOWNLOADED)):
         if (checkout / name).is_dir():
             shutil.copytree(checkout / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
         elif (checkout / name).is_file():

@@ -1,11 +1,13 @@
-# Run from this folder. The root pipeline never runs these stages, and reads their metrics from git.
-# Each stage lists the parts of mate/ that it imports; tests/test_pipelines.py checks the lists.
+# The pipeline that downloads. Run it from this folder. The root pipeline never runs it, and reads its metrics from git.
+# Stages are laid out as in the root's dvc.yaml.
 stages:
   prepare:
-    cmd: python -m mate.paper fresno ../../data/fresno --hours ${prepare.hours}
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/prepare.txt
+      fresno ../../data/fresno --hours ${prepare.hours}
     deps: [
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/io, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py,
+      ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../data/fresno/raw: {persist: true}
@@ -14,141 +16,257 @@ stages:
       - ../../data/fresno/measured-2019
       - ../../data/fresno/measured-2020
       - ../../data/fresno/patterns.csv
+      - ../../reports/traces/fresno/prepare.txt: {cache: false}
+
+  freeze:
+    foreach: [paper-2019, paper-2020, measured-2019, measured-2020]
+    do:
+      cmd: >-
+        python -m mate.paper --trace ../../reports/traces/fresno/freeze-${item}.txt
+        freeze ../../data/fresno/${item} ../../data/fresno/${item}.frozen
+      deps: [
+        "../../data/fresno/${item}", ../../constraints.txt,
+        ../../mate,
+      ]
+      outs:
+        - ../../data/fresno/${item}.frozen
+        - ../../reports/traces/fresno/freeze-${item}.txt: {cache: false}
 
   patterns:
-    cmd: python -m mate.paper run patterns.ipynb ../../reports/fresno/patterns
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/patterns.txt
+      run patterns.ipynb ../../reports/fresno/patterns
     params: [patterns]
     deps: [
-      patterns.ipynb,
-      ../../data/fresno/paper-2019,
-      ../../data/fresno/paper-2020,
-      ../../data/fresno/patterns.csv,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      patterns.ipynb, ../../data/fresno/paper-2019, ../../data/fresno/paper-2020, ../../data/fresno/patterns.csv,
+      ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
       - ../../reports/fresno/patterns/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/patterns/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/patterns.txt: {cache: false}
 
   train:
-    cmd: python -m mate.paper run train.ipynb ../../reports/fresno/train
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/train.txt
+      run train.ipynb ../../reports/fresno/train
     params: [train]
     deps: [
-      train.ipynb,
-      ../../data/fresno/paper-2019,
-      ../../data/fresno/paper-2020,
-      ../../data/fresno/measured-2019,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      train.ipynb, ../../data/fresno/paper-2019.frozen, ../../data/fresno/paper-2020.frozen,
+      ../../data/fresno/measured-2019.frozen, ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../data/fresno/forecast-2020.mate
       - ../../reports/fresno/train/notebook.ipynb: {cache: false}
       - ../../reports/fresno/train/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/train/metrics.json: {cache: false}
+      - ../../reports/fresno/train/curves: {cache: false}
+      - ../../reports/traces/fresno/train.txt: {cache: false}
+    metrics:
+      - ../../reports/fresno/train/headline.json: {cache: false}
 
   validate:
-    cmd: python -m mate.paper run validate.ipynb ../../reports/fresno/validate
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/validate.txt
+      run validate.ipynb ../../reports/fresno/validate
     params: [validate]
     deps: [
-      validate.ipynb,
-      ../../data/fresno/paper-2020,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      validate.ipynb, ../../data/fresno/paper-2020.frozen, ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../reports/fresno/validate/notebook.ipynb: {cache: false}
       - ../../reports/fresno/validate/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/validate/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/validate.txt: {cache: false}
+    metrics:
+      - ../../reports/fresno/validate/headline.json: {cache: false}
 
   maps:
-    cmd: python -m mate.paper run maps.ipynb ../../reports/fresno/maps
+    cmd: python -m mate.paper --trace ../../reports/traces/fresno/maps.txt run maps.ipynb ../../reports/fresno/maps
     params: [maps]
     deps: [
-      maps.ipynb,
-      ../../data/fresno/forecast-2020.mate,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      maps.ipynb, ../../data/fresno/forecast-2020.mate, ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
       - ../../reports/fresno/maps/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/maps/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/maps.txt: {cache: false}
 
   equilibrium_weight:
-    cmd: python -m mate.paper run equilibrium_weight.ipynb ../../reports/fresno/equilibrium_weight
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/equilibrium_weight.txt
+      run equilibrium_weight.ipynb ../../reports/fresno/equilibrium_weight
     params: [equilibrium_weight]
     deps: [
-      equilibrium_weight.ipynb,
-      ../../data/fresno/paper-2020,
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      equilibrium_weight.ipynb, ../../data/fresno/paper-2020.frozen, ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../reports/fresno/equilibrium_weight/notebook.ipynb: {cache: false}
       - ../../reports/fresno/equilibrium_weight/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/equilibrium_weight/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/equilibrium_weight.txt: {cache: false}
+
+  paper_scores_paper:
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/paper_scores_paper.txt
+      score ../../data/fresno/${compare_paper.version}-2020.frozen ../../reports/paper_scores/fresno-paper.csv
+      --section 6 --epochs ${compare_paper.epochs} --folds ${compare_paper.folds} --seed
+      ${compare_paper.fold_seeds[0]}
+    deps: [
+      "../../data/fresno/${compare_paper.version}-2020.frozen", ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../reports/paper_scores/fresno-paper.csv: {cache: false}
+      - ../../reports/traces/fresno/paper_scores_paper.txt: {cache: false}
 
   compare_paper:
-    cmd: python -m mate.paper run compare.ipynb ../../reports/fresno/compare_paper
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/compare_paper.txt
+      run compare.ipynb ../../reports/fresno/compare_paper
     params: [compare_paper]
     deps: [
-      compare.ipynb,
-      "../../data/fresno/${compare_paper.version}-2020",
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      compare.ipynb, "../../data/fresno/${compare_paper.version}-2020", "${compare_paper.paper_scores}",
+      ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../reports/fresno/compare_paper/notebook.ipynb: {cache: false}
       - ../../reports/fresno/compare_paper/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/compare_paper/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/compare_paper.txt: {cache: false}
+    metrics:
+      - ../../reports/fresno/compare_paper/headline.json: {cache: false}
+
+  paper_scores_measured:
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/paper_scores_measured.txt
+      score ../../data/fresno/${compare_measured.version}-2020.frozen ../../reports/paper_scores/fresno-measured.csv
+      --section 6 --epochs ${compare_measured.epochs} --folds ${compare_measured.folds} --seed
+      ${compare_measured.fold_seeds[0]}
+    deps: [
+      "../../data/fresno/${compare_measured.version}-2020.frozen", ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../reports/paper_scores/fresno-measured.csv: {cache: false}
+      - ../../reports/traces/fresno/paper_scores_measured.txt: {cache: false}
 
   compare_measured:
-    cmd: python -m mate.paper run compare.ipynb ../../reports/fresno/compare_measured
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/compare_measured.txt
+      run compare.ipynb ../../reports/fresno/compare_measured
     params: [compare_measured]
     deps: [
-      compare.ipynb,
-      "../../data/fresno/${compare_measured.version}-2020",
-      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/spec.py, ../../mate/study, ../../mate/streets,
-      ../../mate/io, ../../mate/routes, ../../mate/model, ../../mate/estimators, ../../mate/analysis,
-      ../../mate/validation, ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/plots,
-      ../../mate/api.py, ../../mate/synthetic.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py,
-      ../../mate/paper/fresno.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      compare.ipynb, "../../data/fresno/${compare_measured.version}-2020", "${compare_measured.paper_scores}",
+      ../../constraints.txt,
+      ../../mate,
     ]
     outs:
       - ../../reports/fresno/compare_measured/notebook.ipynb: {cache: false}
       - ../../reports/fresno/compare_measured/figures: {cache: false}
-    metrics:
       - ../../reports/fresno/compare_measured/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/compare_measured.txt: {cache: false}
+    metrics:
+      - ../../reports/fresno/compare_measured/headline.json: {cache: false}
+
+  # Section 5 again, on the authors' own Sioux Falls samples.
+  prepare_authors:
+    cmd: python -m mate.paper --trace ../../reports/traces/fresno/prepare_authors.txt authors ../../data/authors
+    deps: [
+      ../../data/sioux-falls, ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../data/authors/raw: {persist: true}
+      - ../../data/authors/sioux-falls
+      - ../../reports/traces/fresno/prepare_authors.txt: {cache: false}
+
+  freeze_authors:
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/freeze_authors.txt
+      freeze ../../data/authors/sioux-falls ../../data/authors/sioux-falls.frozen
+    deps: [
+      ../../data/authors/sioux-falls, ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../data/authors/sioux-falls.frozen
+      - ../../reports/traces/fresno/freeze_authors.txt: {cache: false}
+
+  in_sample:
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/in_sample.txt
+      run ../in_sample.ipynb ../../reports/authors/in_sample
+    params: [in_sample]
+    deps: [
+      ../in_sample.ipynb, "${in_sample.study}", ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../reports/authors/in_sample/notebook.ipynb: {cache: false}
+      - ../../reports/authors/in_sample/figures: {cache: false}
+      - ../../reports/authors/in_sample/metrics.json: {cache: false}
+      - ../../reports/authors/in_sample/curves: {cache: false}
+      - ../../reports/traces/fresno/in_sample.txt: {cache: false}
+    metrics:
+      - ../../reports/authors/in_sample/headline.json: {cache: false}
+
+  out_of_sample:
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/out_of_sample.txt
+      run ../out_of_sample.ipynb ../../reports/authors/out_of_sample
+    params: [out_of_sample]
+    deps: [
+      ../out_of_sample.ipynb, "${out_of_sample.study}", ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../reports/authors/out_of_sample/notebook.ipynb: {cache: false}
+      - ../../reports/authors/out_of_sample/figures: {cache: false}
+      - ../../reports/authors/out_of_sample/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/out_of_sample.txt: {cache: false}
+    metrics:
+      - ../../reports/authors/out_of_sample/headline.json: {cache: false}
+
+  causes:
+    cmd: >-
+      python -m mate.paper --trace ../../reports/traces/fresno/causes.txt
+      run sioux_falls_causes.ipynb ../../reports/authors/causes
+    params: [causes]
+    deps: [
+      sioux_falls_causes.ipynb, "${causes.ours}", "${causes.theirs}", ../../constraints.txt,
+      ../../mate,
+    ]
+    outs:
+      - ../../reports/authors/causes/notebook.ipynb: {cache: false}
+      - ../../reports/authors/causes/figures: {cache: false}
+      - ../../reports/authors/causes/metrics.json: {cache: false}
+      - ../../reports/traces/fresno/causes.txt: {cache: false}
+
+plots:
+  - "Fresno: MdAPE of flow":
+      template: logarithmic
+      x: epoch
+      y_label: MdAPE of flow
+      y:
+        ../../reports/fresno/train/curves/mate.csv: flow_mdape
+  - "Fresno: MdAPE of travel time":
+      template: logarithmic
+      x: epoch
+      y_label: MdAPE of travel time
+      y:
+        ../../reports/fresno/train/curves/mate.csv: travel_time_mdape
+  - "Fresno: relative gap":
+      template: logarithmic
+      x: epoch
+      y_label: relative gap
+      y:
+        ../../reports/fresno/train/curves/mate.csv: gap

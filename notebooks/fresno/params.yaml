@@ -6,10 +6,12 @@ prepare:
 patterns: {}
 
 train:
+  frozen: true
   epochs: 60
   seed: 0
 
 validate:
+  frozen: true
   epochs: 20
   folds: 5
   seed: 0
@@ -19,6 +21,7 @@ maps:
   hour: 16
 
 equilibrium_weight:
+  frozen: true
   weights: [0, 0.001, 0.01, 0.1, 1, 10]
   epochs: 115 # as many steps as the paper's 20 epochs of 15 hours
   folds: 5
@@ -26,6 +29,7 @@ equilibrium_weight:
 
 compare_paper:
   version: paper
+  paper_scores: ../../reports/paper_scores/fresno-paper.csv
   folds: 5
   fold_seeds: [0, 1, 2]
   epochs: 20
@@ -34,8 +38,30 @@ compare_paper:
 
 compare_measured:
   version: measured
+  paper_scores: ../../reports/paper_scores/fresno-measured.csv
   folds: 5
   fold_seeds: [0, 1, 2]
   epochs: 20
   switches: [choose_priors, robust, gravity, correction]
   sensor_shares: [0.25, 0.5]
+
+in_sample:
+  study: ../../data/authors/sioux-falls.frozen
+  epochs: 60
+  learning_rate: 0.05
+  seed: 0
+
+out_of_sample:
+  study: ../../data/authors/sioux-falls.frozen
+  epochs: 60
+  folds: 5
+  seed: 0
+
+causes:
+  ours: ../../data/generated/sioux-falls.frozen
+  theirs: ../../data/authors/sioux-falls.frozen
+  epochs: 60
+  folds: 5
+  fold_seeds: [0, 1, 2]
+  splits: 40
+  seed: 0
