@@ -3,8 +3,10 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export DVC_NO_ANALYTICS := 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --durations 10
+NBVAL := --nbval-lax --dist loadscope notebooks/*.ipynb
 
-.PHONY: setup reproduce fresno verify verify-all test test-library test-notebooks lab bench systems
+.PHONY: setup reproduce fresno verify verify-all test test-all test-library test-notebooks lab bench systems
 
 setup: .venv/installed
 
@@ -29,13 +31,16 @@ verify-all: setup
 	$(BIN)/python -m mate.paper verify --fresno
 
 test: setup
-	$(MAKE) --jobs 2 test-library test-notebooks
+	$(PYTEST) -m 'not slow' $(NBVAL) tests
+
+test-all: test
+	$(PYTEST) -m slow --dist worksteal
 
 test-library: setup
-	$(BIN)/pytest -q
+	$(PYTEST) --dist loadscope
 
 test-notebooks: setup
-	$(BIN)/pytest -q -p no:cacheprovider --nbval-lax notebooks/*.ipynb
+	$(PYTEST) $(NBVAL)
 
 lab: setup
 	$(BIN)/jupyter lab

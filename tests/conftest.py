@@ -11,6 +11,15 @@ from mate.study import Study
 from mate.synthetic import simulate_sioux_falls
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+# Their tests read large files, or start a browser, a kernel, DVC or workers.
+SLOW_FIXTURES = {"public_data", "visit", "notebook", "checkout", "forking", "without_forks"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -51,6 +51,7 @@ def test_bad_input_exits_2_with_every_problem(folder, tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_only_the_paper_s_model_loads_tensorflow(folder):
     model = ROOT / "tests" / "saved" / "format-1-default.mate"
     script = f"""
@@ -62,6 +63,7 @@ print("tensorflow" in sys.modules)"""
     assert run("-c", script).stdout.endswith("False\n")
 
 
+@pytest.mark.slow
 def test_the_installed_command_is_python_m_mate(folder):
     command = shutil.which("mate-traffic", path=sysconfig.get_path("scripts"))
     good, bad = (subprocess.run([command, "check", *given], capture_output=True, text=True) for given in ([folder], []))
@@ -69,6 +71,7 @@ def test_the_installed_command_is_python_m_mate(folder):
     assert bad.returncode == 2 and "usage: mate-traffic check" in bad.stderr
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(folder, tmp_path):
     run("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
@@ -89,6 +92,7 @@ def test_a_cut_off_zone_with_totals_can_be_dropped(folder, city, tmp_path):
     assert "from zone z0" in str(mate.load(tmp_path / "out" / "model.mate").study.notices)
 
 
+@pytest.mark.slow
 def test_any_name_can_be_printed_and_no_file_takes_the_system_s_encoding(folder, tmp_path):
     study, out = folder.rename(tmp_path / "Łódź"), tmp_path / "Łódź-results"
     strict = ["-X", "warn_default_encoding", "-W", "always::EncodingWarning"]

@@ -77,6 +77,7 @@ def test_a_path_that_papermill_took_for_a_number_is_found_or_refused(name, tmp_p
         assert results_folder(value, "") == Path(str(value))
 
 
+@pytest.mark.slow
 def test_a_path_comes_from_papermill_s_own_command_line(tmp_path):
     notebook = nbformat.v4.new_notebook(
         metadata={"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}

@@ -40,6 +40,7 @@ def run(script, folder):
 
 
 @on_linux
+@pytest.mark.slow
 def test_a_full_disk_at_each_writer_leaves_earlier_results(tmp_path):
     script = """
 from mate.export import results
@@ -78,6 +79,7 @@ assert contents() == earlier"""
 
 
 @on_linux
+@pytest.mark.slow
 def test_too_little_memory_is_named_while_reading_fitting_and_loading(tmp_path):
     with zipfile.ZipFile(MODEL) as source, zipfile.ZipFile(tmp_path / "large.mate", "w") as large:
         for name in source.namelist():

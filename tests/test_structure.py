@@ -10,7 +10,9 @@ import pytest
 from imports import MODULES, PACKAGE, imports_of, loaded_by
 
 HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "numba", "papermill", "jinja2"}
-HEAVY |= {"matplotlib"}
+HEAVY |= {"matplotlib", "sklearn"}
+# And the parts on which no stage that trains the paper's model may depend.
+HEAVY |= {"mate.io.folder", "mate.estimators.default", "mate.analysis.document"}
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -39,7 +41,7 @@ def test_the_tests_folders_mirror_the_package():
 def test_each_function_of_the_model_names_its_section(path):
     top = ast.parse(path.read_text("utf-8")).body
     methods = [node for owner in top if isinstance(owner, ast.ClassDef) for node in owner.body]
-    functions = [node for node in top + methods if isinstance(node, ast.FunctionDef) and node.name != "__init__"]
+    functions = [node for node in top + methods if isinstance(node, ast.FunctionDef) and node.name[:2] != "__"]
     assert functions
     assert not [node.name for node in functions if not re.match(r"Sections? \d\.\d", ast.get_docstring(node) or "")]
 

@@ -73,6 +73,7 @@ def test_a_rate_of_zero_freezes_its_group_and_a_seed_repeats_a_fit(fitted):
     assert list(frozen.coefficients["all"]) == [-1.0, 0.1, -0.5] and frozen._state.values["link_effect"].any()
 
 
+@pytest.mark.slow
 def test_a_batch_that_does_not_divide_the_samples_weighs_each_once(tables):
     one_day = tables["observations"].query("date == '2024-01-01'")
     fits = []
@@ -108,6 +109,7 @@ def test_proposition_2_the_equilibrium_term_alone_finds_the_equilibrium():
     np.testing.assert_allclose(fit.estimates.flow, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_rounded_gradients_keep_the_last_digit_of_the_data_from_changing_the_fit():
     study = mate.example("sioux-falls")
     nudged = replace(study, links=study.links.assign(capacity=np.nextafter(study.links.capacity, np.inf)))
@@ -133,3 +135,12 @@ def test_a_loss_that_is_not_finite_stops_with_the_cause(fitted, round_gradients)
     study = replace(fitted.study, links=links.assign(capacity=links.capacity * 1e-80))
     with pytest.raises(mate.MateError, match="not finite.*first on link l.*capacities"):
         mate.fit(study, replace(fitted.spec, round_gradients=round_gradients), progress=False)
+
+
+def test_without_decay_the_last_epochs_step_as_far_as_the_first(fitted):
+    def history(epochs, share):
+        return mate.fit(fitted.study, mate.Spec.paper(epochs=epochs, decay_share=share), progress=False).history.gap
+
+    longer = history(16, 0.25)[:9]  # its rate has not begun to fall
+    assert history(8, 0).equals(longer)
+    assert (history(8, 0.25) == longer).tolist() == [True] * 8 + [False]

@@ -179,6 +179,7 @@ def test_a_scenario_has_its_own_folder(tmp_path, town, estimates, demand, differ
     pd.testing.assert_frame_equal(table, differences)
 
 
+@pytest.mark.slow
 def test_gis_and_plotting_libraries_wait_until_they_are_needed():
     script = "import sys, mate.api; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()

@@ -233,6 +233,7 @@ def test_implied_sizes_are_refused(tmp_path, monkeypatch):
     assert "15 links times samples" in errors(tmp_path)
 
 
+@pytest.mark.slow
 def test_reading_csv_imports_nothing_heavy(tmp_path):
     script = "import sys; from mate.io.folder import read_study; read_study(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, write(tmp_path)], text=True).split()

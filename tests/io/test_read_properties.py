@@ -8,6 +8,7 @@ from village import read
 
 from mate.errors import MateError
 
+pytestmark = pytest.mark.slow
 CELLS = [
     "",
     "-1",

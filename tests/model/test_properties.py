@@ -1,5 +1,7 @@
 """What must hold on any network, tried on seeded random ones."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,8 +20,13 @@ SEEDS = range(4)
 SPECS = [mate.Spec.paper(), mate.Spec.paper(demand="od", performance="bpr", congested_paths=True)]
 
 
+@cache
+def random_study(seed):
+    return mate.read_study(**grid_tables(seed))
+
+
 def random_model(seed, spec):
-    study, rng = mate.read_study(**grid_tables(seed)), np.random.default_rng(seed)
+    study, rng = random_study(seed), np.random.default_rng(seed)
     routes = find_routes(study, spec)
     values = {n: p.value + 0.2 * rng.random(p.value.shape) for n, p in initial_parameters(study, routes, spec).items()}
     return (
@@ -74,13 +81,15 @@ def test_parallel_links_share_the_traffic(spec):
     np.testing.assert_allclose(flow, [300, 600], rtol=2e-3)
 
 
-@pytest.mark.parametrize("spec", SPECS)
 @pytest.mark.parametrize("seed", SEEDS)
-def test_link_order_does_not_matter(seed, spec):
+def test_link_order_does_not_matter(seed):
     tables = grid_tables(seed)
     tables["links"]["free_speed"] = 30.0  # ties everywhere
-    flows = []
-    for links in (tables["links"], tables["links"].sample(frac=1, random_state=seed)):
-        state = true_state(mate.read_study(**tables | {"links": links}), spec, [-1.0, -0.5])
-        flows.append(pd.Series(Solver(1e-10).solve(state.periods()[0]).flow, links.link_id).sort_index())
-    np.testing.assert_allclose(*flows, atol=1e-5)
+    orders = tables["links"], tables["links"].sample(frac=1, random_state=seed)
+    studies = [mate.read_study(**tables | {"links": links}) for links in orders]
+    for spec in SPECS:
+        flows = []
+        for study in studies:
+            state = true_state(study, spec, [-1.0, -0.5])
+            flows.append(pd.Series(Solver(1e-10).solve(state.periods()[0]).flow, study.links.link_id).sort_index())
+        np.testing.assert_allclose(*flows, atol=1e-5)

@@ -51,6 +51,23 @@ def test_the_scorecard_counts_only_tests_and_gives_a_cause_only_for_a_miss():
     assert read_verdicts("\n".join(["## Part", *rows])) == {"Part: a": YES, "Part: b": NO, "Part: c": NO, "Part: d": NO}
 
 
+def test_a_second_data_set_adds_its_result_and_verdict_but_is_counted_apart():
+    card = Scorecard()
+
+    def rows(error):
+        return card.test("a", "1", str(error), agrees(error, 1), "a cause", "topic") + "\n"
+
+    table = card.side_by_side(rows, 1, 9)
+    assert table == f"| a | 1 | 1 | yes | 9 | {NO} | a cause |"
+    assert (card.count, card.count_beside, card.verdict("topic")) == ({YES: 1}, {NO: 1}, YES)
+    assert read_verdicts(f"## Part\n{table}") == {"Part: a": f"yes and {NO}"}
+
+
+def test_every_difference_in_section_5_has_a_cause():
+    section = REPORT.read_text("utf-8").partition("## Sections 5.1")[2].partition("## Section 6")[0]
+    assert NO in section and UNTRACED.lower() not in section.lower()
+
+
 def test_the_summary_follows_the_metrics(tmp_path):
     def summary_line():
         write_report(TEMPLATE, tmp_path)

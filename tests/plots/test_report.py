@@ -164,6 +164,7 @@ def test_the_map_joins_no_two_links_and_draws_the_busiest_last():
     assert busy.tolist() == [[0, 0], [2, 0]] and ax.lines[0].get_xydata().tolist() == [[1, 1]]
 
 
+@pytest.mark.slow
 def test_only_the_report_loads_matplotlib_and_it_needs_no_display():
     script = f"""
 import sys, mate

@@ -87,12 +87,14 @@ def test_a_new_workers_warnings_reach_the_caller(without_forks):
 
 
 @pytest.mark.parametrize("backend, here", [("threading", True), ("loky", False), ("multiprocessing", False)])
+@pytest.mark.slow
 def test_a_chosen_backend_is_used(backend, here):
     with joblib.parallel_config(backend=backend):
         assert [pid == os.getpid() for pid in run_all([delayed(os.getpid)()] * 2, 2)] == [here] * 2
         assert run_all([delayed(os.getpid)()], 1) == [os.getpid()]
 
 
+@pytest.mark.slow
 def test_a_chosen_backend_keeps_its_own_initializer(tmp_path):
     with joblib.parallel_config(backend="loky", initializer=os.chdir, initargs=(tmp_path,)):
         assert run_all([delayed(os.getcwd)()] * 2, 2) == [str(tmp_path.resolve())] * 2
@@ -141,6 +143,7 @@ def is_alive(process):
 
 
 @pytest.mark.parametrize("pool", POOLS)
+@pytest.mark.slow
 def test_no_worker_outlives_a_killed_parent(pool, tmp_path):
     if pool == "dask":
         pytest.importorskip("distributed")
