@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from joblib import delayed
 
@@ -11,7 +13,7 @@ from mate.analysis.changes import LinkKey
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
 from mate.analysis.movements import turning_flows, zone_times
-from mate.analysis.new_roads import Roads
+from mate.analysis.new_roads import Extension, Roads, with_new_roads
 from mate.analysis.overviews import scenario_overview, selection_overview
 from mate.analysis.scenario import run_scenario
 from mate.analysis.select_link import select_link
@@ -172,7 +174,13 @@ class Fit(Result):
         intervals
             Whether to work out the 80% intervals, which takes longer. The paper's model has none.
         """
-        return Scenario(*run_scenario(self, close, links or {}, demand_scale, zones or {}, add, intervals))
+        extension = with_new_roads(self._state, add) or self._without_new_roads
+        return Scenario(*run_scenario(self, extension, close, links or {}, demand_scale, zones or {}, intervals))
+
+    @cached_property
+    def _without_new_roads(self) -> Extension:
+        """Shared by scenarios, so that they solve the unchanged side once."""
+        return Extension(self._state, np.arange(len(self._state.study.links)))
 
     @needing_memory("suggest sites")
     def suggest_sensors(self, n: int, candidates: Iterable[LinkKey] | None = None) -> pd.DataFrame:

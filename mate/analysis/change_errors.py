@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mate.analysis.new_roads import Extension
+from mate.analysis.totals import HOURS, travel_totals
 from mate.analysis.uncertainty import posterior_of
 from mate.estimators.metrics import COVERAGE
 from mate.estimators.result import Result
 from mate.model.equilibrium import Jacobian, PeriodEquilibrium
 from mate.model.state import ModelState
+from mate.study import Study
 
 DRAWS, CELLS = (8, 40), 5e7  # the fewest and the most; and draws x origins x links, between those two
 TOLERANCE = 0.05  # of each linear solve
@@ -35,23 +37,22 @@ class ChangeErrors:
     def of(cls, fit: Result, extension: Extension) -> "ChangeErrors":
         posterior, rng, state = posterior_of(fit), np.random.default_rng(fit.spec.seed), extension.state
         count = int(np.clip(CELLS / len(state.routes.origins) / state.routes.link_count, *DRAWS))
-        effects, prior, variances = posterior.draw(rng, count), posterior.linear.prior, posterior.shared.variances
+        effects = posterior.draw(rng, count)
         growth = sum(design @ effects[name] for name, design in posterior.linear.demand_designs(slice(None)).items())
-        known = prior.link_effect_scale[:, None] * effects["route"] + prior.road_type_minutes @ effects["habit"]
-        minutes = extension.spread(known)
+        sharpness = np.tanh(effects.pop("sharpness")[0])  # scales each side's own utilities, so it is kept apart
+        minutes = extension.spread(posterior.linear.link_minutes(effects))
         delay = DELAY_ERROR * (rng.standard_normal(count) + rng.standard_normal(minutes.shape)) / np.sqrt(2)
-        draws = map(Draw, np.transpose(growth), minutes.T, delay.T, np.tanh(effects["sharpness"][0]))
-        return cls(list(draws), variances["flow"] ** 0.5)
+        draws = map(Draw, np.transpose(growth), minutes.T, delay.T, sharpness)
+        return cls(list(draws), posterior.shared.variances["flow"] ** 0.5)
 
     def margins(self, base: ModelState, new: ModelState, served: np.ndarray) -> dict[str, np.ndarray]:
         """Half the 80% range of each change, and of the flows after it: [link or total, period]."""
         squares: dict[str, list[np.ndarray]] = {"flow": [], "travel_time": [], "totals": [], "flow_after": []}
-        length = base.study.links.length.fillna(0.0).to_numpy() * base.study.distance_per_mile
         if not served.any():  # then no route is left, and the same routes with no trips stand for that
             no_trips = {"od": 0 * base.trips, "flow": new.values["flow"]}
             new, served = replace(base, values=base.values | no_trips), ~served
         for old, now in zip(base.period_flows(), new.period_flows(), strict=True):
-            errors = self._errors(_Tangent(*old, slice(None), length), _Tangent(*now, served, length))
+            errors = self._errors(_Tangent(*old, slice(None), base.study), _Tangent(*now, served, base.study))
             for sums, by_draw in zip(squares.values(), zip(*errors, strict=True), strict=True):
                 sums.append(np.square(by_draw).mean(axis=0))
         reach = stdtrit(len(self.draws), (1 + COVERAGE) / 2)
@@ -69,10 +70,8 @@ class ChangeErrors:
 class _Tangent:
     """One period's equilibrium, made linear."""
 
-    def __init__(
-        self, period: PeriodEquilibrium, flow: np.ndarray, pairs: np.ndarray | slice, length: np.ndarray
-    ) -> None:
-        self.period, self.flow, self.pairs, self.length = period, flow, pairs, length
+    def __init__(self, period: PeriodEquilibrium, flow: np.ndarray, pairs: np.ndarray | slice, study: Study) -> None:
+        self.period, self.flow, self.pairs, self.study = period, flow, pairs, study
         self.travellers, self.loading = period.travellers(flow), period.loading(flow)
         self.jacobian = Jacobian(period, flow, self.loading, None)
         self.time, self.slope = period.congestion.time(flow), period.congestion.slope(flow)
@@ -88,5 +87,6 @@ class _Tangent:
     def moves(self, draw: Draw, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of flows, of times, and of the trips, vehicle-hours and distance in all."""
         slower = draw.delay * self.delay + self.slope * shift
-        hours = (self.time @ shift + self.flow @ slower) / 60
-        return shift, slower, np.array([self.period.trips @ draw.growth[self.pairs], hours, self.length @ shift])
+        totals = travel_totals(self.study, shift, self.time)
+        totals[HOURS] += self.flow @ slower / 60
+        return shift, slower, np.array([self.period.trips @ draw.growth[self.pairs], *totals.values()])

@@ -28,6 +28,7 @@ class Solution(NamedTuple):
     new: ModelState
     served: np.ndarray  # [pair of `base`]: whether it still has a path
     columns: Columns  # `before`, `after` and `change`
+    measures: list[str]  # the rows of the totals
 
 
 def misjudged(changed: ModelState, added: np.ndarray) -> list[ModelState]:
@@ -42,7 +43,7 @@ def change_intervals(
     fit: Result, extension: Extension, closed: np.ndarray, solution: Solution, rivals: Sequence[Columns]
 ) -> Columns:
     """`rivals` are the results of the `misjudged` states."""
-    base, new, served, columns = solution
+    base, new, served, columns, _ = solution
     if new is base:
         return {name: _bounds(part["change"], part["change"]) for name, part in columns.items()}
     errors = ChangeErrors.of(fit, extension)
@@ -56,7 +57,7 @@ def change_intervals(
         unmodelled = np.hypot(share * STEEPNESS.get(name, 1) * change, least_margin[name])
         if name == "totals":
             unmodelled[0] = 0  # the trips change just as the scenario says
-        margin = np.hypot(margins[name][: len(change)], unmodelled)
+        margin = np.hypot(margins[name], unmodelled)
         swings = np.array([0 * change, *(rival[name]["change"] - change for rival in rivals)])
         ends[name] = change - np.hypot(margin, swings.min(axis=0)), change + np.hypot(margin, swings.max(axis=0))
 

@@ -11,7 +11,7 @@ from mate.estimators.result import Result
 from mate.io.report import listing
 from mate.routes.graph import ZoneGraph
 from mate.study import Study
-from mate.study.junctions import SplitStudy, turn_links
+from mate.study.junctions import TURN, SplitStudy, every_turn, turn_links
 from mate.study.tables import by_period
 
 U_TURN = 1e-3  # the weight of turning back, against 1 for other turns
@@ -43,20 +43,16 @@ def turning_flows(fit: Result, nodes: Iterable[str] | None) -> pd.DataFrame:
     """A row for each period and movement. They add up to the `model_flow` of each link into and out of a junction."""
     state, study, wanted = fit._state, fit._state.study, _node_mask(fit.study, nodes)
     (tail, head), is_turn, flow = study.link_ends, turn_links(study), fit._matrix("model_flow")
-    # A split junction is a centroid here, or has no number in `wanted`: its turns are links already.
-    whole = np.pad(wanted, (0, len(study.nodes) - len(wanted))) & ~study.nodes.centroid.to_numpy()
-    ways_in, ways_out = (
-        pd.DataFrame({name: np.flatnonzero(whole[end]), "node": end[whole[end]]})
-        for name, end in (("from_link", head), ("to_link", tail))
-    )
-    turns = ways_in.merge(ways_out).sort_values(["from_link", "to_link"])[["from_link", "to_link"]].to_numpy()
+    wanted = np.pad(wanted, (0, len(study.nodes) - len(wanted)))
+    # A split junction is a centroid here, or one of the added nodes: its turns are links already.
+    turns = every_turn(study, wanted & ~study.nodes.centroid.to_numpy())[TURN].to_numpy()
     turning = np.zeros((len(turns), len(study.periods)))
     for number, (period, at) in enumerate(state.period_flows() if len(turns) else []):
         loading, own = period.loading(at), state.street_flow[:, number]
         turning[:, number] = loading.turning(turns) + (_in_proportion(study, turns, own) if own.any() else 0)
 
     movements, flows = [turns], [turning]
-    loads = np.pad(wanted, (0, len(study.nodes) - len(wanted))) & study.nodes.zone_id.notna().to_numpy()
+    loads = wanted & study.nodes.zone_id.notna().to_numpy()
     for side, end in enumerate((head, tail)):  # what is left ends or starts there
         links = np.flatnonzero(loads[end] & ~is_turn)
         turned = np.column_stack([np.bincount(turns[:, side], column, len(tail)) for column in turning.T])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from mate.analysis.changes import ROAD_SETTINGS, as_id, number, require_coefficient
+from mate.analysis.rerouting import Base, solve_base
 from mate.errors import MateError, warn
 from mate.io.report import listing
 from mate.io.shapes import ground_miles
@@ -35,6 +37,11 @@ class Extension:
         """[link], with the turns onto and off a new road."""
         return ~np.isin(np.arange(len(self.state.study.links)), self.position)
 
+    @cached_property
+    def base(self) -> Base:
+        """Kept, since it is half a scenario's work."""
+        return solve_base(self.state, self.added)
+
     def spread(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
         """From [earlier link, column] to [link, column]."""
         spread = np.full((len(self.state.study.links), values.shape[1]), fill)
@@ -42,10 +49,11 @@ class Extension:
         return spread
 
 
-def with_new_roads(state: ModelState, roads: Roads) -> Extension:
-    old, whole = state.study, whole_junctions(state.study)
+def with_new_roads(state: ModelState, roads: Roads) -> Extension | None:
+    """None if there is no road to add."""
     if not (rows := _rows(roads)):
-        return Extension(state, np.arange(len(old.links)))
+        return None
+    old, whole = state.study, whole_junctions(state.study)
     new = pd.DataFrame([link for row in rows for link in _links(state, whole, row)], columns=whole.links.columns)
     if (ids := pd.Index([as_id(row["link_id"]) for row in rows])).has_duplicates:
         raise MateError(f"Two new roads have the id {ids[ids.duplicated()][0]}. Give each its own.")

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,28 +25,23 @@ class Base(NamedTuple):
     savings: list[np.ndarray]  # on listed paths, by period and pair: by how much an unknown path beats the known ones
 
 
-_bases: WeakKeyDictionary[ModelState, Base] = WeakKeyDictionary()  # they are half a scenario's work
-
-
 def before_and_after(
-    state: ModelState, changed: ModelState, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
+    base: Base, changed: ModelState, trips: np.ndarray, closed: np.ndarray, added: np.ndarray
 ) -> tuple[ModelState, ModelState, np.ndarray]:
-    """The two equilibria, and which pairs still have a path. The `added` links are closed before."""
-    if state not in _bases:
-        _bases[state] = _base(state, added)
-    base = _bases[state]
-    if isinstance(state.routes, Routes):
+    """The two equilibria, and which pairs still have a path."""
+    if isinstance(changed.routes, Routes):
         new = _on_new_paths(changed, base, trips, closed, added)
     else:
         # Bushes shift a little at each regrowth. Both sides get as many, so that this cancels out.
         effect = base.state.path_effect
         new = _on_new_bushes(replace(changed, values=changed.values | {"path_effect": effect, "od": trips}), closed)
     if new is None:
-        return base.state, changed.with_flow(0 * state.values["flow"]), np.zeros(len(trips), bool)
-    return base.state, new, _served(state, new)
+        return base.state, changed.with_flow(0 * changed.values["flow"]), np.zeros(len(trips), bool)
+    return base.state, new, _served(changed, new)
 
 
-def _base(state: ModelState, added: np.ndarray) -> Base:
+def solve_base(state: ModelState, added: np.ndarray) -> Base:
+    """With the `added` links closed."""
     if isinstance(state.routes, Routes):
         solved = state.equilibrated([FINAL], near=state.values["flow"])
         graph = ZoneGraph(state.study)

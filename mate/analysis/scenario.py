@@ -1,15 +1,15 @@
 """What-if questions: change the network or the demand, and solve the equilibrium again."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mate.analysis.change_intervals import Columns, Solution, change_intervals, misjudged
 from mate.analysis.changes import LinkKey, changed_demand, changed_links, link_mask
-from mate.analysis.new_roads import Extension, Roads, with_new_roads
+from mate.analysis.new_roads import Extension
 from mate.analysis.rerouting import before_and_after
+from mate.analysis.totals import travel_totals, without_zones
 from mate.errors import warn
 from mate.estimators.result import Result
 from mate.model.state import ModelState
@@ -20,71 +20,61 @@ from mate.study.tables import by_period, in_each_period, link_table
 LEAST_REPORTED = 0.5  # vehicles
 
 
-class Outcome(NamedTuple):
-    """`mate.api.Scenario` describes the fields."""
-
-    study: Study
-    differences: pd.DataFrame
-    totals: pd.DataFrame
-    stranded: pd.DataFrame
-
-
 def pivot_point(source: str, estimate: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """An estimate once the model has gone from `old` to `new`: a gain in flow is added, all else is a ratio."""
     by_ratio = new < old if source == "flow" else old > 0
     return np.where(by_ratio, estimate * (new / np.where(by_ratio, old, 1)), estimate + (new - old))
 
 
-def travel_totals(study: Study, flow: np.ndarray, time: np.ndarray) -> dict[str, np.ndarray]:
-    """By period. Distance is over the links whose length is known."""
-    totals = {"vehicle-hours": np.nansum(np.ascontiguousarray(flow * time), axis=0) / 60}
-    if study.links.length.notna().any():
-        unit = f"vehicle-{study.distance_unit}"
-        totals[unit] = study.links.length.fillna(0.0).to_numpy() @ np.ascontiguousarray(flow) * study.distance_per_mile
-    return totals
-
-
 def run_scenario(
     fitted: Result,
+    extension: Extension,
     close: Iterable[LinkKey],
     links: Mapping[LinkKey, Mapping[str, float]],
     demand_scale: float | Mapping[str, float],
     zones: Mapping[str, Mapping[str, float]],
-    add: Roads,
     intervals: bool,
-) -> Outcome:
-    """The change between two equilibria, applied to the estimates."""
-    extension = with_new_roads(fitted._state, add)
+) -> tuple[Study, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The change between two equilibria, applied to the estimates: the fields of `mate.api.Scenario`."""
     state, study, added = extension.state, extension.state.study, extension.added
     closed = extension.spread(link_mask(fitted._state.study, close)[:, None])[:, 0] > 0
     trips, changed = changed_demand(state, demand_scale, zones), changed_links(state, links, added)
-    solution = _solve(fitted, extension, changed if links else state, trips, closed)
+    is_empty = not (closed.any() or added.any() or links) and np.array_equal(trips, state.trips)
+
+    def solve(network: ModelState) -> Solution:
+        if is_empty:
+            return _on_estimates(fitted, extension, trips, closed, state, state, np.ones(len(trips), bool))
+        equilibria = before_and_after(extension.base, network, trips, closed, added)
+        return _on_estimates(fitted, extension, trips, closed, *equilibria)
+
+    solution = solve(changed)
     columns, served = solution.columns, solution.served
     by_link = _by_source(columns) | {"closed": in_each_period(study, closed), "added": in_each_period(study, added)}
     by_total = columns["totals"]
     if intervals and fitted.spec.method == "posterior":
-        rivals = [_solve(fitted, extension, other, trips, closed).columns for other in misjudged(changed, added)]
+        rivals = [solve(other).columns for other in misjudged(changed, added)]
         bounds = change_intervals(fitted, extension, closed, solution, rivals)
         by_link, by_total = by_link | _by_source(bounds), by_total | bounds["totals"]
 
-    measures = ["trips", *travel_totals(study, state.values["flow"], state.travel_times())]
-    totals = by_period(study, pd.DataFrame({"measure": measures}), by_total)
+    totals = by_period(study, pd.DataFrame({"measure": solution.measures}), by_total)
     stranded = by_period(study, state.routes.zone_ids(study)[~served], {"volume": trips[~served]})
     if len(stranded):
         warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
     if len(unplaced := _without_trips(fitted, closed[extension.position])):
         stranded = pd.concat([stranded, unplaced], ignore_index=True) if len(stranded) else unplaced
-    return Outcome(whole_junctions(study), link_table(study, by_link), totals, stranded)
+    return whole_junctions(study), link_table(study, by_link), totals, stranded
 
 
-def _solve(
-    fitted: Result, extension: Extension, changed: ModelState, trips: np.ndarray, closed: np.ndarray
+def _on_estimates(
+    fitted: Result,
+    extension: Extension,
+    trips: np.ndarray,
+    closed: np.ndarray,
+    base: ModelState,
+    new: ModelState,
+    served: np.ndarray,
 ) -> Solution:
     state, study, added = extension.state, extension.state.study, extension.added
-    base, new, served = state, state, np.ones(len(trips), bool)
-    if closed.any() or added.any() or changed is not state or not np.array_equal(trips, state.trips):
-        base, new, served = before_and_after(state, changed, trips, closed, added)
-
     flow, time = extension.spread(fitted._matrix("flow")), extension.spread(fitted._matrix("travel_time"), np.nan)
     # The streets' own trips grow with all the others, and keep their ways.
     own, growth = state.street_flow, trips.sum(axis=0) / np.maximum(state.trips.sum(axis=0), 1e-300)
@@ -97,7 +87,7 @@ def _solve(
     sides = {"flow": (flow, flow_after), "travel_time": (time, time_after)}
     sides["totals"] = np.array([*totals_before.values()]), np.array([*totals_after.values()])
     columns = {name: {"before": old, "after": now, "change": now - old} for name, (old, now) in sides.items()}
-    return Solution(base, new, served, columns)
+    return Solution(base, new, served, columns, list(totals_before))
 
 
 def _by_source(columns: Columns) -> dict[str, np.ndarray]:
@@ -109,12 +99,10 @@ def _without_trips(fitted: Result, closed: np.ndarray) -> pd.DataFrame:
     study = fitted._state.study
     excess = fitted._matrix("flow") - fitted._matrix("model_flow") + fitted._state.street_flow
     excess = np.where(closed[:, None] & (excess >= LEAST_REPORTED), excess, 0.0)
-    no_zones = pd.DataFrame({"o_zone_id": [None], "d_zone_id": [None]})
-    table = by_period(study, no_zones, {"volume": excess.sum(axis=0, keepdims=True)})
     if excess.any():
         links = ", ".join(study.links.link_id[excess.any(axis=1)].unique()[:5])
         warn(
             f"{excess.sum():,.0f} vehicles on closed links, such as {links}, belong to no trip of the model and cannot "
             "be rerouted. They leave the totals, and stand in Scenario.stranded without zones."
         )
-    return table[table.volume > 0].reset_index(drop=True)
+    return without_zones(study, excess.sum(axis=0))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mate.analysis.changes import LinkKey, link_mask
 from mate.analysis.scenario import LEAST_REPORTED
+from mate.analysis.totals import without_zones
 from mate.errors import MateError, warn
 from mate.estimators.result import Result
 from mate.study.tables import by_period, in_each_period, link_table
@@ -41,8 +42,7 @@ def select_link(fit: Result, links: Iterable[LinkKey]) -> tuple[pd.DataFrame, pd
     pairs = by_period(
         study, state.routes.zone_ids(study)[used], {"volume": (trips * factor)[used], "share": share[used]}
     )
-    no_zones = by_period(study, pd.DataFrame({"o_zone_id": [None], "d_zone_id": [None]}), {"volume": excess[None]})
-    pairs = pd.concat([pairs, no_zones[no_zones.volume > ROUNDING]]).astype(pairs.dtypes).query("volume > 0")
+    pairs = pd.concat([pairs, without_zones(study, excess, ROUNDING)]).astype(pairs.dtypes).query("volume > 0")
     order = np.lexsort((-pairs.volume, pd.Index(study.periods).get_indexer(pairs.period)))
     columns = {"flow": passing, "share": np.divide(passing, flow, out=np.zeros_like(flow), where=flow > 0)}
     flows = link_table(study, columns | {"selected": in_each_period(study, selected)})

@@ -14,7 +14,7 @@ from mate.estimators.result import Result
 from mate.io.report import listing
 from mate.study import LINK_KEYS, Study
 from mate.study.sensors import ASSUMED_VARIATION
-from mate.study.tables import STREET_COLUMNS
+from mate.study.tables import STREET_COLUMNS, road_ids
 
 BATCHES, DRAWS_AT_ONCE = 25, 24
 
@@ -68,9 +68,7 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
         raise MateError(f"The number of sites is {n!r}. Use a whole number of at least 1.")
     study = fit._state.study
     rows = _open_sites(study, candidates)
-    # A counter takes both directions of an id. On a street map, their ids differ in the last letter.
-    names = study.links.link_id.iloc[rows]
-    site, ids = pd.factorize(names.str.rstrip("fb") if study.credit else names, sort=True)
+    site, ids = pd.factorize(road_ids(study).iloc[rows], sort=True)  # a counter takes both directions
     if len(ids) < n:
         warn(f"Only {len(ids):,} sites can be suggested, not {n:,}: the other links are counted or no candidates.")
     # One thread keeps sums in one order, so that the sites do not depend on the number of cores.
@@ -85,7 +83,7 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
                 gains[rank] += errors.gains()[link] / at_first
                 errors.count(link)
     first, flow = rows[np.unique(site, return_index=True)[1]], fit._matrix("flow").mean(axis=1)
-    table = study.links.iloc[first[chosen]][LINK_KEYS + STREET_COLUMNS * bool(study.credit)].reset_index(drop=True)
+    table = study.links.iloc[first[chosen]][LINK_KEYS + STREET_COLUMNS * study.is_street_map].reset_index(drop=True)
     directions, flow = np.bincount(site)[chosen], np.bincount(site, flow[rows])[chosen]
     total = 100 * (1 - np.sqrt(np.maximum(1 - gains.cumsum(), 0)))  # from variance to error
     table.insert(0, "rank", table.index + 1)

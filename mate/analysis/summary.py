@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from mate.analysis.document import Part, Summary, formatted, plural
-from mate.analysis.scenario import travel_totals
+from mate.analysis.totals import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
 from mate.model.equilibrium import relative_gap
-from mate.routes.products import membership
 from mate.study import LINK_KEYS, SOURCES
+from mate.study.matrices import membership
 from mate.study.sensors import uncounted_classes
 from mate.study.tables import as_matrix
 

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 from mate.estimators.bayes.posterior import LinearisedPosterior
 from mate.estimators.bayes.prior import Prior
-from mate.estimators.log_readings import LogReadings
+from mate.estimators.log_readings import logs_by_source
 from mate.estimators.result import Result
-from mate.study import SOURCES
 from mate.study.sensors import readings
 
 
@@ -15,10 +14,6 @@ def posterior_of(fit: Result) -> LinearisedPosterior:
     state, strengths = fit._state, dict(fit.strengths.itertuples(index=False))
     variances = {name.removesuffix(" width"): width**2 for name, width in strengths.items() if name.endswith(" width")}
     seen = readings(state.study, strengths.get("share of the day", 1.0))
-    modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
-    logs = {source: LogReadings.of(source, seen[source], modelled[source]) for source in SOURCES}
-    prior, fixed = (
-        Prior.of(state.study, state.routes, fit.spec, state),
-        replace(fit.spec, choose_priors=False),
-    )
-    return LinearisedPosterior(state, None, prior, logs, fixed, (variances, {}))
+    prior = Prior.of(state.study, state.routes, fit.spec, state)
+    fixed = replace(fit.spec, choose_priors=False)
+    return LinearisedPosterior(state, None, prior, logs_by_source(seen, state), fixed, (variances, {}))

@@ -13,13 +13,13 @@ from mate.estimators.correction.neighbours import Neighbours
 from mate.estimators.day_share import day_share
 from mate.estimators.default_steps import Evidence, estimate_default
 from mate.estimators.fitting import Estimator
-from mate.estimators.log_readings import LogReadings
+from mate.estimators.log_readings import LogReadings, logs_by_source
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result
 from mate.estimators.street_trips import StreetTrips
 from mate.routes.find import rival_routes
 from mate.spec import Spec
-from mate.study import SOURCES, Study
+from mate.study import Study
 from mate.study.sensors import Readings, readings
 
 
@@ -80,11 +80,10 @@ class TrainingSet:
     @cached_property
     def logs(self) -> dict[str, LogReadings]:
         """What the trips between zones have to explain."""
-        state, seen = self.prepared.prior.state, dict(self.readings)
-        modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+        seen = dict(self.readings)
         if self.prepared.streets and self.street_trips is not None:
             seen["flow"] = seen["flow"].less(self.prepared.streets.flow(self.street_trips))
-        return {source: LogReadings.of(source, seen[source], modelled[source]) for source in SOURCES}
+        return logs_by_source(seen, self.prepared.prior.state)
 
     @cached_property
     def prior(self) -> Prior:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mate.routes.products import membership
+from mate.model.state import ModelState
+from mate.study.matrices import membership
 from mate.study.sensors import Readings, Sites
 
 FLOOR_SHARE = {"flow": 0.1, "travel_time": 0.001}  # of the typical reading
@@ -96,6 +97,11 @@ class LogReadings:
 def is_clear(gain: np.ndarray) -> bool:
     """Whether a fall in the sensors' errors is more than luck."""
     return bool(gain.mean() > CLEAR_GAIN * gain.std() / np.sqrt(len(gain)))
+
+
+def logs_by_source(seen: dict[str, Readings], state: ModelState) -> dict[str, LogReadings]:
+    modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+    return {source: LogReadings.of(source, seen[source], values) for source, values in modelled.items()}
 
 
 def split_by_period(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

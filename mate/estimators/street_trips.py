@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from mate.model.state import ModelState
 from mate.routes.graph import ZoneGraph
-from mate.routes.trees import Trees
+from mate.routes.trees import Forest
 from mate.study.sensors import Readings
 
 THROUGH_FLOW = 0.1  # of a mean zone's trips: a link that is first given more is a through road
@@ -25,8 +25,8 @@ LEAST_SHARE = 0.02  # of a street's usual trips
 class Ways(NamedTuple):
     """The quickest ways from the nearest of some vertices to every other, and back."""
 
-    outward: Trees
-    homeward: Trees
+    outward: Forest
+    homeward: Forest
     reached: tuple[np.ndarray, np.ndarray]  # [vertex], in each direction
 
     @classmethod
@@ -40,7 +40,7 @@ class Ways(NamedTuple):
             time, parent, _ = dijkstra(ways, indices=roots, min_only=True, return_predecessors=True)
             link, used = np.full(graph.size, -1), edges[parent[far[edges]] == near[edges]]
             link[far[used]] = used
-            trees.append(Trees(roots, np.maximum(parent, -1), link, link))
+            trees.append(Forest(np.maximum(parent, -1), link))
             reached.append(np.isfinite(time))
         return cls(trees[0], trees[1], (reached[0], reached[1]))
 

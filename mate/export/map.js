@@ -9,10 +9,10 @@ function unpack(text) {
   return new Float32Array(bytes.buffer);
 }
 
-const MATCHES = [[0.9, "white", "sure: confidence 0.9 or more"], [0, "#f2a71b", "less sure"], [-1, "#d81b60", "not matched"]];
+const MATCHES = [[data.sure, "white", `sure: confidence ${data.sure} or more`], [0, "#f2a71b", "less sure"], [-1, "#d81b60", "not matched"]];
 const points = unpack(data.points), places = unpack(data.places);
 const columns = Object.fromEntries(Object.entries(data.columns).map(([name, text]) => [name, unpack(text)]));
-const BAND = "selected" in columns ? 4 : 0; // pixels: a selection's few busy links must stand out
+const BAND = data.kind === "selection" ? 4 : 0; // pixels: a selection's few busy links must stand out
 const main = document.querySelector("main"), roads = byId("roads"), pointer = byId("pointer"), tip = byId("tip");
 const camera = { x: 0, y: 0, scale: 1, wholeScale: 1 };
 let view = data.views[0], period = 0, width = 0, height = 0;
@@ -299,7 +299,7 @@ for (const [id, present] of Object.entries(offered)) byId(id).parentNode.hidden 
 byId("layers").hidden = !Object.values(offered).some(Boolean);
 byId("timed").checked = !offered.counted;
 byId("counted").checked = !offered.matches;
-byId("matches").checked = "congestion" in columns; // on other maps than the estimate's they only distract
+byId("matches").checked = data.kind === "estimates"; // on other maps they only distract
 if (offered.matches) for (const [, colour, text] of MATCHES) addKey(colour, text, byId("confidence"));
 byId("credit").textContent = data.credit;
 byId("layers").onchange = draw;

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from mate.errors import warn
+from mate.streets.matching import SURE
 from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.geometry import flattened
 
@@ -20,6 +21,7 @@ CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a4
 FLOW_STEPS = np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75])  # of the largest flows
 LEAST_DRAWN = 0.5  # vehicles of a selection
 OUTLINED = {"added": "new road", "selected": "selected"}  # by column
+SUBTITLES = {"estimates": "Estimated traffic", "scenario": "Scenario change", "selection": "Selected traffic"}
 
 
 def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
@@ -44,7 +46,7 @@ def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines:
         ("Speed", "speed", study.speed_unit),
         ("Congestion", "congestion", "× free-flow time"),
     ]
-    _write_page(path, study, lines, table, "Estimated traffic", views, details)
+    _write_page(path, study, lines, table, "estimates", views, details)
 
 
 def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray) -> None:
@@ -60,7 +62,7 @@ def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, li
     if "flow_change_clear" in table:
         table["clear_change"] = table.flow_change.where(table.flow_change_clear)
         views.append(views[0] | {"label": "Flow, where clear", "column": "clear_change", "blank": "no clear effect"})
-    _write_page(path, study, lines, table, "Scenario change", views, details)
+    _write_page(path, study, lines, table, "scenario", views, details)
 
 
 def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np.ndarray) -> None:
@@ -72,7 +74,7 @@ def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np
         _view("Share", "share", of_flow, [5, 10, 25, 50, 90], UNCERTAINTY_COLOURS) | {"blank": "none"},
     ]
     details = [("Selected traffic", "flow", study.flow_unit), ("Share", "share", of_flow)]
-    _write_page(path, study, lines, table, "Selected traffic", views, details)
+    _write_page(path, study, lines, table, "selection", views, details)
 
 
 def _view(label: str, column: str, unit: str, breaks: list[float], colours: list[str]) -> dict[str, Any]:
@@ -109,9 +111,8 @@ def _count_points(study: Study) -> tuple[np.ndarray, list[dict[str, Any]]]:
     points = rows.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False)
     told = points[["distance", "confidence", "reason"]].first().reset_index()
     told["links"] = [links.dropna().astype(int).tolist() for _, links in points.row]
-    return shapely.points(told[["x_coord", "y_coord"]]), json.loads(
-        told.iloc[:, [0, 1, 4, 5, 6, 7]].to_json(orient="records")
-    )
+    place = ["x_coord", "y_coord"]
+    return shapely.points(told[place]), json.loads(told.drop(columns=place).to_json(orient="records"))
 
 
 def _packed(values: Any) -> str:
@@ -124,7 +125,7 @@ def _write_page(
     study: Study,
     lines: np.ndarray,
     table: pd.DataFrame,
-    subtitle: str,
+    kind: str,
     views: list[dict[str, Any]],
     details: list[tuple[str, str, str]],
 ) -> None:
@@ -137,9 +138,11 @@ def _write_page(
     shown = table.select_dtypes(["number", "bool"]).drop(columns=["model_flow", "model_travel_time"], errors="ignore")
     weight = table[views[0]["column"]].abs() / (1.5 * views[0]["breaks"][-1])
     columns = {**shown, "weight": weight, "connector": study.links.connector}
+    names = (table.name.fillna("") + " (" + table.facility_type + ")").tolist() if study.is_street_map else []
     data = {
         "title": study.name,
-        "subtitle": subtitle,
+        "kind": kind,
+        "subtitle": SUBTITLES[kind],
         "unplaced": unplaced,
         "periods": study.periods,
         "ids": study.links[LINK_KEYS].to_numpy().tolist(),
@@ -147,9 +150,8 @@ def _write_page(
         "points": _packed((points - corner) / extent),
         "places": _packed((places - corner) / extent),
         "matches": matches,
-        "names": (table.name.fillna("") + " (" + table.facility_type + ")")[: len(lines)].tolist()
-        if study.credit
-        else [],
+        "sure": SURE,
+        "names": names[: len(lines)],
         "credit": study.credit,
         "columns": {name: _packed(values) for name, values in columns.items()},
         "outlined": next(([name, label] for name, label in OUTLINED.items() if np.any(table.get(name, 0))), []),

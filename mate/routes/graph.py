@@ -80,7 +80,7 @@ class ZoneGraph:
             tree, arrival = np.nonzero(previous[:, self.head[edges]] == self.tail[edges])
             link[tree, self.head[edges[arrival]]] = edges[arrival]
             parent = np.where(previous < 0, -1, previous + self.size * np.arange(len(batch))[:, None]).astype(np.int32)
-            yield Trees(batch, parent.ravel(), link.ravel(), parent[:, self.sinks])
+            yield Trees(parent.ravel(), link.ravel(), batch, parent[:, self.sinks])
 
     def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> Paths:
         """The cheapest path of each pair that has one."""

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from mate.routes.loading import Loading, RouteSet, Travellers
-from mate.routes.products import chain_product, factorise, membership, offsets, ones_at, spans
+from mate.routes.products import chain_product, factorise, offsets, spans
 from mate.study import Study
+from mate.study.matrices import membership, ones_at
 
 NEGLECTED_SHARE = 0.02
 LEAST_TRIPS = 1e-200

@@ -1,7 +1,9 @@
-"""Sparse 0/1 matrices, and D as a product of them."""
+"""D as a product of sparse 0/1 matrices."""
 
 import numpy as np
 from scipy import sparse
+
+from mate.study.matrices import ones_at
 
 CUT_ONE_IN = (3, 12, 48, 192)
 
@@ -26,16 +28,6 @@ def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 def random_keys(count: int) -> np.ndarray:
     return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
-
-
-def ones_at(starts: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
-    indices = columns.astype(np.int32), starts.astype(np.int32)
-    return sparse.csr_array((np.ones(len(columns)), *indices), shape=(len(starts) - 1, width))
-
-
-def membership(group_of_member: np.ndarray, groups: int) -> sparse.csr_array:
-    """[member, group], with a single 1 for each member."""
-    return ones_at(np.arange(len(group_of_member) + 1), group_of_member, groups)
 
 
 def factorise(starts: np.ndarray, items: np.ndarray, item_count: int) -> list[sparse.csr_array]:

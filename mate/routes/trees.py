@@ -10,19 +10,11 @@ from mate.routes.products import offsets
 
 
 @dataclass(frozen=True, eq=False)
-class Trees:
-    """A cell is a vertex in one origin's tree."""
+class Forest:
+    """A cell is a vertex in one tree."""
 
-    zones: np.ndarray  # the origins, sorted
     parent: np.ndarray  # [cell]: the cell before it, or -1
     link: np.ndarray  # [cell]: the link that reaches it, or -1
-    last: np.ndarray  # [tree, zone]: the cell where the path to that zone ends, or -1
-
-    def ends(self, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs that have a path here, and their last cells."""
-        pair = np.flatnonzero((origin >= self.zones[0]) & (origin <= self.zones[-1]))
-        end = self.last[np.searchsorted(self.zones, origin[pair]), destination[pair]]
-        return pair[end >= 0], end[end >= 0]
 
     @cached_property
     def _ancestors(self) -> list[np.ndarray]:
@@ -33,7 +25,7 @@ class Trees:
         return jumps
 
     def sums(self, link_values: np.ndarray) -> np.ndarray:
-        """[cell]: the sum over the links from the origin."""
+        """[cell]: the sum over the links from the root."""
         total = np.append(link_values, np.zeros(1, link_values.dtype)).take(np.append(self.link, -1))
         for ancestor in self._ancestors:
             total += total.take(ancestor)
@@ -59,3 +51,17 @@ class Trees:
             links[position] = self.link.take(cell)
             cell = self.parent.take(cell)
         return Paths(pair, lengths, links)
+
+
+@dataclass(frozen=True, eq=False)
+class Trees(Forest):
+    """A tree for each of some origin zones."""
+
+    zones: np.ndarray  # the origins, sorted
+    last: np.ndarray  # [tree, zone]: the cell where the path to that zone ends, or -1
+
+    def ends(self, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs that have a path here, and their last cells."""
+        pair = np.flatnonzero((origin >= self.zones[0]) & (origin <= self.zones[-1]))
+        end = self.last[np.searchsorted(self.zones, origin[pair]), destination[pair]]
+        return pair[end >= 0], end[end >= 0]

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import KDTree
 
 from mate.streets.gates import SIDE_STREET, find_gates
 from mate.study import Study
@@ -127,7 +127,8 @@ def _clusters(
     places, rng = np.transpose(times[1:]), np.random.default_rng(0)
     means = places[rng.choice(len(nodes), min(count, len(nodes)), replace=False, p=weight / weight.sum())]
     for _ in range(ROUNDS):
-        cluster = np.unique(KDTree(means).query(places)[1], return_inverse=True)[1]
+        nearest = scipy.spatial.KDTree(means).query(places)[1]  # SciPy loads `spatial` here, and not at start-up
+        cluster = np.unique(nearest, return_inverse=True)[1]
         sizes = np.bincount(cluster, weight)
         means = np.column_stack([np.bincount(cluster, weight * column) for column in places.T]) / sizes[:, None]
     off_centre = np.linalg.norm(places - means[cluster], axis=1)

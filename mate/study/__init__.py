@@ -113,6 +113,11 @@ class Study:
         return pd.Index(self.periods).get_indexer(self.observations.period)
 
     @property
+    def is_street_map(self) -> bool:
+        """Whether the network was read from OpenStreetMap, the only source that asks for credit."""
+        return bool(self.credit)
+
+    @property
     def distance_per_mile(self) -> float:
         """Converts miles to the distance unit of results."""
         return 1.0 if self.speed_unit == "mph" else KILOMETRES_PER_MILE

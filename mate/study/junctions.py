@@ -68,7 +68,7 @@ def split_junctions(study: Study, like: Study | None = None) -> Study:
         is_split[head[counted.from_link]] = True
     is_split &= ~nodes.centroid.to_numpy()
     arriving, leaving = np.flatnonzero(is_split[head]), np.flatnonzero(is_split[tail])
-    turns = _allowed_turns(study, arriving, leaving, counted)
+    turns = _allowed_turns(study, is_split, counted)
 
     new_head, new_tail = head.copy(), tail.copy()
     new_head[arriving] = len(nodes) + np.arange(len(arriving))
@@ -108,15 +108,20 @@ def _beyond_bans(study: Study) -> np.ndarray:
     return near
 
 
-def _allowed_turns(study: Study, arriving: np.ndarray, leaving: np.ndarray, counted: pd.DataFrame) -> pd.DataFrame:
+def every_turn(study: Study, at: np.ndarray, loads: np.ndarray | bool = False) -> pd.DataFrame:
+    """`from_link, junction, to_link`: each way in with each way out, `at` some nodes. A zone that `loads` is -1."""
+    (tail, head), loading = study.link_ends, np.flatnonzero(loads)
+    ways = []
+    for side, end in zip(TURN, (head, tail), strict=True):
+        links = np.append(np.flatnonzero(at[end]), np.full(len(loading), -1))
+        ways.append(pd.DataFrame({side: links, "junction": np.append(end[at[end]], loading)}))
+    return pd.merge(*ways).query("from_link >= 0 or to_link >= 0").sort_values(TURN)
+
+
+def _allowed_turns(study: Study, is_split: np.ndarray, counted: pd.DataFrame) -> pd.DataFrame:
     """`from_link, to_link, junction`. A U-turn needs a count, a given path, or a dead end."""
     tail, head = study.link_ends
-    loading = np.intersect1d(np.flatnonzero(study.nodes.zone_id.notna()), np.append(head[arriving], tail[leaving]))
-    ways_in, ways_out = (
-        pd.DataFrame({name: np.append(rows, np.full(len(loading), -1)), "junction": np.append(end[rows], loading)})
-        for name, rows, end in (("from_link", arriving, head), ("to_link", leaving, tail))
-    )
-    turns = ways_in.merge(ways_out).query("from_link >= 0 or to_link >= 0")
+    turns = every_turn(study, is_split, is_split & study.nodes.zone_id.notna().to_numpy())
     keys = pd.MultiIndex.from_frame(turns[TURN])
     on_paths = [turn for path in study.paths.links for turn in pairwise(path)]
     needed = keys.isin([*counted.itertuples(index=False), *on_paths])
@@ -124,7 +129,7 @@ def _allowed_turns(study: Study, arriving: np.ndarray, leaving: np.ndarray, coun
     back = between_roads & (head[turns.to_link] == tail[turns.from_link])
     banned = keys.isin([*study.bans.itertuples(index=False)])
     has_way_on = (between_roads & ~back & ~banned).groupby(turns.from_link).transform("any")
-    return turns[needed | ~(banned | (back & has_way_on))].sort_values(TURN)[[*TURN, "junction"]].reset_index(drop=True)
+    return turns[needed | ~(banned | (back & has_way_on))][[*TURN, "junction"]].reset_index(drop=True)
 
 
 def _with_turns(study: SplitStudy, path: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mate.study import SOURCES, Study
+from mate.study.matrices import membership
 
 ASSUMED_VARIATION = 0.07  # day-to-day coefficient of variation, where no sensor has two samples
 DAY_SHARE_VARIATION = 0.1  # from road to road, where the periods are only a part of the day
@@ -23,8 +24,7 @@ class Sites:
 
     @classmethod
     def on(cls, links: np.ndarray, link_count: int) -> "Sites":
-        members = sparse.csr_array((np.ones(len(links)), links, np.arange(len(links) + 1)), (len(links), link_count))
-        return cls(members, np.zeros(len(links), bool))
+        return cls(membership(links, link_count), np.zeros(len(links), bool))
 
     @property
     def first_links(self) -> np.ndarray:

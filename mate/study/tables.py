@@ -25,9 +25,14 @@ def as_matrix(study: Study, column: pd.Series) -> np.ndarray:
     return column.to_numpy().reshape(len(study.periods), -1).T
 
 
+def road_ids(study: Study) -> pd.Series:
+    """[link]: an id that a road's two directions share. On a street map, their own ids differ in the last letter."""
+    return study.links.link_id.str.rstrip("fb") if study.is_street_map else study.links.link_id
+
+
 def link_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """Without the turns of a split study. The links of a street map also show what it says of them."""
-    own, described = ~turn_links(study), STREET_COLUMNS if study.credit else []
+    own, described = ~turn_links(study), STREET_COLUMNS if study.is_street_map else []
     table = by_period(study, study.links[own][LINK_KEYS + described], {name: v[own] for name, v in columns.items()})
     return table[[*table.columns.drop(described), *described]]
 

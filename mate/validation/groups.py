@@ -7,7 +7,7 @@ from mate.estimators.metrics import geh
 from mate.study import Study
 from mate.study.junctions import turn_links
 from mate.study.tables import as_matrix
-from mate.validation.tables import MODEL, volume_groups
+from mate.validation.tables import MODEL, scores_by_group, volume_groups
 
 LONGEST_GEH_PERIOD = 4  # hours; the mean hour of a longer period is no hourly flow
 DAILY = "mean of daily"  # the period of a daily total in a study of shorter periods
@@ -32,13 +32,11 @@ def rmse_by_class(flows: pd.DataFrame) -> pd.DataFrame:
 
 def _rmse(flows: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
     """`counts`, and each method's %RMSE, from the quietest group to the busiest and then for all."""
-    rows = flows.assign(square=(flows.estimate - flows.observed) ** 2)
     order, methods = flows.observed.groupby(group).mean().sort_values(kind="stable").index, flows.method.unique()
     parts = []
     for key, names in ((group, order), (pd.Series(ALL, group.index, name=group.name), [ALL])):
-        groups = rows.groupby([key, "method"])
-        sizes, typical = groups.size().unstack(), groups["observed"].mean()
-        errors = (100 * np.sqrt(groups.square.mean()) / typical.where(typical > 0)).unstack()
+        table = scores_by_group(flows, key).replace(np.inf, np.nan).unstack()
+        sizes, errors = table.counts, table.percent_rmse
         # A baseline that some fold could not run would be scored on other counts than the rest.
         errors = errors.where(sizes.eq(sizes[MODEL], axis=0))
         parts.append(errors.assign(counts=sizes[MODEL]).loc[names, ["counts", *methods]])

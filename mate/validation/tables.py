@@ -44,11 +44,8 @@ class Validation:
         flows = self.predictions[self.predictions.source == "flow"]
         if flows.empty:
             return pd.DataFrame(columns=["method", "volume_from", "volume_to", "percent_rmse"])
-        rows = flows.assign(square=(flows.estimate - flows.observed) ** 2)
-        groups = rows.groupby(["method", volume_groups(flows)], sort=False)
-        table = groups["observed"].agg(volume_from="min", volume_to="max")
-        table["percent_rmse"] = 100 * np.sqrt(groups.square.mean()) / groups["observed"].mean()
-        return table.sort_values("volume_from", kind="stable").droplevel(1).reset_index()
+        table = scores_by_group(flows, volume_groups(flows)).drop(columns="counts")
+        return table.sort_values("volume_from", kind="stable").droplevel(0).reset_index()
 
     @property
     def verdict(self) -> str:
@@ -59,6 +56,13 @@ class Validation:
 
     def _repr_html_(self) -> str:
         return f"{headline(self.table).to_html(na_rep='')}<p>{self.verdict}</p>"
+
+
+def scores_by_group(flows: pd.DataFrame, group: pd.Series | np.ndarray) -> pd.DataFrame:
+    """By group and method: the number of counts, their range and the %RMSE."""
+    groups = flows.assign(square=(flows.estimate - flows.observed) ** 2).groupby([group, "method"], sort=False)
+    table = groups["observed"].agg(counts="size", volume_from="min", volume_to="max")
+    return table.assign(percent_rmse=100 * np.sqrt(groups.square.mean()) / groups["observed"].mean())
 
 
 def volume_groups(flows: pd.DataFrame) -> np.ndarray:

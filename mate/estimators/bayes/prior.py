@@ -12,9 +12,9 @@ from mate.model.parameters import known_utility
 from mate.model.state import ModelState
 from mate.routes.demand import reference_demand
 from mate.routes.loading import RouteSet
-from mate.routes.products import membership
 from mate.spec import Spec
 from mate.study import GATE, Study
+from mate.study.matrices import membership
 from mate.study.samples import period_features
 
 LOGIT_SCALE = 30.0  # the utility of the mean trip's free-flow time: a route slower by 3% is e times less likely

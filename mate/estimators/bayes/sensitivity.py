@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mate.estimators.bayes.prior import Prior, trip_length_designs
 from mate.model.state import ModelState
-from mate.routes.products import membership
+from mate.study.matrices import membership
 
 MAX_CONGESTED = 500
 MAX_DOUBLES = 2 * 10**6  # a larger Jacobian is held in single precision, for half the time and memory
@@ -95,11 +95,15 @@ class Sensitivity:
         moved = (self.feedback.T @ on_rows).astype(self._precision)
         return {name: jacobian.T @ moved for name, jacobian in self._jacobians.items()}
 
+    def link_minutes(self, effects: dict[str, np.ndarray]) -> np.ndarray:
+        """What these effects add to each link's cost, [link, column]."""
+        by_kind = sum(costs @ effects[name] for name, costs in self._costs.items() if name in effects)
+        return self.prior.link_effect_scale[:, None] * effects["route"] + by_kind
+
     def on_links(self, effects: dict[str, np.ndarray]) -> np.ndarray:
         """Like `on_rows`, for every link."""
         routes, shares, path_flow = self.paths.routes, self.paths.shares[:, None], self.paths.path_flow[:, None]
-        minutes = self.prior.link_effect_scale[:, None] * effects["route"]
-        minutes += sum(costs @ effects[name] for name, costs in self._costs.items())
+        minutes = self.link_minutes(effects)
         minutes[self.rows] += self.slope[self.rows, None] * self.on_rows(effects)
         growth = sum(design @ effects[name] for name, design in self._designs.items())
         utility = routes.along_paths(self.time_coefficient * minutes)
