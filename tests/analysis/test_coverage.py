@@ -18,6 +18,17 @@ TOWN_SEEDS = range(100, 104)
 SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
 CLOSED_RANKS = [0, 4, 8]  # of a city's roads, by true flow
 LEAST_MOVE = {"flow": 5, "travel_time": 0.01}  # vehicles and minutes
+CALIBRATED = ["counted flow", "uncounted flow", "counted flow on bushes", "uncounted flow on bushes"]
+CALIBRATED += ["change of travel_time"]
+# The percent that was measured, and what is wrong.
+SHORTFALLS = {
+    "change of flow": (56.8, "Intervals of a closure's changes of flow are too narrow"),
+    "main roads without trips": (71.5, "With no trip table, intervals of main roads are too narrow"),
+    "side streets without trips": (59.4, "With no trip table, intervals of side streets are too narrow"),
+    "unmeasured time": (95.7, "Intervals of times that no sensor measures are too wide"),
+    "unmeasured time on bushes": (95.0, "Intervals of times that no sensor measures are too wide"),
+}
+SLACK = 2  # points, for other machines' rounding
 
 
 def is_inside(true, table, column):
@@ -78,3 +89,20 @@ def coverage(tmp_path_factory):
     draws += [draw for seed in TOWN_SEEDS for draw in of_town(seed, tmp_path_factory.mktemp("town"))]
     measures, inside = zip(*draws, strict=True)
     return 100 * pd.concat(inside, keys=measures).groupby(level=0).mean()
+
+
+def falling_short(measure):
+    measured, reason = SHORTFALLS[measure]
+    mark = pytest.mark.xfail(strict=True, raises=AssertionError, reason=f"{reason}: they hold {measured}%")
+    return pytest.param(measure, marks=mark)
+
+
+@pytest.mark.parametrize("measure", [*CALIBRATED, *map(falling_short, SHORTFALLS)])
+def test_80_percent_intervals_hold_about_80_percent(coverage, measure):
+    assert LEAST <= coverage[measure] <= MOST
+
+
+@pytest.mark.parametrize("measure", SHORTFALLS)
+def test_intervals_that_miss_the_band_get_no_worse(coverage, measure):
+    measured, _ = SHORTFALLS[measure]
+    assert min(measured - SLACK, LEAST) <= coverage[measure] <= max(measured + SLACK, MOST)

@@ -32,7 +32,6 @@ def test_the_estimate_conserves_vehicles_and_is_about_as_good_as_on_listed_paths
     assert error < 1.2 * listed_error
     assert np.abs(node_balance(fit.study, fit.estimates.model_flow, fit.demand)).max() < 1e-6
     assert fit.gap.max() < 1e-9 and not fit.notes
-    assert 0.7 < truth.between(fit.estimates.flow_low, fit.estimates.flow_high)[roads].mean() < 0.98
 
 
 def test_a_broken_counter_is_audited(city):
