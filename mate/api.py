@@ -1,6 +1,6 @@
 """The public verbs and what they return: a thin face over the layers that do the work."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from mate.analysis.changes import LinkKey
+from mate.analysis.changes import Factors, LinkKey, Settings
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
 from mate.analysis.movements import turning_flows, zone_times
@@ -141,7 +141,7 @@ class Fit(Result):
 
     @needing_memory("predict")
     def predict(self, study: Study) -> "Fit":
-        """Estimates for new samples of the same network and periods. Only their features are read."""
+        """Estimates for new samples of the same network and periods. Their features are read; see docs/own-data.md."""
         return as_fit(forecast(self, study))
 
     @needing_memory("solve the scenario")
@@ -149,9 +149,9 @@ class Fit(Result):
         self,
         *,
         close: Iterable[str | tuple[str, str]] = (),
-        links: Mapping[str | tuple[str, str], Mapping[str, float]] | None = None,
-        demand_scale: float | Mapping[str, float] = 1.0,
-        zones: Mapping[str, Mapping[str, float]] | None = None,
+        links: Settings = None,
+        demand_scale: Factors = 1.0,
+        zones: Settings = None,
         add: Roads = (),
         intervals: bool = True,
     ) -> Scenario:
@@ -160,14 +160,14 @@ class Fit(Result):
         Parameters
         ----------
         close
-            Links to close. A link is an id, or `(from_node_id, to_node_id)` for one direction.
+            A list of links to close. A link is an id, or `(from_node_id, to_node_id)` for one direction.
         links
             New values by link, such as `{"12": {"lanes": 3, "toll": 1.5}}`: of `capacity` (per lane per hour), `lanes`,
-            `free_speed`, `free_flow_time` or a link feature.
+            `free_speed`, `free_flow_time` or a link feature. Or a table with `link_id` or both nodes, and such columns.
         demand_scale
             A factor on all trips, or one for each origin zone named.
         zones
-            New values of node features by zone, such as `{"7": {"households": 900}}`.
+            New values of node features by zone, such as `{"7": {"households": 900}}`, or a table with `zone_id`.
         add
             New roads, as rows of a link table: `[{"link_id": "new", "from_node_id": "3", "to_node_id": "9"}]`, with any
             of `directed`, `facility_type`, `length` and the values that `links` takes.
@@ -175,7 +175,7 @@ class Fit(Result):
             Whether to work out the 80% intervals, which takes longer. The paper's model has none.
         """
         extension = with_new_roads(self._state, add) or self._without_new_roads
-        return Scenario(*run_scenario(self, extension, close, links or {}, demand_scale, zones or {}, intervals))
+        return Scenario(*run_scenario(self, extension, close, links, demand_scale, zones, intervals))
 
     @cached_property
     def _without_new_roads(self) -> Extension:

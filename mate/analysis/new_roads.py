@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mate.analysis.changes import ROAD_SETTINGS, as_id, number, require_coefficient
+from mate.analysis.changes import (
+    LEAST_SETTING,
+    as_id,
+    as_table,
+    listed,
+    number,
+    require_coefficient,
+    road_values,
+    without_blanks,
+)
 from mate.analysis.rerouting import Base, solve_base
 from mate.errors import MateError, warn
 from mate.io.report import listing
@@ -84,12 +93,12 @@ def with_new_roads(state: ModelState, roads: Roads) -> Extension | None:
 
 
 def _rows(roads: Roads) -> list[dict[str, Any]]:
-    table = roads.to_dict("records") if isinstance(roads, pd.DataFrame) else roads
-    rows: list = list(table) if isinstance(table, Iterable) and not isinstance(table, Mapping) else [table]
+    if isinstance(roads, pd.DataFrame) or (isinstance(roads, pd.Series) and "link_id" in roads.index):
+        roads = as_table(roads, LINK_KEYS).to_dict("records")
+    rows = [roads] if isinstance(roads, Mapping) else listed(roads, "link_id")
     if not all(isinstance(row, Mapping) for row in rows):
         raise MateError(f"Cannot add {roads!r}. Give a list of dictionaries, each with {', '.join(LINK_KEYS)}.")
-    filled = ({name: value for name, value in row.items() if not pd.isna([value]).all()} for row in rows)
-    return [row for row in filled if row]
+    return without_blanks(rows)
 
 
 def _peers(study: Study, facility_type: str) -> pd.DataFrame:
@@ -103,9 +112,10 @@ def _links(state: ModelState, study: Study, given: dict[str, Any]) -> list[dict[
     if missing := [key for key in LINK_KEYS if key not in given]:
         raise MateError(f"The new road {given} lacks {', '.join(missing)}. Give each of {', '.join(LINK_KEYS)}.")
     link_id, *ends = (as_id(given[key]) for key in LINK_KEYS)
-    name, amounts = f"New road {link_id}", ("length", *ROAD_SETTINGS, *study.link_features)
-    if unknown := set(given) - set(options := (*LINK_KEYS, "directed", "facility_type", *amounts)):
-        raise MateError(f"{name}: cannot set {listing(sorted(unknown))}. Give some of {', '.join(options)}.")
+    name = f"New road {link_id}"
+    settings = road_values(study, name, given, (*LINK_KEYS, "directed", "facility_type", "length"))
+    if "length" in given:
+        settings["length"] = number(f"{name}: length", given["length"], LEAST_SETTING)
     if (study.links.link_id == link_id).any():
         raise MateError(f"{name}: a link has that id already. Choose another, or change that link with `links`.")
     if (nodes := pd.Index(study.nodes.node_id).get_indexer(ends)).min() < 0:
@@ -118,11 +128,6 @@ def _links(state: ModelState, study: Study, given: dict[str, Any]) -> list[dict[
         raise MateError(f"{name}: no road has the facility_type {kind!r}. {remedy}.")
     if np.isnan(directed := truth(str(given.get("directed", True)))):
         raise MateError(f"{name}: directed is {given['directed']!r}. Use true for one way, or false for both.")
-    settings = {
-        key: number(f"{name}: {key}", given[key], -np.inf if key in study.link_features else 1e-12)
-        for key in amounts
-        if key in given
-    }
 
     tail, head = study.nodes[["x_coord", "y_coord"]].to_numpy(float)[nodes, None]
     usual = peers.select_dtypes("number").median().to_dict() | {

@@ -1,19 +1,28 @@
 """What-if questions: change the network or the demand, and solve the equilibrium again."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from mate.analysis.change_intervals import Columns, Solution, change_intervals, misjudged
-from mate.analysis.changes import LinkKey, changed_demand, changed_links, link_mask
+from mate.analysis.changes import (
+    Factors,
+    LinkKey,
+    Settings,
+    as_changes,
+    changed_demand,
+    changed_links,
+    link_mask,
+    trip_growth,
+)
 from mate.analysis.new_roads import Extension
 from mate.analysis.rerouting import before_and_after
 from mate.analysis.totals import travel_totals, without_zones
-from mate.errors import warn
+from mate.errors import MateError, warn
 from mate.estimators.result import Result
 from mate.model.state import ModelState
-from mate.study import SOURCES, Study
+from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.junctions import whole_junctions
 from mate.study.tables import by_period, in_each_period, link_table
 
@@ -30,16 +39,20 @@ def run_scenario(
     fitted: Result,
     extension: Extension,
     close: Iterable[LinkKey],
-    links: Mapping[LinkKey, Mapping[str, float]],
-    demand_scale: float | Mapping[str, float],
-    zones: Mapping[str, Mapping[str, float]],
+    links: Settings,
+    demand_scale: Factors,
+    zones: Settings,
     intervals: bool,
 ) -> tuple[Study, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The change between two equilibria, applied to the estimates: the fields of `mate.api.Scenario`."""
+    if pd.api.types.is_list_like(intervals):
+        raise MateError(f"intervals is of type {type(intervals).__name__}. Use True or False.")
     state, study, added = extension.state, extension.state.study, extension.added
     closed = extension.spread(link_mask(fitted._state.study, close)[:, None])[:, 0] > 0
-    trips, changed = changed_demand(state, demand_scale, zones), changed_links(state, links, added)
-    is_empty = not (closed.any() or added.any() or links) and np.array_equal(trips, state.trips)
+    trips = changed_demand(state, demand_scale, as_changes("zones", zones, ["zone_id"]))
+    link_changes = as_changes("links", links, LINK_KEYS)
+    changed = changed_links(state, link_changes, added)
+    is_empty = not (closed.any() or added.any() or link_changes) and np.array_equal(trips, state.trips)
 
     def solve(network: ModelState) -> Solution:
         if is_empty:
@@ -76,8 +89,7 @@ def _on_estimates(
 ) -> Solution:
     state, study, added = extension.state, extension.state.study, extension.added
     flow, time = extension.spread(fitted._matrix("flow")), extension.spread(fitted._matrix("travel_time"), np.nan)
-    # The streets' own trips grow with all the others, and keep their ways.
-    own, growth = state.street_flow, trips.sum(axis=0) / np.maximum(state.trips.sum(axis=0), 1e-300)
+    own, growth = state.street_flow, trip_growth(state, trips)
     flow_after = pivot_point("flow", flow - own, base.values["flow"], new.values["flow"]) + own * growth
     time_after = pivot_point("travel_time", time, base.travel_times(), new.travel_times())
     time_after[added] = new.travel_times()[added]

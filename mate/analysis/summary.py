@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mate.analysis.document import Part, Summary, formatted, plural
+from mate.analysis.forecast import is_forecast
 from mate.analysis.totals import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
@@ -18,11 +19,13 @@ from mate.study.tables import as_matrix
 AUDIT_ROWS = 8
 NO_DEPARTURE = 1e-9  # as a share of all traffic
 HELD_OUT = "Errors on held-out sensors (%, mean ± standard deviation over folds)"
+NEW_SENSORS = "the new study's sensors, which the forecast did not read"
 NOT_MEASURED = "Errors on held-out sensors were not measured. mate.cross_validate does so, or mate.estimate with folds."
 
 
 def summarise(fit: Result, held_out: Sequence[Part]) -> Summary:
     study, training = fit.study, training_errors(fit)
+    sensors = NEW_SENSORS if is_forecast(fit) else "the sensors it was fitted to"
     sections: dict[str, list[Part]] = {
         "MaTE": [
             what_was_fitted(fit),
@@ -34,7 +37,7 @@ def summarise(fit: Result, held_out: Sequence[Part]) -> Summary:
             *[f"{study.credit}."] * bool(study.credit),
         ],
         HELD_OUT: [*held_out],
-        "Errors of the network model on the sensors it was fitted to (%)": [training] if len(training) else [],
+        f"Errors of the network model on {sensors} (%)": [training] if len(training) else [],
     }
     features = ", and of a unit of each feature" * (len(fit.coefficients) > 1)
     sections[f"Route choice: utility of a minute{features}"] = [formatted(fit.coefficients, 3)]
@@ -57,7 +60,7 @@ def at_a_glance(fit: Result, held_out: Sequence[Part]) -> Summary:
 
 def what_was_fitted(fit: Result) -> str:
     name = "the default estimator" if fit.spec.method == "posterior" else "the paper's model"
-    return f"{fit.study!r}. Fitted with {name}."
+    return f"{fit.study!r}. {'A forecast from an earlier fit' if is_forecast(fit) else 'Fitted'} with {name}."
 
 
 def units(fit: Result) -> str:
@@ -99,6 +102,10 @@ def what_is_unchecked(fit: Result) -> list[str]:
         sentences.append(
             "No trips were given, so they are learned from the counts. Many trip tables would fit as well."
         )
+    if is_forecast(fit):  # the fit's own sensors are not kept, so nothing can be said of those
+        nouns = {"flow": "counts", "travel_time": "measured times"}
+        lacking = [noun for source, noun in nouns.items() if not len(study.observed_links(source))]
+        return sentences + [f"The new study has no {noun} to check the forecast against." for noun in lacking]
     if not len(study.observed_links("flow")):
         sentences.append("The study has no counts. Its flows rest on the trips that were given, and are unchecked.")
     elif classes := uncounted_classes(study):

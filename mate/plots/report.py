@@ -8,6 +8,7 @@ import shapely
 
 from mate.analysis import summary
 from mate.analysis.document import Part, Picture, Summary, formatted, plural
+from mate.analysis.forecast import is_forecast
 from mate.errors import Problem
 from mate.estimators.log_readings import MIN_SENSORS
 from mate.estimators.result import Result
@@ -85,7 +86,8 @@ def _ours(fit: Result, source: str) -> pd.DataFrame:
 def _limits(fit: Result) -> list[str]:
     study, sentences = fit.study, []
     flow, road = as_matrix(study, fit.estimates.flow).mean(axis=1), ~study.links.connector.to_numpy()
-    counted = study.links.index.isin(study.observed_links("flow"))
+    # The counts of a forecast's study are not those that the model was fitted to.
+    counted = study.links.index.isin(study.observed_links("flow")) & (not is_forecast(fit))
     if len(fit.validation):
         sentences.append("Held-out errors describe roads like those that have sensors.")
         if (road & counted).any() and (road & ~counted).any():

@@ -1,9 +1,13 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from networks import grid_tables, grid_truth, toy
 
 import mate
+from mate.analysis import new_roads
+from mate.analysis.rerouting import solve_base
 
 pytestmark = pytest.mark.filterwarnings("ignore:Intervals for")
 
@@ -104,6 +108,12 @@ def test_demand_changes(city_fit):
         ({"zones": {"z1": {"homes": 3}}}, "varies by zone: jobs"),
         ({"zones": {"z1": 1.5}}, "use demand_scale"),
         ({"zones": {"q": {"jobs": 3}}}, "No trips start"),
+        ({"links": pd.DataFrame({"lanes": [2]})}, "has no link_id, only lanes"),
+        ({"links": pd.DataFrame({"from_node_id": ["n00"], "lanes": 2})}, "or from_node_id and to_node_id"),
+        ({"links": pd.DataFrame({"link_id": ["l1"], "speed": 3})}, "cannot set speed"),
+        ({"links": pd.DataFrame({"link_id": "l1", "lanes": [2, 3]})}, "two values of lanes for l1"),
+        ({"links": pd.DataFrame({"link_id": ["l1"], "to_node_id": "n55", "lanes": 2})}, "No link has the id and nodes"),
+        ({"demand_scale": pd.DataFrame({"zone_id": ["z1"], "am": 1, "pm": 2})}, "one column of factors"),
     ],
 )
 def test_a_bad_change_is_named(city_fit, changes, message):
@@ -116,3 +126,70 @@ def test_a_toll_needs_a_coefficient():
     fit = mate.fit(mate.read_study(**tables | {"links": tables["links"].assign(toll=0.0)}))
     with pytest.raises(mate.MateError, match="utility.csv"):
         fit.scenario(links={"l1": {"toll": 2.0}})
+
+
+@pytest.mark.parametrize("argument", ["close", "links", "demand_scale", "zones", "add", "intervals"])
+def test_a_table_or_an_array_that_makes_no_sense_is_refused_in_words(city_fit, argument):
+    numbers = np.array([[-1.0, -2.0], [-3.0, -4.0]])
+    tables = [pd.DataFrame(numbers), pd.DataFrame(numbers, columns=["link_id"] * 2), pd.Series(numbers[0])]
+    for value in (numbers, numbers[0], *tables):
+        with pytest.raises(mate.MateError):
+            city_fit.scenario(**{argument: value})
+
+
+def test_a_table_of_changes_does_what_the_dictionary_does(city_fit):
+    def flows(**changes):
+        return city_fit.scenario(**changes, intervals=False).differences.flow_after.tolist()
+
+    ends = city_fit.study.links.loc[[3, 9], ["link_id", "from_node_id", "to_node_id"]]
+    table = ends.assign(lanes=[2, None], free_speed=[None, 15])
+    by_id = table[["link_id", "lanes", "free_speed"]]
+    road = {"link_id": "n", "from_node_id": "n00", "to_node_id": "n33", "directed": True, "length": 1, "z": 0.5}
+    road |= {"free_speed": 30, "lanes": 1, "capacity": 500}
+    jobs = pd.DataFrame({"zone_id": ["z1", "z2"], "jobs": [900, None]})
+    tables = [table, table.drop(columns="link_id"), by_id.set_index("link_id"), by_id.reindex([3, 5, 9])]
+    for argument, plain, others in [
+        ("links", {"l3": {"lanes": 2}, "l9": {"free_speed": 15}}, tables),
+        ("links", {"l9": {"free_speed": 15}}, [table.iloc[1], pd.Series({"l9": 15}, name="free_speed")]),
+        ("links", None, [table[:0], ends.assign(lanes=np.nan)]),
+        ("close", ["l3", "l9"], [ends.drop(columns="link_id"), ends.to_numpy()[:, 1:], ends.link_id.to_numpy()]),
+        ("zones", {"z1": {"jobs": 900}}, [jobs, jobs.set_index("zone_id").jobs]),
+        ("demand_scale", {"z1": 2}, [pd.Series({"z1": 2, "z2": None}), pd.DataFrame({"zone_id": ["z1"], "by": 2})]),
+    ]:
+        expected = flows(**{argument: plain})
+        assert all(flows(**{argument: other}) == expected for other in others), argument
+    with warnings.catch_warnings(action="ignore", category=mate.MateWarning):
+        assert flows(add=pd.Series(road)) == flows(add=[road])
+
+
+@pytest.mark.filterwarnings("error:.*is taken as the two links")
+def test_two_ids_that_are_also_the_nodes_of_a_link_are_warned_of():
+    links = toy().links[["from_node_id", "to_node_id", "free_flow_time", "capacity"]].assign(link_id=list("ab1cd3"))
+    fit = mate.fit(toy(links=links))
+
+    def closed(keys):
+        return fit.scenario(close=keys, intervals=False).differences.query("closed").link_id.tolist()
+
+    def selected(keys):
+        return fit.select_link(keys).flows.query("selected").link_id.tolist()
+
+    def suggested(keys):
+        return sorted(fit.suggest_sensors(len(keys), keys).link_id)
+
+    for named in (closed, selected, suggested):
+        with pytest.warns(mate.MateWarning, match=r"Write \[\('1', '3'\)\] for that link, or \['1', '3'\] for the two"):
+            assert named((1, 3)) == ["1", "3"]
+        assert named([("1", "3")]) == ["b"]
+        assert named(["1", "3"]) == named(("3", "1")) == ["1", "3"]
+    assert closed(("1", "2")) == ["a"]  # no link has the id 2
+
+
+def test_the_unchanged_side_is_solved_once_for_a_fit_and_once_for_new_roads(monkeypatch):
+    solved = []
+    monkeypatch.setattr(new_roads, "solve_base", lambda *side: solved.append(side) or solve_base(*side))
+    fit = mate.fit(toy())
+    fit.scenario(close=["24"])
+    fit.scenario(demand_scale=1.1)
+    with pytest.warns(mate.MateWarning, match="is taken to have"):
+        fit.scenario(add={"link_id": "n", "from_node_id": 1, "to_node_id": 4, "free_flow_time": 3})
+    assert len(solved) == 2
