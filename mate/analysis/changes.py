@@ -62,7 +62,7 @@ def without_blanks(rows: Iterable[Mapping]) -> list[dict[str, Any]]:
 
 def as_changes(argument: str, given: Settings, keys: list[str]) -> Changes:
     """From a dictionary, or from a table with some of the columns `keys`, in which a blank changes nothing."""
-    if given is None or (isinstance(given, list | tuple) and not given):
+    if not hasattr(given, "shape") and not given:
         return []
     if isinstance(given, Mapping):
         return [(key, new.dropna().to_dict() if isinstance(new, pd.Series) else new) for key, new in given.items()]

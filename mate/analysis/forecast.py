@@ -34,9 +34,10 @@ def forecast(fitted: Result, study: Study) -> Result:
     if not isinstance(study, Study):
         raise MateError(f"Expected a Study, not a {type(study).__name__}. Make one with mate.read_study.")
     _require_same_network(fitted.study, study)
-    state = _with_features(fitted._state, _as_read(fitted.study, study))
-    if not state.study.links[LINK_KEYS].equals(fitted._state.study.links[LINK_KEYS]):
+    read = _as_read(fitted.study, study)
+    if not read.links[LINK_KEYS].equals(fitted._state.study.links[LINK_KEYS]):
         raise MateError("The new study's banned turns differ from the fitted one's. Keep them.")
+    state = _with_features(fitted._state, read)
     sentences = [FORECAST, "It reads the new study's features, and is not fitted to its counts or times."]
     if len(fitted.validation) or len(fitted.audit):
         sentences.append("Any held-out errors and audit are those of the fit that it was made from.")
@@ -54,19 +55,18 @@ def forecast(fitted: Result, study: Study) -> Result:
 
 
 def _require_same_network(old: Study, new: Study) -> None:
-    if not old.links[LINK_KEYS].equals(new.links[LINK_KEYS]):
-        raise MateError("The new study's links differ from the fitted one's. Keep them, or use Fit.scenario.")
-    if columns := [name for name in ROAD_COLUMNS if not _same(old.links[name], new.links[name])]:
-        raise MateError(
-            f"The new study's links differ from the fitted one's in {listing(columns)}. Keep them, or use Fit.scenario."
-        )
     for part, same in {
+        "links": old.links[LINK_KEYS].equals(new.links[LINK_KEYS]),
         "zones": old.guessed_trips or _zone_nodes(old) == _zone_nodes(new),
         "periods": (old.periods, old.period_hours) == (new.periods, new.period_hours),
         "features": (feature_names(old), old.node_features) == (feature_names(new), new.node_features),
     }.items():
         if not same:
             raise MateError(f"The new study's {part} differ from the fitted one's. Keep them, or use Fit.scenario.")
+    if columns := [name for name in ROAD_COLUMNS if not _same(old.links[name], new.links[name])]:
+        raise MateError(
+            f"The new study's links differ from the fitted one's in {listing(columns)}. Keep them, or use Fit.scenario."
+        )
 
 
 def _zone_nodes(study: Study) -> set[tuple]:

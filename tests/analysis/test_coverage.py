@@ -62,19 +62,19 @@ def of_closures(fit, truth, true_tables):
 def of_city(seed):
     tables, truth = observed_grid(seed, **SHAPE)
     study = mate.read_study(**tables)
-    fit = mate.fit(study)
+    fit = mate.fit(study, progress=False)
     yield from of_estimates(fit, truth)
     yield from of_closures(fit, truth, grid_tables(seed, **SHAPE))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mate.routes.find.MAX_LISTED_PAIRS", 0)
-        on_bushes = mate.fit(study)
+        on_bushes = mate.fit(study, progress=False)
     for measure, inside in of_estimates(on_bushes, truth):
         yield f"{measure} on bushes", inside
 
 
 def of_town(seed, folder):
     truth = write_town(folder, seed=seed)
-    fit = mate.fit(mate.read_study(folder))
+    fit = mate.fit(mate.read_study(folder), progress=False)
     uncounted = fit.estimates.drop(fit.study.observed_links("flow"))
     inside = is_inside(uncounted.link_id.map(truth), uncounted, "flow")
     is_side_street = uncounted.facility_type == "residential"

@@ -31,6 +31,7 @@ def test_predicting_the_same_samples_changes_nothing(city_fit):
 def test_a_forecast_says_whose_held_out_errors_it_shows():
     fit = mate.load(SAVED / "format-5-default-grid.mate")
     assert "This is a forecast" in str(fit.predict(fit.study).summary()) and "forecast" not in str(fit.summary())
+    assert "those of the fit that it was made from" in fit.predict(fit.study).notes[-1]
 
 
 @pytest.mark.filterwarnings("ignore:Inference reached")
@@ -67,6 +68,7 @@ def test_what_a_forecast_does_not_read_is_told_and_changes_nothing(city_fit, tab
     pd.testing.assert_frame_equal(forecast.estimates, city_fit.predict(city_fit.study).estimates)
 
 
+@pytest.mark.filterwarnings("ignore:observations")
 def test_other_tables_that_a_forecast_does_not_read_are_told(city, city_fit):
     totals = pd.DataFrame({"zone_id": ["z1"], "trips": 900.0})
     utility = pd.DataFrame({"feature": ["z"], "coefficient": -2.0})
