@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from mate.analysis.changes import Factors, LinkKey, Settings
+from mate.analysis.arguments import Factors, LinkKey, Settings
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
 from mate.analysis.movements import turning_flows, zone_times

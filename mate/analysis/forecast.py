@@ -57,7 +57,7 @@ def forecast(fitted: Result, study: Study) -> Result:
 def _require_same_network(old: Study, new: Study) -> None:
     for part, same in {
         "links": old.links[LINK_KEYS].equals(new.links[LINK_KEYS]),
-        "zones": old.guessed_trips or _zone_nodes(old) == _zone_nodes(new),
+        "zones": old.guessed_trips or set(old.zones) == set(new.zones),
         "periods": (old.periods, old.period_hours) == (new.periods, new.period_hours),
         "features": (feature_names(old), old.node_features) == (feature_names(new), new.node_features),
     }.items():
@@ -130,7 +130,7 @@ def _caveats(fitted: Result, given: Study, state: ModelState) -> list[str]:
     tables = {name: getattr(given, name) for name in STARTING_TABLES}
     unread += [name for name, table in tables.items() if len(table) and not _same(getattr(old, name), table)]
     unread += ["demand_period"] * (old.demand_period != given.demand_period)
-    unread += ["zones"] * (len(given.zones) > 0 and _zone_nodes(old) != _zone_nodes(given))
+    unread += ["the zones' nodes"] * (len(given.zones) > 0 and _zone_nodes(old) != _zone_nodes(given))
     if unread:
         caveats.append(
             f"The new study differs in {', '.join(unread)}, which a forecast does not read. "

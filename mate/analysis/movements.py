@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mate.analysis.changes import as_id, listed
+from mate.analysis.arguments import as_id, listed
 from mate.errors import MateError
 from mate.estimators.result import Result
 from mate.io.report import listing

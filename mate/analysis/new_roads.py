@@ -9,16 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mate.analysis.changes import (
-    LEAST_SETTING,
-    as_id,
-    as_table,
-    listed,
-    number,
-    require_coefficient,
-    road_values,
-    without_blanks,
-)
+from mate.analysis.arguments import as_id, as_table, listed, number, without_blanks
+from mate.analysis.changes import LEAST_SETTING, require_coefficient, road_values
 from mate.analysis.rerouting import Base, solve_base
 from mate.errors import MateError, warn
 from mate.io.report import listing

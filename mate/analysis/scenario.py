@@ -5,17 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from mate.analysis.arguments import Factors, LinkKey, Settings, as_changes, link_mask
 from mate.analysis.change_intervals import Columns, Solution, change_intervals, misjudged
-from mate.analysis.changes import (
-    Factors,
-    LinkKey,
-    Settings,
-    as_changes,
-    changed_demand,
-    changed_links,
-    link_mask,
-    trip_growth,
-)
+from mate.analysis.changes import changed_demand, changed_links, trip_growth
 from mate.analysis.new_roads import Extension
 from mate.analysis.rerouting import before_and_after
 from mate.analysis.totals import travel_totals, without_zones

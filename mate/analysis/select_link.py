@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mate.analysis.changes import LinkKey, link_mask
+from mate.analysis.arguments import LinkKey, link_mask
 from mate.analysis.scenario import LEAST_REPORTED
 from mate.analysis.totals import without_zones
 from mate.errors import MateError, warn

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mate.analysis.changes import LinkKey, link_mask
+from mate.analysis.arguments import LinkKey, link_mask
 from mate.analysis.uncertainty import posterior_of
 from mate.errors import MateError, warn
 from mate.estimators.bayes.posterior import inverse_flow, misfit

@@ -57,11 +57,13 @@ def test_node_features_change_the_trips_as_in_a_scenario(saved_fit, grown):
         ("links", "bpr_alpha", 1.0),
         ("links", "bpr_beta", 2.0),
         ("demand", "volume", 5.0),
+        ("nodes", "centroid", False),
     ],
 )
 def test_what_a_forecast_does_not_read_is_told_and_changes_nothing(city_fit, table, column, value):
     changed = replace(city_fit.study, **{table: getattr(city_fit.study, table).assign(**{column: value})})
-    told = f"differs in {column if table == 'links' else table}, which a forecast does not read"
+    name = {"links": column, "nodes": "the zones' nodes"}.get(table, table)
+    told = f"differs in {name}, which a forecast does not read"
     with pytest.warns(mate.MateWarning, match=told):
         forecast = city_fit.predict(changed)
     assert told in forecast.notes[-1]
@@ -90,7 +92,7 @@ def test_another_network_is_refused(city_fit):
     study = city_fit.study
     for changed, message in [
         (replace(study, links=study.links.assign(capacity=9.0, connector=False)), "in capacity, connector"),
-        (replace(study, nodes=study.nodes.assign(centroid=False)), "zones differ"),
+        (replace(study, nodes=study.nodes.assign(zone_id="new " + study.nodes.zone_id)), "zones differ"),
         (replace(study, period_hours=2.0), "periods differ"),
         ("my-city", "Expected a Study"),
     ]:
