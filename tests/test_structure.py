@@ -44,7 +44,7 @@ def test_each_function_of_the_model_names_its_section(path):
     assert not [node.name for node in functions if not re.match(r"Sections? \d\.\d", ast.get_docstring(node) or "")]
 
 
-@pytest.mark.parametrize("module", ["mate.spec", "mate.synthetic"])
+@pytest.mark.parametrize("module", ["mate.delay", "mate.spec", "mate.synthetic"])
 def test_docstring_examples_run(module):
     result = doctest.testmod(import_module(module))
     assert result.attempted and not result.failed

@@ -4,10 +4,12 @@ import hashlib
 import os
 import re
 import shutil
+import signal
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,11 +71,13 @@ class OutputFolder:
         """Yield a scratch folder whose files enter this one, all or none, once the block has succeeded."""
         scratch = self.path / f".partial-{uuid.uuid4().hex}"
         new, earlier = scratch / "new", scratch / "earlier"
+        until_tidy = ExitStack()
         try:
             with needing_memory(f"write in {self.path}"):
                 new.mkdir(parents=True)
                 earlier.mkdir()
                 yield new
+                until_tidy.enter_context(_unwinding_on_sigterm())
                 self._move_in(new, earlier, remove_earlier)
             shutil.rmtree(earlier)
         except (OSError, MateError) as error:
@@ -88,6 +92,7 @@ class OutputFolder:
             # If even moving back failed, the scratch folder holds the only copy of earlier results.
             if not any(earlier.glob("*")):
                 shutil.rmtree(scratch, ignore_errors=True)
+            until_tidy.close()
 
     def _move_in(self, new: Path, earlier: Path, remove_earlier: bool) -> None:
         """Earlier files leave before the first new one enters: old and new never mix."""
@@ -153,6 +158,29 @@ class OutputFolder:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """SIGTERM raises in the block, as SIGINT does, and ends the process after it. A user's own handler is left be."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    is_terminated = False
+
+    def unwind(*_: object) -> None:
+        nonlocal is_terminated
+        if not is_terminated:  # a second signal must not stop the files from moving back
+            is_terminated = True
+            raise SystemExit(128 + signal.SIGTERM)
+
+    try:
+        signal.signal(signal.SIGTERM, unwind)
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if is_terminated:
+            signal.raise_signal(signal.SIGTERM)
 
 
 def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:

@@ -15,7 +15,7 @@ from joblib import cpu_count
 from mate.routes import sweeps
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import PathLoading, Paths
-from mate.routes.loading import SAMPLED_PAIRS, Loading, RouteSet, Tolerances, Travellers
+from mate.routes.loading import CORE_SHARERS, SAMPLED_PAIRS, Loading, RouteSet, Tolerances, Travellers
 from mate.routes.products import offsets, random_keys
 from mate.study import Study
 
@@ -32,9 +32,10 @@ THREADS = cpu_count()
 def _in_blocks(task: Callable[[np.ndarray], Any], origins: int, edges: int) -> list:
     """The blocks do not depend on the number of cores, so neither do sums over them."""
     blocks = np.array_split(np.arange(origins), max(1, min(edges // BLOCK_EDGES, MAX_BLOCKS, origins)))
-    if len(blocks) == 1:
-        return [task(blocks[0])]
-    with ThreadPoolExecutor(min(THREADS, len(blocks))) as pool:
+    threads = min(THREADS // CORE_SHARERS.get(), len(blocks))
+    if threads <= 1:
+        return [task(block) for block in blocks]
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(task, blocks))
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -12,6 +13,7 @@ import pandas as pd
 from mate.study import Study
 
 SAMPLED_PAIRS = 10_000, 100_000  # the fewest and the most that `Loading.listed` takes of routes that are not listed
+CORE_SHARERS = ContextVar("CORE_SHARERS", default=1)  # fits that run at once: each loads on its share of the cores
 
 
 class Travellers(NamedTuple):

@@ -5,10 +5,12 @@ thus follows every path, and one back loads them. Indices are unsigned, which sp
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 STEPS, DEPTH = 16, 36  # a table of exponentials has so many to a unit of utility, down to so many units
 WEIGHTS = np.append(np.exp(-np.arange(STEPS * DEPTH) / STEPS), 0.0)
@@ -38,12 +40,33 @@ class Network(NamedTuple):
     terminals: np.ndarray  # vertices beyond which no link lies, such as the centroids that trips enter
 
 
+class _DispensableCache(FunctionCache):
+    """A cache only saves time, so what cannot be read is compiled again, and what cannot be written is not kept."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise any type
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:  # saving reads the index too
+            self._forget()
+
+    def _forget(self) -> None:
+        """A damaged index would stop every later save, and one whose code was not written may name older code."""
+        with suppress(OSError):
+            self.flush()
+
+
 def _compiled(function: Callable) -> Callable:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # no folder can be written, so each run compiles it
-        return numba.njit(function, **options)
+    kernel: Any = numba.njit(function, nogil=True, error_model="numpy", fastmath={"contract"})
+    with suppress(RuntimeError):  # no folder can be written, so each run compiles it
+        kernel._cache = _DispensableCache(function)  # numba has no public way to choose a cache
+    return kernel
 
 
 @_compiled

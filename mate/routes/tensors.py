@@ -3,7 +3,7 @@
 import gc
 import os
 import sys
-from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +24,27 @@ finally:
         gc.enable()
 
 tf.get_logger().setLevel("ERROR")
-with suppress(RuntimeError):  # raised if the caller's own TensorFlow code has already run
-    # Steps are too small to split; cores are better spent on folds, and sums keep one order.
-    tf.config.threading.set_intra_op_parallelism_threads(1)
-
 compiled = tf.function(jit_compile=True, autograph=False)
+
+
+def _keep_compiled_loops_whole() -> None:
+    """XLA splits long loops among threads, which changes last digits with the number of cores.
+
+    It reads its flags once, at the first compilation. TensorFlow's own thread count, which would do the same, can never
+    be raised again, and so is left to the user.
+    """
+    given = os.environ.get("XLA_FLAGS", "")
+    flags = Path(given).read_text("utf-8") if os.path.isfile(given) else given
+    os.environ["XLA_FLAGS"] = f"--xla_disable_hlo_passes=cpu-parallel-task-assigner {flags}"
+    try:
+        compiled(lambda number: -number)(tf.constant(1.0))
+    finally:
+        os.environ["XLA_FLAGS"] = given
+        if not given:
+            del os.environ["XLA_FLAGS"]
+
+
+_keep_compiled_loops_whole()
 
 
 def floats(values: np.ndarray | float | list) -> tf.Tensor:

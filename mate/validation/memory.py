@@ -1,5 +1,6 @@
 """How much memory a study will need, judged from its size before any work starts."""
 
+import os
 import sys
 import warnings
 from contextlib import suppress
@@ -21,7 +22,9 @@ from mate.validation.workers import job_count, runs_here
 GIB = 2**30
 SURE_SHARE = 2 / 3  # of the need of listed paths, whose number and length are only guessed
 CGROUP = Path("/sys/fs/cgroup")
-CGROUP_FILES = (("memory.max", "memory.stat", "anon"), ("memory/memory.limit_in_bytes", "memory/memory.stat", "rss"))
+OWN_CGROUPS = Path("/proc/self/cgroup")
+# By controller, which version 2 leaves blank: the limit's file, and the statistic of what a group and those in it hold.
+CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
 class Need(NamedTuple):
@@ -54,13 +57,25 @@ def memory_need(study: Study, spec: Spec) -> Need:
 
 
 def free_memory() -> float:
-    """Bytes that this process and its workers can still take, in a container too."""
+    """Bytes that this process and its workers can still take, in a container, a Slurm job or a systemd unit too."""
     free = [psutil.virtual_memory().available]
-    for limit, statistics, in_use in CGROUP_FILES:
-        with suppress(OSError, ValueError, KeyError):  # no such files, or "max"
-            used = dict(line.split() for line in (CGROUP / statistics).read_text("ascii").splitlines())[in_use]
-            free.append(int((CGROUP / limit).read_text("ascii")) - int(used))
+    for controller, (limit, in_use) in CGROUP_FILES.items():
+        for folder in _enclosing_cgroups(controller):
+            with suppress(OSError, ValueError, KeyError):  # no such files, or "max"
+                statistics = dict(line.split() for line in (folder / "memory.stat").read_text("ascii").splitlines())
+                free.append(int((folder / limit).read_text("ascii")) - int(statistics[in_use]))
     return min(free)
+
+
+def _enclosing_cgroups(controller: str) -> list[Path]:
+    """The process's own group and all above it. A container may show only the root, which is then its own."""
+    own = Path()
+    with suppress(OSError, ValueError):
+        for line in os.fsdecode(OWN_CGROUPS.read_bytes()).splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(","):
+                own = Path(path.lstrip("/"))
+    return [CGROUP / controller / group for group in (own, *own.parents)]
 
 
 def _free_swap() -> float:

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import closing, suppress
 
@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from mate.errors import MateError
 from mate.estimators.progress import Progress
+from mate.routes.loading import CORE_SHARERS
 
 Task = tuple  # made by joblib.delayed
 _inherited: list[Task] = []
@@ -57,6 +58,8 @@ def _outcomes(tasks: list[Task], workers: int) -> Generator:
     backend, caller = get_active_backend()[0], os.getpid()
     is_chosen = type(backend) is type(get_active_backend(prefer="threads")[0])  # or joblib would follow the preference
     workers = workers if is_chosen else min(workers, len(tasks))
+    sharers = CORE_SHARERS.get() * min(workers, len(tasks))
+    tasks = [delayed(_sharing_cores)(sharers, *task) for task in tasks]
     # TensorFlow's threads would not survive a fork, nor would the system libraries of macOS.
     can_fork = sys.platform == "linux" and "tensorflow" not in sys.modules
     if workers <= 1:
@@ -67,6 +70,14 @@ def _outcomes(tasks: list[Task], workers: int) -> Generator:
         style = "generator" if backend.supports_return_generator else "list"
         start = {"initializer": _start_worker, "initargs": (caller, backend.backend_kwargs)}
         yield from Parallel(workers, return_as=style, **start)(delayed(_with_warnings)(task, caller) for task in tasks)
+
+
+def _sharing_cores(sharers: int, function: Callable, arguments: tuple, options: dict) -> object:
+    earlier = CORE_SHARERS.set(sharers)
+    try:
+        return function(*arguments, **options)
+    finally:
+        CORE_SHARERS.reset(earlier)
 
 
 def _forked(tasks: list[Task], workers: int) -> Generator:
@@ -87,6 +98,7 @@ def _forked(tasks: list[Task], workers: int) -> Generator:
 
 def _start_worker(caller: int, options: dict) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides
+    os.environ["TF_NUM_INTRAOP_THREADS"] = "1"  # steps of training are too small to share, and other fits want the cores
     try:
         threading.Thread(target=_exit_after, args=(caller,), daemon=True).start()
     except (RuntimeError, MemoryError):  # no memory for a thread: the caller says so, where the pool prints a traceback

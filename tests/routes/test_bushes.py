@@ -1,7 +1,9 @@
 """Bushes against the model on listed paths, given every path that the bushes hold."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from mate.routes.find import choose_routes, wanted_pairs
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
 from mate.routes.loading import Travellers
+from mate.validation.workers import run_all
 
 
 def grown(study, cost=None):
@@ -80,6 +83,22 @@ def test_sums_do_not_depend_on_the_number_of_threads(loadings, monkeypatch):
         again = ours.routes.loading(Travellers(ours.trips, ours.utility))
         results.append([again.flow, again.response(again.flow), again.listed()[0].flow])
     np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize(("n_jobs", "fits", "threads"), [(1, 4, 6), (2, 4, 3), (4, 1, 6), (4, 4, 1), (8, 8, 1)])
+def test_fits_that_run_at_once_share_the_cores(n_jobs, fits, threads, monkeypatch):
+    def pool(size):
+        sizes.append(size)
+        return ThreadPoolExecutor(size)
+
+    sizes = []
+    monkeypatch.setattr(module, "THREADS", 6)
+    monkeypatch.setattr(module, "ThreadPoolExecutor", pool)
+    sweep = joblib.delayed(module._in_blocks)(len, origins=24, edges=10**9)
+    with joblib.parallel_config(backend="threading"):
+        assert run_all([sweep] * fits, n_jobs) == [[1] * 24] * fits
+    assert sizes == ([threads] * fits if threads > 1 else [])
+    assert module.CORE_SHARERS.get() == 1
 
 
 def test_paths_are_whole_and_loop_free_cross_no_centroid_and_include_the_shortest(study):

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from networks import grid_tables
 
@@ -57,18 +59,45 @@ def test_the_need_covers_the_largest_arrays_of_a_fit(either_routes):
     assert held < memory_need(study, mate.Spec()).shared < 10 * held
 
 
-@pytest.mark.parametrize(
-    "files",
-    [
-        {"memory.max": "5000\n", "memory.stat": "anon 1000\nfile 3000\n"},
-        {"memory/memory.limit_in_bytes": "5000\n", "memory/memory.stat": "cache 3000\nrss 1000\n"},
-    ],
-)
-def test_a_container_s_limit_counts_and_its_file_cache_does_not(files, tmp_path, monkeypatch):
+@pytest.fixture(params=[1, 2], ids="cgroup v{}".format)
+def limit(request, tmp_path, monkeypatch):
+    """Sets a group's limit and what it holds. The process is in the group slurm/job:7/step."""
+    is_old = request.param == 1
+    own = "5:cpu:/other\n4:hugetlb,memory:/slurm/job:7/step\n0::/other\n" if is_old else "0::/slurm/job:7/step\n"
+    if sys.platform != "linux":
+        pytest.skip("only Linux has cgroups")
+    (tmp_path / "own").write_text(own)
     monkeypatch.setattr(memory, "CGROUP", tmp_path)
-    (tmp_path / "memory").mkdir()
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
+
+    def set_limit(group, most, held):
+        folder = tmp_path / ("memory" if is_old else "") / group
+        folder.mkdir(parents=True, exist_ok=True)
+        if is_old:
+            (folder / "memory.limit_in_bytes").write_text(f"{most or 2**63 - 4096}\n")
+            (folder / "memory.stat").write_text(f"cache 3000\nrss 0\ntotal_rss {held}\n")
+        else:
+            (folder / "memory.max").write_text(f"{most or 'max'}\n")
+            (folder / "memory.stat").write_text(f"anon {held}\nfile 3000\n")
+
+    return set_limit
+
+
+def test_a_container_s_limit_counts_and_its_file_cache_does_not(limit):
+    limit("", 5000, 1000)
     assert free_memory() == 4000
-    (tmp_path / next(iter(files))).write_text("max\n")
+    memory.OWN_CGROUPS.unlink()
+    assert free_memory() == 4000
+    limit("", None, 1000)
     assert free_memory() > 10**6
+
+
+def test_the_tightest_of_the_enclosing_groups_counts(limit):
+    limit("other", 10, 0)
+    limit("slurm/job:7/step", None, 1000)
+    limit("slurm/job:7", 5000, 1000)
+    assert free_memory() == 4000
+    limit("slurm", 9000, 7000)
+    assert free_memory() == 2000
+    limit("slurm/job:7/step", 1500, 1000)
+    assert free_memory() == 500

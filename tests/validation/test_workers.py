@@ -45,6 +45,8 @@ seen["nested"] = outcome(delayed(nested)(), delayed(nested)())
 study = mate.read_study(**observed_grid(size=6, zones=10, trips=60.0)[0])
 forked, serial = (mate.cross_validate(study, folds=2, n_jobs=jobs).predictions for jobs in (2, 1))
 seen["equal"] = len(serial) > 0 and forked.equals(serial)
+from mate.routes.loading import CORE_SHARERS
+seen["shares"] = outcome(*[delayed(lambda: [CORE_SHARERS.get(), os.environ["TF_NUM_INTRAOP_THREADS"]])()] * 3)
 print(json.dumps(seen))
 """
 
@@ -59,6 +61,10 @@ def forking():
 
 def test_forked_workers_give_the_serial_results(forking):
     assert forking["forked"] and forking["equal"]
+
+
+def test_a_forked_worker_keeps_to_its_share_of_the_cores(forking):
+    assert forking["shares"] == [[2, "1"]] * 3
 
 
 def test_a_forked_workers_warnings_and_errors_reach_the_caller(forking):
