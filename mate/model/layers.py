@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mate.delay import DelayFunction
-from mate.model.numpy_on_tensors import Traced
+from mate.model.numpy_on_tensors import traced_delay
 from mate.routes.demand import origin_features
 from mate.routes.incidence import Routes, adjacency
 from mate.routes.tensors import Membership, SparsePattern, floats, integers, tf
@@ -44,12 +44,7 @@ class NetworkTensors(NamedTuple):
 
 def travel_time(network: NetworkTensors, values: Tensors, flow: tf.Tensor) -> tf.Tensor:
     """Section 3.6.5: t = t_min (1 + (E o W) Phi(x)). Only the neural function has a kernel W."""
-    saturation = flow * network.per_capacity
-    loaded = saturation > 0  # an empty link has no delay, and many curves have no gradient there
-    saturation = tf.where(loaded, saturation, tf.ones_like(saturation))
-    parameters = {name: Traced(values[name]) for name in network.curve.parameters}
-    delay = network.curve(Traced(saturation), **parameters).tensor
-    delay = tf.where(loaded, delay, tf.zeros_like(saturation))
+    delay = traced_delay(network.curve, flow * network.per_capacity, values)
     if "kernel" in values:
         kernel = values["kernel"]
         rows, columns = network.adjacent

@@ -98,7 +98,7 @@ def _forked(tasks: list[Task], workers: int) -> Generator:
 
 def _start_worker(caller: int, options: dict) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides
-    os.environ["TF_NUM_INTRAOP_THREADS"] = "1"  # steps of training are too small to share, and other fits want the cores
+    os.environ["TF_NUM_INTRAOP_THREADS"] = "1"  # the other fits want the cores
     try:
         threading.Thread(target=_exit_after, args=(caller,), daemon=True).start()
     except (RuntimeError, MemoryError):  # no memory for a thread: the caller says so, where the pool prints a traceback
