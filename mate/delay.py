@@ -1,10 +1,9 @@
 """Volume-delay functions. Each is written once, for the paper's training, the default estimator and scenarios."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -48,7 +47,7 @@ class DelayFunction:
         self.parameters = {name: self._bounded(name, given) for name, given in parameters.items()}
         self._check()
 
-    def __call__(self, saturation: Any, **values: Any) -> Any:
+    def __call__(self, saturation: Any, /, **values: Any) -> Any:
         """The delay in free-flow times. Parameters that are not given are at their starts."""
         starts = {name: parameter.start for name, parameter in self.parameters.items()}
         return self.formula(saturation, **starts | values)
@@ -84,19 +83,33 @@ class DelayFunction:
             "the start strictly between the bounds and a finite lower bound."
         )
 
+    def _on_links(self, saturation: np.ndarray, invalid: Literal["ignore", "raise"] = "ignore") -> np.ndarray:
+        """At the starts, with a value of each parameter for each link, as in a fit."""
+        values = {name: np.full_like(saturation, parameter.start) for name, parameter in self.parameters.items()}
+        with np.errstate(all="ignore", invalid=invalid):
+            return np.asarray(self(saturation.copy(), **values), float)
+
     def _check(self) -> None:
         title = f"Delay function {self.name}"
         try:
-            inspect.signature(self.formula).bind(SATURATIONS, **self.parameters)
-            with np.errstate(all="ignore"):
-                delay = np.asarray(self(SATURATIONS), float)
-        except (TypeError, ValueError) as error:
+            delay = self._on_links(SATURATIONS)
+            alone = [self._on_links(saturation) for saturation in SATURATIONS[:, None]]
+        except Exception as error:  # the formula is the user's, and may raise anything
             raise MateError(
-                f"{title} cannot be evaluated ({error}). It takes an array of saturations, then its parameters by "
-                "name. Give each parameter a start, and use np.where in place of `if`."
+                f"{title} cannot be evaluated ({error}). It takes the links' saturations, then its parameters by name, "
+                "all as arrays. Give each parameter a start, and use NumPy in place of `math` and of `if`."
             ) from error
         if delay.shape != SATURATIONS.shape or not np.isfinite(delay).all():
             raise MateError(f"{title} must give a finite delay at every saturation, past capacity too. Cap its growth.")
+        if not np.allclose(delay, np.ravel(alone)):
+            raise MateError(f"{title} mixes links. Use only elementwise functions, such as np.maximum for np.max.")
+        try:
+            self._on_links(SATURATIONS[1:], invalid="raise")
+        except FloatingPointError as error:
+            raise MateError(
+                f"{title} has no gradient where a branch of np.where is undefined ({error}). Keep both branches "
+                "defined, as with np.maximum(saturation - 1, 0)."
+            ) from error
         if abs(delay[0]) > ROUNDING:
             raise MateError(f"{title} gives {delay[0]:g} on an empty road. Return the delay alone: t / t0 - 1.")
         if (falls := np.diff(delay) < -ROUNDING).any():
@@ -152,8 +165,11 @@ class BPR(DelayFunction):
 class Polynomial(DelayFunction):
     """Its one parameter holds a number for each power, and not for each link."""
 
-    def __call__(self, saturation: Any, **values: Any) -> Any:
+    def __call__(self, saturation: Any, /, **values: Any) -> Any:
         return self.formula(saturation, values.get("polynomial", [1.0]))
+
+    def _check(self) -> None:
+        """The checks are for a value on each link."""
 
 
 _PHI = Polynomial(polynomial, polynomial=1.0)

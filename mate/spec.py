@@ -8,10 +8,11 @@ from typing import Any
 from mate.delay import CURVES, DelayFunction
 from mate.errors import MateError
 
-# "curve" stands for each parameter of a delay function that no other group names.
+# "curve" stands for every parameter of a delay function, but for the functions that have groups of their own.
 GROUPS = ("flow", "theta", "link_effect", "delta", "omega", "od", "alpha", "beta", "polynomial", "kernel", "curve")
 RESERVED = {*GROUPS, "kappa", "free_flow", "path_effect", "street_flow"} - {"alpha", "beta"}
 NEURAL = ("neural", "neural_clipped")
+WITH_OWN_GROUPS = (*NEURAL, "bpr")
 CHOICES = {"method": ("posterior", "adam"), "demand": ("generation", "od")}
 SHARED = ("method", "seed", "congested_paths", "paths", "performance")
 POSTERIOR_ONLY = ("choose_priors", "robust", "gravity", "correction", "max_iterations")
@@ -111,7 +112,7 @@ class Spec:
         if isinstance(self.learn, str) or not isinstance(self.learn, Iterable):
             raise MateError(f"Spec.learn is {self.learn!r}. Use a list of groups, such as ['flow', 'theta'].")
         learn = tuple(self.learn)
-        if (*learn, "curve") == GROUPS and self.performance in (*NEURAL, "bpr"):  # as older saved settings have it
+        if (*learn, "curve") == GROUPS and self.performance in WITH_OWN_GROUPS:  # as older saved settings have it
             learn = GROUPS
         object.__setattr__(self, "learn", learn)
         for name in ("start", "learning_rates"):
@@ -122,6 +123,10 @@ class Spec:
             raise MateError(f"Unknown parameter groups {sorted(unknown)}. Use some of {', '.join(known)}.")
         if "curve" in self.start:
             raise MateError(f"Spec.start cannot give a whole curve one value. Use the names in {self.curve}.")
+        for name, (_, lower, upper) in self.curve.parameters.items():
+            start = self.start.get(name, lower)
+            if group_of(name, self) == "curve" and not (isinstance(start, int | float) and lower <= start <= upper):
+                raise MateError(f"Spec.start[{name!r}] is {start!r}. Use a number from {lower:g} to {upper:g}.")
 
     def _check_numbers(self) -> None:
         for name, least in COUNTS.items():
@@ -149,7 +154,7 @@ class Spec:
 
 def group_of(parameter: str, spec: Spec) -> str:
     """The name under which `Spec.learn` and `Spec.learning_rates` may also know it."""
-    return "curve" if parameter in spec.curve.parameters and parameter not in GROUPS else parameter
+    return "curve" if parameter in spec.curve.parameters and spec.performance not in WITH_OWN_GROUPS else parameter
 
 
 def as_spec(spec: object) -> Spec:

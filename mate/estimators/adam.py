@@ -88,7 +88,7 @@ def _epoch(
             tape.watch(adam.learned)
             terms = sample_losses(network, fixed | _as_values(adam.learned, rules), targets, tf.maximum(batch, 0))
             loss = tf.reduce_sum(sum(terms.values()) * filled) / tf.reduce_sum(filled)
-        gradients = tape.gradient(loss, adam.learned)
+        gradients = tape.gradient(loss, adam.learned, unconnected_gradients="zero")  # a curve may ignore a parameter
         if round_gradients:
             gradients = tf.nest.map_structure(_rounded, gradients)
         after = Adam(adam.steps + 1, {}, {}, {})

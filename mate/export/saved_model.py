@@ -46,7 +46,7 @@ def write_model(fit: Result, path: str | Path) -> None:
     spec = {field.name: getattr(fit.spec, field.name) for field in fields(Spec)}
     if isinstance(curve := fit.spec.performance, DelayFunction):
         delays = fingerprint(curve, state.values)
-        spec["performance"] = {"name": curve.name, "parameters": list(curve.parameters), "delays": delays}
+        spec["performance"] = {"name": curve.name, "parameters": _ranges(curve), "delays": delays}
     manifest = {
         "format_version": FORMAT_VERSION,
         "spec": spec,
@@ -110,11 +110,16 @@ def read_model(path: str | Path, curve: DelayFunction | None = None) -> Result:
         raise MateError(f"{path}: truncated, damaged or not a saved model ({error}). Copy or fit it again.") from error
 
 
+def _ranges(curve: DelayFunction) -> list[str]:
+    """The parameters' order and bounds shape the default estimator's priors, and so the intervals of a loaded model."""
+    return [f"{name} from {lower!r} to {upper!r}" for name, (_, lower, upper) in curve.parameters.items()]
+
+
 def _spec(path: str | Path, settings: dict[str, Any], curve: DelayFunction | None) -> Spec:
     """A curve of the user's own is saved as a description, and must be given again."""
     saved = settings["performance"]
     if isinstance(saved, dict):
-        if not isinstance(curve, DelayFunction) or set(curve.parameters) != set(saved["parameters"]):
+        if not isinstance(curve, DelayFunction) or _ranges(curve) != saved["parameters"]:
             raise MateError(
                 f"{path} was fitted with the delay function {saved['name']}({', '.join(saved['parameters'])}), and a "
                 "saved model holds no code. Pass it again: mate.load(path, performance=mate.DelayFunction(...))."

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -150,6 +151,11 @@ class Study:
         sign
             -1 or 1 if the coefficient's sign is known, and otherwise 0.
         """
+        if not isinstance(name, str) or not name:
+            raise MateError(f"A utility term cannot be named {name!r}. Give its name first, as text.")
+        orders = list(self.links.index), list(self.links.link_id)
+        if isinstance(values, pd.Series) and len(values) == len(self.links) and list(values.index) not in orders:
+            raise MateError(f"{name} is not indexed like the study's links. Put it in their order, or give an array.")
         if name in (*self.links.columns, *self.observations.columns):
             raise MateError(f"The study has a column {name!r} already. Give the utility term another name.")
         column = pd.to_numeric(np.ravel(values), errors="coerce").astype(float)
@@ -157,7 +163,7 @@ class Study:
             raise MateError(f"{name} has {len(column):,} values. Give one for each of the {len(self.links):,} links.")
         if len(blank := self.links.link_id[~np.isfinite(column)]):
             raise MateError(f"{name} is not a finite number on link {blank.iloc[0]}. Use 0 where it does not apply.")
-        if sign not in (-1, 0, 1) or not np.isfinite(start) or sign * start < 0:
+        if sign not in (-1, 0, 1) or not isinstance(start, Real) or not np.isfinite(start) or sign * start < 0:
             raise MateError(f"{name} has sign {sign!r} and start {start!r}. Use -1, 0 or 1, and a start of that sign.")
         known = pd.DataFrame({"feature": [name], "coefficient": float(start), "sign": sign})
         return replace(

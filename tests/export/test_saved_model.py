@@ -15,6 +15,14 @@ from mate.errors import Problem
 from mate.export.saved_model import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved"
+OWN_MODEL = SAVED / "format-6-own-curve.mate"
+
+
+def exponential(saturation, scale, growth):
+    return scale * np.expm1(growth * saturation)
+
+
+OWN_CURVE = mate.DelayFunction(exponential, scale=0.1, growth=(1.5, 0, 5))
 
 
 def test_a_saved_model_comes_back_whole(city_fit, tmp_path):
@@ -75,6 +83,44 @@ def test_a_released_model_of_a_street_map_keeps_its_totals_bans_and_street_traff
     np.testing.assert_allclose(
         fit.scenario(demand_scale=1.1).differences.flow_after, expected.scenario_flow, rtol=0.01, atol=1
     )
+
+
+def test_a_released_model_with_an_own_curve_opens_with_that_curve_under_any_name():
+    renamed = mate.DelayFunction(lambda x, scale, growth: exponential(x, scale, growth), scale=1, growth=(1, 0, 5))
+    fit, expected = mate.load(OWN_MODEL, performance=renamed), pd.read_csv(OWN_MODEL.with_suffix(".csv"))
+    np.testing.assert_allclose(fit.estimates.flow, expected.flow, atol=0.01)
+    np.testing.assert_allclose(fit.scenario(demand_scale=1.5).differences.flow_after, expected.scenario_flow, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("curve", "message"),
+    [
+        (None, r"exponential\(scale from 0.0 to inf, growth from 0.0 to 5.0\).*Pass it again"),
+        (exponential, "Pass it again"),
+        (mate.DelayFunction(exponential, scale=0.1, growth=(1.5, 0, 3)), "Pass it again"),
+        (mate.DelayFunction(exponential, growth=(1.5, 0, 5), scale=0.1), "Pass it again"),
+        (mate.DelayFunction(lambda x, scale, growth: scale * x**growth, scale=1, growth=(1, 0, 5)), "other delays"),
+    ],
+)
+def test_a_model_asks_for_its_own_curve_and_refuses_another(curve, message):
+    with pytest.raises(mate.MateError, match=message):
+        mate.load(OWN_MODEL, performance=curve)
+
+
+def test_a_model_with_a_shipped_curve_takes_no_other():
+    with pytest.raises(mate.MateError, match="Leave out `performance`"):
+        mate.load(SAVED / "format-1-default.mate", performance=OWN_CURVE)
+
+
+def test_a_model_with_an_own_curve_holds_no_code(tmp_path):
+    mate.load(OWN_MODEL, performance=OWN_CURVE).save(tmp_path / "a.mate")
+    with zipfile.ZipFile(tmp_path / "a.mate") as archive:
+        described = json.loads(archive.read("manifest.json"))["spec"]["performance"]
+        assert described.keys() == {"name", "parameters", "delays"} and np.isfinite(described["delays"]).all()
+        for name in set(archive.namelist()) - {"manifest.json"}:
+            with archive.open(name) as member:
+                content = np.load(member, allow_pickle=False) if name.endswith(".npy") else pd.read_parquet(member)
+            assert "expm1" not in str(content)
 
 
 def test_a_truncated_or_newer_model_gets_a_clear_error(city_fit, tmp_path):
@@ -159,7 +205,7 @@ def test_a_missing_or_renamed_member_is_refused(source, tmp_path):
                     if name != lost:
                         archive.writestr(name, content)
             with pytest.raises(mate.MateError, match="damaged"):
-                mate.load(tmp_path / "a.mate")
+                mate.load(tmp_path / "a.mate", performance=OWN_CURVE if source == OWN_MODEL else None)
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
