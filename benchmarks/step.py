@@ -1,6 +1,9 @@
 """A batch-size-1 training step on Fresno, against its four sparse products and against dense matrices."""
 
+import os
 from dataclasses import replace
+
+os.environ["TF_NUM_INTRAOP_THREADS"] = "1"  # the dense step gets one core, as the others do
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ from common import fresno_study, peak_gib, report, seconds
 
 import mate
 from mate.estimators.adam import Trainer
+from mate.estimators.progress import Progress
 from mate.model.parameters import initial_parameters
 from mate.routes.find import find_routes
 from mate.routes.incidence import Routes, adjacency
@@ -84,7 +88,7 @@ def main() -> None:
     compilation = seconds(trainer.run_epoch)
     products = four_products(routes)
     step = seconds(trainer.run_epoch, repeats=5) / len(trainer.samples.case)
-    whole = seconds(lambda: trainer.train(progress=False))
+    whole = seconds(lambda: trainer.train(Progress()))
     memory = peak_gib()
     costs = {"MaTE": step, "four CSR products": products, "dense": dense_step(study, routes, trainer)}
     rows = {name: {"ms": 1e3 * cost, "over the products": cost / products} for name, cost in costs.items()}
