@@ -3,8 +3,12 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export DVC_NO_ANALYTICS := 1
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt
-PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --durations 10
-NBVAL := --nbval-lax --dist loadscope notebooks/*.ipynb
+
+# Tests run side by side, so each keeps to one core. Their many processes share compiled modules.
+ONE_CORE := LOKY_MAX_CPU_COUNT=1 TF_NUM_INTRAOP_THREADS=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
+WORKERS := --numprocesses auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
+PYTEST := $(ONE_CORE) $(BIN)/pytest -q --durations 10 $(WORKERS)
+NBVAL := --nbval-lax notebooks/*.ipynb
 
 .PHONY: setup reproduce fresno verify verify-all test test-all test-library test-notebooks lab bench systems
 
@@ -34,10 +38,10 @@ test: setup
 	$(PYTEST) -m 'not slow' $(NBVAL) tests
 
 test-all: test
-	$(PYTEST) -m slow --dist worksteal
+	$(PYTEST) -m slow $(NBVAL) tests
 
 test-library: setup
-	$(PYTEST) --dist loadscope
+	$(PYTEST)
 
 test-notebooks: setup
 	$(PYTEST) $(NBVAL)

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,20 @@ from mate.synthetic import simulate_sioux_falls
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 # Their tests read large files, or start a browser, a kernel, DVC or workers.
 SLOW_FIXTURES = {"public_data", "visit", "notebook", "checkout", "forking", "without_forks"}
+SLOW_NOTEBOOKS = {"compare.ipynb", "out_of_sample.ipynb", "own_model.ipynb"}  # they cross-validate many models
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+        if item.path.name in SLOW_NOTEBOOKS or SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """Or every collection of garbage would search all of TensorFlow's objects."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

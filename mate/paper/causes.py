@@ -109,8 +109,10 @@ def endings(histories: Mapping[str, pd.DataFrame], epochs: int) -> pd.DataFrame:
     """The last value of each measure, and its least and greatest over the last `epochs`."""
     rows = {}
     for name, history in histories.items():
-        last = history[["gap", "flow_mape", "travel_time_mape"]].tail(epochs)
-        rows |= {(name, "last"): last.iloc[-1], (name, "least"): last.min(), (name, "most"): last.max()}
+        late = history[["gap", "flow_mape", "travel_time_mape"]].tail(epochs)
+        rows[name, "last"] = late.iloc[-1]
+        rows[name, "least"] = late.min()
+        rows[name, "most"] = late.max()
     return pd.DataFrame(rows).T
 
 
@@ -124,8 +126,9 @@ def logarithmic_bpr(saturation: Any, log_alpha: Any, log_beta: Any) -> Any:
 def bpr_trainings(studies: Studies, base: Spec) -> dict[str, runs.Run]:
     """BPR by link, of section 5.6.1, trained in four ways from the same start."""
     run = sioux_falls.performance_ablation(studies, base)["BPR by link"]
-    from_one = (0.0, -100.0, 100.0)
-    curves = {"values": "bpr", "logarithms": DelayFunction(logarithmic_bpr, log_alpha=from_one, log_beta=from_one)}
+    from_one = (0.0, -100.0, 100.0)  # bounds that no step reaches
+    logarithmic = DelayFunction(logarithmic_bpr, log_alpha=from_one, log_beta=from_one)
+    curves: dict[str, str | DelayFunction] = {"values": "bpr", "logarithms": logarithmic}
     variants = {}
     for (learned, curve), (rate, share) in product(curves.items(), RATES.items()):
         variants[f"{learned}, {rate}"] = replace(run, spec=replace(run.spec, performance=curve, decay_share=share))
@@ -133,6 +136,11 @@ def bpr_trainings(studies: Studies, base: Spec) -> dict[str, runs.Run]:
 
 
 def median_errors(scores: pd.DataFrame) -> pd.DataFrame:
-    """By kind of links and method."""
-    kinds = (runs.TRAINING, runs.HELD_OUT)
-    return pd.concat({links: runs.summary(scores, ["mape"], links, how="median") for links in kinds})
+    """By kind of links and method: the median of all folds, and the range of each split's median error of time."""
+    tables = {}
+    for links in (runs.TRAINING, runs.HELD_OUT):
+        times = scores[(scores.links == links) & (scores.source == "travel_time")]
+        by_split = times.groupby(["method", "seed"]).mape.median().groupby("method")
+        table = runs.summary(scores, ["mape"], links, how="median")
+        tables[links] = table.assign(least_time_mape=by_split.min(), most_time_mape=by_split.max())
+    return pd.concat(tables)

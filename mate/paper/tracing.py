@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from inspect import ismodule
 from pathlib import Path
 
 PACKAGE_VARIABLE = "MATE_TRACED_PACKAGE"
@@ -40,8 +41,8 @@ def traced(listing: Path) -> Iterator[None]:
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copy(__file__, Path(scratch, "sitecustomize.py"))
         log = Path(scratch, LOG)
-        loaded = [module.__file__ for name, module in sys.modules.items() if name.partition(".")[0] == package.name]
-        log.write_text("".join(f"{name}\n" for name in loaded), "utf-8")
+        loaded = [vars(module).get("__file__") or "" for module in list(sys.modules.values()) if ismodule(module)]
+        log.write_text("".join(f"{name}\n" for name in loaded if Path(name).is_relative_to(package)), "utf-8")
         log_files(str(package), log)
         # The package comes next, so that a kernel in another folder runs this copy of it and not an installed one.
         search = [scratch, str(package.parent), os.environ.get("PYTHONPATH", "")]

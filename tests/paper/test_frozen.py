@@ -76,3 +76,11 @@ with traced(Path("trace.txt")):
     used = set((tmp_path / "trace.txt").read_text().split())
     assert {"mate/paper/tracing.py", "mate/io/vocabulary.py", "mate/io/vocabulary.toml"} <= used
     assert "mate/io/folder.py" not in used
+
+
+@pytest.mark.slow
+def test_a_command_s_trace_includes_the_command_itself(tmp_path):
+    (tmp_path / "page.jinja").touch()
+    arguments = ["--trace", "trace.txt", "report", "page.jinja", "."]
+    subprocess.run([sys.executable, "-m", "mate.paper", *arguments], cwd=tmp_path, check=True)
+    assert {"mate/paper/__main__.py", "mate/paper/verdicts.py"} <= set((tmp_path / "trace.txt").read_text().split())
