@@ -6,7 +6,12 @@ stages:
     cmd: python -m mate.paper --trace reports/traces/freeze_toy.txt freeze toy ${toy.frozen}
     deps: [
       constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model, mate/paper/__init__.py,
+      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/toy.py, mate/paper/tracing.py, mate/routes, mate/spec.py, mate/streets,
+      mate/study, mate/validation,
     ]
     outs:
       - ${toy.frozen}
@@ -17,7 +22,14 @@ stages:
     params: [toy]
     deps: [
       notebooks/toy.ipynb, "${toy.frozen}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/metrics.py, mate/estimators/progress.py, mate/estimators/result.py, mate/io/__init__.py,
+      mate/io/atomic.py, mate/model, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/diagrams.py, mate/paper/frozen.py, mate/paper/runner.py, mate/paper/toy.py, mate/paper/tracing.py,
+      mate/plots/__init__.py, mate/plots/charts.py, mate/plots/maps.py, mate/plots/networks.py, mate/plots/style.py,
+      mate/routes/__init__.py, mate/routes/congested.py, mate/routes/demand.py, mate/routes/find.py,
+      mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py, mate/routes/products.py,
+      mate/routes/tensors.py, mate/routes/trees.py, mate/routes/via.py, mate/spec.py, mate/study,
     ]
     outs:
       - reports/toy/notebook.ipynb: {cache: false}
@@ -30,7 +42,12 @@ stages:
     params: [simulate]
     deps: [
       notebooks/simulate.ipynb, data/sioux-falls, constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
+      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
+      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py,
+      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py,
+      mate/plots, mate/routes, mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${simulate.out}
@@ -45,7 +62,12 @@ stages:
       freeze ${simulate.out} ${simulate.out}.frozen
     deps: [
       "${simulate.out}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model, mate/paper/__init__.py,
+      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/toy.py, mate/paper/tracing.py, mate/routes, mate/spec.py, mate/streets,
+      mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${simulate.out}.frozen
@@ -56,7 +78,17 @@ stages:
     params: [in_sample]
     deps: [
       notebooks/in_sample.ipynb, "${in_sample.study}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io/__init__.py, mate/io/atomic.py, mate/model,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py, mate/paper/runner.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py,
+      mate/plots/__init__.py, mate/plots/charts.py, mate/plots/style.py, mate/routes/__init__.py,
+      mate/routes/congested.py, mate/routes/demand.py, mate/routes/find.py, mate/routes/graph.py,
+      mate/routes/incidence.py, mate/routes/loading.py, mate/routes/products.py, mate/routes/tensors.py,
+      mate/routes/trees.py, mate/routes/via.py, mate/spec.py, mate/study, mate/validation/__init__.py,
+      mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py, mate/validation/mean.py,
+      mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - reports/in_sample/notebook.ipynb: {cache: false}
@@ -74,7 +106,17 @@ stages:
     params: [out_of_sample]
     deps: [
       notebooks/out_of_sample.ipynb, "${out_of_sample.study}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io/__init__.py, mate/io/atomic.py, mate/model,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/diagrams.py, mate/paper/frozen.py,
+      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tracing.py,
+      mate/plots/__init__.py, mate/plots/charts.py, mate/plots/style.py, mate/routes/__init__.py,
+      mate/routes/congested.py, mate/routes/demand.py, mate/routes/find.py, mate/routes/graph.py,
+      mate/routes/incidence.py, mate/routes/loading.py, mate/routes/products.py, mate/routes/tensors.py,
+      mate/routes/trees.py, mate/routes/via.py, mate/spec.py, mate/study, mate/validation/__init__.py,
+      mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py, mate/validation/mean.py,
+      mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - reports/out_of_sample/notebook.ipynb: {cache: false}
@@ -89,7 +131,16 @@ stages:
     params: [own_model]
     deps: [
       notebooks/own_model.ipynb, "${own_model.study}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io/__init__.py, mate/io/atomic.py, mate/model,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py, mate/paper/runner.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tracing.py, mate/plots/__init__.py,
+      mate/plots/charts.py, mate/plots/style.py, mate/routes/__init__.py, mate/routes/congested.py,
+      mate/routes/demand.py, mate/routes/find.py, mate/routes/graph.py, mate/routes/incidence.py,
+      mate/routes/loading.py, mate/routes/products.py, mate/routes/tensors.py, mate/routes/trees.py, mate/routes/via.py,
+      mate/spec.py, mate/study, mate/validation/__init__.py, mate/validation/cross.py, mate/validation/folds.py,
+      mate/validation/groups.py, mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - reports/own_model/notebook.ipynb: {cache: false}
@@ -105,7 +156,12 @@ stages:
       freeze ${compare.study} data/generated/compared.frozen
     deps: [
       "${compare.study}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model, mate/paper/__init__.py,
+      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/toy.py, mate/paper/tracing.py, mate/routes, mate/spec.py, mate/streets,
+      mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - data/generated/compared.frozen
@@ -118,7 +174,17 @@ stages:
       ${compare.folds} --seed ${compare.fold_seeds[0]}
     deps: [
       data/generated/compared.frozen, constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io/__init__.py, mate/io/atomic.py, mate/model,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/benchmarks.py, mate/paper/fresno.py,
+      mate/paper/frozen.py, mate/paper/paper_scores.py, mate/paper/runs.py, mate/paper/sioux_falls.py,
+      mate/paper/tables.py, mate/paper/tracing.py, mate/routes/__init__.py, mate/routes/congested.py,
+      mate/routes/demand.py, mate/routes/find.py, mate/routes/graph.py, mate/routes/incidence.py,
+      mate/routes/loading.py, mate/routes/products.py, mate/routes/tensors.py, mate/routes/trees.py, mate/routes/via.py,
+      mate/spec.py, mate/study, mate/validation/__init__.py, mate/validation/cross.py, mate/validation/folds.py,
+      mate/validation/groups.py, mate/validation/kriging.py, mate/validation/mean.py, mate/validation/tables.py,
+      mate/validation/workers.py,
     ]
     outs:
       - ${compare.paper_scores}: {cache: false}
@@ -129,7 +195,12 @@ stages:
     params: [compare]
     deps: [
       notebooks/compare.ipynb, "${compare.study}", "${compare.paper_scores}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators, mate/io, mate/model/__init__.py,
+      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/benchmarks.py, mate/paper/comparison.py,
+      mate/paper/fresno.py, mate/paper/frozen.py, mate/paper/paper_scores.py, mate/paper/runner.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py, mate/plots/__init__.py,
+      mate/plots/charts.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - reports/compare/notebook.ipynb: {cache: false}
@@ -144,7 +215,11 @@ stages:
     params: [estimate]
     deps: [
       notebooks/estimate.ipynb, "${estimate.study}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators, mate/export,
+      mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/runner.py,
+      mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/held_out.py, mate/plots/report.py, mate/plots/style.py,
+      mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${estimate.out}
@@ -160,7 +235,19 @@ stages:
     params: [scenario]
     deps: [
       notebooks/scenario.ipynb, "${scenario.model}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/bayes/__init__.py, mate/estimators/bayes/posterior.py, mate/estimators/bayes/prior.py,
+      mate/estimators/bayes/sensitivity.py, mate/estimators/choice.py, mate/estimators/fitting.py,
+      mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/estimators/variance_components.py, mate/export,
+      mate/io/__init__.py, mate/io/access.py, mate/io/atomic.py, mate/io/columns.py, mate/io/dates.py,
+      mate/io/demand.py, mate/io/directions.py, mate/io/formats, mate/io/headings.py, mate/io/limits.py,
+      mate/io/network.py, mate/io/options.py, mate/io/plausibility.py, mate/io/report.py, mate/io/reshape.py,
+      mate/io/roads.py, mate/io/shapes.py, mate/io/sources.py, mate/io/table.py, mate/io/vocabulary.py,
+      mate/io/vocabulary.toml, mate/io/wide.py, mate/model/__init__.py, mate/model/equilibrium.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py,
+      mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${scenario.out}
@@ -174,7 +261,11 @@ stages:
     params: [streets]
     deps: [
       notebooks/streets.ipynb, constraints.txt,
-      mate,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators, mate/export,
+      mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/runner.py,
+      mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py, mate/streets, mate/study,
+      mate/validation,
     ]
     outs:
       - ${streets.town}
@@ -191,7 +282,20 @@ stages:
     params: [sites]
     deps: [
       notebooks/sites.ipynb, "${sites.model}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/bayes/__init__.py, mate/estimators/bayes/posterior.py, mate/estimators/bayes/prior.py,
+      mate/estimators/bayes/sensitivity.py, mate/estimators/choice.py, mate/estimators/fitting.py,
+      mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/estimators/variance_components.py, mate/export,
+      mate/io/__init__.py, mate/io/access.py, mate/io/atomic.py, mate/io/columns.py, mate/io/dates.py,
+      mate/io/demand.py, mate/io/directions.py, mate/io/formats, mate/io/headings.py, mate/io/limits.py,
+      mate/io/network.py, mate/io/options.py, mate/io/plausibility.py, mate/io/report.py, mate/io/reshape.py,
+      mate/io/roads.py, mate/io/shapes.py, mate/io/sources.py, mate/io/table.py, mate/io/vocabulary.py,
+      mate/io/vocabulary.toml, mate/io/wide.py, mate/model/__init__.py, mate/model/equilibrium.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/checks.py, mate/paper/questions.py, mate/paper/runner.py, mate/paper/tracing.py,
+      mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets,
+      mate/study, mate/validation,
     ]
     outs:
       - ${sites.out}
@@ -207,7 +311,20 @@ stages:
     params: [select_link]
     deps: [
       notebooks/select_link.ipynb, "${select_link.model}", constraints.txt,
-      mate,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/bayes/__init__.py, mate/estimators/bayes/posterior.py, mate/estimators/bayes/prior.py,
+      mate/estimators/bayes/sensitivity.py, mate/estimators/choice.py, mate/estimators/fitting.py,
+      mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/estimators/variance_components.py, mate/export,
+      mate/io/__init__.py, mate/io/access.py, mate/io/atomic.py, mate/io/columns.py, mate/io/dates.py,
+      mate/io/demand.py, mate/io/directions.py, mate/io/formats, mate/io/headings.py, mate/io/limits.py,
+      mate/io/network.py, mate/io/options.py, mate/io/plausibility.py, mate/io/report.py, mate/io/reshape.py,
+      mate/io/roads.py, mate/io/shapes.py, mate/io/sources.py, mate/io/table.py, mate/io/vocabulary.py,
+      mate/io/vocabulary.toml, mate/io/wide.py, mate/model/__init__.py, mate/model/equilibrium.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/checks.py, mate/paper/questions.py, mate/paper/runner.py, mate/paper/tracing.py,
+      mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets,
+      mate/study, mate/validation,
     ]
     outs:
       - ${select_link.out}
@@ -223,7 +340,8 @@ stages:
       notebooks/report.md.jinja, reports/toy/metrics.json, reports/simulate/metrics.json,
       reports/in_sample/metrics.json, reports/out_of_sample/metrics.json, reports/compare/metrics.json,
       notebooks/fresno/dvc.lock, constraints.txt,
-      mate,
+      mate/__init__.py, mate/errors.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/report.py,
+      mate/paper/tracing.py, mate/paper/verdicts.py,
     ]
     outs:
       - reports/README.md: {cache: false}

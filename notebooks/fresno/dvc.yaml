@@ -7,7 +7,9 @@ stages:
       fresno ../../data/fresno --hours ${prepare.hours}
     deps: [
       ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/errors.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py,
+      ../../mate/io/fresno.py, ../../mate/io/fresno_download.py, ../../mate/io/fresno_files.csv,
+      ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/tracing.py,
     ]
     outs:
       - ../../data/fresno/raw: {persist: true}
@@ -26,7 +28,13 @@ stages:
         freeze ../../data/fresno/${item} ../../data/fresno/${item}.frozen
       deps: [
         "../../data/fresno/${item}", ../../constraints.txt,
-        ../../mate,
+        ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+        ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+        ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+        ../../mate/estimators/result.py, ../../mate/io, ../../mate/model, ../../mate/paper/__init__.py,
+        ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py,
+        ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/toy.py, ../../mate/paper/tracing.py,
+        ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
       ]
       outs:
         - ../../data/fresno/${item}.frozen
@@ -40,7 +48,15 @@ stages:
     deps: [
       patterns.ipynb, ../../data/fresno/paper-2019, ../../data/fresno/paper-2020, ../../data/fresno/patterns.csv,
       ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
+      ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/io,
+      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
+      ../../mate/plots, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
+      ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
@@ -56,7 +72,21 @@ stages:
     deps: [
       train.ipynb, ../../data/fresno/paper-2019.frozen, ../../data/fresno/paper-2020.frozen,
       ../../data/fresno/measured-2019.frozen, ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/export/__init__.py, ../../mate/export/saved_model.py,
+      ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model, ../../mate/notebook.py,
+      ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py,
+      ../../mate/paper/tables.py, ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py,
+      ../../mate/plots/style.py, ../../mate/routes/__init__.py, ../../mate/routes/congested.py,
+      ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
+      ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
+      ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py,
+      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
+      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../data/fresno/forecast-2020.mate
@@ -75,7 +105,21 @@ stages:
     params: [validate]
     deps: [
       validate.ipynb, ../../data/fresno/paper-2020.frozen, ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
+      ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes/__init__.py, ../../mate/routes/congested.py, ../../mate/routes/demand.py,
+      ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
+      ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
+      ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py, ../../mate/study,
+      ../../mate/validation/__init__.py, ../../mate/validation/baselines.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
+      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/fresno/validate/notebook.ipynb: {cache: false}
@@ -90,7 +134,21 @@ stages:
     params: [maps]
     deps: [
       maps.ipynb, ../../data/fresno/forecast-2020.mate, ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/analysis, ../../mate/api.py, ../../mate/delay.py, ../../mate/errors.py,
+      ../../mate/estimators/__init__.py, ../../mate/estimators/bayes/__init__.py,
+      ../../mate/estimators/bayes/posterior.py, ../../mate/estimators/bayes/prior.py,
+      ../../mate/estimators/bayes/sensitivity.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/log_readings.py, ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py,
+      ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/estimators/variance_components.py,
+      ../../mate/export/__init__.py, ../../mate/export/saved_model.py, ../../mate/io/__init__.py,
+      ../../mate/io/atomic.py, ../../mate/io/report.py, ../../mate/io/shapes.py, ../../mate/io/table.py,
+      ../../mate/io/vocabulary.py, ../../mate/io/vocabulary.toml, ../../mate/model/__init__.py,
+      ../../mate/model/equilibrium.py, ../../mate/model/parameters.py, ../../mate/model/state.py,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
+      ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py, ../../mate/plots/style.py,
+      ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
@@ -105,7 +163,21 @@ stages:
     params: [equilibrium_weight]
     deps: [
       equilibrium_weight.ipynb, ../../data/fresno/paper-2020.frozen, ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
+      ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes/__init__.py, ../../mate/routes/congested.py, ../../mate/routes/demand.py,
+      ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
+      ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
+      ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py, ../../mate/study,
+      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
+      ../../mate/validation/groups.py, ../../mate/validation/kriging.py, ../../mate/validation/mean.py,
+      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/fresno/equilibrium_weight/notebook.ipynb: {cache: false}
@@ -121,7 +193,20 @@ stages:
       ${compare_paper.fold_seeds[0]}
     deps: [
       "../../data/fresno/${compare_paper.version}-2020.frozen", ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py,
+      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/routes/__init__.py, ../../mate/routes/congested.py,
+      ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
+      ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
+      ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py,
+      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
+      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/paper_scores/fresno-paper.csv: {cache: false}
@@ -135,7 +220,14 @@ stages:
     deps: [
       compare.ipynb, "../../data/fresno/${compare_paper.version}-2020", "${compare_paper.paper_scores}",
       ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators, ../../mate/io,
+      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/compare_paper/notebook.ipynb: {cache: false}
@@ -153,7 +245,20 @@ stages:
       ${compare_measured.fold_seeds[0]}
     deps: [
       "../../data/fresno/${compare_measured.version}-2020.frozen", ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py,
+      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/routes/__init__.py, ../../mate/routes/congested.py,
+      ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
+      ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
+      ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py,
+      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
+      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/paper_scores/fresno-measured.csv: {cache: false}
@@ -167,7 +272,14 @@ stages:
     deps: [
       compare.ipynb, "../../data/fresno/${compare_measured.version}-2020", "${compare_measured.paper_scores}",
       ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators, ../../mate/io,
+      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py, ../../mate/paper/runner.py,
+      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/compare_measured/notebook.ipynb: {cache: false}
@@ -182,7 +294,14 @@ stages:
     cmd: python -m mate.paper --trace ../../reports/traces/fresno/prepare_authors.txt authors ../../data/authors
     deps: [
       ../../data/sioux-falls, ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
+      ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/io,
+      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/model/state.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/authors_samples.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
+      ../../mate/paper/sioux_falls.py, ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py,
+      ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
     ]
     outs:
       - ../../data/authors/raw: {persist: true}
@@ -195,7 +314,13 @@ stages:
       freeze ../../data/authors/sioux-falls ../../data/authors/sioux-falls.frozen
     deps: [
       ../../data/authors/sioux-falls, ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io, ../../mate/model, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
+      ../../mate/paper/sioux_falls.py, ../../mate/paper/toy.py, ../../mate/paper/tracing.py, ../../mate/routes,
+      ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
     ]
     outs:
       - ../../data/authors/sioux-falls.frozen
@@ -208,7 +333,20 @@ stages:
     params: [in_sample]
     deps: [
       ../in_sample.ipynb, "${in_sample.study}", ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes/__init__.py, ../../mate/routes/congested.py, ../../mate/routes/demand.py,
+      ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
+      ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
+      ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py, ../../mate/study,
+      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
+      ../../mate/validation/groups.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
+      ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/in_sample/notebook.ipynb: {cache: false}
@@ -226,7 +364,20 @@ stages:
     params: [out_of_sample]
     deps: [
       ../out_of_sample.ipynb, "${out_of_sample.study}", ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/diagrams.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes/__init__.py, ../../mate/routes/congested.py, ../../mate/routes/demand.py,
+      ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
+      ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
+      ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py, ../../mate/study,
+      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
+      ../../mate/validation/groups.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
+      ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/out_of_sample/notebook.ipynb: {cache: false}
@@ -243,7 +394,20 @@ stages:
     params: [causes]
     deps: [
       sioux_falls_causes.ipynb, "${causes.ours}", "${causes.theirs}", ../../constraints.txt,
-      ../../mate,
+      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
+      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/causes.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
+      ../../mate/routes/__init__.py, ../../mate/routes/congested.py, ../../mate/routes/demand.py,
+      ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
+      ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
+      ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py, ../../mate/study,
+      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
+      ../../mate/validation/groups.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
+      ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/causes/notebook.ipynb: {cache: false}
