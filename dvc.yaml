@@ -6,12 +6,12 @@ stages:
     cmd: python -m mate.paper --trace reports/traces/freeze_toy.txt freeze toy ${toy.frozen}
     deps: [
       constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
-      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
-      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model, mate/paper/__init__.py,
-      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
-      mate/paper/sioux_falls.py, mate/paper/toy.py, mate/paper/tracing.py, mate/routes, mate/spec.py, mate/streets,
-      mate/study, mate/validation,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
+      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
+      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes,
+      mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${toy.frozen}
@@ -25,11 +25,12 @@ stages:
       mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
       mate/estimators/metrics.py, mate/estimators/progress.py, mate/estimators/result.py, mate/io/__init__.py,
       mate/io/atomic.py, mate/model, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/diagrams.py, mate/paper/frozen.py, mate/paper/runner.py, mate/paper/toy.py, mate/paper/tracing.py,
-      mate/plots/__init__.py, mate/plots/charts.py, mate/plots/maps.py, mate/plots/networks.py, mate/plots/style.py,
-      mate/routes/__init__.py, mate/routes/congested.py, mate/routes/demand.py, mate/routes/find.py,
-      mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py, mate/routes/products.py,
-      mate/routes/tensors.py, mate/routes/trees.py, mate/routes/via.py, mate/spec.py, mate/study,
+      mate/paper/diagrams.py, mate/paper/frozen.py, mate/paper/runner.py, mate/paper/toy.py, mate/paper/toy_network.py,
+      mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/charts.py, mate/plots/maps.py, mate/plots/networks.py,
+      mate/plots/style.py, mate/routes/__init__.py, mate/routes/congested.py, mate/routes/demand.py,
+      mate/routes/find.py, mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py,
+      mate/routes/products.py, mate/routes/tensors.py, mate/routes/trees.py, mate/routes/via.py, mate/spec.py,
+      mate/study,
     ]
     outs:
       - reports/toy/notebook.ipynb: {cache: false}
@@ -62,12 +63,12 @@ stages:
       freeze ${simulate.out} ${simulate.out}.frozen
     deps: [
       "${simulate.out}", constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
-      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
-      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model, mate/paper/__init__.py,
-      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
-      mate/paper/sioux_falls.py, mate/paper/toy.py, mate/paper/tracing.py, mate/routes, mate/spec.py, mate/streets,
-      mate/study, mate/synthetic.py, mate/validation,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
+      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
+      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes,
+      mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${simulate.out}.frozen
@@ -156,12 +157,12 @@ stages:
       freeze ${compare.study} data/generated/compared.frozen
     deps: [
       "${compare.study}", constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/adam.py,
-      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
-      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model, mate/paper/__init__.py,
-      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
-      mate/paper/sioux_falls.py, mate/paper/toy.py, mate/paper/tracing.py, mate/routes, mate/spec.py, mate/streets,
-      mate/study, mate/synthetic.py, mate/validation,
+      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
+      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
+      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes,
+      mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - data/generated/compared.frozen

@@ -54,8 +54,14 @@ def code_run_by(stage):
     return {ROOT / name for name in trace.read_text("utf-8").split()}
 
 
+def with_folders(files):
+    return {path for file in files for path in (file, *file.parents)}
+
+
 def depends_on(stage, path):
-    return any(path.is_relative_to(dep) or dep.is_relative_to(path) for dep in paths(stage.deps))
+    """On the file, or on any part of the folder."""
+    deps = paths(stage.deps)
+    return path in with_folders(deps) or bool(deps & set(path.parents))
 
 
 @each_notebook
@@ -96,8 +102,9 @@ def test_each_stage_tracks_its_notebook_and_parameters_that_exist(folder):
 def test_a_stage_depends_on_the_code_that_it_ran_and_on_the_versions_of_libraries(stages):
     omitted = []
     for name, stage in stages.items():
-        needed = {*code_run_by(stage), ROOT / "constraints.txt"}
-        omitted += [f"{name}: {file.relative_to(ROOT)}" for file in sorted(needed) if not depends_on(stage, file)]
+        deps = paths(stage.deps)
+        needed = sorted([*code_run_by(stage), ROOT / "constraints.txt"])
+        omitted += [f"{name}: {file.relative_to(ROOT)}" for file in needed if not deps & with_folders([file])]
     assert not omitted, "Add these to `deps`"
 
 
@@ -105,16 +112,17 @@ def test_a_stage_depends_on_no_code_that_it_did_not_run(stages):
     idle = []
     for name, stage in stages.items():
         listed = [dep for dep in paths(stage.deps) if dep.is_relative_to(ROOT / "mate")]
-        ran = code_run_by(stage)
-        idle += [f"{name}: {dep}" for dep in listed if not any(file.is_relative_to(dep) for file in ran)]
+        ran = with_folders(code_run_by(stage))
+        idle += [f"{name}: {dep.relative_to(ROOT)}" for dep in listed if dep not in ran]
     assert not idle, "Remove these from `deps`"
 
 
-@pytest.mark.parametrize("edited", NOT_TRAINING)
-def test_an_edit_outside_the_paper_s_model_does_not_retrain_it(stages, edited):
+def test_an_edit_outside_the_paper_s_model_does_not_retrain_it(stages):
     training = [name for name, stage in stages.items() if ROOT / "mate/estimators/adam.py" in code_run_by(stage)]
-    assert (ROOT / edited).exists() and {"in_sample", "paper_scores", "fresno train"} <= set(training)
-    assert not [name for name in training if depends_on(stages[name], ROOT / edited)]
+    assert {"in_sample", "paper_scores", "fresno train"} <= set(training)
+    for edited in NOT_TRAINING:
+        assert (ROOT / edited).exists()
+        assert not [name for name in training if depends_on(stages[name], ROOT / edited)], edited
 
 
 def test_an_edit_to_the_web_map_reruns_only_the_stages_that_write_results(stages):

@@ -5,7 +5,7 @@ from pathlib import Path
 from mate.io.folder import read_study
 from mate.paper.frozen import ONLY, write_frozen
 from mate.paper.sioux_falls import TRUE_DEMAND, Studies
-from mate.paper.toy import toy_study
+from mate.paper.toy_network import toy_study
 
 TOY = "toy"
 

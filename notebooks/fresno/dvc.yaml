@@ -29,11 +29,12 @@ stages:
       deps: [
         "../../data/fresno/${item}", ../../constraints.txt,
         ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
-        ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
-        ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
-        ../../mate/estimators/result.py, ../../mate/io, ../../mate/model, ../../mate/paper/__init__.py,
-        ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py,
-        ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/toy.py, ../../mate/paper/tracing.py,
+        ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
+        ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py,
+        ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+        ../../mate/model/state.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+        ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
+        ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py,
         ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
       ]
       outs:
@@ -315,11 +316,12 @@ stages:
     deps: [
       ../../data/authors/sioux-falls, ../../constraints.txt,
       ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
-      ../../mate/estimators/adam.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
-      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
-      ../../mate/estimators/result.py, ../../mate/io, ../../mate/model, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
-      ../../mate/paper/sioux_falls.py, ../../mate/paper/toy.py, ../../mate/paper/tracing.py, ../../mate/routes,
+      ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
+      ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/io,
+      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/model/state.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
+      ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py, ../../mate/routes,
       ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
     ]
     outs:
