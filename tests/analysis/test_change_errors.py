@@ -44,6 +44,7 @@ def test_a_change_lies_inside_its_interval_and_a_closed_road_clearly_loses(city,
         assert table.flow_change_clear[link] and table.flow_change_high[link] < 0
 
 
+@pytest.mark.slow
 def test_fewer_counters_give_wider_intervals():
     def width(counted):
         fit = mate.fit(mate.read_study(**observed_grid(counted=counted, **SHAPE)[0]))

@@ -29,6 +29,7 @@ def test_adding_the_short_cut_of_braess_delays_everyone(either_routes):
     assert scenario.totals.set_index("measure").change["vehicle-hours"] == pytest.approx(6 * (92 - 83) / 60, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_the_effect_of_a_new_road_is_near_the_true_one(city, either_routes):
     tables, road = grid_tables(size=6, zones=10, trips=60.0), DIAGONAL | {"capacity": 700, "lanes": 1}
     built = grid_truth(tables | {"links": pd.concat([tables["links"], pd.DataFrame([road | {"z": 0.5}])])})

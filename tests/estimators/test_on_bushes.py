@@ -41,6 +41,7 @@ def test_a_broken_counter_is_audited(city):
     assert busiest in set(mate.fit(mate.read_study(**city[0] | {"observations": broken})).audit.link_id)
 
 
+@pytest.mark.slow
 def test_two_periods_are_validated_written_and_forecast(city, tmp_path):
     rows = city[0]["observations"]
     both = pd.concat([rows, rows.assign(period="late", flow=0.6 * rows.flow, travel_time=np.nan)])
@@ -110,6 +111,7 @@ def test_a_closure_strands_the_trips_that_have_no_other_way(closed, stranded, le
     assert flow[:2].sum() == pytest.approx(left, abs=0.01)
 
 
+@pytest.mark.slow
 def test_runs_that_share_a_study_each_get_their_own_kind_of_routes():
     study = toy()
     runs = {"paper": Run(study, mate.Spec.paper(congested_paths=True, epochs=1)), "default": Run(study, mate.Spec())}

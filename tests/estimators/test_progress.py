@@ -11,6 +11,7 @@ from mate.validation.workers import run_all
 
 
 @pytest.mark.parametrize("spec", [mate.Spec(), mate.Spec.paper(epochs=12)], ids=["default", "paper"])
+@pytest.mark.slow
 def test_a_fit_reports_many_steps_and_ends_at_one(city, spec, monkeypatch):
     seen, toward = [], Progress.toward
     monkeypatch.setattr(Progress, "toward", lambda part, *step: (toward(part, *step), seen.append(part.done)))
@@ -19,6 +20,7 @@ def test_a_fit_reports_many_steps_and_ends_at_one(city, spec, monkeypatch):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_the_bar_shows_unfinished_work_in_any_process(n_jobs, capsys, monkeypatch):
     monkeypatch.setattr(progress, "DELAY", 0)
     shown = ""
@@ -31,9 +33,8 @@ def test_the_bar_shows_unfinished_work_in_any_process(n_jobs, capsys, monkeypatc
     assert re.search(r"Fitting +35%", shown) and not parts[0].path.parent.exists()
 
 
-def test_no_bar_is_shown_unless_asked_for(city, capsys, monkeypatch):
+def test_no_bar_is_shown_unless_asked_for(city_fit, capsys, monkeypatch):
     monkeypatch.setattr(progress, "DELAY", 0)
-    study = mate.read_study(**city[0])
     for asked in (False, True):
-        mate.fit(study, mate.Spec(max_iterations=2), progress=asked)
+        mate.fit(city_fit.study, mate.Spec(max_iterations=2), progress=asked)
         assert ("Fitting" in capsys.readouterr().err) == asked

@@ -30,7 +30,9 @@ def flows(fit, column="flow"):
 
 
 @pytest.mark.parametrize(
-    "spec", [mate.Spec(), mate.Spec.paper(epochs=400, learning_rates={"delta": 2.0})], ids=["default", "paper"]
+    "spec",
+    [mate.Spec(), pytest.param(mate.Spec.paper(epochs=400, learning_rates={"delta": 2.0}), marks=pytest.mark.slow)],
+    ids=["default", "paper"],
 )
 def test_a_two_way_total_is_fitted_as_a_sum_and_not_halved(spec):
     flow = flows(mate.fit(study_of("link_id,direction,period,flow\nxe,both,8,1200\n"), spec))

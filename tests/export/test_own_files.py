@@ -30,6 +30,7 @@ def as_released(folder):
 
 @pytest.mark.parametrize("spec", [mate.Spec(max_iterations=2), mate.Spec.paper(epochs=0)], ids=["default", "paper"])
 @pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.slow
 def test_just_the_files_that_a_run_writes_are_refused_before_its_fit(city, tmp_path, monkeypatch, spec, plain):
     counts = pd.DataFrame({"link_id": ["12"], "period": "am", "flow": [90.0]})
     study = toy(observations=counts) if plain else mate.read_study(**city[0])

@@ -209,6 +209,7 @@ def test_a_missing_or_renamed_member_is_refused(source, tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.slow
 def test_a_flipped_bit_gives_the_same_fit_or_a_clear_error(preset, tmp_path):
     def loaded(content):
         (tmp_path / "a.mate").write_bytes(content)

@@ -107,6 +107,7 @@ def test_a_user_s_file_in_the_way_stops_the_run_before_the_fit(name, city_fit, t
     ],
     ids=["no sensor", "times only", "counts only", "daily", "zeros"],
 )
+@pytest.mark.slow
 def test_the_report_speaks_of_what_the_study_has(observed, options, said, unsaid, tmp_path):
     rows = pd.DataFrame({"link_id": ["12", "13", "24"], "period": "am", **observed}) if observed else None
     mate.estimate(toy(observations=rows, **options), tmp_path, folds=3, n_jobs=1)
@@ -114,6 +115,7 @@ def test_the_report_speaks_of_what_the_study_has(observed, options, said, unsaid
     assert [part for part in said if part not in text] == [] == [part for part in unsaid if part in text]
 
 
+@pytest.mark.slow
 def test_turns_and_daily_totals_are_held_out_as_they_were_counted(tmp_path):
     (tmp_path / "hours.csv").write_text("link_id,period,flow\n13,7,70\n13,8,80\n")
     (tmp_path / "days.csv").write_text("link_id,aadt\n35,500\n")

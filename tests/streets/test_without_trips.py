@@ -12,7 +12,7 @@ from maps import notices, read
 import mate
 from mate.paper.town import BLOCK, METRES_PER_DEGREE, errors_by_class, true_flows, write_town
 
-pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mate.MateWarning")]
 
 
 @pytest.fixture(scope="module")

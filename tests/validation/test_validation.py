@@ -56,6 +56,7 @@ def test_new_processes_give_the_serial_results(city_fit, validation, without_for
     pd.testing.assert_frame_equal(result.predictions, validation.predictions, check_exact=True)
 
 
+@pytest.mark.slow
 def test_threads_give_the_serial_results(city_fit, validation):
     with joblib.parallel_config(backend="threading"):
         result = mate.cross_validate(city_fit.study, folds=3, n_jobs=2)
