@@ -6,11 +6,16 @@ import sys
 
 # Generated data are not in git, so their absence alone is no change.
 DRY_RUN = ("dvc", "repro", "--all-pipelines", "--dry", "--allow-missing", "--no-run-cache")
+STALE = re.compile(r"(?:Running stage|failed to reproduce) '(.+?)':")
 
 
 def stale_stages() -> list[str]:
-    plan = subprocess.run([sys.executable, "-m", *DRY_RUN], check=True, stdout=subprocess.PIPE, text=True).stdout
-    return re.findall(r"^Running stage '(.+)':", plan, re.MULTILINE)
+    """The first ones at least: a dry run fails at a stale stage whose input is missing, and goes no further."""
+    plan = subprocess.run([sys.executable, "-m", *DRY_RUN], capture_output=True, text=True)
+    stale = list(dict.fromkeys(STALE.findall(plan.stdout + plan.stderr)))
+    if plan.returncode and not stale:
+        sys.exit(plan.stderr)
+    return stale
 
 
 if __name__ == "__main__":

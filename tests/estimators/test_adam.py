@@ -40,6 +40,7 @@ def test_training_lowers_the_errors_within_the_bounds(fitted):
     np.testing.assert_allclose(node_balance(fitted.study, fitted.estimates.model_flow, fitted.demand), 0, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_clipped_weight_that_falls_below_zero_never_returns_and_a_projected_one_does(fitted, tmp_path):
     fits = {
         name: [
@@ -100,6 +101,7 @@ def test_inference_moves_only_the_link_flows_until_the_training_gap(tables, fitt
         fitted.predict(toy())
 
 
+@pytest.mark.slow
 def test_proposition_2_the_equilibrium_term_alone_finds_the_equilibrium():
     start = {"alpha": 0.15, "beta": 4.0}
     spec = mate.Spec.paper(demand="od", performance="bpr", learn=["flow"], start=start, epochs=2000, target_gap=1e-6)

@@ -83,6 +83,7 @@ def test_the_correction_learns_what_the_model_cannot_and_is_not_used_otherwise(c
     ],
     ids=["counts only", "times only", "one sample", "three sensors", "zero counts", "no sensor"],
 )
+@pytest.mark.slow
 def test_it_works_on_thin_data(city, thin):
     rows = thin(city[0]["observations"])
     fit = mate.fit(mate.read_study(**city[0] | {"observations": rows}))

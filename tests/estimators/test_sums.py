@@ -54,6 +54,7 @@ def test_a_link_within_a_total_is_less_sure_than_one_counted_alone():
 
 
 @pytest.mark.parametrize("columns", ["ib_link_id,ob_link_id", "from_node_id,via_node_id,to_node_id", "mvmt_id"])
+@pytest.mark.slow
 def test_turning_counts_are_fitted(columns, either_routes, tmp_path):
     turns = {"i": ("wx,xe", "wx,xn"), "f": ("w,x,e", "w,x,n"), "m": ("1", "2")}[columns[0]]
     movement = table("mvmt_id,ib_link_id,ob_link_id\n1,wx,xe\n2,wx,xn\n") if columns == "mvmt_id" else None
@@ -98,6 +99,7 @@ def test_turns_on_undirected_links_and_at_centroids():
     ],
 )
 @pytest.mark.parametrize("spec", [mate.Spec(), mate.Spec.paper(epochs=0)], ids=["default", "paper"])
+@pytest.mark.slow
 def test_routes_obey_a_ban_and_do_not_turn_back_to_dodge_it(movement, spec, either_routes):
     fit = mate.fit(study_of(movement=table(movement)), spec)
     flow, trips = flows(fit, "model_flow"), fit.demand.set_index(["o_zone_id", "d_zone_id"]).volume

@@ -35,6 +35,7 @@ def study(**changes):
     ],
     ids=lambda changes: next(iter(changes.values())).columns[-1],
 )
+@pytest.mark.slow
 def test_a_column_that_changes_nothing(changes):
     assert_same(study(**changes), study())
 
