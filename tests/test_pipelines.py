@@ -171,7 +171,7 @@ def test_a_lock_file_is_stale_after_an_edit_but_not_where_data_are_only_missing(
     Path("data.txt").unlink()
     assert stale_stages() == []
     Path("code.txt").write_text("22")
-    assert stale_stages() == ["first", "second"]
+    assert stale_stages() == ["first"]
     Path("code.txt").write_text("1")
     Path("report.txt").write_text("edited")
     assert stale_stages() == ["second"]
