@@ -12,12 +12,12 @@ from mate.delay import DelayFunction
 from mate.estimators.metrics import percentage_errors
 from mate.model.parameters import PERFORMANCE_CEILING, known_utility, paper_reference
 from mate.model.state import ModelState
-from mate.paper import runs, sioux_falls
+from mate.paper import runs, sioux_falls, tables
 from mate.paper.sioux_falls import Studies
 from mate.routes.find import find_routes
 from mate.spec import Spec
 from mate.study import SOURCES, Study
-from mate.validation.folds import sensor_folds
+from mate.validation.folds import Fold, sensor_folds
 
 RATES = {"falling rate": Spec.decay_share, "constant rate": 0.0}
 
@@ -64,16 +64,21 @@ def mean_errors(data: Mapping[str, Studies], folds: int, splits: int) -> pd.Data
         pooled = study.observations.assign(period="both")
         for kind, table in {"each period's mean": study.observations, "one mean": pooled}.items():
             for source in SOURCES:
-                medians = [
-                    np.median([_mean_error(table, source, fold[source]) for fold in split]) for split in by_split
-                ]
-                rows[name, kind, source] = {
-                    "all_links": _mean_error(table, source),
-                    "first_split": medians[0],
-                    "least": min(medians),
-                    "most": max(medians),
-                }
+                rows[name, kind, source] = _range_over_splits(table, source, by_split)
     return pd.DataFrame(rows).T.add_suffix("_mape")
+
+
+def _range_over_splits(observations: pd.DataFrame, source: str, splits: list[list[Fold]]) -> dict[str, float]:
+    medians = []
+    for split in splits:
+        errors = [_mean_error(observations, source, fold[source]) for fold in split]
+        medians.append(float(np.median(errors)))
+    return {
+        "all_links": _mean_error(observations, source),
+        "first_split": medians[0],
+        "least": min(medians),
+        "most": max(medians),
+    }
 
 
 def _mean_error(observations: pd.DataFrame, source: str, held_out: np.ndarray | None = None) -> float:
@@ -102,7 +107,7 @@ def rate_histories(studies: Studies, base: Spec, n_jobs: int | None) -> dict[str
     for model in ("TVODLULPE", "MaTE"):
         for rate, share in RATES.items():
             variants[f"{model}, {rate}"] = sioux_falls.models(studies, replace(base, decay_share=share))[model]
-    return {name: fit.history for name, fit in runs.train_all(variants, n_jobs).items()}
+    return tables.histories(runs.train_all(variants, n_jobs))
 
 
 def endings(histories: Mapping[str, pd.DataFrame], epochs: int) -> pd.DataFrame:
@@ -137,10 +142,10 @@ def bpr_trainings(studies: Studies, base: Spec) -> dict[str, runs.Run]:
 
 def median_errors(scores: pd.DataFrame) -> pd.DataFrame:
     """By kind of links and method: the median of all folds, and the range of each split's median error of time."""
-    tables = {}
+    by_links = {}
     for links in (runs.TRAINING, runs.HELD_OUT):
         times = scores[(scores.links == links) & (scores.source == "travel_time")]
         by_split = times.groupby(["method", "seed"]).mape.median().groupby("method")
         table = runs.summary(scores, ["mape"], links, how="median")
-        tables[links] = table.assign(least_time_mape=by_split.min(), most_time_mape=by_split.max())
-    return pd.concat(tables)
+        by_links[links] = table.assign(least_time_mape=by_split.min(), most_time_mape=by_split.max())
+    return pd.concat(by_links)

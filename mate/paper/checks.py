@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import mate
+from mate.analysis.totals import HOURS
 from mate.api import Fit, Scenario, Selection
 from mate.notebook import expect, held_out_errors
 from mate.study import SOURCES, Study
@@ -21,9 +22,8 @@ def check_estimates(fit: Fit) -> None:
         if (known := np.isfinite(observed) & ~sites.daily[:, None]).any():
             ratio = _ratio(sites.measure(fit._matrix(source))[known].sum(), observed[known].sum())
             expect(f"Estimated over observed {WORDS[source]}, in all, on the links with sensors", ratio, 0.9, 1.1)
-    flow = as_matrix(fit.study, fit.estimates.flow)
-    imbalance = _imbalance(fit.study, flow, fit.demand)
     if not fit.study.guessed_trips:  # or side streets have trips of their own
+        imbalance = _imbalance(fit.study, as_matrix(fit.study, fit.estimates.flow), fit.demand)
         expect("Vehicles that the trips do not account for, as a share of all flow", imbalance, 0, 0.05)
     for source, errors in held_out_errors(fit).wape.dropna().groupby("source"):
         wape = errors.droplevel("source")
@@ -44,7 +44,7 @@ def check_scenario(scenario: Scenario, is_example: bool) -> None:
     if (lost := links.flow_before[links.closed].sum()) > 0:
         change = links.flow_change[links.closed].sum() / lost
         expect("Change of flow on the closed links, as a share of their flow", change, -1.001, -0.999)
-    hours = scenario.totals[scenario.totals.measure == "vehicle-hours"][["before", "change"]].sum()
+    hours = scenario.totals[scenario.totals.measure == HOURS][["before", "change"]].sum()
     by_link = (links.flow_after * links.travel_time_after).sum() - (links.flow_before * links.travel_time_before).sum()
     mismatch = abs(_ratio(hours.change - by_link / 60, hours.before))
     expect("Change of vehicle-hours that the links do not add up to, as a share of all", mismatch, 0, 0.001)

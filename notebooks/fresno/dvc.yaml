@@ -402,14 +402,14 @@ stages:
       ../../mate/estimators/result.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/model,
       ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/causes.py,
       ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py,
-      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
-      ../../mate/routes/__init__.py, ../../mate/routes/congested.py, ../../mate/routes/demand.py,
-      ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
-      ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
-      ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py, ../../mate/study,
-      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
-      ../../mate/validation/groups.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
-      ../../mate/validation/workers.py,
+      ../../mate/paper/tables.py, ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py,
+      ../../mate/plots/style.py, ../../mate/routes/__init__.py, ../../mate/routes/congested.py,
+      ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
+      ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
+      ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/routes/via.py, ../../mate/spec.py,
+      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/mean.py,
+      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/causes/notebook.ipynb: {cache: false}
