@@ -29,7 +29,7 @@ def write_city(folder: Path, links: int, pairs: int, samples: int, seed: int = 0
     routes = choose_routes(study, mate.Spec(seed=seed + 1))
     trips = reference_demand(study, routes.origin_zone, routes.destination_zone)
     state = ModelState.before_fitting(study, routes, trips, np.array([-2.0]), CURVES["bpr"]).assigned(1e-4)
-    truth = study.links[["link_id"]].assign(flow=state.values["flow"][:, 0], travel_time=state.travel_times()[:, 0])
+    truth = study.links[["link_id"]].assign(flow=state.flow[:, 0], travel_time=state.travel_times()[:, 0])
     truth["road"] = ~study.links.connector
     for column, share in {"counted": 0.05, "timed": 0.6}.items():
         truth[column] = truth.road & (rng.random(len(truth)) < share)

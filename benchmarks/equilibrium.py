@@ -25,9 +25,9 @@ from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 def with_mate(study: mate.Study, sharpness: float = 1.0) -> tuple[np.ndarray, float]:
     state = Prior.of(study, choose_routes(study, mate.Spec()), mate.Spec()).state
-    state = replace(state, values=state.values | {"theta": sharpness * state.values["theta"]})
-    state = state.at_equilibrium(1e-6, near=state.values["flow"])
-    return state.values["flow"][:, 0], relative_gap(state.loaded_flows(), state.values["flow"])[0]
+    state = replace(state, theta=sharpness * state.theta)
+    state = state.at_equilibrium(1e-6, near=state.flow)
+    return state.flow[:, 0], relative_gap(state.loaded_flows(), state.flow)[0]
 
 
 def with_aequilibrae(study: mate.Study, gap: float = 1e-4) -> tuple[np.ndarray, float]:

@@ -174,13 +174,13 @@ class Fit(Result):
         intervals
             Whether to work out the 80% intervals, which takes longer. The paper's model has none.
         """
-        extension = with_new_roads(self._state, add) or self._without_new_roads
+        extension = with_new_roads(self.state, add) or self._without_new_roads
         return Scenario(*run_scenario(self, extension, close, links, demand_scale, zones, intervals))
 
     @cached_property
     def _without_new_roads(self) -> Extension:
         """Shared by scenarios, so that they solve the unchanged side once."""
-        return Extension(self._state, np.arange(len(self._state.study.links)))
+        return Extension(self.state, np.arange(len(self.state.study.links)))
 
     @needing_memory("suggest sites")
     def suggest_sensors(self, n: int, candidates: Iterable[LinkKey] | None = None) -> pd.DataFrame:
@@ -326,7 +326,7 @@ def estimate(
             tasks.append(delayed(run_fold)(estimator, study, spec, fold, BASELINES, part))
         fit, *results = run_all(tasks, n_jobs, parts)
     del estimator, tasks  # writing needs memory too
-    fit = as_fit(replace(fit, spec=spec, _state=replace(fit._state, study=study)))  # not a worker's copies
+    fit = as_fit(replace(fit, spec=spec, state=replace(fit.state, study=study)))  # not a worker's copies
     tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
     if results:
         validation = combine_folds(results, known=fit.notes)

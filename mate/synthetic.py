@@ -100,7 +100,7 @@ def true_state(study: Study, spec: Spec, theta: list[float]) -> ModelState:
 
 def equilibrium_links(state: ModelState, tolerance: float = 1e-9) -> pd.DataFrame:
     state = state.at_equilibrium(tolerance)
-    columns = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+    columns = {"flow": state.flow, "travel_time": state.travel_times()}
     return by_period(state.study, state.study.links[["link_id"]], columns)
 
 

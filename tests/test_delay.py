@@ -71,7 +71,7 @@ def test_the_graph_and_the_equilibrium_have_the_same_times_and_slopes(performanc
     routes, flow = find_routes(study, spec), SATURATION * study.links.capacity.to_numpy()
     starts = initial_parameters(study, routes, spec)
     values = {name: start.value * rng.uniform(0.8, 1.1, start.value.shape) for name, start in starts.items()}
-    congestion = ModelState(study, routes, values, spec.curve).congestion
+    congestion = ModelState.from_named(study, routes, values, spec.curve).congestion
     tensors = {name: floats(value) for name, value in values.items()} | {"flow": floats(flow[:, None])}
     with tf.GradientTape() as tape:
         tape.watch(tensors)
@@ -99,7 +99,7 @@ def test_each_operation_on_tensors_is_numpy_s(name):
 def test_the_default_s_gradient_in_the_curve_against_finite_differences(study, performance):
     spec, rng = mate.Spec(performance=performance), np.random.default_rng(0)
     prior = DefaultEstimator.prepare(study, spec).prior
-    flow = prior.state.values["flow"]
+    flow = prior.state.flow
     logs = {source: LogReadings.of(source, seen, flow) for source, seen in readings(study).items()}
     posterior = LinearisedPosterior(prior.state, None, prior, logs, spec)
     cost = objective.Objective(prior, posterior, prior.state, robust=True)
@@ -114,17 +114,17 @@ def test_the_default_s_gradient_in_the_curve_against_finite_differences(study, p
 
 def learned(fit):
     parameters = fit.spec.curve.parameters.items()
-    return [name for name, (start, *_) in parameters if np.abs(fit._state.values[name] - start).max() > 1e-3]
+    return [name for name, (start, *_) in parameters if np.abs(fit.state.curve_parameters[name] - start).max() > 1e-3]
 
 
 def assert_all_use_the_curve(fit):
     """The fit, a forecast and a scenario: each one's times are the fitted curve's, at its own flows."""
-    links, values = fit.study.links, {name: value[:, 0] for name, value in fit._state.values.items()}
-    fitted = {name: values[name] for name in fit.spec.curve.parameters}
+    links = fit.study.links
+    fitted = {name: value[:, 0] for name, value in fit.state.curve_parameters.items()}
 
     def times(flow):
         delay = fit.spec.curve(flow.to_numpy()[: len(links)] / links.capacity.to_numpy(), **fitted)
-        return values.get("free_flow", links.free_flow_time.to_numpy()) * (1 + delay)
+        return fit.state.free_flow[:, 0] * (1 + delay)
 
     for table in (fit.estimates, fit.predict(fit.study).estimates):
         np.testing.assert_allclose(table.model_travel_time, times(table.model_flow), rtol=0.01)

@@ -49,8 +49,8 @@ class ChangeErrors:
         """Half the 80% range of each change, and of the flows after it: [link or total, period]."""
         squares: dict[str, list[np.ndarray]] = {"flow": [], "travel_time": [], "totals": [], "flow_after": []}
         if not served.any():  # then no route is left, and the same routes with no trips stand for that
-            no_trips = {"od": 0 * base.trips, "flow": new.values["flow"]}
-            new, served = replace(base, values=base.values | no_trips), ~served
+            new = replace(base, trips=0 * base.trips, generation=None, flow=new.flow)
+            served = ~served
         for old, now in zip(base.period_flows(), new.period_flows(), strict=True):
             errors = self._errors(_Tangent(*old, slice(None), base.study), _Tangent(*now, served, base.study))
             for sums, by_draw in zip(squares.values(), zip(*errors, strict=True), strict=True):

@@ -33,10 +33,9 @@ class Solution(NamedTuple):
 
 def misjudged(changed: ModelState, added: np.ndarray) -> list[ModelState]:
     """With any new roads liked more, and less. Their traffic can leap from nothing, which no linear model shows."""
-    values = changed.values
-    liking = Z_80 * NEW_ROAD_ERROR * np.outer(added * changed.congestion.free_flow, values["theta"][0])
+    liking = Z_80 * NEW_ROAD_ERROR * np.outer(added * changed.congestion.free_flow, changed.theta[0])
     signs = (-1, 1) if added.any() else ()
-    return [replace(changed, values=values | {"link_effect": values["link_effect"] + s * liking}) for s in signs]
+    return [replace(changed, link_effect=changed.link_effect + s * liking) for s in signs]
 
 
 def change_intervals(
@@ -50,7 +49,7 @@ def change_intervals(
     margins = {name: WIDENING * margin for name, margin in errors.margins(base, new, served).items()}
     share, flow, totals = Z_80 * np.hypot(CHANGE_ERROR, errors.misfit), columns["flow"], columns["totals"]["before"]
     # Where the estimates depart from the model, its own change may be as right as theirs.
-    margins["flow"] = np.hypot(margins["flow"], flow["change"] - (new.values["flow"] - base.values["flow"]))
+    margins["flow"] = np.hypot(margins["flow"], flow["change"] - (new.flow - base.flow))
     ends, least_margin = {}, LEAST_MARGIN | {"totals": totals / np.maximum(totals[0], 1)}  # that of one mean trip
     for name, part in columns.items():
         change = part["change"]
@@ -62,7 +61,7 @@ def change_intervals(
         ends[name] = change - np.hypot(margin, swings.min(axis=0)), change + np.hypot(margin, swings.max(axis=0))
 
     # A link loses no more than it can have had; and one that is emptied loses, however unsure its flow was.
-    least, most = (extension.spread(fit._matrix(f"flow_{end}")) for end in ("low", "high"))
+    least, most = (extension.spread(fit.matrix(f"flow_{end}")) for end in ("low", "high"))
     most_after = np.max([one["flow"]["after"] for one in (columns, *rivals)], axis=0)
     spread = np.minimum(margins["flow_after"], MOST_GROWTH * most_after)
     most_after += ~closed[:, None] * (spread + share * most_after + LEAST_MARGIN["flow"])

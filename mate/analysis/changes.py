@@ -36,7 +36,7 @@ def road_values(study: Study, road: str, given: Mapping[str, Any], others: Itera
     return {name: number(f"{road}: {name}", value, least[name]) for name, value in given.items() if name in least}
 
 
-def changed_links(state: ModelState, changes: Changes, added: np.ndarray) -> ModelState:
+def changed_links(state: ModelState, changes: Changes, added: np.ndarray, has_learned_times: bool) -> ModelState:
     study = state.study
     links = study.links.astype(dict.fromkeys(("lanes", *study.link_features), float))
     for key, settings in changes:
@@ -59,18 +59,18 @@ def changed_links(state: ModelState, changes: Changes, added: np.ndarray) -> Mod
             elif name in study.link_features:
                 require_coefficient(state, name)
             links.loc[rows, name] = value
-    values = dict(state.values)
-    if "free_flow" in values:
-        old, new = study.links[["free_flow_time"]].to_numpy(), links[["free_flow_time"]].to_numpy()
-        values["free_flow"] = np.where(old > 0, values["free_flow"] * (new / np.where(old > 0, old, 1)), new)
-    return replace(state, study=replace(study, links=links), values=values)
+    free_flow = links[["free_flow_time"]].to_numpy()
+    if has_learned_times:  # they change in proportion; given ones would only be rounded by that
+        given = study.links[["free_flow_time"]].to_numpy()
+        free_flow = np.where(given > 0, state.free_flow * (free_flow / np.where(given > 0, given, 1)), free_flow)
+    return replace(state, study=replace(study, links=links), free_flow=free_flow)
 
 
 def require_coefficient(state: ModelState, feature: str) -> None:
     study = state.study
     if study.utility.coefficient[study.utility.feature == feature].any():
         return
-    theta = state.values["theta"][feature_names(study).index(feature)]
+    theta = state.theta[feature_names(study).index(feature)]
     remedy = f"Give the coefficient of {feature} in utility.csv and fit again."
     if study.links[feature].nunique() == 1:
         raise MateError(f"{feature} is the same on every link, so its effect could not be learned. {remedy}")
@@ -83,7 +83,7 @@ def changed_demand(state: ModelState, scale: Factors, changes: Changes) -> np.nd
     generated = routes.by_origin(state.trips)
     factor = np.ones_like(generated)
     features = zone_features(study).iloc[routes.origins]
-    kappa = state.values.get("kappa")
+    kappa = None if state.generation is None else state.generation.kappa
     if changes and kappa is None:
         kappa, _ = regress_generation(origin_features(study, routes), generated)
     for zone, settings in changes:

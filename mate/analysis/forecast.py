@@ -35,9 +35,9 @@ def forecast(fitted: Result, study: Study) -> Result:
         raise MateError(f"Expected a Study, not a {type(study).__name__}. Make one with mate.read_study.")
     _require_same_network(fitted.study, study)
     read = _as_read(fitted.study, study)
-    if not read.links[LINK_KEYS].equals(fitted._state.study.links[LINK_KEYS]):
+    if not read.links[LINK_KEYS].equals(fitted.state.study.links[LINK_KEYS]):
         raise MateError("The new study's banned turns differ from the fitted one's. Keep them.")
-    state = _with_features(fitted._state, read)
+    state = _with_features(fitted.state, read)
     sentences = [FORECAST, "It reads the new study's features, and is not fitted to its counts or times."]
     if len(fitted.validation) or len(fitted.audit):
         sentences.append("Any held-out errors and audit are those of the fit that it was made from.")
@@ -46,7 +46,7 @@ def forecast(fitted: Result, study: Study) -> Result:
         sentences.append(caveat)
 
     if fitted.spec.method == "adam":
-        inferred = infer(replace(fitted, _state=state), state.study)
+        inferred = infer(replace(fitted, state=state), state.study)
         result = replace(inferred, validation=fitted.validation, held_out=fitted.held_out)
     else:
         result = _forecast_at_equilibrium(fitted, state)
@@ -106,20 +106,19 @@ def _with_features(fitted: ModelState, study: Study) -> ModelState:
     before, after = _origin_features(fitted), _origin_features(state)
     varies = before.std(ddof=0) > 0
     changed = after.where(after.ne(before) & varies).dropna(how="all")
+    generation = fitted.generation
     if changed.empty:
-        return state
+        return state if generation is None else replace(state, trips=generation.trips(study, state.routes))
     trips = changed_demand(fitted, 1.0, [(zone, row.dropna().to_dict()) for zone, row in changed.iterrows()])
-    values = dict(fitted.values)
-    if "od" in values:
-        values["od"] = trips
-    else:
-        # The new study standardises its own features, which would cancel any growth that all zones share.
-        stretch = (after.std(ddof=0) / before.std(ddof=0)).where(varies, 0.0)
-        values["kappa"] = values["kappa"] * stretch.to_numpy()[:, None]
-        values["delta"] = fitted.routes.by_origin(trips) - origin_features(study, fitted.routes) @ values["kappa"]
-    if "street_flow" in values:
-        values["street_flow"] = values["street_flow"] * trip_growth(fitted, trips)
-    return replace(state, values=values)
+    state = replace(state, street_flow=fitted.street_flow * trip_growth(fitted, trips))
+    if generation is None:
+        return replace(state, trips=trips)
+    # The new study standardises its own features, which would cancel any growth that all zones share.
+    stretch = (after.std(ddof=0) / before.std(ddof=0)).where(varies, 0.0)
+    kappa = generation.kappa * stretch.to_numpy()[:, None]
+    delta = fitted.routes.by_origin(trips) - origin_features(study, fitted.routes) @ kappa
+    generation = generation._replace(kappa=kappa, delta=delta)
+    return replace(state, generation=generation, trips=generation.trips(study, state.routes))
 
 
 def _caveats(fitted: Result, given: Study, state: ModelState) -> list[str]:
@@ -136,7 +135,7 @@ def _caveats(fitted: Result, given: Study, state: ModelState) -> list[str]:
             f"The new study differs in {', '.join(unread)}, which a forecast does not read. "
             "Use Fit.scenario, or fit the new study."
         )
-    if idle := _features_without_effect(fitted._state, state):
+    if idle := _features_without_effect(fitted.state, state):
         caveats.append(
             f"The change in {', '.join(idle)} has no effect, since the fit has no coefficient for it. "
             "Fit a study in which it varies, or give a route choice coefficient in utility.csv."
@@ -154,7 +153,7 @@ def _caveats(fitted: Result, given: Study, state: ModelState) -> list[str]:
 def _features_without_effect(fitted: ModelState, state: ModelState) -> list[str]:
     """Those that changed, though the fit has no slope for them."""
     differs = ~np.isclose(period_features(fitted.study), period_features(state.study)).all(axis=(1, 2))
-    is_idle = differs & ~fitted.values["theta"][1:].any(axis=1)
+    is_idle = differs & ~fitted.theta[1:].any(axis=1)
     of_routes = [name for name, idle in zip(feature_names(fitted.study)[1:], is_idle, strict=True) if idle]
     before, after = _origin_features(fitted), _origin_features(state)
     uniform = before.columns[~(before.std(ddof=0) > 0)]
@@ -163,12 +162,12 @@ def _features_without_effect(fitted: ModelState, state: ModelState) -> list[str]
 
 def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
     """The default's training gap is zero. Its estimates and intervals follow the model as they do in a scenario."""
-    study, state = state.study, state.at_equilibrium(state.routes.least_gap, near=state.values["flow"])
-    old = {name: fitted._matrix(name) for name in ESTIMATE_COLUMNS}
+    study, state = state.study, state.at_equilibrium(state.routes.least_gap, near=state.flow)
+    old = {name: fitted.matrix(name) for name in ESTIMATE_COLUMNS}
     loaded = state.loaded_flows()
     new = {"model_flow": loaded + state.street_flow, "model_travel_time": state.travel_times()}
     for source in SOURCES:
         model = old[f"model_{source}"], new[f"model_{source}"]
         new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
-    gap = gap_series(study, relative_gap(loaded, state.values["flow"]))
-    return replace(fitted, _state=state, gap=gap, **estimate_tables(study, new))
+    gap = gap_series(study, relative_gap(loaded, state.flow))
+    return replace(fitted, state=state, gap=gap, **estimate_tables(study, new))

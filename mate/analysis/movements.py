@@ -20,9 +20,9 @@ BALANCING_ROUNDS = 200
 
 def zone_times(fit: Result) -> pd.DataFrame:
     """A row for each period and each two zones that roads join, at the estimated travel times."""
-    state, study, routes = fit._state, fit._state.study, fit._state.routes
+    state, study, routes = fit.state, fit.state.study, fit.state.routes
     graph, length = ZoneGraph(study), study.links.length.to_numpy() * study.distance_per_mile
-    times, zones = fit._matrix("travel_time").T, len(study.zones)
+    times, zones = fit.matrix("travel_time").T, len(study.zones)
     fastest = np.column_stack([graph.skim(time).ravel() for time in times])
     joined = np.flatnonzero(np.isfinite(fastest[:, 0]) & ~np.eye(zones, dtype=bool).ravel())
     row = np.searchsorted(joined, routes.origin_zone * zones + routes.destination_zone)
@@ -41,8 +41,8 @@ def zone_times(fit: Result) -> pd.DataFrame:
 
 def turning_flows(fit: Result, nodes: Iterable[str] | None) -> pd.DataFrame:
     """A row for each period and movement. They add up to the `model_flow` of each link into and out of a junction."""
-    state, study, wanted = fit._state, fit._state.study, _node_mask(fit.study, nodes)
-    (tail, head), is_turn, flow = study.link_ends, turn_links(study), fit._matrix("model_flow")
+    state, study, wanted = fit.state, fit.state.study, _node_mask(fit.study, nodes)
+    (tail, head), is_turn, flow = study.link_ends, turn_links(study), fit.matrix("model_flow")
     wanted = np.pad(wanted, (0, len(study.nodes) - len(wanted)))
     # A split junction is a centroid here, or one of the added nodes: its turns are links already.
     turns = every_turn(study, wanted & ~study.nodes.centroid.to_numpy())[TURN].to_numpy()

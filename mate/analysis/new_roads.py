@@ -22,7 +22,6 @@ from mate.study import LINK_KEYS, Study
 from mate.study.junctions import SplitStudy, split_junctions, whole_junctions
 
 Roads: TypeAlias = pd.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
-PER_MINUTE = ("free_flow", "link_effect")  # a road learns these from others of its class, as it does its curve
 FASTEST = 100  # mph
 
 
@@ -63,25 +62,47 @@ def with_new_roads(state: ModelState, roads: Roads) -> Extension | None:
     position = np.arange(len(whole.links))
     if isinstance(old, SplitStudy) and isinstance(study, SplitStudy):
         position = np.concatenate([position, *map(study.turns_along, old.turns.to_numpy())])
-    extension = Extension(
-        ModelState(study, state.routes.renumbered(position, len(study.links)), {}, state.curve), position
-    )
+    routes = state.routes.renumbered(position, len(study.links))
+    extension = Extension(replace(state, study=study, routes=routes), position)
+    peers = {row: _peers(whole, kind).index for row, kind in enumerate(new.facility_type, len(whole.links))}
+    return replace(extension, state=_with_new_parameters(state, extension, peers))
 
-    per_link = [] if "kernel" in state.values else list(state.curve.parameters)
-    by_link = ["flow", "street_flow", *PER_MINUTE, *per_link, *["path_effect"] * state.routes.adapts]
-    values = {
-        name: extension.spread(value) for name, value in state.values.items() if name in by_link and len(value) > 1
-    }
-    minutes = old.links[["free_flow_time"]].to_numpy()
-    for row, link in enumerate(new.itertuples(), len(whole.links)):
-        peers = _peers(whole, link.facility_type).index
-        for name in values.keys() & PER_MINUTE:
-            values[name][row] = np.median(state.values[name][peers] / minutes[peers], axis=0) * link.free_flow_time
-        for name in values.keys() & per_link:
-            values[name][row] = np.median(state.values[name][peers], axis=0)
-    if len(state.values.get("kernel", ())) > 1:
-        values["kernel"] = _kernel(state, extension)
-    return replace(extension, state=replace(extension.state, values=state.values | values))
+
+def _with_new_parameters(state: ModelState, extension: Extension, peers: dict[int, pd.Index]) -> ModelState:
+    """The extension's state, with a row for each link. A new road learns from its `peers`, the others of its class."""
+    extended = extension.state
+    old_minutes = state.study.links[["free_flow_time"]].to_numpy()
+    minutes = extended.study.links[["free_flow_time"]].to_numpy()
+
+    def like_peers(values: np.ndarray) -> np.ndarray:
+        spread = extension.spread(values)
+        for row, others in peers.items():
+            spread[row] = np.median(values[others], axis=0)
+        return spread
+
+    def like_peers_per_minute(values: np.ndarray) -> np.ndarray:
+        spread = extension.spread(values)
+        for row, others in peers.items():
+            spread[row] = np.median(values[others] / old_minutes[others], axis=0) * minutes[row]
+        return spread
+
+    extended = replace(
+        extended,
+        flow=extension.spread(state.flow),
+        street_flow=extension.spread(state.street_flow),
+        free_flow=like_peers_per_minute(state.free_flow),
+    )
+    # A parameter with one row is shared by all links, and so by the new ones.
+    if len(state.link_effect) > 1:
+        extended = replace(extended, link_effect=like_peers_per_minute(state.link_effect))
+    if state.routes.adapts and len(state.path_effect) > 1:
+        extended = replace(extended, path_effect=extension.spread(state.path_effect))
+    if state.kernel is None:
+        by_link = {name: like_peers(values) for name, values in state.curve_parameters.items() if len(values) > 1}
+        extended = replace(extended, curve_parameters=state.curve_parameters | by_link)
+    elif len(state.kernel) > 1:
+        extended = replace(extended, kernel=_kernel(state.study, state.kernel[:, 0], extension))
+    return extended
 
 
 def _rows(roads: Roads) -> list[dict[str, Any]]:
@@ -158,10 +179,10 @@ def _warn_of_guesses(study: Study, name: str, road: dict[str, Any], given: dict[
         warn(f"{name} has a speed of {speed:,.0f} {study.speed_unit}. Check that its length is in {distance}.")
 
 
-def _kernel(state: ModelState, extension: Extension) -> np.ndarray:
+def _kernel(study: Study, weights: np.ndarray, extension: Extension) -> np.ndarray:
     """The paper's W. A new link has no neighbours in it, so its own weight is the median road's sum of weights."""
-    (rows, columns), weights = adjacency(state.study), state.values["kernel"][:, 0]
-    own = np.median(np.bincount(rows, weights)[~state.study.links.connector])
+    rows, columns = adjacency(study)
+    own = np.median(np.bincount(rows, weights)[~study.links.connector])
     cells = extension.position[rows], extension.position[columns]
     kernel = sparse.csr_array((weights, cells), (len(extension.added),) * 2) + sparse.diags_array(own * extension.added)
     return kernel[adjacency(extension.state.study)][:, None]

@@ -34,23 +34,23 @@ def before_and_after(
     else:
         # Bushes shift a little at each regrowth. Both sides get as many, so that this cancels out.
         effect = base.state.path_effect
-        new = _on_new_bushes(replace(changed, values=changed.values | {"path_effect": effect, "od": trips}), closed)
+        new = _on_new_bushes(replace(changed, path_effect=effect, trips=trips, generation=None), closed)
     if new is None:
-        return base.state, changed.with_flow(0 * changed.values["flow"]), np.zeros(len(trips), bool)
+        return base.state, replace(changed, flow=0 * changed.flow), np.zeros(len(trips), bool)
     return base.state, new, _served(changed, new)
 
 
 def solve_base(state: ModelState, added: np.ndarray) -> Base:
     """With the `added` links closed."""
     if isinstance(state.routes, Routes):
-        solved = state.equilibrated([FINAL], near=state.values["flow"])
+        solved = state.equilibrated([FINAL], near=state.flow)
         graph = ZoneGraph(state.study)
         paths = Paths.of(state.routes)
         costs = (np.where(added, np.inf, cost) for cost in _costs(solved))
         return Base(solved, [_cheapest_paths(graph, state.routes, paths, cost)[1] for cost in costs])
     # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
-    free_flow_cost = -state.values["theta"][0] * state.congestion.free_flow[:, None]
-    bounded = replace(state, values=state.values | {"path_effect": np.minimum(state.path_effect, free_flow_cost)})
+    free_flow_cost = -state.theta[0] * state.free_flow
+    bounded = replace(state, path_effect=np.minimum(state.path_effect, free_flow_cost))
     return Base(_on_new_bushes(bounded, added) or bounded, [])
 
 
@@ -68,11 +68,10 @@ def _on_new_bushes(state: ModelState, closed: np.ndarray) -> ModelState | None:
         new = old.regrown(closed)
         if not (served := _served(old, new)).any():
             return None
-        values = {"od": old.trips[served], "flow": old.values["flow"] * ~closed[:, None]}
-        return replace(new, values=new.values | values)
+        return replace(new, trips=old.trips[served], generation=None, flow=old.flow * ~closed[:, None])
 
     rough = Solver(state.routes.tolerances.working_gap)
-    solved = state.equilibrated([rough] * (BUSH_ROUNDS - 1) + [FINAL], regrown, state.values["flow"])
+    solved = state.equilibrated([rough] * (BUSH_ROUNDS - 1) + [FINAL], regrown, state.flow)
     return None if solved.routes is state.routes else solved
 
 
@@ -86,7 +85,7 @@ def _on_new_paths(
     """
     graph = ZoneGraph(base.state.study)
     routes = base.state.listed_routes
-    start = changed.with_flow(base.state.values["flow"])
+    start = replace(changed, flow=base.state.flow)
     paths, original = _with_short_cuts(Paths.of(routes), start, added)
     still_open = np.flatnonzero(paths.sums(1 * closed) == 0)
     paths = paths.take(still_open)
@@ -104,11 +103,13 @@ def _on_new_paths(
             return None
         solved_paths = len(paths.pair)
         effects = np.pad(path_effect, [(0, len(paths.pair) - len(path_effect)), (0, 0)])  # none on the new paths
-        values = {"od": trips[np.unique(paths.pair)], "path_effect": effects[np.argsort(paths.pair, kind="stable")]}
+        effects = effects[np.argsort(paths.pair, kind="stable")]
         new_routes = paths.routes(routes.origin_zone, routes.destination_zone, routes.link_count)
-        return replace(state, routes=new_routes, values=state.values | values)
+        return replace(
+            state, routes=new_routes, trips=trips[np.unique(paths.pair)], generation=None, path_effect=effects
+        )
 
-    state = start.equilibrated([FINAL] * SEARCH_ROUNDS, with_better_paths, start.values["flow"])
+    state = start.equilibrated([FINAL] * SEARCH_ROUNDS, with_better_paths, start.flow)
     return state if solved_paths else None
 
 

@@ -40,10 +40,10 @@ def run_scenario(
     if pd.api.types.is_list_like(intervals):
         raise MateError(f"intervals is of type {type(intervals).__name__}. Use True or False.")
     state, study, added = extension.state, extension.state.study, extension.added
-    closed = extension.spread(link_mask(fitted._state.study, close)[:, None])[:, 0] > 0
+    closed = extension.spread(link_mask(fitted.state.study, close)[:, None])[:, 0] > 0
     trips = changed_demand(state, demand_scale, as_changes("zones", zones, ["zone_id"]))
     link_changes = as_changes("links", links, LINK_KEYS)
-    changed = changed_links(state, link_changes, added)
+    changed = changed_links(state, link_changes, added, has_learned_times=fitted.spec.method == "posterior")
     is_empty = not (closed.any() or added.any() or link_changes) and np.array_equal(trips, state.trips)
 
     def solve(network: ModelState) -> Solution:
@@ -80,9 +80,9 @@ def _on_estimates(
     served: np.ndarray,
 ) -> Solution:
     state, study, added = extension.state, extension.state.study, extension.added
-    flow, time = extension.spread(fitted._matrix("flow")), extension.spread(fitted._matrix("travel_time"), np.nan)
+    flow, time = extension.spread(fitted.matrix("flow")), extension.spread(fitted.matrix("travel_time"), np.nan)
     own, growth = state.street_flow, trip_growth(state, trips)
-    flow_after = pivot_point("flow", flow - own, base.values["flow"], new.values["flow"]) + own * growth
+    flow_after = pivot_point("flow", flow - own, base.flow, new.flow) + own * growth
     time_after = pivot_point("travel_time", time, base.travel_times(), new.travel_times())
     time_after[added] = new.travel_times()[added]
     flow_after[closed], time_after[closed] = 0, np.nan
@@ -100,8 +100,8 @@ def _by_source(columns: Columns) -> dict[str, np.ndarray]:
 
 def _without_trips(fitted: Result, closed: np.ndarray) -> pd.DataFrame:
     """Traffic on closed links beyond what the model's trips put there. Nothing says where it would go."""
-    study = fitted._state.study
-    excess = fitted._matrix("flow") - fitted._matrix("model_flow") + fitted._state.street_flow
+    study = fitted.state.study
+    excess = fitted.matrix("flow") - fitted.matrix("model_flow") + fitted.state.street_flow
     excess = np.where(closed[:, None] & (excess >= LEAST_REPORTED), excess, 0.0)
     if excess.any():
         links = ", ".join(study.links.link_id[excess.any(axis=1)].unique()[:5])

@@ -19,7 +19,7 @@ NOTABLE_SHARE = 0.01  # of the links' flow
 
 def select_link(fit: Result, links: Iterable[LinkKey]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The trips that use any of the links, by pair and on every link: all trips less those that avoid them."""
-    state, study, flow = fit._state, fit._state.study, fit._matrix("flow")
+    state, study, flow = fit.state, fit.state.study, fit.matrix("flow")
     if not (selected := link_mask(study, links)).any():
         raise MateError("No link is selected. Give link ids, or (from_node_id, to_node_id) for one direction.")
     periods = []

@@ -33,8 +33,8 @@ class FlowErrors:
     @classmethod
     def of(cls, fit: Result) -> "FlowErrors":
         """Each in units of the root of its standard deviation, so that variances add up as absolute errors do."""
-        posterior, rng, state = posterior_of(fit), np.random.default_rng(fit.spec.seed), fit._state
-        linear, logs, flow = posterior.linear, posterior.logs["flow"], fit._matrix("flow").mean(axis=1)
+        posterior, rng, state = posterior_of(fit), np.random.default_rng(fit.spec.seed), fit.state
+        linear, logs, flow = posterior.linear, posterior.logs["flow"], fit.matrix("flow").mean(axis=1)
         shared = np.hstack([linear.on_links(posterior.draw(rng, DRAWS_AT_ONCE)) for _ in range(BATCHES)])
         own = misfit(posterior.shared.variances, "flow", inverse_flow(logs, flow)) * (flow + logs.floor) ** 2
         own += state.street_flow.mean(axis=1) ** 2
@@ -66,7 +66,7 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
         raise MateError("The paper's model has no uncertainty to reduce. Fit with the default preset, mate.Spec().")
     if isinstance(n, bool) or not hasattr(n, "__index__") or n < 1:
         raise MateError(f"The number of sites is {n!r}. Use a whole number of at least 1.")
-    study = fit._state.study
+    study = fit.state.study
     rows = _open_sites(study, candidates)
     site, ids = pd.factorize(road_ids(study).iloc[rows], sort=True)  # a counter takes both directions
     if len(ids) < n:
@@ -82,7 +82,7 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
             for link in rows[site == chosen[-1]]:
                 gains[rank] += errors.gains()[link] / at_first
                 errors.count(link)
-    first, flow = rows[np.unique(site, return_index=True)[1]], fit._matrix("flow").mean(axis=1)
+    first, flow = rows[np.unique(site, return_index=True)[1]], fit.matrix("flow").mean(axis=1)
     table = study.links.iloc[first[chosen]][LINK_KEYS + STREET_COLUMNS * study.is_street_map].reset_index(drop=True)
     directions, flow = np.bincount(site)[chosen], np.bincount(site, flow[rows])[chosen]
     total = 100 * (1 - np.sqrt(np.maximum(1 - gains.cumsum(), 0)))  # from variance to error

@@ -72,7 +72,7 @@ def units(fit: Result) -> str:
 def by_period(fit: Result) -> pd.DataFrame:
     study = fit.study
     flow, time = (as_matrix(study, fit.estimates[source]) for source in SOURCES)
-    totals = {"trips": fit._state.trips.sum(axis=0), **travel_totals(study, flow, time)}
+    totals = {"trips": fit.state.trips.sum(axis=0), **travel_totals(study, flow, time)}
     table = formatted(pd.DataFrame(totals, fit.gap.index), 0)
     return table.assign(**{"equilibrium gap": fit.gap.map("{:.3f}".format)})
 
@@ -120,9 +120,9 @@ def what_is_unchecked(fit: Result) -> list[str]:
 
 def training_errors(fit: Result) -> pd.DataFrame:
     """By source, against each observation and each total of a single period."""
-    study, errors = fit._state.study, {}
+    study, errors = fit.state.study, {}
     for source in SOURCES:
-        values, observed = fit._matrix(f"model_{source}"), study.observations[source].to_numpy(float)
+        values, observed = fit.matrix(f"model_{source}"), study.observations[source].to_numpy(float)
         modelled = values[study.observations.link.to_numpy(int), study.period_numbers]
         if source == "flow":
             (owner, link), period = study.total_members, pd.Index(study.periods).get_indexer(study.totals.period)

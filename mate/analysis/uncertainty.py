@@ -11,7 +11,7 @@ from mate.study.sensors import readings
 
 def posterior_of(fit: Result) -> LinearisedPosterior:
     """Around a fit of the default estimator, at the strengths that it chose."""
-    state, strengths = fit._state, dict(fit.strengths.itertuples(index=False))
+    state, strengths = fit.state, dict(fit.strengths.itertuples(index=False))
     variances = {name.removesuffix(" width"): width**2 for name, width in strengths.items() if name.endswith(" width")}
     seen = readings(state.study, strengths.get("share of the day", 1.0))
     prior = Prior.of(state.study, state.routes, fit.spec, state)

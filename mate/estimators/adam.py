@@ -216,7 +216,7 @@ def train(
     columns = {
         prefix + source: samples.period_means(outputs[source]) for prefix in ("", "model_") for source in SOURCES
     }
-    state = ModelState(study, routes, values, spec.curve)
+    state = ModelState.from_named(study, routes, values, spec.curve)
     is_any_daily = bool((study.totals.period == "").any())
     notes = ("The paper's model fits each sample alone, so it leaves out the daily totals.",) * is_any_daily
     return Result(

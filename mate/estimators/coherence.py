@@ -82,7 +82,7 @@ def coherent_flows(
             conserving[hidden] *= moved[logs.links[hidden], None]
         departure = _departure(logs.only(on_roads), conserving[on_roads], free[on_roads])
 
-    loading = reconciled.values["flow"]
+    loading = reconciled.flow
     flow = loading + departure * (by_link - loading)
     unrouted = logs.links[~routed[logs.links]]  # such as a dead end, whose count is all that is known of it
     flow[unrouted] = logs.from_log(held_out.with_readings(logs).mean[unrouted])
@@ -92,7 +92,7 @@ def coherent_flows(
 def _independence(state: ModelState) -> np.ndarray:
     """[link]: the share of a whole estimate that each counts for. Connectors only follow the roads."""
     free_flow = state.congestion.free_flow
-    trip_time = free_flow @ state.values["flow"].sum(axis=1) / max(state.trips.sum(), 1e-300)
+    trip_time = free_flow @ state.flow.sum(axis=1) / max(state.trips.sum(), 1e-300)
     share = np.minimum(ESTIMATES_PER_TRIP * free_flow / max(trip_time, 1e-300), 1)
     return np.where(state.study.links.connector, 0.0, share)
 

@@ -62,7 +62,7 @@ class TrainingSet:
     @cached_property
     def day_share(self) -> float:
         has_daily = (self.study.totals.period == "").any()
-        return day_share(self.study, self.prepared.prior.state.values["flow"]) if has_daily else 1.0
+        return day_share(self.study, self.prepared.prior.state.flow) if has_daily else 1.0
 
     @cached_property
     def readings(self) -> dict[str, Readings]:
@@ -73,7 +73,7 @@ class TrainingSet:
         """[street, period]"""
         if (streets := self.prepared.streets) is None:
             return None
-        counts, assigned = self.readings["flow"], self.prepared.prior.state.values["flow"]
+        counts, assigned = self.readings["flow"], self.prepared.prior.state.flow
         level = demand_factors(assigned, LogReadings.of("flow", counts, assigned))
         return streets.at_best_rate(assigned * level, level, counts)
 

@@ -87,7 +87,7 @@ def estimate_default(
     columns |= known["travel_time"].columns("travel_time", logs["travel_time"])
     if streets and evidence.street_trips is not None:
         own = streets.flow(streets.fitted(evidence.street_trips, flows.flow, evidence.counts))
-        state = replace(state, values=state.values | {"street_flow": own})
+        state = replace(state, street_flow=own)
         columns |= with_street_flow(columns, own, logs["flow"].links)
     notes = _notes_on_fit(calibration, 1.0 if study.guessed_trips else state.trips.sum() / prior.given_trips, spec)
     if evidence.day_share < 1:
@@ -102,7 +102,7 @@ def estimate_default(
     return Result(
         state,
         spec,
-        gap=gap_series(study, relative_gap(columns["model_flow"] - state.street_flow, state.values["flow"])),
+        gap=gap_series(study, relative_gap(columns["model_flow"] - state.street_flow, state.flow)),
         history=calibration.history,
         audit=audit_counts(study, evidence.counts, evidence.logs["flow"], held_out["flow"], routed),
         strengths=pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
@@ -115,7 +115,7 @@ def _link_by_link(
     study: Study, logs: dict[str, LogReadings], calibration: Calibration
 ) -> tuple[dict[str, LogReadings], Calibration]:
     """The network model has fitted totals and turns as they are. The later steps need to know of single roads."""
-    fitted = calibration.state.values["flow"]
+    fitted = calibration.state.flow
     power = DAILY_SHARE_POWER if study.guessed_trips and study.period_hours >= 24 else 1.0
     counts, scored = (readings["flow"].by_link(fitted, power) for readings in (logs, calibration.scored))
     approaches = Approaches.of(study, counts, fitted)

@@ -100,7 +100,7 @@ def is_clear(gain: np.ndarray) -> bool:
 
 
 def logs_by_source(seen: dict[str, Readings], state: ModelState) -> dict[str, LogReadings]:
-    modelled = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+    modelled = {"flow": state.flow, "travel_time": state.travel_times()}
     return {source: LogReadings.of(source, seen[source], values) for source, values in modelled.items()}
 
 

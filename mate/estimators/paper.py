@@ -45,8 +45,8 @@ def infer(fitted: Result, study: Study) -> Result:
         seed=trained.seed,
         round_gradients=trained.round_gradients,
     )
-    parameters = {name: Parameter(value) for name, value in fitted._state.values.items()}
-    result = train(study, fitted._state.listed_routes, spec, parameters)
+    parameters = {name: Parameter(value) for name, value in fitted.state.named().items()}
+    result = train(study, fitted.state.listed_routes, spec, parameters)
     if (reached := result.history.gap.iloc[-1]) > target:
         warn(f"Inference reached a relative gap of {reached:.2g}, not the training gap of {target:.2g}.")
     return replace(result, spec=trained)

@@ -99,4 +99,4 @@ def at_loadings(state: ModelState, loadings: Iterable[Loading]) -> ModelState:
         for period, loading in zip(state.periods(), loadings, strict=True)
     ]
     trips, flow, effect = map(np.column_stack, zip(*periods, strict=True))
-    return replace(state, values=state.values | {"od": trips, "flow": flow, "path_effect": effect})
+    return replace(state, trips=trips, flow=flow, path_effect=effect)

@@ -24,7 +24,8 @@ ESTIMATE_COLUMNS = (
 class Result:
     """`mate.Fit` describes the fields, and adds the methods."""
 
-    _state: ModelState  # for MaTE's own use: its shape is not promised
+    # `state` and `matrix` are for MaTE's own use: their shape is not promised, so `Fit` does not describe them.
+    state: ModelState
     spec: Spec
     estimates: pd.DataFrame
     gap: pd.Series
@@ -38,23 +39,23 @@ class Result:
 
     @cached_property
     def study(self) -> Study:
-        return whole_junctions(self._state.study)
+        return whole_junctions(self.state.study)
 
-    def _matrix(self, column: str) -> np.ndarray:
+    def matrix(self, column: str) -> np.ndarray:
         """[link, period] for the links of the state, which include any turns."""
         tables = (self.estimates, self.turns) if len(self.turns) else (self.estimates,)
-        return np.vstack([as_matrix(self._state.study, table[column]) for table in tables])
+        return np.vstack([as_matrix(self.state.study, table[column]) for table in tables])
 
     @cached_property
     def demand(self) -> pd.DataFrame:
         """`o_zone_id, d_zone_id, period, volume`: the estimated trips."""
-        return by_period(self.study, self._state.routes.zone_ids(self.study), {"volume": self._state.trips})
+        return by_period(self.study, self.state.routes.zone_ids(self.study), {"volume": self.state.trips})
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """Route choice coefficients, feature by period. That of `travel_time` is per minute."""
         features = pd.Index(feature_names(self.study), name="feature")
-        return pd.DataFrame(self._state.values["theta"], features, pd.Index(self.study.periods, name="period"))
+        return pd.DataFrame(self.state.theta, features, pd.Index(self.study.periods, name="period"))
 
 
 def gap_series(study: Study, gap: np.ndarray) -> pd.Series:

@@ -63,7 +63,7 @@ class StreetTrips:
             return None
         graph, cost, links = ZoneGraph(study), study.links.free_flow_time.to_numpy(), len(study.links)
         tail, head, trips = graph.tail[:links], graph.head[:links], study.links.street_trips.to_numpy(float)
-        through = guess.values["flow"].sum(axis=1) > THROUGH_FLOW * guess.trips.sum() / len(study.zones)
+        through = guess.flow.sum(axis=1) > THROUGH_FLOW * guess.trips.sum() / len(study.zones)
         to_roads = Ways.of(graph, cost, np.append(graph.sources, head[through]), np.append(graph.sinks, tail[through]))
         streets = np.flatnonzero(~through & (trips > 0) & to_roads.reached[0][tail] & to_roads.reached[1][head])
         to_zones = Ways.of(graph, cost, graph.sources, graph.sinks)

@@ -36,23 +36,24 @@ ROUTE_ARRAYS = {
 
 @needing_memory("save the model")
 def write_model(fit: Result, path: str | Path) -> None:
-    state = fit._state
+    state = fit.state
     settings, tables = study_parts(fit.study)
     routes = "paths" if isinstance(state.routes, Routes) else "bushes"
     members: dict = {f"study/{name}": tables[name] for name in STUDY_TABLES}
     members |= {f"fit/{name}": getattr(fit, name) for name in FIT_TABLES}
     members |= {f"routes/{name}": getattr(state.routes, name) for name in ROUTE_ARRAYS[routes]}
-    members |= {f"values/{name}": value for name, value in sorted(state.values.items())}
+    values = _values(fit)
+    members |= {f"values/{name}": value for name, value in sorted(values.items())}
     spec = {field.name: getattr(fit.spec, field.name) for field in fields(Spec)}
     if isinstance(curve := fit.spec.performance, DelayFunction):
-        delays = fingerprint(curve, state.values)
+        delays = fingerprint(curve, state.curve_parameters)
         spec["performance"] = {"name": curve.name, "parameters": _ranges(curve), "delays": delays}
     manifest = {
         "format_version": FORMAT_VERSION,
         "spec": spec,
         "study": settings,
         "routes": routes,
-        "has_street_flow": "street_flow" in state.values,
+        "has_street_flow": "street_flow" in values,
         "gap": fit.gap.tolist(),
         "notes": fit.notes,
     }
@@ -64,6 +65,20 @@ def write_model(fit: Result, path: str | Path) -> None:
         raise MateError(
             f"{path}: cannot be written ({error.strerror}). Choose a writable folder with free space."
         ) from error
+
+
+def _values(fit: Result) -> dict[str, np.ndarray]:
+    """The arrays that `_members` expects of this kind of model."""
+    state = fit.state
+    values = state.named()
+    if fit.spec.method == "posterior":
+        values["free_flow"] = state.free_flow
+        # The file has a row for each effect, even where the state has one for all, as when read from format 1.
+        shape = (state.routes.effect_count, len(state.study.periods))
+        values["path_effect"] = np.broadcast_to(state.path_effect, shape)
+    if state.street_flow.any():
+        values["street_flow"] = state.street_flow
+    return values
 
 
 def _refuse_other_file(path: Path) -> None:
@@ -96,7 +111,9 @@ def read_model(path: str | Path, curve: DelayFunction | None = None) -> Result:
                 )
             own_curve = manifest["spec"]["performance"]
             fit = _read(archive, manifest, _spec(path, manifest["spec"], curve))
-            if curve and not np.allclose(fingerprint(curve, fit._state.values), own_curve["delays"], rtol=1e-6):
+            if curve and not np.allclose(
+                fingerprint(curve, fit.state.curve_parameters), own_curve["delays"], rtol=1e-6
+            ):
                 raise MateError(
                     f"{path}: the delay function {curve} gives other delays than the one that was fitted. Pass that "
                     "one, or fit the model again."
@@ -160,9 +177,8 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any], spec: Spec) -> Res
         from mate.routes.bushes import Bushes  # loads numba
 
         kind = Bushes
-    state = ModelState(study, kind(**parts["routes"], link_count=len(study.links)), parts["values"], spec.curve)
-    state.routes.check()
-    if spec.method == "posterior":
-        state.values["path_effect"] = state.path_effect  # zeros for format 1, which had none
+    route_set = kind(**parts["routes"], link_count=len(study.links))
+    route_set.check()  # before any trips are worked out on it
+    state = ModelState.from_named(study, route_set, parts["values"], spec.curve)
     gap = gap_series(study, manifest["gap"])
     return Result(state, spec, gap=gap, notes=tuple(manifest["notes"]), **parts["fit"])

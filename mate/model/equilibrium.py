@@ -64,7 +64,7 @@ class PeriodEquilibrium:
     time_coefficient: float
     other_utility: np.ndarray  # [link]
     congestion: Congestion
-    path_effect: np.ndarray | float = 0.0  # [path]
+    path_effect: np.ndarray | float = 0.0  # [path], or one for all
 
     def utility(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.2: u = theta_t t + (Z theta + gamma) of each link, at the times of these flows."""

@@ -52,7 +52,8 @@ def initial_parameters(study: Study, routes: Routes, spec: Spec) -> dict[str, Pa
     for name in spec.start.keys() & parameters.keys():
         parameters[name] = replace(parameters[name], value=np.full_like(parameters[name].value, spec.start[name]))
     values = {name: parameter.value for name, parameter in parameters.items()}
-    by_period = ModelState(study, routes, values, spec.curve).periods()
+    values["flow"] = np.zeros((links, periods))
+    by_period = ModelState.from_named(study, routes, values, spec.curve).periods()
     free_flow_loading = np.column_stack([period.loading(np.zeros(links)).flow for period in by_period])
     if "flow" in spec.start:
         free_flow_loading[:] = spec.start["flow"]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,26 +20,69 @@ ROUNDS, STEPS_PER_ROUND = 12, 2
 SETTLED = 0.02  # of all flow: a round that moves less is the last
 
 
+class Generation(NamedTuple):
+    """Section 3.6.4: the parameters of the paper's generation and distribution steps."""
+
+    kappa: np.ndarray  # [node feature, period]
+    delta: np.ndarray  # [origin, period]
+    omega: np.ndarray  # [pair, period]
+
+    def trips(self, study: Study, routes: RouteSet) -> np.ndarray:
+        """Section 3.6.4: g = max(O kappa + delta, 0), distributed. [pair, period]"""
+        generated = np.maximum(origin_features(study, routes) @ self.kappa + self.delta, 0)
+        return distribute(routes, generated, self.omega)
+
+
 @dataclass(frozen=True, eq=False)
 class ModelState:
-    """Section 3.2: the parameters, in `values`. Their last axis is the period, or has length 1 if periods share them.
-
-    flow [link]            the link flow parameters, x hat
-    theta [feature]        route choice coefficients, travel time first
-    link_effect [link]     gamma
-    od [pair]              direct O-D parameters; or else
-    kappa [node feature], delta [origin], omega [pair]
-    alpha, beta [link or 1]   or whatever else the parameters of the `curve` are named. The neural function has
-    polynomial [degree], kernel [non-zero of E, or 1 for a multiple of the identity]
-    free_flow [link]       free-flow times, where they were learned
-    path_effect [path, or link for bushes]   only in the default estimator's result
-    street_flow [link]     likewise, where zones were made: traffic within them, beside the equilibrium's
-    """
+    """Section 3.2: the parameters. Their last axis is the period, or has length 1 if periods share them."""
 
     study: Study
     routes: RouteSet
-    values: dict[str, np.ndarray]
     curve: DelayFunction
+    flow: np.ndarray  # [link, period]: the link flow parameters, x hat
+    theta: np.ndarray  # [feature, period]: route choice coefficients, travel time first
+    link_effect: np.ndarray  # [link, period or 1]: gamma
+    trips: np.ndarray  # [pair, period]
+    generation: Generation | None  # what gave the trips, so set it to None when you replace them with others
+    curve_parameters: dict[str, np.ndarray]  # by the curve's own names: [link or 1, 1], or the polynomial's [degree, 1]
+    kernel: np.ndarray | None  # the neural function's W: [non-zero of E, or 1 for a multiple of the identity, 1]
+    free_flow: np.ndarray  # [link, 1]: the links' free-flow times, unless they were learned
+    # [path, or link for bushes, period]. By default one row of zeros, which takes no memory and fits any routes.
+    path_effect: np.ndarray
+    street_flow: np.ndarray  # [link, period]: where zones were made, traffic within them, beside the equilibrium's
+
+    @classmethod
+    def from_named(
+        cls, study: Study, routes: RouteSet, values: dict[str, np.ndarray], curve: DelayFunction
+    ) -> "ModelState":
+        """Section 3.2: from arrays under the names that training and saved models give them."""
+        generation = None if "od" in values else Generation(values["kappa"], values["delta"], values["omega"])
+        periods = len(study.periods)
+        return cls(
+            study=study,
+            routes=routes,
+            curve=curve,
+            flow=values["flow"],
+            theta=values["theta"],
+            link_effect=values["link_effect"],
+            trips=values["od"] if generation is None else generation.trips(study, routes),
+            generation=generation,
+            curve_parameters={name: values[name] for name in curve.parameters},
+            kernel=values.get("kernel"),
+            free_flow=values.get("free_flow", study.links[["free_flow_time"]].to_numpy()),
+            path_effect=values.get("path_effect", np.zeros((1, periods))),
+            street_flow=values.get("street_flow", np.zeros((len(study.links), periods))),
+        )
+
+    def named(self) -> dict[str, np.ndarray]:
+        """Section 3.2: the paper's parameters by name. It has no `free_flow`, `path_effect` or `street_flow`."""
+        values = {"flow": self.flow, "theta": self.theta, "link_effect": self.link_effect}
+        values |= {"od": self.trips} if self.generation is None else self.generation._asdict()
+        values |= self.curve_parameters
+        if self.kernel is not None:
+            values["kernel"] = self.kernel
+        return values
 
     @classmethod
     def before_fitting(
@@ -46,21 +90,13 @@ class ModelState:
     ) -> "ModelState":
         """Section 5.2: travellers with the same coefficients in every period, and the curve at its starts."""
         values = {
+            "flow": np.zeros((len(study.links), len(study.periods))),
             "od": trips,
             "theta": np.tile(theta[:, None], len(study.periods)),
             "link_effect": np.zeros((len(study.links), 1)),
             **curve.starts(study.links),
         }
-        return cls(study, routes, values, curve)
-
-    @cached_property
-    def trips(self) -> np.ndarray:
-        """Section 3.6.4: g = max(O kappa + delta, 0), distributed. [pair, period]"""
-        values, routes = self.values, self.routes
-        if "od" in values:
-            return values["od"]
-        generated = np.maximum(origin_features(self.study, routes) @ values["kappa"] + values["delta"], 0)
-        return distribute(routes, generated, values["omega"])
+        return cls.from_named(study, routes, values, curve)
 
     @property
     def listed_routes(self) -> Routes:
@@ -68,36 +104,24 @@ class ModelState:
         assert isinstance(self.routes, Routes)
         return self.routes
 
-    @property
-    def path_effect(self) -> np.ndarray:
-        """Section 3.6.2, extended: a constant in each path's utility, [path, period]."""
-        return self.values.get("path_effect", np.zeros((self.routes.effect_count, len(self.study.periods))))
-
-    @property
-    def street_flow(self) -> np.ndarray:
-        """Section 3.6.1, extended: flow that belongs to no pair, [link, period]."""
-        return self.values.get("street_flow", np.zeros((len(self.study.links), len(self.study.periods))))
-
     @cached_property
     def congestion(self) -> Congestion:
         """Section 3.6.5: the performance function, in which a connector has no delay."""
-        values, links = self.values, self.study.links
+        links = self.study.links
         kernel = sparse.eye_array(len(links))
-        if "kernel" in values:
-            weights = values["kernel"][:, 0]
+        if self.kernel is not None:
+            weights = self.kernel[:, 0]
             kernel = kernel * weights[0] if len(weights) == 1 else sparse.csr_array((weights, adjacency(self.study)))
-        free_flow = values["free_flow"][:, 0] if "free_flow" in values else links.free_flow_time.to_numpy()
         kernel = (sparse.diags_array(1.0 - links.connector.to_numpy()) @ kernel).tocsr()
-        parameters = {name: values[name][:, 0] for name in self.curve.parameters}
-        return Congestion(free_flow, links.capacity.to_numpy(), self.curve, parameters, kernel)
+        parameters = {name: value[:, 0] for name, value in self.curve_parameters.items()}
+        return Congestion(self.free_flow[:, 0], links.capacity.to_numpy(), self.curve, parameters, kernel)
 
     def periods(self) -> list[PeriodEquilibrium]:
         """Section 3.7: each period's fixed-point problem, at the period's mean features."""
-        return period_equilibria(self.routes, self.trips, self.values, period_features(self.study), self.congestion)
-
-    def with_flow(self, flow: np.ndarray) -> "ModelState":
-        """Section 3.2: with other link flow parameters, [link, period]."""
-        return replace(self, values=self.values | {"flow": flow})
+        features = period_features(self.study)
+        return period_equilibria(
+            self.routes, self.trips, self.theta, self.link_effect, self.path_effect, features, self.congestion
+        )
 
     def equilibrated(
         self,
@@ -111,14 +135,15 @@ class ModelState:
         It starts from the flows `near`, or from empty roads. It ends early once `reroute` gives None, or a round moves
         no more than the share `settled` of all flow.
         """
-        state = self.with_flow(np.zeros((self.routes.link_count, len(self.study.periods))) if near is None else near)
+        empty = np.zeros((self.routes.link_count, len(self.study.periods)))
+        state = replace(self, flow=empty if near is None else near)
         for solver in solvers:
-            before = state.values["flow"]
+            before = state.flow
             if (rerouted := reroute(state) if reroute else state) is None:
                 break
             state = rerouted  # frees the earlier routes
             flow = np.column_stack([solver.solve(period, start).flow for period, start in state.period_flows()])
-            state = state.with_flow(flow)
+            state = replace(state, flow=flow)
             if settled is not None and not relative_gap(flow.ravel(), before.ravel()) > settled:
                 break
         return state
@@ -131,7 +156,7 @@ class ModelState:
         """Section 3.7: like `at_equilibrium`, but routes that adapt first follow the flows until those settle."""
         rounds = [Solver(0.0, STEPS_PER_ROUND)] * ROUNDS if self.routes.adapts else []
         state = self.equilibrated(rounds, ModelState.regrown, near, SETTLED)
-        return state.at_equilibrium(tolerance, state.values["flow"])
+        return state.at_equilibrium(tolerance, state.flow)
 
     def regrown(self, closed: np.ndarray | bool = False) -> "ModelState":
         """Section 3.6.2: with routes adapted to the periods' mean utility. A closure may leave fewer pairs."""
@@ -140,7 +165,7 @@ class ModelState:
 
     def period_flows(self) -> list[tuple[PeriodEquilibrium, np.ndarray]]:
         """Section 3.7: each period's problem, with its x hat."""
-        return list(zip(self.periods(), self.values["flow"].T, strict=True))
+        return list(zip(self.periods(), self.flow.T, strict=True))
 
     def mean_loading(self) -> Loading:
         """Section 3.6.3: f = (M' q) o p at the times of x hat, in the mean period."""
@@ -152,7 +177,7 @@ class ModelState:
 
     def travel_times(self) -> np.ndarray:
         """Section 3.6.5: t(x hat), [link, period]."""
-        return np.column_stack([self.congestion.time(flow) for flow in self.values["flow"].T])
+        return np.column_stack([self.congestion.time(flow) for flow in self.flow.T])
 
 
 def distribute(routes: RouteSet, generated: np.ndarray | float, omega: np.ndarray) -> np.ndarray:
@@ -163,11 +188,15 @@ def distribute(routes: RouteSet, generated: np.ndarray | float, omega: np.ndarra
 
 
 def period_equilibria(
-    routes: RouteSet, trips: np.ndarray, values: dict[str, np.ndarray], features: np.ndarray, congestion: Congestion
+    routes: RouteSet,
+    trips: np.ndarray,
+    theta: np.ndarray,
+    link_effect: np.ndarray,
+    path_effect: np.ndarray,
+    features: np.ndarray,
+    congestion: Congestion,
 ) -> list[PeriodEquilibrium]:
     """Section 3.6.2: u = theta_t t + (Z theta + gamma), in which only the first term depends on the flows."""
-    theta = values["theta"]
-    other = np.einsum("klp,kp->lp", features, theta[1:]) + values["link_effect"]
-    path_effects = values["path_effect"].T.copy() if "path_effect" in values else np.zeros(theta.shape[1])
-    columns = zip(trips.T.copy(), theta[0], other.T.copy(), path_effects, strict=True)
+    other = np.einsum("klp,kp->lp", features, theta[1:]) + link_effect
+    columns = zip(trips.T.copy(), theta[0], other.T.copy(), path_effect.T.copy(), strict=True)
     return [PeriodEquilibrium(routes, q, theta_t, u, congestion, effect) for q, theta_t, u, effect in columns]

@@ -30,7 +30,7 @@ def described(data: Mapping[str, Studies]) -> pd.DataFrame:
         table = study.observations
         state = _true_equilibrium(study)
         row = {"paths": len(study.paths), "observations": len(table), "correlation": table.flow.corr(table.travel_time)}
-        for source, truth in {"flow": state.values["flow"], "travel_time": state.travel_times()}.items():
+        for source, truth in {"flow": state.flow, "travel_time": state.travel_times()}.items():
             true_values = truth[table.link, study.period_numbers]
             row[f"{source}_mape"], _ = percentage_errors(table[source].to_numpy(), true_values)
         rows[name] = row
@@ -43,7 +43,7 @@ def correlations(data: Mapping[str, Studies]) -> pd.DataFrame:
     for paths, features in product(data, data):
         study = replace(data[features].truth, paths=data[paths].truth.paths)
         state = _true_equilibrium(study)
-        table.loc[paths, features] = np.corrcoef(state.values["flow"].ravel(), state.travel_times().ravel())[0, 1]
+        table.loc[paths, features] = np.corrcoef(state.flow.ravel(), state.travel_times().ravel())[0, 1]
     return table
 
 

@@ -16,11 +16,11 @@ WORDS = {"flow": "flow", "travel_time": "travel time"}
 
 
 def check_estimates(fit: Fit) -> None:
-    seen = readings(fit._state.study)
+    seen = readings(fit.state.study)
     for source in SOURCES:
         sites, observed = seen[source].sites, seen[source].mean
         if (known := np.isfinite(observed) & ~sites.daily[:, None]).any():
-            ratio = _ratio(sites.measure(fit._matrix(source))[known].sum(), observed[known].sum())
+            ratio = _ratio(sites.measure(fit.matrix(source))[known].sum(), observed[known].sum())
             expect(f"Estimated over observed {WORDS[source]}, in all, on the links with sensors", ratio, 0.9, 1.1)
     if not fit.study.guessed_trips:  # or side streets have trips of their own
         imbalance = _imbalance(fit.study, as_matrix(fit.study, fit.estimates.flow), fit.demand)

@@ -84,7 +84,7 @@ def generation_regression(fit: Result, nodes: pd.DataFrame | None = None) -> pd.
 
     `nodes` gives the same nodes other features.
     """
-    study, routes = fit.study if nodes is None else replace(fit.study, nodes=nodes), fit._state.routes
+    study, routes = fit.study if nodes is None else replace(fit.study, nodes=nodes), fit.state.routes
     generated = routes.by_origin(paper_reference(study, routes))
     kappa, p_values = regress_generation(origin_features(study, routes), generated)
     index = pd.MultiIndex.from_product([study.periods, study.node_features], names=["period", "feature"])

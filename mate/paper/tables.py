@@ -102,16 +102,17 @@ def performance_curves(fits: Mapping[str, Result], reference: str, up_to: float)
         flow = saturation * links.capacity.where(~links.connector, 0).to_numpy()
         slowdowns = {reference: 1 + roads.bpr_alpha * saturation**roads.bpr_beta}
         for name, fit in fits.items():
-            slowdowns[name] = fit._state.congestion.time(flow)[roads.index] / roads.free_flow_time
+            slowdowns[name] = fit.state.congestion.time(flow)[roads.index] / roads.free_flow_time
         parts += [roads[["link_id"]].assign(model=m, saturation=saturation, slowdown=s) for m, s in slowdowns.items()]
     return pd.concat(parts, ignore_index=True)
 
 
 def _kernel_cells(fit: Result) -> pd.DataFrame:
     """W's `weight` for each road `delayed` and adjacent link `loaded`. A shared W is a multiple of the identity."""
-    if "kernel" not in fit._state.values:
+    if fit.state.kernel is None:
         raise MateError("This fit has no kernel. Fit Spec.paper(), whose function is the neural one.")
-    (delayed, loaded), weight = adjacency(fit.study), fit._state.values["kernel"][:, 0]
+    delayed, loaded = adjacency(fit.study)
+    weight = fit.state.kernel[:, 0]
     cells = pd.DataFrame({"delayed": delayed, "loaded": loaded, "diagonal": delayed == loaded})
     cells["weight"] = weight if len(weight) > 1 else weight * cells.diagonal
     return cells[~fit.study.links.connector.to_numpy()[delayed]]
@@ -131,13 +132,14 @@ def kernel(fit: Result, links: int = 76) -> pd.DataFrame:
 
 def kernel_delays(fits: Mapping[str, Result], links: int = 76) -> dict[str, pd.DataFrame]:
     """W times the polynomial at capacity. Only the product is identified, so only it compares between fits."""
-    return {name: kernel(fit, links) * fit._state.values["polynomial"].sum() for name, fit in fits.items()}
+    return {name: kernel(fit, links) * fit.state.curve_parameters["polynomial"].sum() for name, fit in fits.items()}
 
 
 def shared_parameters(fit: Result) -> pd.Series:
     """The performance function and the link effects in a few numbers. W is averaged over the rows of roads."""
-    values, effects = fit._state.values, fit._state.values["link_effect"]
-    if "kernel" not in values:
+    values = fit.state.curve_parameters
+    effects = fit.state.link_effect
+    if fit.state.kernel is None:
         numbers = {f"mean_{name}": values[name].mean() for name in fit.spec.curve.parameters}
     else:
         cells = _kernel_cells(fit)

@@ -28,13 +28,13 @@ TOY_SPEC = Spec.paper(start={"polynomial": 0.3}, learn=("flow",), learning_rate=
 def toy_state(study: Study) -> ModelState:
     routes = find_routes(study, TOY_SPEC)
     values = {name: parameter.value for name, parameter in initial_parameters(study, routes, TOY_SPEC).items()}
-    return ModelState(study, routes, values, TOY_SPEC.curve)
+    return ModelState.from_named(study, routes, values, TOY_SPEC.curve)
 
 
 def layer_tables(state: ModelState, flow: np.ndarray | None = None) -> dict[str, pd.DataFrame]:
     """One forward pass of the TensorFlow graph, by link, O-D pair and path, from these link flow parameters."""
     study, routes = state.study, state.listed_routes
-    values = state.values if flow is None else state.values | {"flow": flow[:, None]}
+    values = (state if flow is None else replace(state, flow=flow[:, None])).named()
     tensors = {name: floats(value) for name, value in values.items()}
     outputs = forward(NetworkTensors.of(study, routes, state.curve), tensors, floats(period_features(study)))
     columns = {name: tensor.numpy()[:, 0] for name, tensor in outputs.items()}

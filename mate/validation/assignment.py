@@ -21,4 +21,4 @@ def fit_beside_assignment(
         training = TrainingSet(DefaultEstimator(estimator.study, estimator.spec, estimator.routes), study)
         fitted = estimator.fit(study, spec, progress)
     state = training.prior.state
-    return fitted, {"flow": state.values["flow"], "travel_time": state.travel_times()}, training.day_share
+    return fitted, {"flow": state.flow, "travel_time": state.travel_times()}, training.day_share

@@ -69,7 +69,7 @@ def run_fold(
     for source, links in fold.items():
         if not len(links):
             continue
-        estimates, true = {MODEL: fitted._matrix(source)}, truth[source]
+        estimates, true = {MODEL: fitted.matrix(source)}, truth[source]
         if ASSIGNMENT in baselines:
             estimates[ASSIGNMENT] = assigned[source]
         if len(seen[source]):
@@ -117,7 +117,7 @@ def _period_means(
     )
     if fitted and f"{source}_low" in fitted.estimates:
         for end in ("low", "high"):
-            table[end] = sites.measure(fitted._matrix(f"{source}_{end}"))[cells]
+            table[end] = sites.measure(fitted.matrix(f"{source}_{end}"))[cells]
     return table
 
 

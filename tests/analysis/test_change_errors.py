@@ -13,20 +13,22 @@ SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
 
 def test_a_draw_moves_a_change_as_solving_both_equilibria_again_does(city, either_routes, monkeypatch):
     monkeypatch.setattr("mate.analysis.change_errors.TOLERANCE", 1e-6)
-    state, rng, step = mate.fit(mate.read_study(**city[0]))._state, np.random.default_rng(0), 1e-3
+    state, rng, step = mate.fit(mate.read_study(**city[0])).state, np.random.default_rng(0), 1e-3
     links = len(state.study.links)
+    curve = state.curve_parameters
     draw = Draw(rng.normal(size=len(state.trips)), rng.normal(size=links), rng.normal(size=links), 0.0)
 
     def solved(scale, size):
-        values = state.values | {
-            "od": scale * state.trips * (1 + size * draw.growth[:, None]),
-            "link_effect": state.values["link_effect"] + size * state.values["theta"][0] * draw.minutes[:, None],
-            "alpha": state.values["alpha"] * (1 + size * draw.delay[:, None]),
-        }
-        return replace(state, values=values).at_equilibrium(1e-10, state.values["flow"])
+        moved = replace(
+            state,
+            trips=scale * state.trips * (1 + size * draw.growth[:, None]),
+            link_effect=state.link_effect + size * state.theta[0] * draw.minutes[:, None],
+            curve_parameters=curve | {"alpha": curve["alpha"] * (1 + size * draw.delay[:, None])},
+        )
+        return moved.at_equilibrium(1e-10, state.flow)
 
     def measures(at):
-        flow, time = at.values["flow"], at.travel_times()
+        flow, time = at.flow, at.travel_times()
         return np.vstack([flow, time, at.trips.sum(), (flow * time).sum() / 60, at.study.links.length @ flow])
 
     changes = [measures(solved(1.3, size)) - measures(solved(1, size)) for size in (-step, step)]

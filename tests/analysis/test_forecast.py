@@ -79,11 +79,11 @@ def test_other_tables_that_a_forecast_does_not_read_are_told(city, city_fit):
 
 
 def test_a_feature_that_can_have_no_effect_is_told(city_fit):
-    study, state = city_fit.study, city_fit._state
+    study, state = city_fit.study, city_fit.state
     with pytest.warns(mate.MateWarning, match="jobs has no effect at nodes where no trips start"):
         city_fit.predict(with_jobs(study, study.nodes.jobs.where(study.nodes.centroid, 50.0)))
-    values = state.values | {"theta": state.values["theta"] * [[1], [0]]}
-    blind = replace(city_fit, _state=replace(state, study=with_jobs(study, 0.0), values=values))
+    theta = state.theta * [[1], [0]]
+    blind = replace(city_fit, state=replace(state, study=with_jobs(study, 0.0), theta=theta))
     with pytest.warns(mate.MateWarning, match="z, jobs has no effect, since the fit has no coefficient"):
         blind.predict(replace(study, links=study.links.assign(z=1.0)))
 

@@ -39,7 +39,7 @@ def test_the_effect_of_a_new_road_is_near_the_true_one(city, either_routes):
     assert true.iloc[-1] > 100 and ((differences.flow_change - true) ** 2).sum() < 0.2 * (true**2).sum()
     assert differences.link_id[differences.added].tolist() == ["new"] and len(scenario.study.links) == len(true)
     imbalance = np.abs(node_balance(scenario.study, differences.flow_after, fit.demand)).sum() / true.abs().sum()
-    assert imbalance < (0.02 if fit._state.routes.adapts else 1e-4)  # regrown bushes start a little off the estimates
+    assert imbalance < (0.02 if fit.state.routes.adapts else 1e-4)  # regrown bushes start a little off the estimates
     assert np.isnan(differences.travel_time_before.iloc[-1]) and differences.flow_change_clear.iloc[-1]
 
 
@@ -71,8 +71,8 @@ def test_a_new_road_joins_a_junction_whose_ban_still_holds(tmp_path):
     junctions = scenario.study.nodes.zone_id.isna()
     change = scenario.differences.flow_change
     assert np.abs(node_balance(scenario.study, change, fit.demand)[junctions]).sum() < 0.02 * change.abs().sum()
-    split = with_new_roads(fit._state, [road]).state.study
-    old, new = ({*map(tuple, study.turns.values)} for study in (fit._state.study, split))
+    split = with_new_roads(fit.state, [road]).state.study
+    old, new = ({*map(tuple, study.turns.values)} for study in (fit.state.study, split))
     assert old < new and tuple(ban) not in new and (ban.from_link, len(links)) in new
     scenario.write(tmp_path)
     assert "new road" in (tmp_path / "map.html").read_text("utf-8")
@@ -146,3 +146,13 @@ def test_ids_survive_a_blank_row_and_a_length_in_metres_is_noticed():
     assert fit.select_link([12.0]).flows.selected[0]
     with pytest.raises(mate.MateError, match="An id is blank"):
         fit.select_link(table.link_id)
+
+
+def test_a_road_beside_the_only_link_has_its_own_time():
+    ends = {"from_node_id": 1, "to_node_id": 2}
+    links = pd.DataFrame([{"link_id": "old", **ends, "free_flow_time": 2.0, "capacity": 1000}])
+    demand = pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": 100.0})
+    fit = mate.fit(mate.read_study(links=links, nodes=pd.DataFrame({"node_id": [1, 2]}), demand=demand))
+    with pytest.warns(mate.MateWarning, match="New road new is taken to have"):
+        scenario = fit.scenario(add=[{"link_id": "new", **ends, "free_flow_time": 1.0}], intervals=False)
+    np.testing.assert_allclose(scenario.differences.travel_time_after, [2, 1], atol=0.01)

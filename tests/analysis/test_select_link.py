@@ -59,7 +59,7 @@ def test_turning_flows(bridge):
 
 
 def test_a_selection_and_the_turns_match_a_walk_along_every_path(city_fit):
-    state = city_fit._state
+    state = city_fit.state
     path_flow, link = state.mean_loading().path_flow, city_fit.estimates.flow[:120].idxmax()
     passing, turns, ids = np.zeros(len(state.study.links)), {}, state.study.links.link_id.to_numpy()
     for path, flow in zip(paths_of(state.routes), path_flow, strict=True):

@@ -37,7 +37,7 @@ def test_training_errors_count_each_observation_and_each_total():
 
 def test_a_study_and_a_fit_show_themselves_briefly_and_as_text(city_fit):
     study = replace(city_fit.study, name="</script><b>é", credit="<i>us")
-    fit = replace(city_fit, _state=replace(city_fit._state, study=study))
+    fit = replace(city_fit, state=replace(city_fit.state, study=study))
     for page in (study._repr_html_(), fit._repr_html_()):
         assert "&lt;/script&gt;&lt;b&gt;é" in page and "<b>" not in page and "<i>" not in page
         assert f"{len(study.links)} " in page and "mathjax_ignore" in page and len(page) < 3000

@@ -33,7 +33,8 @@ def test_training_lowers_the_errors_within_the_bounds(fitted):
     assert len(fitted.history) == 151
     assert last["flow_mse"] < 0.1 * first["flow_mse"] and last["travel_time_mse"] < 0.1 * first["travel_time_mse"]
     assert fitted.gap["all"] == pytest.approx(last["gap"])
-    values, theta = fitted._state.values, fitted.coefficients["all"]
+    values = fitted.state.named()
+    theta = fitted.coefficients["all"]
     assert theta["travel_time"] <= 0 and theta["z"] >= 0 and theta["rain"] <= 0
     assert values["polynomial"].min() >= 0 == values["kernel"].min() and values["kernel"].max() <= 10
     assert values["kernel"][np.equal(*adjacency(fitted.study))].min() > 0
@@ -49,12 +50,12 @@ def test_a_clipped_weight_that_falls_below_zero_never_returns_and_a_projected_on
         ]
         for name in ("neural", "neural_clipped")
     }
-    start, early, late = (fit._state.values["kernel"] for fit in fits["neural_clipped"])
-    assert np.array_equal(start, fits["neural"][0]._state.values["kernel"])
+    start, early, late = (fit.state.kernel for fit in fits["neural_clipped"])
+    assert np.array_equal(start, fits["neural"][0].state.kernel)
     assert (early == 0).any() and not late[early == 0].any()
     diagonal = late[np.equal(*adjacency(fitted.study))]
     assert 0 < diagonal.min() < 1 and late.min() == 0 and late.max() <= 10
-    _, early, late = (fit._state.values["kernel"] for fit in fits["neural"])
+    _, early, late = (fit.state.kernel for fit in fits["neural"])
     assert late[early == 0].any()
     fits["neural_clipped"][-1].save(tmp_path / "clipped.mate")
     assert mate.load(tmp_path / "clipped.mate").spec.performance == "neural_clipped"
@@ -64,14 +65,14 @@ def test_kappa_is_pre_trained_and_frozen(fitted):
     study = fitted.study
     jobs = study.nodes.dropna(subset="zone_id").jobs
     slope = np.polyfit(jobs, study.demand.groupby("o_zone_id").volume.sum()[study.zones], 1)[0]
-    assert fitted._state.values["kappa"].item() == pytest.approx(slope * jobs.std(ddof=0))
+    assert fitted.state.generation.kappa.item() == pytest.approx(slope * jobs.std(ddof=0))
 
 
 def test_a_rate_of_zero_freezes_its_group_and_a_seed_repeats_a_fit(fitted):
     again = mate.fit(fitted.study, fitted.spec, progress=False)
     pd.testing.assert_frame_equal(again.estimates, fitted.estimates, check_exact=True)
     frozen = mate.fit(fitted.study, mate.Spec.paper(epochs=3, learning_rates={"theta": 0}), progress=False)
-    assert list(frozen.coefficients["all"]) == [-1.0, 0.1, -0.5] and frozen._state.values["link_effect"].any()
+    assert list(frozen.coefficients["all"]) == [-1.0, 0.1, -0.5] and frozen.state.link_effect.any()
 
 
 @pytest.mark.slow
@@ -87,16 +88,16 @@ def test_a_batch_that_does_not_divide_the_samples_weighs_each_once(tables):
 
 def test_inference_moves_only_the_link_flows_until_the_training_gap(tables, fitted):
     rain = np.random.default_rng(1).normal(0, 3, len(tables["observations"]))
-    theta = fitted._state.values["theta"] - [[0], [0], [1]]  # so that rain matters, whatever was learned
-    fitted = replace(fitted, _state=replace(fitted._state, values=fitted._state.values | {"theta": theta}))
+    theta = fitted.state.theta - [[0], [0], [1]]  # so that rain matters, whatever was learned
+    fitted = replace(fitted, state=replace(fitted.state, theta=theta))
     fitted = replace(fitted, history=fitted.history.assign(gap=0.05))
     wetter = tables["observations"].assign(
         rain=lambda rows: rows.link_id.map(pd.Series(rain, rows.link_id).groupby(level=0).first())
     )
     forecast = fitted.predict(mate.read_study(**tables | {"observations": wetter}))
     assert forecast.history.gap.iloc[-1] < 0.05 < forecast.history.gap.iloc[:-1].min()
-    for name, value in forecast._state.values.items():
-        assert np.array_equal(value, fitted._state.values[name]) == (name != "flow")
+    for name, value in forecast.state.named().items():
+        assert np.array_equal(value, fitted.state.named()[name]) == (name != "flow")
     with pytest.raises(mate.MateError, match="links differ"):
         fitted.predict(toy())
 

@@ -24,9 +24,7 @@ def posterior_of_two_periods(city, request):
         mate.Spec(),
     )
     prior = DefaultEstimator.prepare(study, spec).prior
-    logs = {
-        source: LogReadings.of(source, seen, prior.state.values["flow"]) for source, seen in readings(study).items()
-    }
+    logs = {source: LogReadings.of(source, seen, prior.state.flow) for source, seen in readings(study).items()}
     return prior, LinearisedPosterior(prior.state, None, prior, logs, spec)
 
 
@@ -55,7 +53,7 @@ def test_the_written_out_gradient_is_that_of_the_paper_s_graph(posterior_of_two_
     shapes = {name: e.shape for name, e in objective.period_effects(_no_effects(prior, posterior)).items()}
     effects = {name: rng.normal(0, 0.1, shape) for name, shape in shapes.items()}
     effects["sharpness"] += sharpness
-    model, flow = ModelAtEffects(prior, effects), prior.state.values["flow"]
+    model, flow = ModelAtEffects(prior, effects), prior.state.flow
     d_loading, d_time = rng.normal(size=(2, *flow.shape))
     loadings = [period.loading(column) for period, column in zip(model.periods, flow.T, strict=True)]
     gradient = model.gradient(flow, loadings, d_loading, d_time)

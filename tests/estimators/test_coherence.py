@@ -86,7 +86,7 @@ def test_what_the_correction_learns_lives_in_the_trips_and_routes():
     assert (fit.estimates.flow - plain.estimates.flow).abs().sum() > 0.02 * plain.estimates.flow.sum()
     np.testing.assert_allclose(node_balance(study, fit.estimates.flow, fit.demand), 0, atol=1e-6)
     # Scenarios and forecasts solve this equilibrium, from whatever start.
-    np.testing.assert_allclose(fit._state.at_equilibrium(1e-10).values["flow"][:, 0], fit.estimates.flow, atol=1e-3)
+    np.testing.assert_allclose(fit.state.at_equilibrium(1e-10).flow[:, 0], fit.estimates.flow, atol=1e-3)
 
 
 def test_the_smoothed_assignment_of_a_counted_link_barely_knows_its_count(city_fit):

@@ -22,7 +22,7 @@ def fit(city):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mate.routes.find.MAX_LISTED_PAIRS", 0)
         fit = mate.fit(mate.read_study(**city[0]))
-    assert isinstance(fit._state.routes, Bushes)
+    assert isinstance(fit.state.routes, Bushes)
     return fit
 
 
@@ -63,7 +63,7 @@ def test_a_saved_model_gives_the_same_scenario(fit, tmp_path):
 @pytest.mark.parametrize("name", ["end", "first_edge", "tail", "head", "link"])
 def test_a_saved_index_out_of_range_never_reaches_the_compiled_code(fit, name, tmp_path):
     fit.save(tmp_path / "a.mate")
-    values, content = getattr(fit._state.routes, name).copy(), io.BytesIO()
+    values, content = getattr(fit.state.routes, name).copy(), io.BytesIO()
     values[1] = 60_000
     np.save(content, values)
     with zipfile.ZipFile(tmp_path / "a.mate") as whole, zipfile.ZipFile(tmp_path / "b.mate", "w") as changed:
@@ -100,7 +100,7 @@ def test_a_large_link_effect_makes_no_short_cut_for_displaced_trips():
     links = street(direct="1 2 1", near="1 3 1.5", back="3 2 0.5", far="1 4 2.5", lifted="4 2 9")
     demand = pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": 100.0})
     fit = mate.fit(mate.read_study(links=links, nodes=pd.DataFrame({"node_id": [1, 2, 3, 4]}), demand=demand))
-    fit._state.values["path_effect"][4] = 1000.0
+    fit.state.path_effect[4] = 1000.0
     np.testing.assert_allclose(fit.scenario(close=["direct"]).differences.flow_after[:3], [0, 100, 100], atol=1)
 
 
@@ -115,7 +115,7 @@ def test_a_closure_strands_the_trips_that_have_no_other_way(closed, stranded, le
 def test_runs_that_share_a_study_each_get_their_own_kind_of_routes():
     study = toy()
     runs = {"paper": Run(study, mate.Spec.paper(congested_paths=True, epochs=1)), "default": Run(study, mate.Spec())}
-    assert [isinstance(fit._state.routes, Bushes) for fit in fit_all(runs, 1).values()] == [False, True]
+    assert [isinstance(fit.state.routes, Bushes) for fit in fit_all(runs, 1).values()] == [False, True]
 
 
 def test_a_study_in_which_no_trip_can_arrive_is_refused():

@@ -34,7 +34,7 @@ def test_a_target_lifts_a_link_that_starts_empty():
 
 
 def test_any_path_flows_become_an_equilibrium(city_fit):
-    state = city_fit._state
+    state = city_fit.state
     path_flow = state.mean_loading().path_flow * np.random.default_rng(0).lognormal(0, 0.5, len(state.routes.pair))
     solved = at_loadings(state, [PathLoading(state.routes, path_flow)]).at_equilibrium(1e-10)
     np.testing.assert_allclose(solved.mean_loading().path_flow, path_flow, atol=1e-5)

@@ -172,7 +172,7 @@ def test_numpy_scalars_are_saved_as_numbers(tmp_path):
     numbers = {"seed": np.int64(1), "learning_rate": np.float32(0.5), "start": {"flow": np.float32(2)}}
     spec = mate.Spec.paper(round_gradients=np.True_, **numbers)
     study = replace(fit.study, period_hours=np.float32(2), notices=(Problem("a", "b", fatal=np.False_),))
-    replace(fit, spec=spec, _state=replace(fit._state, study=study)).save(tmp_path / "a.mate")
+    replace(fit, spec=spec, state=replace(fit.state, study=study)).save(tmp_path / "a.mate")
     loaded = mate.load(tmp_path / "a.mate")
     assert (loaded.spec, loaded.study.period_hours, loaded.study.notices) == (spec, 2, study.notices)
 
@@ -191,7 +191,7 @@ def test_every_kind_of_model_has_the_parts_that_loading_expects(spec, tmp_path):
         toy(observations=pd.DataFrame({"link_id": ["12"], "period": "am", "flow": [90.0]})), spec, progress=False
     )
     fit.save(tmp_path / "a.mate")
-    assert mate.load(tmp_path / "a.mate")._state.values.keys() == fit._state.values.keys()
+    assert mate.load(tmp_path / "a.mate").state.named().keys() == fit.state.named().keys()
 
 
 @pytest.mark.parametrize("source", sorted(SAVED.glob("*.mate")), ids=lambda path: path.name)

@@ -96,9 +96,18 @@ def test_forward_pass(case):
             np.testing.assert_allclose(outputs[name][:, column], expected[name], rtol=1e-12)
 
 
+def test_a_state_gives_back_the_names_that_it_was_made_from(case):
+    study, spec, routes, values, _ = case
+    state = ModelState.from_named(study, routes, values, spec.curve)
+    np.testing.assert_equal(state.named(), values)
+    assert (state.generation is None) == (spec.demand == "od")
+    assert np.array_equal(state.free_flow[:, 0], study.links.free_flow_time)
+    assert not state.path_effect.any() and not state.street_flow.any()
+
+
 def test_the_equilibrium_solver_has_the_same_equations(case):
     study, spec, routes, values, samples = case
-    state = ModelState(study, routes, values, spec.curve)
+    state = ModelState.from_named(study, routes, values, spec.curve)
     expected = dense_forward(study, values, 1, samples.case_features[-1])
     np.testing.assert_allclose(state.loaded_flows()[:, 1][[0, 1]].sum(), expected["trips"].sum())
     np.testing.assert_allclose(state.congestion.time(expected["flow"]), expected["travel_time"], rtol=1e-12)
@@ -106,7 +115,7 @@ def test_the_equilibrium_solver_has_the_same_equations(case):
     values = {name: value[:2, :1] if name == "theta" else value[:, :1] for name, value in values.items()}
     expected = dense_forward(plain, values, 0, plain.links[["z"]].to_numpy().T)
     np.testing.assert_allclose(
-        ModelState(plain, routes, values, spec.curve).loaded_flows()[:, 0], expected["flow"], rtol=1e-12
+        ModelState.from_named(plain, routes, values, spec.curve).loaded_flows()[:, 0], expected["flow"], rtol=1e-12
     )
 
 

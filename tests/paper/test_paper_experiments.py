@@ -175,7 +175,7 @@ def test_the_comparison_uses_every_seed_only_for_the_default_and_the_baselines(s
 
 def test_a_snapshot_shows_one_sample_and_estimates_every_road(starts):
     study = starts["MaTE"].study.without(["1", "2"])
-    fit = replace(starts["MaTE"], _state=replace(starts["MaTE"]._state, study=study))
+    fit = replace(starts["MaTE"], state=replace(starts["MaTE"].state, study=study))
     ratios = fresno.snapshot_ratios(fit, "2024-01-02", "peak")
     (row,) = study.observations.query("date == '2024-01-02' and period == 'peak' and link == 5").itertuples()
     assert ratios["flow"].Observed[5] == pytest.approx(row.flow / study.links.capacity[5])

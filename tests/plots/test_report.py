@@ -31,7 +31,7 @@ def words(page):
 
 
 def with_study(fit, **changes):
-    return replace(fit, _state=replace(fit._state, study=replace(fit._state.study, **changes)))
+    return replace(fit, state=replace(fit.state, study=replace(fit.state.study, **changes)))
 
 
 @pytest.fixture(scope="module")

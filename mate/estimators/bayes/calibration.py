@@ -57,11 +57,11 @@ def calibrate(prior: Prior, logs: dict[str, LogReadings], spec: Spec, progress: 
         settled = state.routes.adapts or costs[0] - costs[-1] < SETTLED * reading_count
         last = stage == len(TOLERANCES) or (stage > 1 and settled)
         if last:
-            state = state.at_equilibrium(state.routes.tolerances.final_gap, near=state.values["flow"])
+            state = state.at_equilibrium(state.routes.tolerances.final_gap, near=state.flow)
         earlier = posterior.shared.variances, (posterior.own.variances if posterior.own else {})
         del posterior, objective, inverse_hessian  # they hold the largest arrays of a fit
         if not last:
-            state = state.assigned(START_GAP, state.values["flow"])
+            state = state.assigned(START_GAP, state.flow)
             prior = prior.on(state.routes)
         posterior = LinearisedPosterior(state, period_effects(effects), prior, logs, spec, earlier)
         if last:

@@ -27,7 +27,7 @@ TRIP_LENGTH = ("reach", "origin_reach")  # these move trips among an origin's de
 
 class ModelAtEffects:
     def __init__(self, prior: Prior, effects: Effects) -> None:
-        self.prior, start, routes = prior, prior.state.values, prior.state.routes
+        self.prior, start, routes = prior, prior.state.named(), prior.state.routes
         moves = {name: design @ effects[name] for name, design in prior.designs.items()}
         tilt = sum(moves.pop(name) for name in TRIP_LENGTH)
         self.destination_shares = distribute(routes, 1.0, np.log(start["od"] + 1e-300) + tilt)
@@ -60,7 +60,10 @@ class ModelAtEffects:
         }
         parameters = {name: values[:, 0] for name, values in curve.items()}
         self.congestion = replace(congestion, parameters=parameters, free_flow=free_flow[:, 0])
-        self.periods = period_equilibria(routes, trips, self.values, prior.features, self.congestion)
+        no_effect = np.zeros((1, trips.shape[1]))
+        self.periods = period_equilibria(
+            routes, trips, self.values["theta"], self.values["link_effect"], no_effect, prior.features, self.congestion
+        )
 
     def gradient(self, flow: np.ndarray, loadings: list[Loading], d_loading: np.ndarray, d_time: np.ndarray) -> Effects:
         """Of a cost with these slopes in the loaded flows and in the times, at fixed link flow parameters `flow`.

@@ -5,8 +5,6 @@ theorem, at the price of one linear solve. With several periods an effect is [it
 periods share, then each period's own, which sum to zero.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mate.estimators.bayes.effects import CHOICE_WIDTHS, PERFORMANCE_WIDTHS, Effects, ModelAtEffects
@@ -52,7 +50,9 @@ class Objective:
         if not cost <= ceiling:
             return cost, None
 
-        self.state = replace(self.state, values=model.values | {"flow": flow})
+        self.state = ModelState.from_named(
+            self.state.study, self.state.routes, model.values | {"flow": flow}, self.state.curve
+        )
         adjoint = np.empty_like(flow)
         for number, (period, solution) in enumerate(zip(model.periods, solved, strict=True)):
             slope = d_flow[:, number] + d_time[:, number] * model.congestion.slope(solution.flow)
@@ -79,7 +79,7 @@ class Objective:
     def _equilibria(self, periods: list[PeriodEquilibrium], must_solve: bool) -> list[EquilibriumFlows]:
         """From the flows of `state`. None are returned if one is out of reach, unless we `must_solve` them."""
         solved: list[EquilibriumFlows] = []
-        last = self.state.values["flow"].T
+        last = self.state.flow.T
         for number, period in enumerate(periods):
             near = last[number]
             if solved:  # periods share most effects, so their flows tend to move alike

@@ -64,7 +64,7 @@ class LinearisedPosterior:
     ) -> None:
         """`effects` are [item, period], or None at the prior. The search for strengths goes on from `earlier`."""
         self.logs, self.spec = logs, spec
-        self.fitted = {"flow": state.values["flow"], "travel_time": state.travel_times()}
+        self.fitted = {"flow": state.flow, "travel_time": state.travel_times()}
         counts, times = logs["flow"], logs["travel_time"]
         sampled = np.random.default_rng(spec.seed).permutation(len(counts.links))[:MAX_COUNTS]
         linear = self.linear = Sensitivity(state, prior, counts.sites.members[sampled].indices)

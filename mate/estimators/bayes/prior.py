@@ -77,10 +77,9 @@ class Prior:
 
     def rescaled(self, logs: LogReadings) -> "Prior":
         """With each period's demand scaled so that flows on the counted links add up to their counts."""
-        values = self.state.values
-        scale = demand_factors(values["flow"], logs)
-        state = replace(self.state, values=values | {"od": values["od"] * scale})
-        return replace(self, state=state.assigned(START_GAP, values["flow"] * scale))
+        scale = demand_factors(self.state.flow, logs)
+        state = replace(self.state, trips=self.state.trips * scale)
+        return replace(self, state=state.assigned(START_GAP, self.state.flow * scale))
 
 
 def _designs(routes: RouteSet, zones: int, trips: np.ndarray, trip_length: np.ndarray) -> dict[str, sparse.csr_array]:

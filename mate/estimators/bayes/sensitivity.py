@@ -19,10 +19,10 @@ class Sensitivity:
     """How the flows on a few links (`rows`) respond to each effect, in the mean period, congestion included."""
 
     def __init__(self, state: ModelState, prior: Prior, counted: np.ndarray) -> None:
-        self.prior, periods, flows = prior, state.periods(), state.values["flow"]
+        self.prior, periods, flows = prior, state.periods(), state.flow
         self.flow, trips, routes = flows.mean(axis=1), state.trips.mean(axis=1), state.routes
         self.paths, pairs = state.mean_loading().listed()
-        self.time_coefficient = state.values["theta"][0].mean()
+        self.time_coefficient = state.theta[0].mean()
         self.slope = np.mean([state.congestion.slope(flow) for flow in flows.T], axis=0)
         self.time = np.mean([state.congestion.time(flow) for flow in flows.T], axis=0)
         other = np.mean([period.other_utility / period.time_coefficient for period in periods], axis=0)

@@ -48,7 +48,7 @@ def softened(prior: Prior, logs: LogReadings) -> Prior:
     sharpness = SOFTENINGS[(costs <= costs.min() + CLEAR_GAIN * len(logs.links)).argmax()]
     if sharpness == 1:
         return prior
-    values = state.values | {"theta": sharpness * state.values["theta"], "flow": flows_at(sharpness)}
+    softer = replace(state, theta=sharpness * state.theta, flow=flows_at(sharpness))
     minutes = {name: getattr(prior, name) for name in ("link_effect_scale", "road_type_minutes")}
     minutes = {name: value * sharpness**-LINK_EFFECT_DAMPING for name, value in minutes.items()}
-    return replace(prior, state=replace(state, values=values), **minutes).rescaled(logs)
+    return replace(prior, state=softer, **minutes).rescaled(logs)

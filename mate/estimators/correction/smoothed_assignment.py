@@ -24,7 +24,7 @@ LINK_NOISE = 0.1
 
 def smoothed_assignment(assignment: ModelState, neighbours: Neighbours, logs: LogReadings) -> np.ndarray:
     """Flows, [link, period]; on a counted link, without its sensor."""
-    links, flows = logs.links, assignment.values["flow"]
+    links, flows = logs.links, assignment.flow
     counts, flow = logs.from_log(logs.value), flows.mean(axis=1)
     floor = max(FLOOR_SHARE * np.nanmean(counts), logs.floor)
     # Each period's flow over the mean of the periods; on a quiet road, about that of the whole network.
