@@ -217,7 +217,7 @@ def _network(graph: ZoneGraph) -> tuple[sweeps.Network, np.ndarray, np.ndarray]:
     single = np.bincount(zone)[zone] == 1
     roots, sinks = graph.sources.copy(), graph.sinks.copy()
     roots[zone[single]], sinks[zone[single]] = head[starting[single]], tail[ending[single]]
-    edges = np.concatenate([np.argsort(graph.rank), starting[~single], ending[~single]])
+    edges = np.concatenate([np.argsort(graph.keys), starting[~single], ending[~single]])
     terminal = (np.bincount(head[edges], minlength=graph.size) > 0) & ~np.isin(np.arange(graph.size), tail[:links])
 
     def listed(edges: np.ndarray, by: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from mate.errors import MateError
-from mate.routes.congested import congested_paths
 from mate.routes.demand import pair_keys, reference_demand, zone_totals
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths, Routes
 from mate.routes.loading import RouteSet
-from mate.routes.via import paths_for_unused_links
 from mate.spec import Spec
 from mate.study import Study
 
@@ -45,38 +43,51 @@ def find_routes(study: Study, spec: Spec) -> Routes:
         keys, pair = np.unique(pair_keys(study, study.paths), return_inverse=True)
         return Paths.listed(pair, study.paths.links.tolist()).routes(keys // zones, keys % zones, link_count)
 
+    if spec.congested_paths:
+        return _congested_routes(study, spec, *np.nonzero(wanted))
     graph = ZoneGraph(study)
-    links = study.links
-    free_flow, capacity = links[["free_flow_time", "capacity"]].to_numpy().T
-    skim = graph.skim(free_flow)
-    origin, destination = np.nonzero(wanted & np.isfinite(skim))
+    free_flow = study.links.free_flow_time.to_numpy()
+    origin, destination = np.nonzero(wanted & np.isfinite(graph.skim(free_flow)))
     if not len(origin):
         raise MateError(NO_PATHS)
-    if spec.congested_paths:
-        times = skim[origin, destination] if spec.gravity else None
-        trips = reference_demand(study, origin, destination, times).max(axis=1)
-        curve = spec.reference_curve
-        starts = {name: values[:, 0] for name, values in curve.starts(links).items()}
-        paths = congested_paths(
-            graph,
-            origin,
-            destination,
-            trips,
-            lambda flow: free_flow * (1 + curve(flow / capacity, **starts)),
-            spec.seed,
-        )
-    else:
-        paths = graph.k_shortest(free_flow, origin, destination, spec.paths)
-    return paths.routes(origin, destination, link_count)
+    return graph.k_shortest(free_flow, origin, destination, spec.paths).routes(origin, destination, link_count)
+
+
+def _congested_routes(study: Study, spec: Spec, origin: np.ndarray, destination: np.ndarray) -> Routes:
+    from mate.routes.congested import cheapest_paths, congested_paths  # loads numba
+    from mate.routes.via import paths_for_unused_links
+
+    graph = ZoneGraph(study)
+    free_flow = study.links.free_flow_time.to_numpy()
+    capacity = study.links.capacity.to_numpy()
+    if not len(origin) or not len((fastest := cheapest_paths(graph, free_flow, origin, destination)).pair):
+        raise MateError(NO_PATHS)
+    origin = origin[fastest.pair]
+    destination = destination[fastest.pair]
+    trips = reference_demand(study, origin, destination, fastest.sums(free_flow) if spec.gravity else None).max(axis=1)
+    curve = spec.reference_curve
+    starts = {name: values[:, 0] for name, values in curve.starts(study.links).items()}
+    paths, cost = congested_paths(
+        graph,
+        origin,
+        destination,
+        trips,
+        lambda flow: free_flow * (1 + curve(flow / capacity, **starts)),
+        spec.seed,
+    )
+    extra = paths_for_unused_links(graph, origin, destination, trips, cost, paths)
+    return Paths.joined([paths, extra]).routes(origin, destination, graph.link_count)
 
 
 def rival_routes(study: Study, routes: RouteSet, spec: Spec) -> list[Routes]:
     """Beside paths found under congestion: those of travellers who know only the fastest few at free flow."""
     if routes.adapts or len(study.paths) or not spec.congested_paths or len(routes.origin) > MAX_RIVAL_PAIRS:
         return []
+    from mate.routes.via import paths_for_unused_links  # loads numba
+
     graph, free_flow = ZoneGraph(study), study.links.free_flow_time.to_numpy()
     ends = routes.origin_zone, routes.destination_zone
-    paths = graph.k_shortest(free_flow, *ends, spec.paths)
+    paths = graph.k_shortest(free_flow, *ends, spec.paths, by_id=False)
     extra = paths_for_unused_links(graph, *ends, reference_demand(study, *ends).max(axis=1), free_flow, paths)
     return [Paths.joined([paths, extra]).routes(*ends, routes.link_count)]
 

@@ -1,6 +1,7 @@
 """Shortest paths between zones."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from mate.routes.incidence import Paths
 from mate.routes.trees import Trees
 from mate.study import Study
+from mate.study.fingerprints import link_keys, node_keys, normal
 from mate.study.junctions import turn_links
 
 TREE_CELLS = 200_000  # origins x vertices at once: few enough to stay in the processor's cache
@@ -20,6 +22,9 @@ class ZoneGraph:
 
     A centroid is split into a vertex that links enter and one that they leave, so no path can cross it.
     Edges are the links, in order, then the edges that tie zones to their nodes.
+
+    Ties between paths are broken by the links' keys, so that no id changes the default estimator's routes. The searches
+    that the paper's model shares break them `by_id`, on which its published results rest.
     """
 
     def __init__(self, study: Study) -> None:
@@ -37,8 +42,23 @@ class ZoneGraph:
         self.head = np.concatenate([head, leave[loading], self.sinks[zone]])
         self.link_count = len(tail)
         self._junction_reached = np.where(turn_links(study), -1, study.junction_ends[1])
-        # Draws follow ids, not row order, so that the order of the link table changes no path.
-        self.rank = np.argsort(study.links.sort_values(["link_id", "from_node_id"]).index.to_numpy())
+        self._study = study
+        self._loading = loading
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        """[link]"""
+        return link_keys(self._study)
+
+    @cached_property
+    def _id_rank(self) -> np.ndarray:
+        return np.argsort(self._study.links.sort_values(["link_id", "from_node_id"]).index.to_numpy())
+
+    @cached_property
+    def _tie_break(self) -> np.ndarray:
+        """[edge]"""
+        of_nodes = node_keys(self._study, self.keys)[self._loading]
+        return MIN_COST * np.exp(0.3 * normal(np.concatenate([self.keys, of_nodes, of_nodes])))
 
     def has_loop(self, links: list[int]) -> bool:
         """A path may pass a split junction twice without passing any vertex twice."""
@@ -46,16 +66,18 @@ class ZoneGraph:
         return len(set(junctions)) < len(junctions)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """A standard normal number for each link."""
-        return rng.standard_normal(self.link_count)[self.rank]
+        """A standard normal number for each link, in the order of their ids."""
+        return rng.standard_normal(self.link_count)[self._id_rank]
 
-    def edge_costs(self, cost: np.ndarray) -> np.ndarray:
+    def edge_costs(self, cost: np.ndarray, by_id: bool = False) -> np.ndarray:
+        if not by_id:
+            return np.pad(cost, (0, len(self.tail) - self.link_count)) + self._tie_break
         tie_break = MIN_COST * np.exp(0.3 * self.draw(np.random.default_rng(0)))
         return np.concatenate([cost + tie_break, np.full(len(self.tail) - self.link_count, MIN_COST)])
 
-    def cheapest_edges(self, cost: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def cheapest_edges(self, cost: np.ndarray, by_id: bool = False) -> tuple[sparse.csr_array, np.ndarray]:
         """The least cost between adjacent vertices, and the edges that have it. An infinite cost closes a link."""
-        weight = self.edge_costs(cost)
+        weight = self.edge_costs(cost, by_id)
         order = np.lexsort((weight, self.head, self.tail))
         order = order[np.isfinite(weight[order])]
         edges = order[np.diff(self.tail[order] * self.size + self.head[order], prepend=-1) > 0]
@@ -67,12 +89,12 @@ class ZoneGraph:
 
     def skim(self, cost: np.ndarray) -> np.ndarray:
         """Least cost, [zone, zone]; infinite where there is no path."""
-        weights, _ = self.cheapest_edges(cost)
+        weights, _ = self.cheapest_edges(cost, by_id=True)
         return np.vstack([dijkstra(weights, indices=batch)[:, self.sinks] for batch in self._batches(self.sources)])
 
     def trees(self, cost: np.ndarray, zones: np.ndarray) -> Iterator[Trees]:
         """Shortest-path trees from these origin zones, a batch at a time."""
-        weights, edges = self.cheapest_edges(cost)
+        weights, edges = self.cheapest_edges(cost, by_id=True)
         edges = edges[edges < self.link_count]
         for batch in self._batches(zones):
             _, previous = dijkstra(weights, indices=self.sources[batch], return_predecessors=True)
@@ -87,10 +109,12 @@ class ZoneGraph:
         batches = self.trees(cost, np.unique(origin))
         return Paths.joined([trees.trace(*trees.ends(origin, destination)) for trees in batches])
 
-    def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
+    def k_shortest(
+        self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int, by_id: bool = True
+    ) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""
-        weights, _ = self.cheapest_edges(cost)
-        edge_cost = self.edge_costs(cost)
+        weights, _ = self.cheapest_edges(cost, by_id)
+        edge_cost = self.edge_costs(cost, by_id)
         to_sink = dijkstra(weights.T, indices=self.sinks)
         pairs, sequences = [], []
         for zone in np.unique(origin):

@@ -6,7 +6,9 @@ import pytest
 from networks import grid_tables, paths_of
 
 import mate
+from mate.routes.congested import cheapest_paths
 from mate.routes.find import find_routes, rival_routes
+from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths
 
 SEEDS = range(4)
@@ -64,3 +66,17 @@ def test_the_factors_multiply_to_the_incidence_matrix():
     assert len(routes.factors) > 1 and sum(factor.nnz for factor in routes.factors) < len(routes.links)
     np.testing.assert_array_equal(routes.along_paths(np.eye(len(study.links))), expected)
     np.testing.assert_array_equal(routes.onto_links(np.eye(len(routes.pair))), expected.T)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_searches_that_stop_early_agree_with_whole_ones(seed):
+    study = mate.read_study(**grid_tables(seed, size=9, zones=12))
+    graph = ZoneGraph(study)
+    rng = np.random.default_rng(seed)
+    cost = rng.lognormal(0, 2, graph.link_count) * (rng.random(graph.link_count) > 0.1)
+    cost[rng.random(graph.link_count) < 0.25] = np.inf
+    origin, destination = np.nonzero((rng.random((12, 12)) < 0.3) & ~np.eye(12, dtype=bool))
+    least = graph.skim(cost)[origin, destination]
+    paths = cheapest_paths(graph, cost, origin, destination)
+    np.testing.assert_array_equal(paths.pair, np.flatnonzero(np.isfinite(least)))
+    np.testing.assert_allclose(paths.sums(cost), least[paths.pair], atol=1e-4)
