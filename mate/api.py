@@ -117,6 +117,8 @@ class Fit(Result):
         From the default estimator: counts that conflict, with the reason; and the settings that the data chose.
     validation
         From `mate.estimate`: held-out errors of the model and the baselines.
+    constants
+        From the default estimator: the statistical constants that it was fitted with; see docs/method.md.
     held_out
         From `mate.estimate`: what the model and the baselines gave for each sensor and period when it was held out.
     turns

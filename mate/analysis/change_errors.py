@@ -11,6 +11,7 @@ from mate.analysis.new_roads import Extension
 from mate.analysis.totals import HOURS, travel_totals
 from mate.analysis.uncertainty import posterior_of
 from mate.estimators.metrics import COVERAGE
+from mate.estimators.prior import applied
 from mate.estimators.result import Result
 from mate.model.equilibrium import Jacobian, PeriodEquilibrium
 from mate.model.state import ModelState
@@ -18,6 +19,7 @@ from mate.study import Study
 
 DRAWS, CELLS = (8, 40), 5e7  # the fewest and the most; and draws x origins x links, between those two
 TOLERANCE = 0.05  # of each linear solve
+COST_ERROR = 0.05  # of a mean link's time: how much better or worse travellers find it than the model has it
 DELAY_ERROR = 0.2  # of a link's delay: half of that variance is its own, and half common to all links
 
 
@@ -25,7 +27,7 @@ class Draw(NamedTuple):
     growth: np.ndarray  # [pair]: the error of its trips, as a share
     minutes: np.ndarray  # [link]: of its cost to travellers
     delay: np.ndarray  # [link]: of its delay, as a share
-    sharpness: float  # of all utilities, likewise
+    logit_scale: float  # of all utilities, likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +37,19 @@ class ChangeErrors:
 
     @classmethod
     def of(cls, fit: Result, extension: Extension) -> "ChangeErrors":
-        posterior, rng, state = posterior_of(fit), np.random.default_rng(fit.spec.seed), extension.state
-        count = int(np.clip(CELLS / len(state.routes.origins) / state.routes.link_count, *DRAWS))
+        posterior = posterior_of(fit)
+        rng = np.random.default_rng(fit.spec.seed)
+        routes = extension.state.routes
+        count = int(np.clip(CELLS / len(routes.origins) / routes.link_count, *DRAWS))
         effects = posterior.draw(rng, count)
-        growth = sum(design @ effects[name] for name, design in posterior.linear.demand_designs(slice(None)).items())
-        sharpness = np.tanh(effects.pop("sharpness")[0])  # scales each side's own utilities, so it is kept apart
-        minutes = extension.spread(posterior.linear.link_minutes(effects))
+        growth = posterior.data.network.prior.trip_growth(effects)
+        logit_scale = np.tanh(effects["logit_scale"][0])  # scales each side's own utilities, so it is kept apart
+        by_kind = applied(posterior.linear.minutes, {name: effects[name] for name in ("road_class_cost", "taste")})
+        free_flow = extension.state.free_flow
+        own = COST_ERROR * np.sqrt(free_flow * free_flow.mean()) * rng.standard_normal((len(free_flow), count))
+        minutes = extension.spread(by_kind) + own
         delay = DELAY_ERROR * (rng.standard_normal(count) + rng.standard_normal(minutes.shape)) / np.sqrt(2)
-        draws = map(Draw, np.transpose(growth), minutes.T, delay.T, sharpness)
-        return cls(list(draws), posterior.shared.variances["flow"] ** 0.5)
+        return cls(list(map(Draw, growth.T, minutes.T, delay.T, logit_scale)), posterior.misfit)
 
     def margins(self, base: ModelState, new: ModelState, served: np.ndarray) -> dict[str, np.ndarray]:
         """Half the 80% range of each change, and of the flows after it: [link or total, period]."""
@@ -73,14 +79,14 @@ class _Tangent:
     def __init__(self, period: PeriodEquilibrium, flow: np.ndarray, pairs: np.ndarray | slice, study: Study) -> None:
         self.period, self.flow, self.pairs, self.study = period, flow, pairs, study
         self.travellers, self.loading = period.travellers(flow), period.loading(flow)
-        self.jacobian = Jacobian(period, flow, self.loading, None)
+        self.jacobian = Jacobian(period, flow, self.loading)
         self.time, self.slope = period.congestion.time(flow), period.congestion.slope(flow)
         self.delay = self.time - period.congestion.free_flow
 
     def push(self, draw: Draw) -> np.ndarray:
         """The change of link flows, before congestion responds."""
         period, (trips, utility, _) = self.period, self.travellers
-        costs = period.time_coefficient * (draw.minutes + draw.delay * self.delay) + draw.sharpness * utility
+        costs = period.time_coefficient * (draw.minutes + draw.delay * self.delay) + draw.logit_scale * utility
         extra = self.travellers._replace(trips=trips * draw.growth[self.pairs])
         return period.routes.loading(extra).flow + self.loading.response(costs)
 

@@ -16,6 +16,7 @@ SEARCH_ROUNDS = 8
 MIN_UTILITY_GAIN = 0.5  # utility by which a new path must gain on a pair's known paths to join them
 NEW_ROAD_GAIN = 0.01  # likewise over a new road, which must not stay empty while it is the best way
 BUSH_ROUNDS = 3
+ROUGH_GAP = 2e-3  # of all rounds but the last
 
 
 class Base(NamedTuple):
@@ -48,10 +49,10 @@ def solve_base(state: ModelState, added: np.ndarray) -> Base:
         paths = Paths.of(state.routes)
         costs = (np.where(added, np.inf, cost) for cost in _costs(solved))
         return Base(solved, [_cheapest_paths(graph, state.routes, paths, cost)[1] for cost in costs])
-    # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
-    free_flow_cost = -state.theta[0] * state.free_flow
-    bounded = replace(state, path_effect=np.minimum(state.path_effect, free_flow_cost))
-    return Base(_on_new_bushes(bounded, added) or bounded, [])
+    if state.queue_limit is None:  # a model from before format 7, whose effects have no bound
+        # An effect that filled a slow road for a few origins must not make it a short cut for all that come to hold it.
+        state = replace(state, path_effect=np.minimum(state.path_effect, -state.theta[0] * state.free_flow))
+    return Base(_on_new_bushes(state, added) or state, [])
 
 
 def _served(old: ModelState, new: ModelState) -> np.ndarray:
@@ -70,7 +71,7 @@ def _on_new_bushes(state: ModelState, closed: np.ndarray) -> ModelState | None:
             return None
         return replace(new, trips=old.trips[served], generation=None, flow=old.flow * ~closed[:, None])
 
-    rough = Solver(state.routes.tolerances.working_gap)
+    rough = Solver(ROUGH_GAP)
     solved = state.equilibrated([rough] * (BUSH_ROUNDS - 1) + [FINAL], regrown, state.flow)
     return None if solved.routes is state.routes else solved
 
@@ -116,7 +117,8 @@ def _on_new_paths(
 def _lasting_effects(base: ModelState, closed: np.ndarray) -> np.ndarray:
     """A path's effect describes those who use it now, and says little of where displaced travellers will go."""
     routes = base.listed_routes
-    path_flows = np.column_stack([period.loading(flow).listed()[0].path_flow for period, flow in base.period_flows()])
+    loadings = (routes.loading(period.travellers(flow)) for period, flow in base.period_flows())
+    path_flows = np.column_stack([loading.path_flow for loading in loadings])
     undisturbed = routes.by_pair(path_flows * (routes.along_paths(1.0 * closed) == 0)[:, None])
     return base.path_effect * routes.of_paths(undisturbed / np.maximum(base.trips, 1e-300))
 

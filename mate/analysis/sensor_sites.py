@@ -9,14 +9,13 @@ from threadpoolctl import threadpool_limits
 from mate.analysis.arguments import LinkKey, link_mask
 from mate.analysis.uncertainty import posterior_of
 from mate.errors import MateError, warn
-from mate.estimators.bayes.posterior import inverse_flow, misfit
 from mate.estimators.result import Result
 from mate.io.report import listing
 from mate.study import LINK_KEYS, Study
 from mate.study.sensors import ASSUMED_VARIATION
 from mate.study.tables import STREET_COLUMNS, road_ids
 
-BATCHES, DRAWS_AT_ONCE = 25, 24
+DRAWS = 600
 
 
 class FlowErrors:
@@ -33,11 +32,12 @@ class FlowErrors:
     @classmethod
     def of(cls, fit: Result) -> "FlowErrors":
         """Each in units of the root of its standard deviation, so that variances add up as absolute errors do."""
-        posterior, rng, state = posterior_of(fit), np.random.default_rng(fit.spec.seed), fit.state
-        linear, logs, flow = posterior.linear, posterior.logs["flow"], fit.matrix("flow").mean(axis=1)
-        shared = np.hstack([linear.on_links(posterior.draw(rng, DRAWS_AT_ONCE)) for _ in range(BATCHES)])
-        own = misfit(posterior.shared.variances, "flow", inverse_flow(logs, flow)) * (flow + logs.floor) ** 2
-        own += state.street_flow.mean(axis=1) ** 2
+        posterior = posterior_of(fit)
+        state = fit.state
+        flow = fit.matrix("flow").mean(axis=1)
+        field, errors = posterior.errors(np.random.default_rng(fit.spec.seed), DRAWS)
+        shared = errors * posterior.scale[:, None]
+        own = field.variance * posterior.scale**2
         weight, noise = ((shared**2).mean(axis=1) + own) ** -0.5, 1 + (ASSUMED_VARIATION * flow) ** 2
         shared *= np.sqrt(weight / shared.shape[1])[:, None]
         return cls(shared, weight * own, weight * noise, ~state.study.links.connector.to_numpy())

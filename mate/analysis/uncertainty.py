@@ -1,19 +1,35 @@
-"""What a fit leaves unknown, worked out again from what it keeps, so that any saved model can tell."""
+"""What a fit leaves unknown."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
-from mate.estimators.bayes.posterior import LinearisedPosterior
-from mate.estimators.bayes.prior import Prior
-from mate.estimators.log_readings import logs_by_source
+from threadpoolctl import threadpool_limits
+
+from mate.estimators.constants import Constants
+from mate.estimators.default import WIDTH
+from mate.estimators.flows import FlowPosterior
+from mate.estimators.gaussian_process import Start
+from mate.estimators.prior import Prior
 from mate.estimators.result import Result
-from mate.study.sensors import readings
+from mate.estimators.road_features import RoadFeatures
+from mate.estimators.training_data import PreparedNetwork, TrainingData
+
+_posteriors: WeakKeyDictionary[Result, FlowPosterior] = WeakKeyDictionary()
 
 
-def posterior_of(fit: Result) -> LinearisedPosterior:
-    """Around a fit of the default estimator, at the strengths that it chose."""
-    state, strengths = fit.state, dict(fit.strengths.itertuples(index=False))
-    variances = {name.removesuffix(" width"): width**2 for name, width in strengths.items() if name.endswith(" width")}
-    seen = readings(state.study, strengths.get("share of the day", 1.0))
-    prior = Prior.of(state.study, state.routes, fit.spec, state)
-    fixed = replace(fit.spec, choose_priors=False)
-    return LinearisedPosterior(state, None, prior, logs_by_source(seen, state), fixed, (variances, {}))
+def posterior_of(fit: Result) -> FlowPosterior:
+    """Of a fit of the default estimator. Its state, constants and variances define it, so a saved model has it too."""
+    if fit not in _posteriors:
+        with threadpool_limits(1):
+            _posteriors[fit] = _around(fit)
+    return _posteriors[fit]
+
+
+def _around(fit: Result) -> FlowPosterior:
+    state = fit.state
+    constants = replace(Constants(**fit.constants), usual_discount=0.0)  # the fitted flows have had theirs
+    network = PreparedNetwork(constants, Prior(state, fit.spec), RoadFeatures.of(state.study, constants), None)
+    data = TrainingData(network, state.study, replace(fit.spec, choose_priors=False), fitted=state)
+    strengths = dict(fit.strengths.itertuples(index=False))
+    variances = {name.removesuffix(WIDTH): sd**2 for name, sd in strengths.items() if name.endswith(WIDTH)}
+    return FlowPosterior.around(data, state, {}, [Start(variances, None)])

@@ -5,30 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mate.estimators.intervals import LogNormalEstimate
-from mate.estimators.log_readings import LogReadings
+from mate.estimators.conservation import routed_links
+from mate.estimators.flows import FlowPosterior
+from mate.model.state import ModelState
 from mate.study import LINK_KEYS, Study
 from mate.study.junctions import turn_links
 from mate.study.sensors import Readings, site_names
 
 COLUMNS = [*LINK_KEYS, "sensor_id", "count", "expected", "reason"]
 DEVIATIONS = 3.0
-MIN_RATIO = 1.5
+MIN_RATIO = 1.5  # with the floor added, of a count and the loading that cannot meet it
 IMBALANCE = 0.15
 OVER_CAPACITY = 1.5
 Finding = tuple[int | np.integer, float, str]
 
 
-def audit_counts(
-    study: Study, counts: Readings, logs: LogReadings, held_out: LogNormalEstimate, routed: np.ndarray
-) -> pd.DataFrame:
+def audit_counts(posterior: FlowPosterior, state: ModelState) -> pd.DataFrame:
     """One row for each finding; `count` and `expected` are means over periods. A sum stands under its first link."""
-    sites, count = counts.sites, np.nanmean(counts.mean, axis=1)
+    study = posterior.data.study
+    counts = posterior.data.readings["flow"]
+    sites = counts.sites
+    count = np.nanmean(counts.mean, axis=1)
     capacity = sites.members @ study.links.capacity.to_numpy()
     turns = turn_links(study)
-    findings = [
-        found for found in _unexpected(logs, held_out) if held_out.calibrated and not turns[logs.links[found[0]]]
-    ]
+    is_routed = sites.members @ routed_links(state) > 0
+    findings = [found for found in _contradicted(posterior, state) if is_routed[found[0]]]
     findings += _unbalanced(study, counts, *study.link_ends)
     if turns.any():
         whole = _unbalanced(study, counts, *np.where(turns, -1, study.junction_ends))
@@ -38,8 +39,7 @@ def audit_counts(
     usual = np.quantile(load, 0.75) if len(counts) else 0.0
     for site in np.flatnonzero(load > OVER_CAPACITY * max(usual, 1.0)):
         findings.append((site, capacity[site], f"is {load[site]:.1f} times the link's capacity"))
-    unrouted = (count > 0) & (sites.members @ routed == 0)
-    findings += [(site, 0.0, "lies on no path of the model") for site in np.flatnonzero(unrouted)]
+    findings += [(site, 0.0, "lies on no path of the model") for site in np.flatnonzero((count > 0) & ~is_routed)]
     table = pd.DataFrame(sorted(findings), columns=["site", "expected", "reason"]).astype(
         {"site": int, "reason": "str"}
     )
@@ -53,13 +53,22 @@ def audit_counts(
     return table.assign(sensor_id=sensors[site], count=count[site])[COLUMNS]
 
 
-def _unexpected(logs: LogReadings, held_out: LogNormalEstimate) -> Iterator[Finding]:
-    flows = logs.from_log(held_out.mean)
-    error, expected = np.nanmean(logs.residual(flows), axis=1), logs.sites.measure(flows)
-    deviation = np.sqrt(held_out.variance[logs.links, 0] + logs.mean_noise)
-    for row in np.flatnonzero(np.abs(error) > np.maximum(DEVIATIONS * deviation, np.log(MIN_RATIO))):
-        side = "above" if error[row] > 0 else "below"
-        yield row, expected[row, np.isfinite(logs.value[row])].mean(), f"is far {side} what its neighbours imply"
+def _contradicted(posterior: FlowPosterior, state: ModelState) -> Iterator[Finding]:
+    """The counts that are more likely faulty than sound, and the others that the loading misses by far."""
+    data = posterior.data
+    counts = data.counts
+    modelled = np.flatnonzero(data.modelled(counts))
+    is_faulty = posterior.processes.parts[0].fault_probability(data.network.constants)[: len(modelled)] > 0.5
+    error = posterior.processes.held_out[0][: len(modelled)][is_faulty]
+    faulty = modelled[is_faulty]
+    implied = (counts.mean + counts.site_floor)[faulty] * np.exp(-error) - counts.site_floor[faulty]
+    for site, flows, errors in zip(faulty, implied, error, strict=True):
+        side = "above" if np.nanmean(errors) > 0 else "below"
+        yield site, max(float(np.nanmean(flows)), 0.0), f"is far {side} what its neighbours imply"
+    loaded = np.where(np.isnan(counts.mean), np.nan, counts.sites.measure(state.total_flow))
+    missed = np.abs(np.nanmean(counts.residual(state.total_flow), axis=1)) > np.log(MIN_RATIO)
+    for site in np.setdiff1d(np.flatnonzero(missed), faulty):
+        yield site, float(np.nanmean(loaded[site])), "fits no trips beside the others; it may be misplaced or partial"
 
 
 def _unbalanced(study: Study, counts: Readings, tail: np.ndarray, head: np.ndarray) -> Iterator[Finding]:

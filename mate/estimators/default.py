@@ -1,100 +1,115 @@
-"""The default estimator: what it prepares, what it makes of the observations, and where its fit starts."""
+"""The default estimator, from a prepared network to a result. docs/method.md gives its equations."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mate.estimators.bayes.prior import Prior, demand_factors
-from mate.estimators.bayes.start import best_predicting, softened
-from mate.estimators.correction.neighbours import Neighbours
-from mate.estimators.day_share import day_share
-from mate.estimators.default_steps import Evidence, estimate_default
+from mate.estimators.audit import audit_counts
+from mate.estimators.conservation import conserving, reported_flow
+from mate.estimators.constants import Constants
 from mate.estimators.fitting import Estimator
-from mate.estimators.log_readings import LogReadings, logs_by_source
+from mate.estimators.flows import SETTLED, FlowPosterior, gauss_newton
+from mate.estimators.metrics import Z_80
+from mate.estimators.processes import MIN_SENSORS
 from mate.estimators.progress import Progress
-from mate.estimators.result import Result
-from mate.estimators.street_trips import StreetTrips
-from mate.routes.find import rival_routes
+from mate.estimators.result import Result, estimate_tables, gap_series
+from mate.estimators.times import TimePosterior
+from mate.estimators.training_data import PreparedNetwork, TrainingData
+from mate.model.equilibrium import relative_gap
+from mate.model.state import ModelState
 from mate.spec import Spec
 from mate.study import Study
-from mate.study.sensors import Readings, readings
 
-
-class DefaultEstimator(Estimator):
-    @classmethod
-    def prepare(cls, study: Study, spec: Spec) -> Self:
-        prepared = super().prepare(study, spec)
-        with threadpool_limits(1):  # now, and not once in each worker
-            _ = prepared.prior, prepared.rival_priors, prepared.neighbours, prepared.streets
-        object.__setattr__(prepared, "routes", prepared.prior.state.routes)  # frees the bushes of free flow
-        return prepared
-
-    def fit(self, study: Study, spec: Spec, progress: Progress | None = None) -> Result:
-        return TrainingSet(self, study).fit(spec, progress)
-
-    @cached_property
-    def prior(self) -> Prior:
-        return Prior.of(self.study, self.routes, self.spec)
-
-    @cached_property
-    def rival_priors(self) -> list[Prior]:
-        return [Prior.of(self.study, routes, self.spec) for routes in rival_routes(self.study, self.routes, self.spec)]
-
-    @cached_property
-    def neighbours(self) -> Neighbours:
-        return Neighbours.of(self.study)
-
-    @cached_property
-    def streets(self) -> StreetTrips | None:
-        return StreetTrips.of(self.prior.state)
+SURPRISING_FACTOR = 2.5  # on the study's trips
+WIDTH = " width"  # ends the row of `Fit.strengths` that gives a component's standard deviation
 
 
 @dataclass(frozen=True, eq=False)
-class TrainingSet:
-    """A study's observations on their prepared network: where a fit and the plain assignment both start."""
+class DefaultEstimator(Estimator):
+    constants: Constants = field(default_factory=Constants)
 
-    prepared: DefaultEstimator
-    study: Study
-
-    @cached_property
-    def day_share(self) -> float:
-        has_daily = (self.study.totals.period == "").any()
-        return day_share(self.study, self.prepared.prior.state.flow) if has_daily else 1.0
-
-    @cached_property
-    def readings(self) -> dict[str, Readings]:
-        return readings(self.study, self.day_share)
+    @classmethod
+    def prepare(cls, study: Study, spec: Spec) -> Self:
+        prepared = super().prepare(study, spec)
+        # Now, and not once in each worker. It also frees the bushes of free flow.
+        object.__setattr__(prepared, "routes", prepared.network.prior.reference.routes)
+        return prepared
 
     @cached_property
-    def street_trips(self) -> np.ndarray | None:
-        """[street, period]"""
-        if (streets := self.prepared.streets) is None:
-            return None
-        counts, assigned = self.readings["flow"], self.prepared.prior.state.flow
-        level = demand_factors(assigned, LogReadings.of("flow", counts, assigned))
-        return streets.at_best_rate(assigned * level, level, counts)
-
-    @cached_property
-    def logs(self) -> dict[str, LogReadings]:
-        """What the trips between zones have to explain."""
-        seen = dict(self.readings)
-        if self.prepared.streets and self.street_trips is not None:
-            seen["flow"] = seen["flow"].less(self.prepared.streets.flow(self.street_trips))
-        return logs_by_source(seen, self.prepared.prior.state)
-
-    @cached_property
-    def prior(self) -> Prior:
+    def network(self) -> PreparedNetwork:
         with threadpool_limits(1):
-            return self.prepared.prior.rescaled(self.logs["flow"])
+            return PreparedNetwork.of(self.study, self.routes, self.spec, self.constants)
 
-    def fit(self, spec: Spec, progress: Progress | None = None) -> Result:
+    def fit(self, study: Study, spec: Spec, progress: Progress | None = None) -> Result:
         with threadpool_limits(1):
-            rivals = [prior.rescaled(self.logs["flow"]) for prior in self.prepared.rival_priors]
-            start = softened(best_predicting([self.prior, *rivals], self.logs, spec), self.logs["flow"])
-            counts = self.readings["flow"]
-            evidence = Evidence(counts, self.logs, self.prepared.streets, self.street_trips, self.day_share)
-            neighbours = self.prepared.neighbours
-            return estimate_default(self.study, evidence, start, neighbours, spec, progress or Progress())
+            return estimate(TrainingData(self.network, study, spec), progress or Progress())
+
+
+def estimate(data: TrainingData, progress: Progress) -> Result:
+    costs: list[float] = []
+    posterior = gauss_newton(data, costs, progress)
+    expected, variance = posterior.moments()
+    progress.toward(0.6)
+    state = conserving(posterior, expected, progress)
+    flow, departure = reported_flow(posterior, expected, state)
+    times = TimePosterior.of(data, state, variance * (posterior.linear.time_per_vehicle * posterior.scale) ** 2)
+    progress.toward(1.0)
+    DEBUG.update(posterior=posterior, expected=expected, times=times)
+
+    counts = data.counts
+    missed = np.zeros(flow.shape)  # where no loading meets a count, the interval must still reach it
+    missed[counts.links] = np.log((flow + counts.floor) / (expected + counts.floor))[counts.links]
+    columns = {"model_flow": state.total_flow, "model_travel_time": state.travel_times()}
+    columns |= _with_interval("flow", flow, variance[:, None] + missed**2, counts.floor)
+    columns |= _with_interval("travel_time", times.time, times.variance, data.times.floor)
+
+    strengths = {name + WIDTH: sd for name, sd in posterior.processes.standard_deviations().items()}
+    strengths |= {f"time {name}{WIDTH}": sd for name, sd in times.processes.standard_deviations().items()}
+    strengths["flow departure"] = departure
+    if data.day_share < 1:
+        strengths["share of the day"] = data.day_share
+    return Result(
+        replace(state, study=data.study),
+        data.spec,
+        gap=gap_series(data.study, relative_gap(state.loaded_flows(), state.flow)),
+        history=pd.DataFrame({"stage": 1, "cost": costs}).rename_axis("iteration").reset_index(),
+        audit=audit_counts(posterior, state),
+        strengths=pd.Series(strengths, name="value").rename_axis("setting").reset_index(),
+        notes=_notes(posterior, state, len(costs) - 1),
+        constants=asdict(data.network.constants),
+        **estimate_tables(data.study, columns),
+    )
+
+
+DEBUG = {}
+
+
+def _with_interval(source: str, centre: np.ndarray, variance: np.ndarray, floor: np.ndarray) -> dict[str, np.ndarray]:
+    """`variance` is that of log(centre + floor)."""
+    growth = np.expm1(Z_80 * np.sqrt(variance))
+    low = centre - (centre + floor) * growth / (1 + growth)
+    high = centre + (centre + floor) * growth
+    return {source: centre, f"{source}_low": np.maximum(low, 0), f"{source}_high": high}
+
+
+def _notes(posterior: FlowPosterior, state: ModelState, steps: int) -> tuple[str, ...]:
+    data = posterior.data
+    notes = []
+    if steps >= data.spec.max_iterations and posterior.step_size > SETTLED:
+        notes.append(f"The fit did not converge: it stopped after {steps} iterations. Raise Spec.max_iterations.")
+    factor = state.trips.sum() / data.network.prior.reference.trips.sum()
+    if not data.study.guessed_trips and not 1 / SURPRISING_FACTOR < factor < SURPRISING_FACTOR:
+        notes.append(f"The sensors imply {factor:.2g} times the study's trips. Check the units and period of both.")
+    if data.day_share < 1:
+        notes.append("The periods do not fill the day, so their share of daily totals is learned; see Fit.strengths.")
+    for source, readings in data.readings.items():
+        if 0 < len(np.unique(readings.sensor)) < MIN_SENSORS:  # the summary tells of having none
+            notes.append(
+                f"Intervals for {source.replace('_', ' ')} cannot be calibrated with fewer than {MIN_SENSORS} sensors. "
+                "They mostly reflect the priors."
+            )
+    return tuple(notes)

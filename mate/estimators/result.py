@@ -36,6 +36,7 @@ class Result:
     notes: tuple[str, ...] = ()
     turns: pd.DataFrame = field(default_factory=pd.DataFrame)
     held_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    constants: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def study(self) -> Study:

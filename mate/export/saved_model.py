@@ -4,7 +4,7 @@ import json
 import os
 import zipfile
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from mate.delay import DelayFunction, fingerprint
 from mate.errors import MateError, lacks_memory, needing_memory
 from mate.estimators.result import Result, gap_series
 from mate.io.atomic import replacing
+from mate.model.equilibrium import QueueLimit
 from mate.model.state import ModelState
 from mate.routes.incidence import Routes
 from mate.routes.loading import RouteSet
@@ -21,7 +22,7 @@ from mate.spec import Spec
 from mate.study.archive import MANIFEST, read_members, study_from, study_parts, write_archive
 from mate.study.junctions import split_junctions
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 MAX_BYTES = 16 * 2**30
 # Each table, with the first format that has it.
 STUDY_TABLES = dict.fromkeys(("links", "nodes", "demand", "generation", "observations", "paths", "utility"), 1)
@@ -56,6 +57,8 @@ def write_model(fit: Result, path: str | Path) -> None:
         "has_street_flow": "street_flow" in values,
         "gap": fit.gap.tolist(),
         "notes": fit.notes,
+        "constants": fit.constants,
+        "queue_limit": state.queue_limit,
     }
     try:
         with replacing(path) as scratch:
@@ -181,4 +184,9 @@ def _read(archive: zipfile.ZipFile, manifest: dict[str, Any], spec: Spec) -> Res
     route_set.check()  # before any trips are worked out on it
     state = ModelState.from_named(study, route_set, parts["values"], spec.curve)
     gap = gap_series(study, manifest["gap"])
-    return Result(state, spec, gap=gap, notes=tuple(manifest["notes"]), **parts["fit"])
+    constants = {}
+    if manifest["format_version"] >= 7:  # earlier models keep the unbounded delays that they were fitted with
+        constants = {name: float(value) for name, value in manifest["constants"].items()}
+        limit = manifest["queue_limit"]
+        state = replace(state, queue_limit=limit and QueueLimit(*map(float, limit)))
+    return Result(state, spec, gap=gap, notes=tuple(manifest["notes"]), constants=constants, **parts["fit"])

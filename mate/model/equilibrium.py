@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,12 +13,19 @@ from mate.errors import warn
 from mate.routes.loading import Loading, RouteSet, Travellers
 
 NEWTON_STEPS = 60
-MAX_KRYLOV, REDUCED_KRYLOV = 200, 25
+MAX_KRYLOV = 200
 STEP_TOLERANCE = 0.1
 STAGE_GAP = 0.005
 BENDS = 30  # iterations, at most, of finding the flow that has a given time
 RADIUS = 2.0  # how far a link's utility may move in the first step
 WIDENING, NARROWING = 2.0, 0.8  # of a link's last move, for the next: if it fell short, and if it overshot
+
+
+class QueueLimit(NamedTuple):
+    """Section 3.6.5, extended: what a queue allows of any curve's delay."""
+
+    minutes: float  # by which the wait may grow past capacity, for each capacity's worth of flow
+    longest_delay: float  # in free-flow times; the delay levels off smoothly toward it
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +37,7 @@ class Congestion:
     curve: DelayFunction  # Phi
     parameters: dict[str, np.ndarray]  # the curve's, each [link or 1]
     kernel: sparse.csr_array  # W, [link, link]
-
-    @cached_property
-    def transposed_kernel(self) -> sparse.csc_array:
-        """Section 3.7: for gradients, whose every step would otherwise build it again."""
-        return self.kernel.T
+    queue_limit: QueueLimit | None = None
 
     def time(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: t = t_min (1 + (E o W) Phi(x))"""
@@ -43,12 +46,42 @@ class Congestion:
     def phi(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: Phi(x)"""
         saturation = np.maximum(flow, 0) / self.capacity
-        return self.curve(saturation, **self.parameters) * (saturation > 0)
+        delay = self.curve(saturation, **self.parameters) * (saturation > 0)
+        if self.queue_limit is None:
+            return delay
+        delay = np.minimum(delay, self._queue_delay(saturation))
+        return delay * self._easing(delay)
 
     def phi_slope(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: the derivative of Phi."""
         saturation = np.maximum(flow / self.capacity, 1e-9)
-        return self.curve.slope(saturation, self.parameters) / self.capacity * (flow > 0)
+        slope = self.curve.slope(saturation, self.parameters)
+        if self.queue_limit is not None:
+            on_curve = self.curve(saturation, **self.parameters)
+            queued = self._queue_delay(saturation)
+            easing = self._easing(np.minimum(on_curve, queued))
+            slope = np.where(queued < on_curve, self._queue_slope, slope) * easing * np.square(easing**2)
+        return slope / self.capacity * (flow > 0)
+
+    def _queue_delay(self, saturation: np.ndarray) -> np.ndarray:
+        """Section 3.6.5, extended: the curve's delay at capacity, and past it that of a deterministic queue."""
+        return self._delay_at_capacity + self._queue_slope * np.maximum(saturation - 1, 0)
+
+    def _easing(self, delay: np.ndarray) -> np.ndarray:
+        """Section 3.6.5, extended: (1 + (delay / longest)^4)^(-1/4), whose fifth power scales the slope."""
+        assert self.queue_limit
+        return 1 / np.sqrt(np.hypot(1, (delay / self.queue_limit.longest_delay) ** 2))
+
+    @cached_property
+    def _delay_at_capacity(self) -> np.ndarray:
+        """Section 3.6.5: Phi at a saturation of 1."""
+        return self.curve(np.ones(len(self.capacity)), **self.parameters)
+
+    @cached_property
+    def _queue_slope(self) -> np.ndarray:
+        """Section 3.6.5, extended: in free-flow times for each unit of saturation."""
+        assert self.queue_limit
+        return self.queue_limit.minutes / np.maximum(self.free_flow, 1e-9)
 
     def slope(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: the derivative of each link's time in its own flow."""
@@ -93,27 +126,15 @@ def relative_gap(loaded: np.ndarray, flow: np.ndarray) -> np.ndarray:
     return np.abs(loaded - flow).sum(axis=0) / np.maximum(np.abs(loaded).sum(axis=0), 1e-300)
 
 
-class ReducedJacobian(NamedTuple):
-    """Section 3.7: a cheaper Jacobian and its preconditioner, for solving many similar Newton systems."""
-
-    pairs: Any  # whose choices matter: the routes' `dominant_pairs`
-    links: np.ndarray  # the most congested
-    inverse: np.ndarray  # of a similar system on those links
-
-
 class Jacobian:
     """Section 3.7: I - dF/dx of the fixed point x = F(x), where F loads the network at the times of the flows x."""
 
     def __init__(
-        self,
-        period: PeriodEquilibrium,
-        flow: np.ndarray,
-        loading: Loading,
-        reduced: ReducedJacobian | None,
-        damping: np.ndarray | float = 0.0,
+        self, period: PeriodEquilibrium, flow: np.ndarray, loading: Loading, damping: np.ndarray | float = 0.0
     ) -> None:
-        congestion, loading = period.congestion, loading.dominant(reduced.pairs) if reduced else loading
-        self._damping, self._loading, self._reduced = damping, loading, reduced
+        congestion = period.congestion
+        self._damping = damping
+        self._loading = loading
         self._utility = period.time_coefficient * congestion.free_flow
         self._kernel, self._phi_slope = congestion.kernel, congestion.phi_slope(flow)
         self._flow, self._congestion = flow, congestion
@@ -139,26 +160,16 @@ class Jacobian:
         """Section 3.7: dF/du; as if `damping` more vehicles would leave a link for each unit of disutility."""
         return self._loading.response(utility_change) + self._damping * utility_change
 
-    def times(self, step: np.ndarray, transposed: bool = False) -> np.ndarray:
+    def times(self, step: np.ndarray) -> np.ndarray:
         """Section 3.7: the product with a change of flows."""
-        if transposed:
-            return step - self._phi_slope * (self._congestion.transposed_kernel @ (self._utility * self._respond(step)))
         return step - self._respond(self._utility * (self._kernel @ (self._phi_slope * step)))
 
-    def solve(self, target: np.ndarray, tolerance: float, transposed: bool = False) -> np.ndarray:
-        """Section 3.7: a Newton step; or, transposed, a gradient passed back through the equilibrium."""
-        reduced = self._reduced
-
-        def precondition(values: np.ndarray) -> np.ndarray:
-            result = values / self._diagonal
-            if reduced:
-                result[reduced.links] = (reduced.inverse.T if transposed else reduced.inverse) @ values[reduced.links]
-            return result
-
-        steps = min(len(target), REDUCED_KRYLOV if reduced else MAX_KRYLOV)
+    def solve(self, target: np.ndarray, tolerance: float) -> np.ndarray:
+        """Section 3.7: a Newton step."""
+        steps = min(len(target), MAX_KRYLOV)
         # Preconditioned on the right, so that the tolerance is that of the true residual.
-        system = LinearOperator((len(target),) * 2, lambda x: self.times(precondition(x), transposed), dtype=float)
-        return precondition(gmres(system, target, rtol=tolerance, restart=steps, maxiter=1)[0])
+        system = LinearOperator((len(target),) * 2, lambda x: self.times(x / self._diagonal), dtype=float)
+        return gmres(system, target, rtol=tolerance, restart=steps, maxiter=1)[0] / self._diagonal
 
 
 class EquilibriumFlows(NamedTuple):
@@ -173,7 +184,6 @@ class Solver:
 
     tolerance: float
     steps: int | None = None
-    reduced: ReducedJacobian | None = None
     stops_at_least_gap: bool = False  # of the routes, which on a large network may exceed the tolerance
 
     def solve(self, period: PeriodEquilibrium, near: np.ndarray | None = None) -> EquilibriumFlows:
@@ -185,7 +195,7 @@ class Solver:
         tolerance = max(self.tolerance, self.stops_at_least_gap * period.routes.least_gap)
         empty = np.zeros(period.routes.link_count)
         start = empty if near is None else near
-        solution = _newton(period, start, tolerance, self.reduced, self.steps or NEWTON_STEPS)
+        solution = _newton(period, start, tolerance, self.steps or NEWTON_STEPS)
         if self.steps or solution.gap <= tolerance:
             return solution
         del solution  # its loading is the largest array
@@ -193,17 +203,15 @@ class Solver:
         delay = -period.time_coefficient * (period.congestion.time(flow) - period.congestion.free_flow)
         sharpness = 1 / max(1.0, float(flow @ delay / max(period.trips.sum(), 1e-300)))
         while 0 < sharpness < 1:
-            flow = _newton(period.softened(sharpness), flow, STAGE_GAP, None, NEWTON_STEPS).flow
+            flow = _newton(period.softened(sharpness), flow, STAGE_GAP, NEWTON_STEPS).flow
             sharpness *= 3
-        solution = _newton(period, flow, tolerance, None, 5 * NEWTON_STEPS)
+        solution = _newton(period, flow, tolerance, 5 * NEWTON_STEPS)
         if not (gap := solution.gap) <= tolerance:
             warn(f"The equilibrium stopped at a relative gap of {gap:.1e}. Check capacities and the demand's units.")
         return solution
 
 
-def _newton(
-    period: PeriodEquilibrium, flow: np.ndarray, tolerance: float, reduced: ReducedJacobian | None, steps: int
-) -> EquilibriumFlows:
+def _newton(period: PeriodEquilibrium, flow: np.ndarray, tolerance: float, steps: int) -> EquilibriumFlows:
     """Section 3.7: Newton's steps from `flow`, until the gap is within the tolerance or the steps run out.
 
     Where choices are nearly all-or-nothing, the Jacobian sees no response until it is too late. So each link's utility
@@ -216,7 +224,7 @@ def _newton(
         if not gap > (tolerance if step else tolerance / 10):  # so that the flows follow even a small change
             break
         excess = loading.flow - flow
-        flow = Jacobian(period, flow, loading, reduced, np.abs(excess) / radius).stepped(excess)
+        flow = Jacobian(period, flow, loading, np.abs(excess) / radius).stepped(excess)
         del loading  # of a large network, it is the largest array
         loading, last_utility, utility = period.loading(flow), utility, period.utility(flow)
         last_gap, gap = gap, float(relative_gap(loading.flow, flow))

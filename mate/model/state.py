@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mate.delay import DelayFunction
-from mate.model.equilibrium import Congestion, PeriodEquilibrium, Solver, relative_gap
+from mate.model.equilibrium import Congestion, PeriodEquilibrium, QueueLimit, Solver, relative_gap
 from mate.routes.demand import origin_features
 from mate.routes.incidence import Routes, adjacency
 from mate.routes.loading import Loading, RouteSet
@@ -51,6 +51,7 @@ class ModelState:
     # [path, or link for bushes, period]. By default one row of zeros, which takes no memory and fits any routes.
     path_effect: np.ndarray
     street_flow: np.ndarray  # [link, period]: where zones were made, traffic within them, beside the equilibrium's
+    queue_limit: QueueLimit | None = None
 
     @classmethod
     def from_named(
@@ -104,6 +105,11 @@ class ModelState:
         assert isinstance(self.routes, Routes)
         return self.routes
 
+    @property
+    def total_flow(self) -> np.ndarray:
+        """Section 3.6.1, extended: x hat with the streets' own traffic."""
+        return self.flow + self.street_flow
+
     @cached_property
     def congestion(self) -> Congestion:
         """Section 3.6.5: the performance function, in which a connector has no delay."""
@@ -114,7 +120,9 @@ class ModelState:
             kernel = kernel * weights[0] if len(weights) == 1 else sparse.csr_array((weights, adjacency(self.study)))
         kernel = (sparse.diags_array(1.0 - links.connector.to_numpy()) @ kernel).tocsr()
         parameters = {name: value[:, 0] for name, value in self.curve_parameters.items()}
-        return Congestion(self.free_flow[:, 0], links.capacity.to_numpy(), self.curve, parameters, kernel)
+        return Congestion(
+            self.free_flow[:, 0], links.capacity.to_numpy(), self.curve, parameters, kernel, self.queue_limit
+        )
 
     def periods(self) -> list[PeriodEquilibrium]:
         """Section 3.7: each period's fixed-point problem, at the period's mean features."""

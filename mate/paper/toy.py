@@ -57,7 +57,7 @@ def assignment_errors(state: ModelState, draws: int, seed: int) -> pd.Series:
     """Proposition 1: from random link flow parameters, how far the graph is from a logit assignment in NumPy."""
     (period,), rows = state.periods(), []
     for flow in np.random.default_rng(seed).uniform(0, state.trips.sum(), (draws, state.routes.link_count)):
-        tables, loading = layer_tables(state, flow), period.loading(flow).listed()[0]
+        tables, loading = layer_tables(state, flow), state.listed_routes.loading(period.travellers(flow))
         loaded, path_flow = tables["link"].flow.to_numpy(), tables["path"].path_flow.to_numpy()
         rows.append(
             {

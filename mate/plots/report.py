@@ -10,7 +10,7 @@ from mate.analysis import summary
 from mate.analysis.document import Part, Picture, Summary, formatted, plural
 from mate.analysis.forecast import is_forecast
 from mate.errors import Problem
-from mate.estimators.log_readings import MIN_SENSORS
+from mate.estimators.processes import MIN_SENSORS
 from mate.estimators.result import Result
 from mate.plots.held_out import MOST_BARS, against_observed, drawn, errors_by_group, flow_map
 from mate.spec import Spec

@@ -15,15 +15,13 @@ from joblib import cpu_count
 from mate.routes import sweeps
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import PathLoading, Paths
-from mate.routes.loading import CORE_SHARERS, SAMPLED_PAIRS, Loading, RouteSet, Tolerances, Travellers
+from mate.routes.loading import CORE_SHARERS, Loading, RouteSet, Travellers
 from mate.routes.products import offsets, random_keys
 from mate.study import Study
 
 KEPT_SHARE = 0.05  # of some destination's trips: a way that brings more stays in a regrown bush
 BLOCK_EDGES, MAX_BLOCKS = 500_000, 32
-SAMPLED_PER_LINK = 4  # pairs
 DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
-LEAST_SHARE = 1e-15
 OWN_RESPONSE = 0.2  # of a link's flow; the exact value would take a sweep for each link, and only preconditions
 GAP_PER_EDGE, ROUGHEST_GAP = 1e-11, 3e-4  # in a jammed metropolis, each further digit of the gap takes minutes
 THREADS = cpu_count()
@@ -49,8 +47,6 @@ class Bushes(RouteSet):
     head: np.ndarray
     link: np.ndarray
     adapts = True
-    # With closer ones, a few jammed links would take most of the time.
-    tolerances = Tolerances(working_gap=2e-3, final_gap=1e-3, gradient=5e-2)
 
     @classmethod
     def grown(
@@ -115,7 +111,7 @@ class Bushes(RouteSet):
         end, tail, head = (part.astype(index, copy=False) for part in (self.end, self.tail, self.head))
         return replace(self, link_count=link_count, end=end, tail=tail, head=head, link=link)
 
-    def least(self, link_costs: np.ndarray) -> np.ndarray:
+    def skim(self, link_costs: np.ndarray) -> np.ndarray:
         sharpness = 1e9  # so that rounding to steps of utility does not matter
         return -self.loading(Travellers(np.zeros(len(self.end)), -sharpness * link_costs)).sums[0] / sharpness
 
@@ -177,26 +173,18 @@ class BushLoading(Loading):
     def growth(self, multiplier: np.ndarray) -> np.ndarray:
         return self._onto_links(sweeps.respond, _single(multiplier), True)
 
-    def lifted(self, least: float) -> "BushLoading":
-        # Only the link where an empty road joins a busier one is lifted, and not each link along it.
-        largest_share = np.full(len(self.flow) + 1, LEAST_SHARE, np.float32)
-        np.maximum.at(largest_share, self.routes.link, self.shares)
-        lift = np.minimum(least / np.maximum(self.flow, 1e-300 + least * LEAST_SHARE), 1 / largest_share[:-1])
-        return BushLoading(self.routes, self.trips, self.utility + self.routes.used * np.log(np.maximum(lift, 1)))
+    def path_effect(self, link_effect: np.ndarray) -> np.ndarray:
+        return link_effect
 
-    def path_effect(self, utility: np.ndarray) -> np.ndarray:
-        return self.utility - utility
-
-    def listed(self) -> tuple[PathLoading, np.ndarray]:
-        """Pairs are taken in proportion to their trips, at even steps, and their paths are drawn at random."""
-        routes, trips = self.routes, self.trips
-        step = trips.sum() / np.clip(SAMPLED_PER_LINK * routes.link_count, *SAMPLED_PAIRS)
-        taken = (trips >= step) | (np.diff(np.cumsum(trips * (trips < step)) // step, prepend=0) > 0)
-        weight = np.maximum(trips, step)
-        draws = np.minimum(taken * DRAWS[0] * weight / step, DRAWS[1]).astype(int)
-        blocks = routes.sweep(sweeps.draw, self.shares, draws, routes.link_count)
+    def sample(self, study: Study) -> tuple[PathLoading, np.ndarray]:
+        """A pair's paths are drawn at random, and more of them the more trips it has."""
+        routes = self.routes
+        pair_keys, weight = self._sampled_pairs(study)
+        taken = weight > 0
+        draws = np.minimum(np.rint(DRAWS[0] * weight / weight[taken].min()), DRAWS[1]).astype(int)
+        blocks = routes.sweep(sweeps.draw, self.shares, draws, pair_keys, routes.link_count)
         lengths, links = (np.concatenate(parts)[::-1] for parts in zip(*blocks, strict=True))
-        paths = Paths(np.repeat(np.arange(len(trips)), draws)[::-1], lengths, links)
+        paths = Paths(np.repeat(np.arange(len(draws)), draws)[::-1], lengths, links)
         keys = paths.sums(random_keys(routes.link_count)) + paths.pair.astype(np.uint64)
         _, first, times = np.unique(keys, return_index=True, return_counts=True)
         order = np.argsort(paths.pair[first], kind="stable")

@@ -12,7 +12,6 @@ from mate.study import Study
 
 NO_PATHS = "No zone with trips can reach another zone. Check the links' directions and the zone ids."
 MAX_LISTED_PAIRS = 75_000
-MAX_RIVAL_PAIRS = 1000  # that search is one for each pair, and far slower than the other
 
 
 def choose_routes(study: Study, spec: Spec) -> RouteSet:
@@ -77,19 +76,6 @@ def _congested_routes(study: Study, spec: Spec, origin: np.ndarray, destination:
     )
     extra = paths_for_unused_links(graph, origin, destination, trips, cost, paths)
     return Paths.joined([paths, extra]).routes(origin, destination, graph.link_count)
-
-
-def rival_routes(study: Study, routes: RouteSet, spec: Spec) -> list[Routes]:
-    """Beside paths found under congestion: those of travellers who know only the fastest few at free flow."""
-    if routes.adapts or len(study.paths) or not spec.congested_paths or len(routes.origin) > MAX_RIVAL_PAIRS:
-        return []
-    from mate.routes.via import paths_for_unused_links  # loads numba
-
-    graph, free_flow = ZoneGraph(study), study.links.free_flow_time.to_numpy()
-    ends = routes.origin_zone, routes.destination_zone
-    paths = graph.k_shortest(free_flow, *ends, spec.paths, by_id=False)
-    extra = paths_for_unused_links(graph, *ends, reference_demand(study, *ends).max(axis=1), free_flow, paths)
-    return [Paths.joined([paths, extra]).routes(*ends, routes.link_count)]
 
 
 def wanted_pairs(study: Study) -> np.ndarray:

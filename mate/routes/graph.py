@@ -109,12 +109,10 @@ class ZoneGraph:
         batches = self.trees(cost, np.unique(origin))
         return Paths.joined([trees.trace(*trees.ends(origin, destination)) for trees in batches])
 
-    def k_shortest(
-        self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int, by_id: bool = True
-    ) -> Paths:
+    def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""
-        weights, _ = self.cheapest_edges(cost, by_id)
-        edge_cost = self.edge_costs(cost, by_id)
+        weights, _ = self.cheapest_edges(cost, by_id=True)
+        edge_cost = self.edge_costs(cost, by_id=True)
         to_sink = dijkstra(weights.T, indices=self.sinks)
         pairs, sequences = [], []
         for zone in np.unique(origin):

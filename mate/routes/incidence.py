@@ -12,8 +12,7 @@ from mate.routes.products import chain_product, factorise, offsets, spans
 from mate.study import Study
 from mate.study.matrices import membership, ones_at
 
-NEGLECTED_SHARE = 0.02
-LEAST_TRIPS = 1e-200
+NEGLIGIBLE_SHARE = 1e-4  # of a pair's trips: a path with less is in no sample
 FEW_ENTRIES = 30_000  # of D; with fewer, a product costs less than the calls for its factors
 
 
@@ -75,7 +74,7 @@ class Routes(RouteSet):
     def renumbered(self, position: np.ndarray, link_count: int) -> "Routes":
         return replace(self, link_count=link_count, links=position.astype(self.links.dtype)[self.links])
 
-    def least(self, link_costs: np.ndarray) -> np.ndarray:
+    def skim(self, link_costs: np.ndarray) -> np.ndarray:
         return np.minimum.reduceat(self.along_paths(link_costs), self.first_path)
 
     def loading(self, travellers: Travellers) -> "PathLoading":
@@ -87,17 +86,6 @@ class Routes(RouteSet):
 
     def mean_loading(self, periods: Sequence[Travellers]) -> "PathLoading":
         return PathLoading(self, np.mean([self.loading(period).path_flow for period in periods], axis=0))
-
-    def dominant_pairs(self, trips: np.ndarray) -> tuple["Routes", np.ndarray]:
-        """Routes of the largest pairs that have a choice, which make nearly all of the response, and their paths."""
-        path_count = np.bincount(self.pair)
-        influence = trips * (path_count > 1) * self.by_pair(np.diff(self.starts)) / path_count
-        order = np.argsort(influence, kind="stable")
-        dominant = order[np.cumsum(influence[order]) >= NEGLECTED_SHARE * influence.sum()]
-        kept = np.flatnonzero(np.isin(self.pair, dominant))
-        if len(kept) > 0.8 * len(self.pair):
-            return self, np.arange(len(self.pair))
-        return Paths.of(self).take(kept).routes(self.origin_zone, self.destination_zone, self.link_count), kept
 
 
 class PathLoading(Loading):
@@ -117,10 +105,6 @@ class PathLoading(Loading):
     @cached_property
     def shares(self) -> np.ndarray:
         return self.path_flow / self.routes.of_paths(np.maximum(self.trips, 1e-300))
-
-    def dominant(self, pairs: tuple[Routes, np.ndarray]) -> "PathLoading":
-        routes, paths = pairs
-        return self if routes is self.routes else PathLoading(routes, self.path_flow.take(paths))
 
     def along_trips(self, link_values: np.ndarray) -> np.ndarray:
         return self.routes.by_pair(self.path_flow * self.routes.along_paths(link_values))
@@ -146,24 +130,18 @@ class PathLoading(Loading):
     def growth(self, multiplier: np.ndarray) -> np.ndarray:
         return self.routes.onto_links(self.path_flow * self.routes.along_paths(multiplier))
 
-    def lifted(self, least: float) -> "PathLoading":
-        routes = self.routes
-        trips = routes.of_paths(self.trips)
-        path_flow = np.maximum(self.path_flow, LEAST_TRIPS * trips)
-        shortfall = least / np.maximum(routes.onto_links(path_flow), LEAST_TRIPS * least)
-        lift = np.maximum.reduceat(np.maximum(shortfall, 1)[routes.links], routes.starts[:-1])
-        lifted = np.maximum(path_flow, np.minimum(lift * path_flow, trips))
-        return PathLoading(routes, lifted * trips / np.maximum(routes.of_paths(routes.by_pair(lifted)), 1e-300))
-
-    def path_effect(self, utility: np.ndarray) -> np.ndarray:
-        routes, path_flow = self.routes, np.maximum(self.path_flow, 1e-300)
-        shares = path_flow / routes.of_paths(routes.by_pair(path_flow))
-        effect = np.log(shares) - routes.along_paths(utility)
+    def path_effect(self, link_effect: np.ndarray) -> np.ndarray:
+        effect = self.routes.along_paths(link_effect)
         # Only differences within a pair matter. With a mean of zero, a path that a scenario adds needs no effect.
-        return effect - routes.of_paths(routes.by_pair(shares * effect))
+        return effect - self.routes.of_paths(self.routes.by_pair(self.shares * effect))
 
-    def listed(self) -> tuple["PathLoading", np.ndarray]:
-        return self, np.arange(len(self.trips))
+    def sample(self, study: Study) -> tuple["PathLoading", np.ndarray]:
+        routes = self.routes
+        _, weight = self._sampled_pairs(study)
+        path_flow = self.shares * routes.of_paths(weight) * (self.shares > NEGLIGIBLE_SHARE)
+        kept = np.flatnonzero(path_flow)
+        sample = Paths.of(routes).take(kept).routes(routes.origin_zone, routes.destination_zone, routes.link_count)
+        return PathLoading(sample, path_flow[kept]), np.unique(routes.pair[kept])
 
 
 @dataclass(frozen=True, eq=False)

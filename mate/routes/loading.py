@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mate.study import Study
+from mate.study.fingerprints import uniform, zone_keys
 
-SAMPLED_PAIRS = 10_000, 100_000  # the fewest and the most that `Loading.listed` takes of routes that are not listed
+SAMPLED_PAIRS = 20_000, 100_000  # the fewest and the most of `Loading.sample`; between them, one for each link
 CORE_SHARERS = ContextVar("CORE_SHARERS", default=1)  # fits that run at once: each loads on its share of the cores
 
 
@@ -24,14 +25,6 @@ class Travellers(NamedTuple):
     path_effect: np.ndarray | float = 0.0  # see `RouteSet.effect_count`
 
 
-class Tolerances(NamedTuple):
-    """How closely the equilibria on a kind of routes are worth solving."""
-
-    working_gap: float  # the relative gap of one that is only a step on the way
-    final_gap: float  # of the last in a fit
-    gradient: float  # the relative error of a gradient that is passed back through one
-
-
 @dataclass(frozen=True, eq=False)
 class RouteSet(ABC):
     """O-D pairs sorted by origin, each with one path or more. Zones are positions in `Study.zones`."""
@@ -40,7 +33,6 @@ class RouteSet(ABC):
     destination_zone: np.ndarray  # [pair]
     link_count: int
     adapts: ClassVar[bool] = False
-    tolerances: ClassVar[Tolerances] = Tolerances(working_gap=1e-4, final_gap=1e-8, gradient=1e-2)
 
     @cached_property
     def origins(self) -> np.ndarray:
@@ -65,11 +57,7 @@ class RouteSet(ABC):
     @property
     def least_gap(self) -> float:
         """The relative gap of an equilibrium below which a solver's time is ill spent."""
-        return RouteSet.tolerances.final_gap
-
-    def dominant_pairs(self, trips: np.ndarray) -> Any:
-        """For `Loading.dominant`."""
-        return None
+        return 1e-8
 
     @property
     @abstractmethod
@@ -86,7 +74,7 @@ class RouteSet(ABC):
         """In a network with more links, where the present ones have these positions."""
 
     @abstractmethod
-    def least(self, link_costs: np.ndarray) -> np.ndarray:
+    def skim(self, link_costs: np.ndarray) -> np.ndarray:
         """[pair]: the cost of its cheapest path."""
 
     @abstractmethod
@@ -104,10 +92,6 @@ class Loading(ABC):
     routes: RouteSet
     trips: np.ndarray  # [pair]
     flow: np.ndarray  # [link]: D f
-
-    def dominant(self, pairs: Any) -> Self:
-        """A part that has nearly the same `response` and is cheaper, given the routes' `dominant_pairs`."""
-        return self
 
     def regrown(self, study: Study, cost: np.ndarray) -> RouteSet:
         """If the routes adapt: those in use, and the cheapest at these disutilities. An infinite one closes a link."""
@@ -138,13 +122,18 @@ class Loading(ABC):
         """First-order change of link flows under `scaled`: D diag(f) D' multiplier."""
 
     @abstractmethod
-    def lifted(self, least: float) -> Self:
-        """Paths over links with less flow draw from their pair's other paths, up to about half of its trips."""
+    def path_effect(self, link_effect: np.ndarray) -> np.ndarray:
+        """That moves route choice as these changes of the links' utilities do; see `RouteSet.effect_count`."""
 
     @abstractmethod
-    def path_effect(self, utility: np.ndarray) -> np.ndarray:
-        """With which travellers would choose these paths at these link utilities."""
+    def sample(self, study: Study) -> tuple[Any, np.ndarray]:
+        """A weighted sample of bounded size, as a loading of listed paths; and the positions of its pairs."""
 
-    @abstractmethod
-    def listed(self) -> tuple[Any, np.ndarray]:
-        """As listed paths, or a weighted sample of bounded size; and the positions of their pairs."""
+    def _sampled_pairs(self, study: Study) -> tuple[np.ndarray, np.ndarray]:
+        """[pair]: a key for random draws, and the trips that it stands for. Its chance is in proportion to its own."""
+        routes = self.routes
+        of_zones = zone_keys(study)
+        keys = 3 * of_zones[routes.origin_zone] + of_zones[routes.destination_zone]
+        size = np.clip(routes.link_count, *SAMPLED_PAIRS)
+        least_sure = self.trips.sum() / size if len(keys) > size else 0.0
+        return keys, np.maximum(self.trips, least_sure) * (self.trips >= least_sure * uniform(keys))

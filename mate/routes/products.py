@@ -11,7 +11,7 @@ CUT_ONE_IN = (3, 12, 48, 192)
 def chain_product(matrices: list[sparse.sparray], values: np.ndarray) -> np.ndarray:
     """The first matrix is applied first."""
     for matrix in matrices:
-        values = (matrix @ values).reshape(-1, *values.shape[1:])  # a single row would give a scalar
+        values = (matrix @ values).reshape(matrix.shape[0], *values.shape[1:])  # one row would give a scalar
     return values
 
 

@@ -280,10 +280,9 @@ def turn(
 
 @_compiled
 def draw(
-    origins: np.ndarray, bushes: Layout, shares: np.ndarray, draws: np.ndarray, link_count: int
+    origins: np.ndarray, bushes: Layout, shares: np.ndarray, draws: np.ndarray, seeds: np.ndarray, link_count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lengths and links of random paths, as many for each pair as `draws` says, each from its end backward."""
-    np.random.seed(origins[0])  # numba's own generator for this thread, not NumPy's
     lengths = []
     links: list[np.int32] = []
     for origin in origins:
@@ -292,6 +291,8 @@ def draw(
         for edge in range(len(link)):
             last[head[edge]] = edge
         for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            if draws[pair]:
+                np.random.seed(np.uint32(seeds[pair]))  # numba's own generator for this thread, not NumPy's
             for _ in range(draws[pair]):
                 vertex, known = bushes.end[pair], len(links)
                 while vertex:

@@ -16,6 +16,14 @@ class Forest:
     parent: np.ndarray  # [cell]: the cell before it, or -1
     link: np.ndarray  # [cell]: the link that reaches it, or -1
 
+    @staticmethod
+    def of_parents(parent: np.ndarray, links: np.ndarray, near: np.ndarray, far: np.ndarray) -> "Forest":
+        """From a search's predecessor of each vertex. It took some of these `links`, each from its `near` end."""
+        taken = links[parent[far[links]] == near[links]]
+        link = np.full(len(parent), -1)
+        link[far[taken]] = taken
+        return Forest(np.maximum(parent, -1), link)
+
     @cached_property
     def _ancestors(self) -> list[np.ndarray]:
         """Each cell's ancestor 1, 2, 4, ... steps up. An extra last cell, which is -1, stands for none."""

@@ -33,6 +33,14 @@ def node_keys(study: Study, of_links: np.ndarray | None = None) -> np.ndarray:
     return _distinct(_at_nodes(study, of_links), study.nodes[["node_id"]])
 
 
+def zone_keys(study: Study) -> np.ndarray:
+    """[zone]: from the keys of its nodes."""
+    loads = study.nodes.zone_id.notna().to_numpy()
+    keys = np.zeros(len(study.zones), np.uint64)
+    np.add.at(keys, study.zones.get_indexer(study.nodes.zone_id[loads]), node_keys(study)[loads])
+    return keys
+
+
 def uniform(keys: np.ndarray, *salt: int) -> np.ndarray:
     """For each key, a number strictly between 0 and 1. Another salt, such as a seed and a round, gives another draw."""
     state = _mixed(keys)

@@ -46,3 +46,13 @@ def flattened(lines: np.ndarray, crs: str | None, like: np.ndarray | None = None
         in_degrees = max(-west, east) <= 180 and max(-south, north) < 85 and north - south < CITY_DEGREES
     x_scale = np.cos(np.radians((south + north) / 2)) if in_degrees else 1.0
     return shapely.transform(lines, lambda points: points * [x_scale, 1.0])
+
+
+def flat_places(study: Study) -> np.ndarray:
+    """[node, 2], with x and y on one scale; or [node, 0] without coordinates. A blank is at the centre."""
+    places = study.nodes[["x_coord", "y_coord"]]
+    if places.isna().all().any():
+        return np.zeros((len(places), 0))
+    points = shapely.points(places.fillna(places.median()).to_numpy(float))
+    middle = shapely.points(places.quantile([0.25, 0.75]).to_numpy(float))  # which a far island does not move
+    return shapely.get_coordinates(flattened(points, study.crs, like=middle))

@@ -21,7 +21,7 @@ from mate.validation.groups import DAILY, LONGEST_GEH_PERIOD, road_classes
 from mate.validation.mean import mean_estimates
 from mate.validation.tables import MODEL, Validation
 
-# The baselines: the sensors' mean, the other estimates from the sensors alone, and an assignment of the trips.
+# The baselines: the sensors' mean, the other estimates from the sensors alone, and those that route the trips.
 MEAN, LEARNERS, ASSIGNMENT = "mean", "learners", "assignment"
 BASELINES = (ASSIGNMENT, MEAN, LEARNERS)
 
@@ -57,9 +57,9 @@ def run_fold(
 ) -> FoldResult:
     training = study.hiding(fold)
     if ASSIGNMENT in baselines or (study.totals.period == "").any():  # it also turns daily totals into periods
-        from mate.validation.assignment import fit_beside_assignment  # loads the default estimator
+        from mate.validation.assignment import fit_beside_assignments  # loads the default estimator
 
-        fitted, assigned, day_share = fit_beside_assignment(estimator, training, spec, progress)
+        fitted, assigned, day_share = fit_beside_assignments(estimator, training, spec, progress)
     else:
         fitted = estimator.fit(training, spec, progress)
         day_share = 1.0
@@ -71,7 +71,7 @@ def run_fold(
             continue
         estimates, true = {MODEL: fitted.matrix(source)}, truth[source]
         if ASSIGNMENT in baselines:
-            estimates[ASSIGNMENT] = assigned[source]
+            estimates |= {method: by_source[source] for method, by_source in assigned.items()}
         if len(seen[source]):
             estimates |= _from_sensors(estimator.study, source, seen[source], links, baselines, spec.seed)
         sites = np.isin(true.links, links)

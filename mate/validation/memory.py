@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 
 from mate.errors import MateError, warn
-from mate.estimators.bayes.posterior import MAX_COUNTS
-from mate.estimators.bayes.sensitivity import MAX_CONGESTED
+from mate.estimators.linearised import MAX_CONGESTED
+from mate.estimators.training_data import MAX_SITES
 from mate.routes.find import needs_bushes, wanted_pairs
 from mate.routes.loading import SAMPLED_PAIRS
 from mate.spec import Spec
@@ -48,7 +48,7 @@ def memory_need(study: Study, spec: Spec) -> Need:
         shared, each = 30 * entries, 10 * entries + 100 * paths * periods
     if spec.method == "posterior":
         counted = len(study.observed_links("flow"))
-        rows = min(counted, MAX_COUNTS) + min(links, MAX_CONGESTED)
+        rows = min(counted, MAX_SITES) + min(links, MAX_CONGESTED)
         shared += 7000 * links  # each link's neighbours
         each += 5 * rows * links + 100 * rows**2 + (2000 + 1000 * periods) * links
     else:

@@ -1,1 +1,0 @@
-"""The default estimator's network model: priors on the paper's parameters, and the mode of their posterior."""

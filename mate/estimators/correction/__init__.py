@@ -1,1 +1,0 @@
-"""The default estimator's link-level correction of what the network model gets wrong."""
