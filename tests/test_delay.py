@@ -11,18 +11,12 @@ from networks import observed_grid, toy
 import mate
 from mate import DelayFunction
 from mate.delay import CURVES
-from mate.estimators.bayes import objective
-from mate.estimators.bayes.calibration import _no_effects
-from mate.estimators.bayes.posterior import LinearisedPosterior
-from mate.estimators.default import DefaultEstimator
-from mate.estimators.log_readings import LogReadings
 from mate.model.layers import NetworkTensors, travel_time
 from mate.model.numpy_on_tensors import OPERATIONS, traced_delay
 from mate.model.parameters import initial_parameters
 from mate.model.state import ModelState
 from mate.routes.find import find_routes
 from mate.routes.tensors import floats, tf
-from mate.study.sensors import readings
 from mate.validation.workers import run_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
@@ -93,23 +87,6 @@ def test_each_operation_on_tensors_is_numpy_s(name):
     function, curve = getattr(np, name), DelayFunction(lambda load: load)
     curve.formula = formula
     np.testing.assert_allclose(traced_delay(curve, floats(SATURATION[1:]), {}), formula(SATURATION[1:]), rtol=1e-9)
-
-
-@pytest.mark.parametrize("performance", ["conical", "davidson", OWN], ids=str)
-def test_the_default_s_gradient_in_the_curve_against_finite_differences(study, performance):
-    spec, rng = mate.Spec(performance=performance), np.random.default_rng(0)
-    prior = DefaultEstimator.prepare(study, spec).prior
-    flow = prior.state.flow
-    logs = {source: LogReadings.of(source, seen, flow) for source, seen in readings(study).items()}
-    posterior = LinearisedPosterior(prior.state, None, prior, logs, spec)
-    cost = objective.Objective(prior, posterior, prior.state, robust=True)
-    cost.gap, cost.adjoint_tolerance, cost.reduced = 1e-12, 1e-8, None
-    effects = {name: rng.normal(0, 0.05, effect.shape) for name, effect in _no_effects(prior, posterior).items()}
-    _, gradient = cost(effects, np.inf)
-    for name in ("alpha", "class_alpha", "beta", "free_flow", "level"):
-        step = rng.normal(0, 1e-5, effects[name].shape)
-        up, down = (cost(effects | {name: effects[name] + side}, -np.inf)[0] for side in (step, -step))
-        assert (gradient[name] * step).sum() == pytest.approx((up - down) / 2, rel=1e-3), name
 
 
 def learned(fit):

@@ -20,7 +20,12 @@ FLOW_CONTROL = (ast.For, ast.While, ast.If, ast.IfExp, ast.comprehension, ast.Fu
 RUN = re.compile(r" run\s+(\S+)\s+(\S+)")
 NOT_TRAINING = (
     *("mate/io/folder.py", "mate/io/fresno.py", "mate/io/vocabulary.toml", "mate/io/formats", "mate/streets"),
-    *("mate/estimators/default.py", "mate/estimators/bayes", "mate/estimators/correction", "mate/routes/bushes.py"),
+    *(
+        "mate/estimators/default.py",
+        "mate/estimators/flows.py",
+        "mate/estimators/constants.py",
+        "mate/routes/bushes.py",
+    ),
     *("mate/analysis", "mate/api.py", "mate/export/webmap.py", "mate/export/map.js"),
 )
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(ROOT).as_posix())

@@ -97,7 +97,7 @@ def greedy(*_, **__):
 
 mate.estimate(fit.study, "out", mate.Spec(max_iterations=1), folds=0)
 earlier = {path: path.read_bytes() for path in Path("out").iterdir()}
-mate.estimators.default.estimate_default = mate.io.folder.Inventory = greedy
+mate.estimators.default.estimate = mate.io.folder.Inventory = greedy
 short_of_memory(lambda: mate.load("large.mate"))
 short_of_memory(lambda: mate.fit(fit.study))
 short_of_memory(lambda: mate.estimate(fit.study, "out", folds=2, n_jobs=2, progress=False))

@@ -12,7 +12,6 @@ from mate.estimators.projection import Targets, closest_loading
 from mate.estimators.training_data import TrainingData
 from mate.model.state import ModelState
 
-WP = 0
 LONGEST_SHARE = 0.1  # of the mean trip: a longer link counts for no more
 FLOOR_SHARE = 1 / 6  # of the floor of a link's log
 
@@ -109,7 +108,6 @@ def _targets(posterior: FlowPosterior, expected: np.ndarray) -> list[Targets]:
         flows = np.maximum(flows - members @ (state.street_flow - np.outer(streets.loading.flow, data.level)), 0)
     floors = FLOOR_SHARE * (members @ data.counts.floor)
     weights = _weights(data, trust)[:, None] * np.isfinite(flows)
-    weights[:len(expected)] *= (expected / np.nanmean(counts / sites.sizes[:, None]) + .1) ** WP
     cost = -state.theta[0, 0] * state.free_flow[:, 0]
     # On bushes an effect holds for every route over its link, even one that the fit does not have.
     of_counts = constants.largest_count_effect if state.routes.adapts else constants.count_weight

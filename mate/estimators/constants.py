@@ -15,12 +15,10 @@ class Constants:
     # How far the traffic model may be from its reference.
     level_sd: float = 0.3
     distance_decay_sd: float = 0.2
-    origin_sd: float = 0.15
-    destination_sd: float = 0.15
-    zone_sd: float = 0.1
+    zone_sd: float = 0.1  # of its trips out, of those in, and of both together
     pair_sd: float = 0.2
     capacity_sd: float = 0.1
-    path_sd: float = 0.1
+    path_sd: float = 0.2
     logit_scale_sd: float = 0.8
     road_class_cost_sd: float = 0.1
     taste_sd: float = 1.0
@@ -34,8 +32,8 @@ class Constants:
     similar_sd: float = 0.1
     same_road_sd: float = 0.1
     nearby_sd: float = 0.06
-    tide_sd: float = 0.06
-    sensor_sd: float = 0.08
+    tide_sd: float = 0.04
+    sensor_sd: float = 0.06
     link_sd: float = 0.05
     usual_discount: float = 0.5  # of the way from the assignment to what such roads usually carry
     betweenness_minutes: float = 6.0  # in which the draw of one road for another falls by a factor of e
@@ -50,7 +48,7 @@ class Constants:
     fault_width: float = 1.0  # in logs
 
     # The loading that is reported.
-    link_weight: float = 300.0  # of the links along a mean trip together, against the divergence of the path flows
+    link_weight: float = 150.0  # of the links along a mean trip together, against the divergence of the path flows
     count_weight: float = 100.0  # of one count, likewise
     largest_link_effect: float = 0.9  # of the link's cost
     largest_count_effect: float = 3.0  # in units of utility, beyond that

@@ -58,11 +58,10 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
     flow, departure = reported_flow(posterior, expected, state)
     times = TimePosterior.of(data, state, variance * (posterior.linear.time_per_vehicle * posterior.scale) ** 2)
     progress.toward(1.0)
-    DEBUG.update(posterior=posterior, expected=expected, times=times)
 
     counts = data.counts
-    missed = np.zeros(flow.shape)  # where no loading meets a count, the interval must still reach it
-    missed[counts.links] = np.log((flow + counts.floor) / (expected + counts.floor))[counts.links]
+    # The mean square error of any estimate is the posterior's variance, and its squared distance from the mean.
+    missed = np.log((flow + counts.floor) / (expected + counts.floor)) * data.network.roads.is_road[:, None]
     columns = {"model_flow": state.total_flow, "model_travel_time": state.travel_times()}
     columns |= _with_interval("flow", flow, variance[:, None] + missed**2, counts.floor)
     columns |= _with_interval("travel_time", times.time, times.variance, data.times.floor)
@@ -83,9 +82,6 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
         constants=asdict(data.network.constants),
         **estimate_tables(data.study, columns),
     )
-
-
-DEBUG = {}
 
 
 def _with_interval(source: str, centre: np.ndarray, variance: np.ndarray, floor: np.ndarray) -> dict[str, np.ndarray]:

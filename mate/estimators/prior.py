@@ -73,8 +73,8 @@ class Prior:
         destination = membership(routes.destination_zone, zones)
         designs = {
             "level": membership(np.zeros(len(routes.origin), int), 1),
-            "origin": origin,
-            "destination": destination,
+            "zone origin": origin,
+            "zone destination": destination,
             "zone": origin + destination,
             "pair": membership(self._large_pairs, len(routes.origin)).T.tocsr(),
         }

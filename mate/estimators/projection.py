@@ -73,7 +73,7 @@ def closest_loading(starts: Sequence[Loading], targets: Targets, near: np.ndarra
         point = next((trial for trial in trials if trial.cost < last.cost), last)
         if point is last or gain <= SETTLED * point.cost:
             break
-    return point
+    return at(np.minimum(point.multiplier, targets.largest))  # the solution obeys the bound, but a rough one need not
 
 
 def _newton_step(point: Projection, targets: Targets) -> tuple[np.ndarray, float]:

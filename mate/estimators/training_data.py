@@ -18,7 +18,6 @@ from mate.study import Study
 from mate.study.fingerprints import uniform
 from mate.study.sensors import Readings, day_share, readings
 
-GAM = .5
 WORKING_GAP = 3e-3  # of an equilibrium that the fit will move on from
 MAX_SITES = 2000  # of one Gaussian process, whose cost is cubic in them
 MAX_CONGESTED_TIMES = 400
@@ -90,7 +89,7 @@ class TrainingData:
         per_link = counts.mean / counts.sites.sizes[:, None] / np.where(counts.sites.daily[:, None], 1, profile)
         typical = np.nanmean(per_link) if (per_link > 0).any() else flows.mean()
         of_class = self.network.roads.class_means(flows.mean(axis=1)) + 0.02 * typical
-        floor = self.network.constants.floor_share * typical * (of_class / typical) ** GAM
+        floor = self.network.constants.floor_share * np.sqrt(typical * of_class)
         return LogReadings.of(counts, np.outer(floor, profile))
 
     @cached_property

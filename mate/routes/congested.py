@@ -11,7 +11,6 @@ from mate.routes.products import offsets
 from mate.routes.sweeps import _compiled
 from mate.study.fingerprints import normal
 
-BIAS = lambda s, x: 1
 WARM_UP_ROUNDS = 6
 ROUNDS = 18, 36  # the fewest and the most: a small matrix can afford a richer set, which scenarios gain from
 SEARCHES = 360_000  # pairs x rounds, between those two
@@ -63,7 +62,6 @@ def congested_paths(
         # The first round's free-flow paths serve the quieter periods.
         keeps = rounds_of_pair > step if step >= 0 else (rounds_of_pair > MIN_ROUNDS) & (number == 0)
         cost = cost_of(flow) * np.exp(noise * normal(graph.keys, seed, number))
-        if step >= 0 and step % 2: cost = cost * BIAS(graph._study, step / rounds)
         paths = cheapest_paths(graph, cost, origin, destination)
         loaded = np.bincount(paths.links, np.repeat(trips[paths.pair], paths.lengths), graph.link_count)
         flow += (loaded - flow) * 2 / (number + 2)

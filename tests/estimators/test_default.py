@@ -67,7 +67,8 @@ def test_the_correction_learns_what_the_model_cannot_and_is_not_used_otherwise(c
     untimed = ~study.links.link_id.isin(rows.dropna(subset="travel_time").link_id) & ~study.links.connector
     errors = [wape(fit.estimates[column], true_time, untimed) for column in ("travel_time", "model_travel_time")]
     assert errors[0] < 0.7 * errors[1]
-    assert city_fit.strengths.set_index("setting").value["travel_time correction weight"] == 0
+    clean = city_fit.estimates
+    assert wape(clean.travel_time, clean.model_travel_time, untimed) < 0.02
 
 
 @pytest.mark.filterwarnings("ignore::mate.MateWarning")

@@ -76,12 +76,12 @@ def test_the_response_against_finite_differences(study):
     np.testing.assert_allclose(here.response(change), (up.flow - down.flow) / 2e-5, atol=1e-3)
 
 
-def test_sums_do_not_depend_on_the_number_of_threads(loadings, monkeypatch):
+def test_sums_do_not_depend_on_the_number_of_threads(study, loadings, monkeypatch):
     ours, results = loadings[0], []
     for threads in (1, 5):
         monkeypatch.setattr(module, "THREADS", threads)
         again = ours.routes.loading(Travellers(ours.trips, ours.utility))
-        results.append([again.flow, again.response(again.flow), again.listed()[0].flow])
+        results.append([again.flow, again.response(again.flow), again.sample(study)[0].flow])
     np.testing.assert_array_equal(*results)
 
 
@@ -111,25 +111,26 @@ def test_paths_are_whole_and_loop_free_cross_no_centroid_and_include_the_shortes
         ends = study.zones[[routes.origin_zone[pair], routes.destination_zone[pair]]]
         assert list(study.nodes.zone_id[[nodes[0], nodes[-1]]]) == list(ends)
     shortest = ZoneGraph(study).skim(cost)[bushes.origin_zone, bushes.destination_zone]
-    np.testing.assert_allclose(bushes.least(cost), shortest, atol=1e-4)
+    np.testing.assert_allclose(bushes.skim(cost), shortest, atol=1e-4)
     np.testing.assert_array_equal(bushes.used, routes.used)
 
 
-def test_a_sample_of_paths_carries_the_same_traffic(loadings, monkeypatch):
+def test_a_sample_of_paths_carries_the_same_traffic(study, loadings, monkeypatch):
     monkeypatch.setattr(module, "DRAWS", (2000, 2000))
     ours, _ = loadings
-    sample, pairs = ours.listed()
+    sample, pairs = ours.sample(study)
     np.testing.assert_allclose(sample.trips, ours.trips[pairs])
     assert np.abs(sample.flow - ours.flow).sum() < 0.015 * ours.flow.sum()
 
 
-def test_a_sample_of_pairs_is_bounded_and_keeps_each_origin_s_trips(loadings, monkeypatch):
-    monkeypatch.setattr(module, "SAMPLED_PAIRS", (14, 14))
-    ours, _ = loadings
-    sample, pairs = ours.listed()
-    assert len(pairs) <= 14 < len(ours.trips)
-    by_origin = np.bincount(ours.routes.origin[pairs], sample.trips)
-    np.testing.assert_allclose(by_origin, ours.routes.by_origin(ours.trips), atol=ours.trips.sum() / 14)
+def test_a_sample_of_pairs_is_small_and_stands_for_all_trips(monkeypatch):
+    monkeypatch.setattr("mate.routes.loading.SAMPLED_PAIRS", (200, 200))
+    study = mate.read_study(**grid_tables(size=8, zones=40))
+    bushes = grown(study)
+    trips = np.random.default_rng(0).lognormal(size=len(bushes.origin))
+    sample, pairs = bushes.loading(Travellers(trips, -study.links.free_flow_time.to_numpy())).sample(study)
+    assert len(pairs) == pytest.approx(200, rel=0.2)
+    assert sample.trips.sum() == pytest.approx(trips.sum(), rel=0.2)
 
 
 @pytest.fixture
@@ -154,12 +155,6 @@ def test_a_regrown_bush_avoids_closed_links(two_ways, closed, used):
     loading = grown(two_ways).loading(Travellers(np.array([100.0]), -cost))
     regrown = loading.regrown(two_ways, np.where(two_ways.links.link_id.isin(list(closed)), np.inf, cost))
     assert list(np.flatnonzero(regrown.used)) == used and len(regrown.origin) == bool(used)
-
-
-def test_an_all_but_empty_way_is_lifted_once_and_not_for_each_of_its_links(two_ways):
-    loading = grown(two_ways).loading(Travellers(np.array([100.0]), -30 * two_ways.links.free_flow_time.to_numpy()))
-    assert loading.flow[2] < 1e-4
-    np.testing.assert_allclose(loading.lifted(1.0).flow[:4], [99, 99, 1, 1], rtol=0.02)
 
 
 def test_only_the_default_estimator_on_many_pairs_of_its_own_gets_bushes(monkeypatch):

@@ -1,13 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from networks import node_balance, observed_grid, street
 
 import mate
-from mate.estimators.correction.smoothed_assignment import smoothed_assignment
-from mate.estimators.default import DefaultEstimator, TrainingSet
 
 pytestmark = pytest.mark.filterwarnings("ignore:Intervals for", "ignore:observations")
 
@@ -82,21 +78,8 @@ def test_counts_that_no_trips_could_make_let_flow_depart_and_the_summary_says_ho
 def test_what_the_correction_learns_lives_in_the_trips_and_routes():
     study = mate.read_study(**observed_grid(1, counted=0.12, timed=0, size=6, zones=10, trips=60.0)[0])
     fit, plain = mate.fit(study), mate.fit(study, mate.Spec(correction=False))
-    assert strength(fit, "flow correction weight") > 0.2 and strength(fit, "flow departure") == 0
+    assert strength(fit, "flow departure") == 0
     assert (fit.estimates.flow - plain.estimates.flow).abs().sum() > 0.02 * plain.estimates.flow.sum()
     np.testing.assert_allclose(node_balance(study, fit.estimates.flow, fit.demand), 0, atol=1e-6)
     # Scenarios and forecasts solve this equilibrium, from whatever start.
     np.testing.assert_allclose(fit.state.at_equilibrium(1e-10).flow[:, 0], fit.estimates.flow, atol=1e-3)
-
-
-def test_the_smoothed_assignment_of_a_counted_link_barely_knows_its_count(city_fit):
-    """A count reaches its own link only through the scale and variance that all counts share."""
-    study = city_fit.study
-    training = TrainingSet(DefaultEstimator.prepare(study, mate.Spec()), study)
-    logs = training.logs["flow"]
-    busiest = np.arange(len(logs.links)) == logs.value.argmax()
-    doubled = replace(logs, value=logs.value + np.log(2) * busiest[:, None])
-    before, after = (
-        smoothed_assignment(training.prior.state, training.prepared.neighbours, x) for x in (logs, doubled)
-    )
-    assert after[logs.links[busiest]] == pytest.approx(before[logs.links[busiest]], rel=0.05)
