@@ -11,6 +11,7 @@ from networks import observed_grid, toy
 import mate
 from mate import DelayFunction
 from mate.delay import CURVES
+from mate.estimators.default import DefaultEstimator
 from mate.model.layers import NetworkTensors, travel_time
 from mate.model.numpy_on_tensors import OPERATIONS, traced_delay
 from mate.model.parameters import initial_parameters

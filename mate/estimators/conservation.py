@@ -1,17 +1,19 @@
 """From the expected flow of each link to an equilibrium of the traffic model, which conserves vehicles."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from mate.estimators.flows import FlowPosterior
-from mate.estimators.processes import MIN_SENSORS
+from mate.estimators.gaussian_process import evidence
 from mate.estimators.progress import Progress
 from mate.estimators.projection import Targets, closest_loading
 from mate.estimators.training_data import TrainingData
 from mate.model.state import ModelState
 
+LEAST_FLOW = 0.05  # with which a link starts, as a share of its expected flow: a factor cannot lift nothing
 LONGEST_SHARE = 0.1  # of the mean trip: a longer link counts for no more
 FLOOR_SHARE = 1 / 6  # of the floor of a link's log
 
@@ -52,7 +54,7 @@ def reported_flow(posterior: FlowPosterior, expected: np.ndarray, state: ModelSt
     if weight.any():
         missed = np.nanmean(np.abs(replace(data.counts, mean=counts).residual(flow)), axis=1)[modelled]
         held_out = np.nanmean(np.abs(posterior.processes.held_out[0][: len(weight)]), axis=1)
-        conflict = weight @ missed / (weight @ held_out * (1 + MIN_SENSORS / weight.sum()) + 1e-9)
+        conflict = evidence(data.counts.sensor) * weight @ missed / (weight @ held_out + 1e-9)
         departure = float(np.clip(2 * (conflict / data.network.constants.tolerated_conflict - 1), 0, 1))
         overlap = data.link_kernels.overlap(weight) * data.network.roads.is_road
         flow = flow + departure * overlap[:, None] * (expected - flow)
@@ -73,23 +75,23 @@ def _projected(
     trips = np.empty_like(start.trips)
     path_effect = np.empty((start.routes.effect_count, len(targets)))
     flow, street_flow = np.zeros((2, *start.flow.shape))
+    least_share = np.full(len(flow), LEAST_FLOW * evidence(data.counts.sensor))
+    least_share[data.counts.links] = LEAST_FLOW
+    step = partial(progress.toward, 0.95, 0.05 / len(targets))
     multipliers: list[np.ndarray] = []
     for number, (period, at) in enumerate(start.period_flows()):
-        starts = [period.loading(at), *([streets.loading_at(data.level[number])] if streets else [])]
+        starts = [period.loading(at).lifted(least_share * targets[number].flow[: len(at)])]
+        if streets:
+            starts.append(streets.loading_at(data.level[number]))
         guess = near[number] if near else multipliers[-1] if multipliers else None
-        projection = closest_loading(starts, targets[number], guess)
+        projection = closest_loading(starts, targets[number], guess, step)
         loading = projection.loadings[0]
         multipliers.append(projection.multiplier)
         trips[:, number] = loading.trips
         flow[:, number] = loading.flow
-        # The effect also cancels what the new flows do to the times, which makes the loading an equilibrium.
-        link_effect = (
-            targets[number].members.T @ projection.multiplier + period.utility(at) - period.utility(loading.flow)
-        )
-        path_effect[:, number] = loading.path_effect(link_effect)
+        path_effect[:, number] = loading.path_effect(period.utility(loading.flow))
         if streets:
             street_flow[:, number] = streets.flow(projection.loadings[1])
-        progress.toward(0.9, 1 / (len(targets) - number + 1))
     return replace(start, trips=trips, flow=flow, path_effect=path_effect, street_flow=street_flow), multipliers
 
 
@@ -120,5 +122,5 @@ def _weights(data: TrainingData, trust: np.ndarray) -> np.ndarray:
     """[link, and then site]. Short links in a row err together, so a link counts by its length."""
     network = data.network
     share = np.minimum(data.study.links.free_flow_time.to_numpy() / network.prior.trip_time, LONGEST_SHARE)
-    of_links = network.constants.link_weight * share * network.roads.is_road
+    of_links = network.constants.link_weight * evidence(data.counts.sensor) * share * network.roads.is_road
     return np.append(of_links, network.constants.count_weight * trust)

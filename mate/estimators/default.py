@@ -13,8 +13,8 @@ from mate.estimators.conservation import conserving, reported_flow
 from mate.estimators.constants import Constants
 from mate.estimators.fitting import Estimator
 from mate.estimators.flows import SETTLED, FlowPosterior, gauss_newton
+from mate.estimators.gaussian_process import MIN_SENSORS
 from mate.estimators.metrics import Z_80
-from mate.estimators.processes import MIN_SENSORS
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result, estimate_tables, gap_series
 from mate.estimators.times import TimePosterior

@@ -114,7 +114,7 @@ class FlowPosterior:
         """Each link's expected flow, [link, period], which need not conserve vehicles; and the variance of its log."""
         rng = np.random.default_rng(self.data.spec.seed)
         floor = self.data.counts.floor
-        logs = np.log(self.data.expected(self.state) + floor)
+        logs = np.log(self.data.expected(replace(self.state, flow=self.state.loaded_flows())) + floor)
         for period in range(logs.shape[1]):  # one at a time, since each takes a number for every path
             step = {name: effect[:, [period % effect.shape[1]]] for name, effect in self.step.items()}
             logs[:, period] += self.linear.on_links(step)[:, 0] / self.scale

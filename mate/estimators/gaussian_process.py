@@ -17,6 +17,8 @@ from mate.study.matrices import membership
 ROUNDS, WARM_ROUNDS = 6, 3  # of choosing the variances: from their priors, and from an earlier choice
 LEAST_NOISE = 1e-4  # keeps the covariance invertible where readings repeat one another
 
+MIN_SENSORS = 10  # with so many, what they say of one another counts for half
+
 Kernels = Mapping[str, np.ndarray]  # by component, [row, row]
 
 
@@ -29,6 +31,12 @@ class Regression:
     sensor: np.ndarray  # [row]: rows of one sensor are held out together
     pool: np.ndarray  # [row]: the variances are chosen on the mean of each pool's rows
     prior_sd: dict[str, float]  # by component
+
+
+def evidence(sensor: np.ndarray) -> float:
+    """From 0 to 1, as there come to be enough sensors to tell how they and their links differ from a model."""
+    sensors = len(np.unique(sensor))
+    return sensors**2 / (sensors**2 + MIN_SENSORS**2)
 
 
 class Start(NamedTuple):
@@ -110,11 +118,18 @@ class GaussianProcess:
         return np.where(np.isnan(self.data.values), np.nan, error), np.maximum(variance - self.doubt, LEAST_NOISE)
 
     def fault_probability(self, constants: Constants) -> np.ndarray:
-        """[row]: under a contaminated normal (Box and Tiao, 1968), in which a faulty sensor's error is far wider."""
+        """[row]: under a contaminated normal (Box and Tiao, 1968), in which a faulty sensor's error is far wider.
+
+        The variances rest on the same sensors, so errors follow Student's t, and a few sensors can condemn none.
+        """
+        freedom = max(len(np.unique(self.data.sensor)) - 1, 1)
+
+        def log_density(variance: np.ndarray) -> np.ndarray:
+            return -(np.log(variance) + (freedom + 1) * np.log1p(self._mean_square_error / variance / freedom)) / 2
+
         sound = self.held_out[1]
-        faulty = sound + constants.fault_width**2
-        log_ratio = (np.log(sound / faulty) + self._mean_square_error * (1 / sound - 1 / faulty)) / 2
-        return expit(np.log(constants.fault_odds) + log_ratio)
+        odds = constants.fault_odds * evidence(self.data.sensor)
+        return expit(np.log(odds + 1e-300) + log_density(sound + constants.fault_width**2) - log_density(sound))
 
     @property
     def _mean_square_error(self) -> np.ndarray:

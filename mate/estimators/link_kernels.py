@@ -34,13 +34,13 @@ class LinkKernels:
     def at_sites(self) -> dict[str, np.ndarray]:
         """By component, [site, site]."""
         shares = self._shares
-        return {name: shares @ (shares @ kernel.T).T for name, kernel in self._kernels(self.readings.links)}
+        return {name: shares @ (shares @ kernel.T).T for name, kernel in self._kernels(self._observed)}
 
     def covariances(self, variances: dict[str, float]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Some links at a time: their numbers, and their covariance with the sites, [link, site]."""
         links = np.arange(len(self.modelled))
-        for chunk in np.array_split(links, 1 + len(links) * len(self.readings.links) // CELLS_AT_ONCE):
-            total = np.zeros((len(chunk), len(self.readings.links)), np.float32)
+        for chunk in np.array_split(links, 1 + len(links) * len(self._observed) // CELLS_AT_ONCE):
+            total = np.zeros((len(chunk), len(self._observed)), np.float32)
             for name, kernel in self._kernels(chunk):
                 total += variances[name] * kernel
             yield chunk, total @ self._shares.T
@@ -58,13 +58,13 @@ class LinkKernels:
     def overlap(self, trust: np.ndarray) -> np.ndarray:
         """[link]: near 1 for a road like some of those with a sensor, down to 0. `trust` is each site's weight."""
         kinds, kind = np.unique(np.hstack([self.roads.classes, self.roads.sizes]), axis=0, return_inverse=True)
-        weight = np.bincount(kind[self.readings.links], trust @ self._shares, len(kinds))
+        weight = np.bincount(kind[self._observed], trust @ self._shares, len(kinds))
         observed = np.flatnonzero(weight)
         return -np.expm1(-np.exp(-cdist(kinds, kinds[observed], "sqeuclidean")) @ weight[observed])[kind]
 
     def _kernels(self, links: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """By component, [link, observed link]."""
-        observed = self.readings.links
+        observed = self._observed
         same_sensor = self._sensor[links, None] == self._sensor[observed]
         yield "sensor", same_sensor * np.outer(self.roughness[links], self.roughness[observed]).astype(np.float32)
         yield "link", (links[:, None] == observed).astype(np.float32)
@@ -87,12 +87,23 @@ class LinkKernels:
 
     @cached_property
     def _shares(self) -> sparse.csr_array:
-        return self.readings.shares(self.modelled).astype(np.float32)
+        """[site, observed link]"""
+        return self._all_shares[:, self._observed].astype(np.float32)
+
+    @cached_property
+    def _all_shares(self) -> sparse.csr_array:
+        """A turn departs from the model as the roads do that it joins, and further by itself."""
+        shares = self.readings.shares(self.modelled)
+        return shares + shares @ self.roads.sides_of_turns
+
+    @cached_property
+    def _observed(self) -> np.ndarray:
+        return np.unique(self._all_shares.indices)
 
     @cached_property
     def _sensor(self) -> np.ndarray:
-        """[link], or -1."""
-        sensor = np.full(len(self.modelled), -1)
+        """[link]: without one, a negative number of its own."""
+        sensor = -1 - np.arange(len(self.modelled))
         sensor[self.readings.sites.members.indices] = np.repeat(self.readings.sensor, self.readings.sites.sizes)
         return sensor
 
@@ -114,7 +125,7 @@ class LinkKernels:
 
     @cached_property
     def _observed_roads(self) -> sparse.csr_array:
-        return self.roads.same_road[self.readings.links].T.tocsr()
+        return self.roads.same_road[self._observed].T.tocsr()
 
 
 def period_patterns(logs: np.ndarray) -> np.ndarray:

@@ -48,6 +48,6 @@ class LogReadings:
         return np.log((self.mean + self.site_floor) / self.sites.measure(values + self.floor))
 
     def shares(self, values: np.ndarray) -> sparse.csr_array:
-        """[site, observed link]: the derivative of a site's log in its links' logs, in the mean period."""
-        parts = self.sites.members[:, self.links] * (values + self.floor)[self.links].mean(axis=1)
+        """[site, link]: the derivative of a site's log in its links' logs, in the mean period."""
+        parts = self.sites.members * (values + self.floor).mean(axis=1)
         return (parts / parts.sum(axis=1)[:, None]).tocsr()

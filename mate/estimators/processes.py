@@ -8,13 +8,12 @@ from itertools import zip_longest
 import numpy as np
 
 from mate.estimators.constants import Constants
-from mate.estimators.gaussian_process import GaussianProcess, Kernels, Regression, Start
+from mate.estimators.gaussian_process import GaussianProcess, Kernels, Regression, Start, evidence
 from mate.estimators.link_kernels import LinkKernels
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.metrics import COVERAGE, Z_80
 from mate.spec import Spec
 
-MIN_SENSORS = 10  # with so many, their held-out errors count as much as the priors in an interval's width
 SAME_IN_ALL_PERIODS = ("logit_scale", "road_class_cost", "taste", "delay_curve", "free_flow")
 
 
@@ -91,7 +90,7 @@ class PeriodProcesses:
         if not (sensors := len(np.unique(self.parts[0].data.sensor[rows]))):
             return 1.0
         factor = np.nanquantile(scores, min(COVERAGE * (1 + 1 / sensors), 1)) / Z_80
-        return float(max(factor, 1e-3) ** (sensors / (sensors + MIN_SENSORS)))
+        return float(max(factor, 1e-3) ** evidence(self.parts[0].data.sensor[rows]))
 
     def standard_deviations(self) -> dict[str, float]:
         """Of the components that all periods share."""

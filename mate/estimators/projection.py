@@ -3,7 +3,7 @@
 Path flows become f exp(D' lambda), with a multiplier for each link. Only the loading and its transpose are used.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,7 +49,12 @@ class Projection(NamedTuple):
     flow: np.ndarray  # [target]
 
 
-def closest_loading(starts: Sequence[Loading], targets: Targets, near: np.ndarray | None = None) -> Projection:
+def closest_loading(
+    starts: Sequence[Loading],
+    targets: Targets,
+    near: np.ndarray | None = None,
+    on_step: Callable[[], None] = lambda: None,
+) -> Projection:
     """With the least sum of the targets' cost and KL(path flows, those of `starts`), by damped Newton steps.
 
     The flows of the `starts` add up. Multipliers `near` the solution save time.
@@ -67,6 +72,7 @@ def closest_loading(starts: Sequence[Loading], targets: Targets, near: np.ndarra
     if near is not None:
         point = min(point, at(near), key=lambda one: one.cost)
     for _ in range(NEWTON_STEPS):
+        on_step()
         last = point
         step, gain = _newton_step(point, targets)
         trials = (at(last.multiplier + length * step) for length in 0.5 ** np.arange(SHORTENINGS))

@@ -13,7 +13,7 @@ from mate.study import Study
 from mate.study.attributes import RoadAttributes
 from mate.study.fingerprints import node_keys, normal, uniform
 from mate.study.geometry import flat_places
-from mate.study.junctions import turn_links
+from mate.study.junctions import SplitStudy, turn_links
 
 LONGEST_WALK, NEGLIGIBLE_CHANCE = 32, 0.02  # in links; and of a walk that is not worth following
 WALK_DECAY = 0.9  # for each link
@@ -36,6 +36,7 @@ class RoadFeatures:
     place: np.ndarray  # [link, 2] in units of the network's radius, or [link, 0] without coordinates
     heading: np.ndarray  # likewise, a unit vector
     same_road: sparse.csr_array  # [link, link]: rows of unit length, which overlap for links of one road
+    sides_of_turns: sparse.csr_array  # [link, link]: for a turn, a half at each road that it joins
     betweenness: np.ndarray  # on any scale
 
     @classmethod
@@ -61,6 +62,7 @@ class RoadFeatures:
             place=_in_radii((places[tail] + places[head]) / 2, is_road),
             heading=heading,
             same_road=_same_road(study, sizes, heading),
+            sides_of_turns=_sides_of_turns(study),
             betweenness=_betweenness(study, graph, capacity, constants.betweenness_minutes),
         )
 
@@ -103,6 +105,13 @@ def _in_radii(places: np.ndarray, is_road: np.ndarray) -> np.ndarray:
         return places[:, :0]
     centred = places - np.median(places[is_road], axis=0)
     return centred / (np.median(np.linalg.norm(centred[is_road], axis=1)) or 1.0)
+
+
+def _sides_of_turns(study: Study) -> sparse.csr_array:
+    sides = study.turns.to_numpy() if isinstance(study, SplitStudy) else np.zeros((0, 2), int)
+    turn, side = np.nonzero(sides >= 0)
+    cells = np.flatnonzero(turn_links(study))[turn], sides[turn, side]
+    return sparse.csr_array((np.full(len(turn), 0.5), cells), (len(study.links),) * 2)
 
 
 def _same_road(study: Study, sizes: np.ndarray, heading: np.ndarray) -> sparse.csr_array:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mate.estimators.constants import Constants
+from mate.estimators.gaussian_process import evidence
 from mate.estimators.link_kernels import LinkKernels
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.prior import Prior, reference_state
@@ -150,6 +151,6 @@ class TrainingData:
 
     def expected(self, state: ModelState) -> np.ndarray:
         """[link, period]: the prior mean of the flows, if the traffic model is this one."""
-        discount = self.network.constants.usual_discount * self.spec.correction
+        discount = self.network.constants.usual_discount * evidence(self.counts.sensor) * self.spec.correction
         floor = self.counts.floor
         return (state.total_flow + floor) * np.exp(discount * self.link_kernels.guides[:, :1]) - floor

@@ -25,7 +25,7 @@ class QueueLimit(NamedTuple):
     """Section 3.6.5, extended: what a queue allows of any curve's delay."""
 
     minutes: float  # by which the wait may grow past capacity, for each capacity's worth of flow
-    longest_delay: float  # in free-flow times; the delay levels off smoothly toward it
+    longest_delay: float  # in free-flow times, or in delays at capacity if those are longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,8 @@ class Congestion:
         if self.queue_limit is None:
             return delay
         delay = np.minimum(delay, self._queue_delay(saturation))
-        return delay * self._easing(delay)
+        excess = np.maximum(delay - self._knee, 0)
+        return np.minimum(delay, self._knee) + excess * self._easing(delay)
 
     def phi_slope(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: the derivative of Phi."""
@@ -60,7 +61,7 @@ class Congestion:
             on_curve = self.curve(saturation, **self.parameters)
             queued = self._queue_delay(saturation)
             easing = self._easing(np.minimum(on_curve, queued))
-            slope = np.where(queued < on_curve, self._queue_slope, slope) * easing * np.square(easing**2)
+            slope = np.where(queued < on_curve, self._queue_slope, slope) * easing**2
         return slope / self.capacity * (flow > 0)
 
     def _queue_delay(self, saturation: np.ndarray) -> np.ndarray:
@@ -68,9 +69,14 @@ class Congestion:
         return self._delay_at_capacity + self._queue_slope * np.maximum(saturation - 1, 0)
 
     def _easing(self, delay: np.ndarray) -> np.ndarray:
-        """Section 3.6.5, extended: (1 + (delay / longest)^4)^(-1/4), whose fifth power scales the slope."""
+        """Section 3.6.5, extended: the share of the delay past the knee that is kept. Its square scales the slope."""
+        return self._knee / np.maximum(delay, self._knee)
+
+    @cached_property
+    def _knee(self) -> np.ndarray:
+        """Section 3.6.5, extended: half the longest delay, from where the delay levels off toward that."""
         assert self.queue_limit
-        return 1 / np.sqrt(np.hypot(1, (delay / self.queue_limit.longest_delay) ** 2))
+        return self.queue_limit.longest_delay * np.maximum(self._delay_at_capacity, 1) / 2
 
     @cached_property
     def _delay_at_capacity(self) -> np.ndarray:

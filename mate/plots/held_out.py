@@ -28,7 +28,8 @@ STYLE = {
     "grid.color": "#ebebeb",
 }
 BLUE, ORANGE = "#0173b2", "#d55e00"
-BASELINE_COLOURS, BASELINE_MARKERS = ("#de8f05", "#029e73", "#949494", "#cc78bc", "#ca9161", "#56b4e9"), "s^vDPX"
+BASELINE_COLOURS = "#de8f05", "#029e73", "#949494", "#cc78bc", "#ca9161", "#56b4e9", "#d55e00"
+BASELINE_MARKERS = "s^vDPX*"
 FLOW_COLOURS = ("#b5dcc9", "#62bfb8", "#339fbb", "#2479b0", "#2a519b", "#1d1a5c")
 MOST_BARS, LONGEST_LABEL = 1000, 28
 LINKS_PER_PATH = 1000
@@ -85,7 +86,7 @@ def errors_by_group(groups: pd.DataFrame) -> Figure:
     top = 1.05 * np.fmax(np.minimum(groups.max().max(), max(120, 2 * groups[MODEL].median())), 1)
     ax.barh(rows, groups[MODEL].fillna(0), 0.62, color=BLUE, alpha=0.45, label=MODEL)
     for n, method in enumerate(groups.columns.drop(MODEL)):
-        marker, colour = BASELINE_MARKERS[n % 6], BASELINE_COLOURS[n % 6]
+        marker, colour = BASELINE_MARKERS[n % 7], BASELINE_COLOURS[n % 7]
         ax.plot(groups[method].clip(upper=top), rows, marker, color=colour, ms=5, label=method, clip_on=False)
     labels = [name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…" for name in groups.index]
     ax.set_yticks(rows, [" ".join(label.split()) for label in labels])

@@ -10,7 +10,7 @@ from mate.analysis import summary
 from mate.analysis.document import Part, Picture, Summary, formatted, plural
 from mate.analysis.forecast import is_forecast
 from mate.errors import Problem
-from mate.estimators.processes import MIN_SENSORS
+from mate.estimators.gaussian_process import MIN_SENSORS
 from mate.estimators.result import Result
 from mate.plots.held_out import MOST_BARS, against_observed, drawn, errors_by_group, flow_map
 from mate.spec import Spec
@@ -118,7 +118,8 @@ def _held_out(fit: Result) -> list[Part]:
         "error, over the mean observation."
         + " Coverage is the share of sensors' means inside their 80% intervals."
         * ("coverage" in table),
-        "The baseline assignment is the equilibrium of the starting trips, rescaled to any counts. The others use no "
+        "The baseline assignment is the equilibrium of the starting trips, rescaled to any counts. The path flow "
+        "estimator adjusts those trips to the counts. The others use no "
         "trips, only the sensors and the roads' attributes.",
     ]
     for source, rows in table.groupby("source"):

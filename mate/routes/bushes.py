@@ -173,8 +173,8 @@ class BushLoading(Loading):
     def growth(self, multiplier: np.ndarray) -> np.ndarray:
         return self._onto_links(sweeps.respond, _single(multiplier), True)
 
-    def path_effect(self, link_effect: np.ndarray) -> np.ndarray:
-        return link_effect
+    def path_effect(self, utility: np.ndarray) -> np.ndarray:
+        return self.utility - utility
 
     def sample(self, study: Study) -> tuple[PathLoading, np.ndarray]:
         """A pair's paths are drawn at random, and more of them the more trips it has."""

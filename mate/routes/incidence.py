@@ -12,6 +12,7 @@ from mate.routes.products import chain_product, factorise, offsets, spans
 from mate.study import Study
 from mate.study.matrices import membership, ones_at
 
+LEAST_SHARE = 1e-200
 NEGLIGIBLE_SHARE = 1e-4  # of a pair's trips: a path with less is in no sample
 FEW_ENTRIES = 30_000  # of D; with fewer, a product costs less than the calls for its factors
 
@@ -130,10 +131,22 @@ class PathLoading(Loading):
     def growth(self, multiplier: np.ndarray) -> np.ndarray:
         return self.routes.onto_links(self.path_flow * self.routes.along_paths(multiplier))
 
-    def path_effect(self, link_effect: np.ndarray) -> np.ndarray:
-        effect = self.routes.along_paths(link_effect)
+    def lifted(self, least: np.ndarray) -> "PathLoading":
+        routes = self.routes
+        trips = routes.of_paths(self.trips)
+        path_flow = np.maximum(self.path_flow, LEAST_SHARE * trips)
+        shortfall = least / np.maximum(routes.onto_links(path_flow), LEAST_SHARE * least + 1e-300)
+        lift = np.maximum.reduceat(np.maximum(shortfall, 1)[routes.links], routes.starts[:-1])
+        lifted = np.maximum(path_flow, np.minimum(lift * path_flow, trips))
+        return PathLoading(routes, lifted * trips / np.maximum(routes.of_paths(routes.by_pair(lifted)), 1e-300))
+
+    def path_effect(self, utility: np.ndarray) -> np.ndarray:
+        routes = self.routes
+        path_flow = np.maximum(self.path_flow, 1e-300)
+        shares = path_flow / routes.of_paths(routes.by_pair(path_flow))
+        effect = np.log(shares) - routes.along_paths(utility)
         # Only differences within a pair matter. With a mean of zero, a path that a scenario adds needs no effect.
-        return effect - self.routes.of_paths(self.routes.by_pair(self.shares * effect))
+        return effect - routes.of_paths(routes.by_pair(shares * effect))
 
     def sample(self, study: Study) -> tuple["PathLoading", np.ndarray]:
         routes = self.routes

@@ -121,9 +121,13 @@ class Loading(ABC):
     def growth(self, multiplier: np.ndarray) -> np.ndarray:
         """First-order change of link flows under `scaled`: D diag(f) D' multiplier."""
 
+    def lifted(self, least: np.ndarray) -> Self:
+        """Paths over links with less flow than this draw from their pair's other paths, if each has its own effect."""
+        return self
+
     @abstractmethod
-    def path_effect(self, link_effect: np.ndarray) -> np.ndarray:
-        """That moves route choice as these changes of the links' utilities do; see `RouteSet.effect_count`."""
+    def path_effect(self, utility: np.ndarray) -> np.ndarray:
+        """With which travellers would choose these paths at these link utilities."""
 
     @abstractmethod
     def sample(self, study: Study) -> tuple[Any, np.ndarray]:

@@ -19,14 +19,13 @@ SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
 CLOSED_RANKS = [0, 4, 8]  # of a city's roads, by true flow
 LEAST_MOVE = {"flow": 5, "travel_time": 0.01}  # vehicles and minutes
 CALIBRATED = ["counted flow", "uncounted flow", "counted flow on bushes", "uncounted flow on bushes"]
-CALIBRATED += ["change of travel_time"]
+CALIBRATED += ["change of travel_time", "side streets without trips"]
 # The percent that was measured, and what is wrong.
 SHORTFALLS = {
-    "change of flow": (56.8, "Intervals of a closure's changes of flow are too narrow"),
-    "main roads without trips": (71.5, "With no trip table, intervals of main roads are too narrow"),
-    "side streets without trips": (59.4, "With no trip table, intervals of side streets are too narrow"),
-    "unmeasured time": (95.7, "Intervals of times that no sensor measures are too wide"),
-    "unmeasured time on bushes": (95.0, "Intervals of times that no sensor measures are too wide"),
+    "change of flow": (65.1, "Intervals of a closure's changes of flow are too narrow"),
+    "main roads without trips": (91.5, "With no trip table, intervals of main roads are too wide"),
+    "unmeasured time": (96.9, "Intervals of times that no sensor measures are too wide"),
+    "unmeasured time on bushes": (97.0, "Intervals of times that no sensor measures are too wide"),
 }
 SLACK = 2  # points, for other machines' rounding
 

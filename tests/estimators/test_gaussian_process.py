@@ -56,7 +56,9 @@ def test_one_gross_error_is_set_aside_and_widens_nothing_unless_the_rule_is_off(
     sds = {"shared": 0.2, "own": 0.1}
     spoiled = regression(values - 3 * np.eye(40, 1), 1e-3, sds)
     broken = fitted(spoiled, kernels)
-    assert broken.variances == pytest.approx(fitted(regression(values, 1e-3, sds), kernels).variances, rel=0.3)
+    assert broken.variances == pytest.approx(
+        fitted(regression(values, 1e-3, sds), kernels).variances, rel=0.3, abs=1e-4
+    )
     assert np.flatnonzero(broken.fault_probability(Constants()) > 0.5).tolist() == [0]
     trusting = fitted(spoiled, kernels, robust=False)
     assert not trusting.doubt.any()

@@ -96,10 +96,11 @@ def test_the_effect_of_a_closure_is_near_the_true_one_and_conserves_vehicles(cit
     assert np.abs(imbalance).max() < 0.02 * differences.flow_before[busiest]
 
 
-def test_a_large_link_effect_makes_no_short_cut_for_displaced_trips():
+def test_an_earlier_model_s_unbounded_link_effect_makes_no_short_cut_for_displaced_trips():
     links = street(direct="1 2 1", near="1 3 1.5", back="3 2 0.5", far="1 4 2.5", lifted="4 2 9")
     demand = pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": 100.0})
     fit = mate.fit(mate.read_study(links=links, nodes=pd.DataFrame({"node_id": [1, 2, 3, 4]}), demand=demand))
+    fit = replace(fit, state=replace(fit.state, queue_limit=None))
     fit.state.path_effect[4] = 1000.0
     np.testing.assert_allclose(fit.scenario(close=["direct"]).differences.flow_after[:3], [0, 100, 100], atol=1)
 

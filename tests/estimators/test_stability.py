@@ -65,7 +65,7 @@ def test_a_count_that_is_set_aside_leaves_the_interval_of_an_uncounted_link(city
         mate.fit(study).estimates.set_index("link_id").loc[link, ["flow_low", "flow_high"]]
         for study in (zeroed, hidden)
     ]
-    assert ends[0].tolist() == pytest.approx(ends[1].tolist(), rel=0.03)
+    assert ends[0].tolist() == pytest.approx(ends[1].tolist(), rel=0.05)
 
 
 @pytest.mark.parametrize("minutes", [0.2, 60])

@@ -25,15 +25,14 @@ def test_the_solver_reaches_its_gap_on_concave_curves():
     assert Solver(1e-6, steps=60).solve(true_state(study, mate.Spec.paper(), [-5.0, 0.0]).periods()[0]).gap <= 1e-6
 
 
-@pytest.mark.parametrize("transposed", [False, True])
 @pytest.mark.parametrize("tolerance", [0.05, 1e-5])
-def test_a_newton_system_is_solved_to_its_tolerance(transposed, tolerance):
+def test_a_newton_system_is_solved_to_its_tolerance(tolerance):
     (period,) = true_state(mate.read_study(**grid_tables(trips=300)), mate.Spec.paper(), [-2.0, 0.0]).periods()
     flow = Solver(1e-6).solve(period).flow + 1
     steps, target = 1e-4 * np.eye(len(flow)), np.random.default_rng(0).normal(size=len(flow))
     slopes = [(period.loading(flow + s).flow - period.loading(flow - s).flow) / 2e-4 for s in steps]
-    matrix = np.eye(len(flow)) - (np.array(slopes) if transposed else np.array(slopes).T)
-    jacobian = Jacobian(period, flow, period.loading(flow), None)
-    solution = jacobian.solve(target, tolerance, transposed)
+    matrix = np.eye(len(flow)) - np.array(slopes).T
+    jacobian = Jacobian(period, flow, period.loading(flow))
+    solution = jacobian.solve(target, tolerance)
     assert np.linalg.norm(matrix @ solution - target) <= 1.01 * tolerance * np.linalg.norm(target)
-    assert not jacobian.solve(0 * target, tolerance, transposed).any()
+    assert not jacobian.solve(0 * target, tolerance).any()

@@ -7,7 +7,7 @@ from networks import grid_tables, paths_of
 
 import mate
 from mate.routes.congested import cheapest_paths
-from mate.routes.find import find_routes, rival_routes
+from mate.routes.find import find_routes
 from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import Paths
 
@@ -31,15 +31,13 @@ def test_paths_are_whole_distinct_loop_free_and_cross_no_centroid(seed, spec):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_every_through_road_lies_on_a_loop_free_path_in_each_path_set(seed):
+def test_every_through_road_lies_on_a_loop_free_path(seed):
     study = mate.read_study(**grid_tables(seed, size=7, zones=8))
     (tail, head), routes = study.link_ends, find_routes(study, mate.Spec())
     assert not find_routes(study, mate.Spec.paper()).used.all()
-    (rival,) = rival_routes(study, routes, mate.Spec())
-    for one in (routes, rival):
-        assert one.used[~study.links.connector].all()
-        for path in paths_of(one):
-            assert (tail[path[1:]] == head[path[:-1]]).all() and len({tail[path[0]], *head[path]}) == len(path) + 1
+    assert routes.used[~study.links.connector].all()
+    for path in paths_of(routes):
+        assert (tail[path[1:]] == head[path[:-1]]).all() and len({tail[path[0]], *head[path]}) == len(path) + 1
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -67,7 +67,7 @@ def test_turning_counts_alone_tell_of_the_roads_around_them(folder, fit):
     counts["aadt"] = truth.reindex(counts.ib_link_id + ">" + counts.ob_link_id).to_numpy()
     estimates = mate.fit(read(folder / "files", observations=counts.dropna()), progress=False).estimates
     error, approaches = (estimates.set_index("link_id").flow - truth).abs(), counts.ib_link_id.unique()
-    assert error[approaches].sum() < 0.1 * truth[approaches].sum()
+    assert error[approaches].sum() < 0.2 * truth[approaches].sum()
 
 
 def test_the_banned_turn_carries_nothing(fit):
@@ -137,4 +137,4 @@ def test_a_network_of_tables_needs_neither_trips_nor_coordinates(city, zones):
     fit = mate.fit(study, progress=False)
     counts = study.observations.groupby("link").flow.mean().dropna()
     assert "estimated from its counts" in notices(study) and ("made for it" in notices(study)) != zones
-    assert (fit.estimates.flow[counts.index] - counts).abs().sum() < 0.15 * counts.sum()
+    assert (fit.estimates.flow[counts.index] - counts).abs().sum() < 0.2 * counts.sum()

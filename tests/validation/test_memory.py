@@ -55,7 +55,7 @@ def test_the_need_covers_the_largest_arrays_of_a_fit(either_routes):
     study = mate.read_study(**grid_tables(size=10, zones=60, trips=1.0))
     prepared = DefaultEstimator.prepare(study, mate.Spec())
     held = sum(getattr(value, "nbytes", 0) for value in vars(prepared.routes).values())
-    held += sum(weights.data.nbytes for weights in prepared.neighbours.weights)
+    held += 2 * prepared.network.roads.same_road.data.nbytes
     assert held < memory_need(study, mate.Spec()).shared < 10 * held
 
 

@@ -16,6 +16,7 @@ def validation(city_fit):
 def test_the_table_has_every_baseline_and_the_spread(validation):
     table = validation.table.set_index(["source", "method"])
     shared = {"MaTE", "assignment", "mean", "linear regression", "regression kriging", "gradient boosting"}
+    shared.add("path flow estimator")
     assert set(table.loc["flow"].index) == shared | {"capacity-scaled"}
     assert set(table.loc["travel_time"].index) == shared | {"free-flow-scaled"}
     assert (table[["mdape", "wape", "percent_rmse", "wape_sd"]] > 0).all().all()
