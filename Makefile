@@ -60,6 +60,9 @@ bench: setup
 	$(BIN)/python benchmarks/own_code.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/real_counts.py
+	$(BIN)/python benchmarks/hours.py
+	$(BIN)/python benchmarks/constants.py
+	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/no_trips.py
 	$(BIN)/python benchmarks/scenarios.py
 	$(BIN)/python benchmarks/sites.py

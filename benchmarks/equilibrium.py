@@ -12,7 +12,8 @@ from common import WORK, public_study, report, truth_file
 from whole_run import ALONE, remeasure
 
 import mate
-from mate.estimators.bayes.prior import Prior
+from mate.estimators.constants import Constants
+from mate.estimators.prior import reference_state
 from mate.model.equilibrium import relative_gap
 from mate.routes.bushes import THREADS
 from mate.routes.find import choose_routes
@@ -24,7 +25,8 @@ from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 
 def with_mate(study: mate.Study, sharpness: float = 1.0) -> tuple[np.ndarray, float]:
-    state = Prior.of(study, choose_routes(study, mate.Spec()), mate.Spec()).state
+    state = reference_state(study, choose_routes(study, mate.Spec()), mate.Spec(), Constants())
+    state = replace(state, queue_limit=None).assigned(1e-3)  # AequilibraE's curves have no limit either
     state = replace(state, theta=sharpness * state.theta)
     state = state.at_equilibrium(1e-6, near=state.flow)
     return state.flow[:, 0], relative_gap(state.loaded_flows(), state.flow)[0]

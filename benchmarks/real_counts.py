@@ -16,8 +16,8 @@ from mate.study.sensors import sensor_groups
 from mate.validation.cross import BASELINES, run_fold
 from mate.validation.workers import run_all
 
-CITIES = ("roanoke", "cleveland", "vestfold")
-SPLITS = 5
+CITIES = ("roanoke", "cleveland", "vestfold", "paris")
+SPLITS = 2
 FEW = 25
 EXTERNAL = "ext-"  # these stations set the trips from outside the region, so they cannot be hidden
 

@@ -12,7 +12,7 @@ from imports import MODULES, PACKAGE, imports_of, loaded_by
 HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "numba", "papermill", "jinja2"}
 HEAVY |= {"matplotlib", "sklearn"}
 # And the parts on which no stage that trains the paper's model may depend.
-HEAVY |= {"mate.io.folder", "mate.estimators.default", "mate.analysis.document"}
+HEAVY |= {"mate.io.folder", "mate.estimators.default", "mate.estimators.prior", "mate.analysis.document"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

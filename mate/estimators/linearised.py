@@ -8,8 +8,15 @@ from mate.estimators.prior import Effects, Prior, applied
 from mate.model.state import ModelState
 from mate.study.matrices import membership
 
+PAIRS_PER_ZONE = 60
+SAMPLED_PAIRS = 20_000, 100_000  # the fewest and the most
 MAX_CONGESTED = 400  # links whose times respond to their flows
 LEAST_ELASTICITY = 0.02  # of time in flow; under it a link counts as uncongested
+
+
+def sample_size(zones: int) -> int:
+    """Of pairs: enough for each zone's effects to be seen."""
+    return int(np.clip(PAIRS_PER_ZONE * zones, *SAMPLED_PAIRS))
 
 
 class LinearisedModel:
@@ -19,7 +26,7 @@ class LinearisedModel:
     """
 
     def __init__(self, prior: Prior, state: ModelState, counts: LogReadings, times: LogReadings) -> None:
-        self.paths, self.pairs = state.mean_loading().sample(state.study)
+        self.paths, self.pairs = state.mean_loading().sample(state.study, sample_size(len(state.study.zones)))
         self._time_coefficient = state.theta[0].mean()
         flow = state.flow.mean(axis=1)
         time = state.travel_times()

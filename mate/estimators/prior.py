@@ -85,6 +85,7 @@ class Prior:
             # Around each origin's mean, so that trips move among its destinations and their total stays.
             lengths -= (routes.by_origin(weight * lengths) / routes.by_origin(weight))[routes.origin]
             designs["distance_decay"] = sparse.csr_array(lengths)
+            designs["distance_decay of origin"] = (origin * lengths[:, :1] / 2).tocsr()
         return designs
 
     def cost_designs(self, state: ModelState) -> dict[str, np.ndarray]:

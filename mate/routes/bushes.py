@@ -176,10 +176,10 @@ class BushLoading(Loading):
     def path_effect(self, utility: np.ndarray) -> np.ndarray:
         return self.utility - utility
 
-    def sample(self, study: Study) -> tuple[PathLoading, np.ndarray]:
+    def sample(self, study: Study, size: int) -> tuple[PathLoading, np.ndarray]:
         """A pair's paths are drawn at random, and more of them the more trips it has."""
         routes = self.routes
-        pair_keys, weight = self._sampled_pairs(study)
+        pair_keys, weight = self._sampled_pairs(study, size)
         taken = weight > 0
         draws = np.minimum(np.rint(DRAWS[0] * weight / weight[taken].min()), DRAWS[1]).astype(int)
         blocks = routes.sweep(sweeps.draw, self.shares, draws, pair_keys, routes.link_count)

@@ -148,9 +148,9 @@ class PathLoading(Loading):
         # Only differences within a pair matter. With a mean of zero, a path that a scenario adds needs no effect.
         return effect - routes.of_paths(routes.by_pair(shares * effect))
 
-    def sample(self, study: Study) -> tuple["PathLoading", np.ndarray]:
+    def sample(self, study: Study, size: int) -> tuple["PathLoading", np.ndarray]:
         routes = self.routes
-        _, weight = self._sampled_pairs(study)
+        _, weight = self._sampled_pairs(study, size)
         path_flow = self.shares * routes.of_paths(weight) * (self.shares > NEGLIGIBLE_SHARE)
         kept = np.flatnonzero(path_flow)
         sample = Paths.of(routes).take(kept).routes(routes.origin_zone, routes.destination_zone, routes.link_count)

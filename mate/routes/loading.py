@@ -13,7 +13,6 @@ import pandas as pd
 from mate.study import Study
 from mate.study.fingerprints import uniform, zone_keys
 
-SAMPLED_PAIRS = 20_000, 100_000  # the fewest and the most of `Loading.sample`; between them, one for each link
 CORE_SHARERS = ContextVar("CORE_SHARERS", default=1)  # fits that run at once: each loads on its share of the cores
 
 
@@ -130,14 +129,13 @@ class Loading(ABC):
         """With which travellers would choose these paths at these link utilities."""
 
     @abstractmethod
-    def sample(self, study: Study) -> tuple[Any, np.ndarray]:
-        """A weighted sample of bounded size, as a loading of listed paths; and the positions of its pairs."""
+    def sample(self, study: Study, size: int) -> tuple[Any, np.ndarray]:
+        """A weighted sample of about `size` pairs, as a loading of listed paths; and the positions of its pairs."""
 
-    def _sampled_pairs(self, study: Study) -> tuple[np.ndarray, np.ndarray]:
+    def _sampled_pairs(self, study: Study, size: int) -> tuple[np.ndarray, np.ndarray]:
         """[pair]: a key for random draws, and the trips that it stands for. Its chance is in proportion to its own."""
         routes = self.routes
         of_zones = zone_keys(study)
         keys = 3 * of_zones[routes.origin_zone] + of_zones[routes.destination_zone]
-        size = np.clip(routes.link_count, *SAMPLED_PAIRS)
         least_sure = self.trips.sum() / size if len(keys) > size else 0.0
         return keys, np.maximum(self.trips, least_sure) * (self.trips >= least_sure * uniform(keys))

@@ -12,7 +12,6 @@ import psutil
 
 from mate.errors import MateError, warn
 from mate.routes.find import needs_bushes, wanted_pairs
-from mate.routes.loading import SAMPLED_PAIRS
 from mate.spec import Spec
 from mate.study import Study
 from mate.validation.workers import job_count, runs_here
@@ -39,17 +38,17 @@ def memory_need(study: Study, spec: Spec) -> Need:
     if needs_bushes(study, spec):
         edges = min(0.45 * wanted.any(axis=1).sum() * links, 10 * pairs * path_length)
         shared, each = 8 * edges + 170 * pairs, (20 + 8 * periods) * edges + (60 + 80 * periods) * pairs
-        each += 1500 * min(pairs, int(np.clip(links, *SAMPLED_PAIRS)))  # the sample of paths
     else:
         paths = len(study.paths) or pairs * (6 if spec.congested_paths else spec.paths)
         entries = sum(map(len, study.paths.links)) if len(study.paths) else paths * path_length
         shared, each = 30 * entries, 10 * entries + 100 * paths * periods
     if spec.method == "posterior":  # imported here, so that the paper's training does not depend on them
-        from mate.estimators.linearised import MAX_CONGESTED
+        from mate.estimators.linearised import MAX_CONGESTED, sample_size
         from mate.estimators.training_data import MAX_SITES
 
         counted = len(study.observed_links("flow"))
         rows = min(counted, MAX_SITES) + min(links, MAX_CONGESTED)
+        each += 1500 * min(pairs, sample_size(len(study.zones)))  # the sample of paths
         shared += 1500 * links  # each link's road and features
         each += 150 * rows**2 + (2000 + 1000 * periods) * links
     else:

@@ -81,7 +81,7 @@ def test_sums_do_not_depend_on_the_number_of_threads(study, loadings, monkeypatc
     for threads in (1, 5):
         monkeypatch.setattr(module, "THREADS", threads)
         again = ours.routes.loading(Travellers(ours.trips, ours.utility))
-        results.append([again.flow, again.response(again.flow), again.sample(study)[0].flow])
+        results.append([again.flow, again.response(again.flow), again.sample(study, 100)[0].flow])
     np.testing.assert_array_equal(*results)
 
 
@@ -118,17 +118,16 @@ def test_paths_are_whole_and_loop_free_cross_no_centroid_and_include_the_shortes
 def test_a_sample_of_paths_carries_the_same_traffic(study, loadings, monkeypatch):
     monkeypatch.setattr(module, "DRAWS", (2000, 2000))
     ours, _ = loadings
-    sample, pairs = ours.sample(study)
+    sample, pairs = ours.sample(study, 100)
     np.testing.assert_allclose(sample.trips, ours.trips[pairs])
     assert np.abs(sample.flow - ours.flow).sum() < 0.015 * ours.flow.sum()
 
 
-def test_a_sample_of_pairs_is_small_and_stands_for_all_trips(monkeypatch):
-    monkeypatch.setattr("mate.routes.loading.SAMPLED_PAIRS", (200, 200))
+def test_a_sample_of_pairs_is_small_and_stands_for_all_trips():
     study = mate.read_study(**grid_tables(size=8, zones=40))
     bushes = grown(study)
     trips = np.random.default_rng(0).lognormal(size=len(bushes.origin))
-    sample, pairs = bushes.loading(Travellers(trips, -study.links.free_flow_time.to_numpy())).sample(study)
+    sample, pairs = bushes.loading(Travellers(trips, -study.links.free_flow_time.to_numpy())).sample(study, 200)
     assert len(pairs) == pytest.approx(200, rel=0.2)
     assert sample.trips.sum() == pytest.approx(trips.sum(), rel=0.2)
 

@@ -21,7 +21,7 @@ def test_the_table_has_every_baseline_and_the_spread(validation):
     assert set(table.loc["travel_time"].index) == shared | {"free-flow-scaled"}
     assert (table[["mdape", "wape", "percent_rmse", "wape_sd"]] > 0).all().all()
     assert table.loc["flow"].wape.idxmin() == "MaTE" and table.coverage.count() == 2
-    assert len(validation.by_volume) == 4 * 7 and "MaTE" in repr(validation)
+    assert len(validation.by_volume) == 4 * 8 and "MaTE" in repr(validation)
 
 
 @pytest.mark.parametrize("spec", [mate.Spec(), mate.Spec.paper(epochs=3)])
