@@ -42,7 +42,7 @@ class ChangeErrors:
         routes = extension.state.routes
         count = int(np.clip(CELLS / len(routes.origins) / routes.link_count, *DRAWS))
         effects = posterior.draw(rng, count)
-        growth = posterior.data.network.prior.trip_growth(effects)
+        growth = applied(posterior.data.network.prior.demand_designs(fit.state, slice(None)), effects)
         logit_scale = np.tanh(effects["logit_scale"][0])  # scales each side's own utilities, so it is kept apart
         by_kind = applied(posterior.linear.minutes, {name: effects[name] for name in ("road_class_cost", "taste")})
         free_flow = extension.state.free_flow

@@ -56,8 +56,8 @@ def reported_flow(posterior: FlowPosterior, expected: np.ndarray, state: ModelSt
         held_out = np.nanmean(np.abs(posterior.processes.held_out[0][: len(weight)]), axis=1)
         conflict = evidence(data.counts.sensor) * weight @ missed / (weight @ held_out + 1e-9)
         departure = float(np.clip(2 * (conflict / data.network.constants.tolerated_conflict - 1), 0, 1))
-        overlap = data.link_kernels.overlap(weight) * data.network.roads.is_road
-        flow = flow + departure * overlap[:, None] * (expected - flow)
+    if departure:
+        flow = flow + departure * data.network.roads.overlap(data.counts.links)[:, None] * (expected - flow)
     # Of a dead end without a zone, its count is all that is known.
     return flow + sites.onto_links(np.nan_to_num(counts) * (~is_routed / sites.sizes)[:, None]), departure
 

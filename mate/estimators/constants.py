@@ -14,7 +14,7 @@ class Constants:
 
     # How far the traffic model may be from its reference.
     level_sd: float = 0.3
-    distance_decay_sd: float = 0.2
+    distance_decay_sd: float = 0.15
     zone_sd: float = 0.1  # of its trips out, of those in, and of both together
     pair_sd: float = 0.2
     capacity_sd: float = 0.1

@@ -34,7 +34,7 @@ class DefaultEstimator(Estimator):
 
     @classmethod
     def prepare(cls, study: Study, spec: Spec) -> Self:
-        prepared = super().prepare(study, spec)
+        prepared = super().prepare(study, replace(spec, seed=0))  # a network has one path set, whatever the fit's seed
         # Now, and not once in each worker. It also frees the bushes of free flow.
         object.__setattr__(prepared, "routes", prepared.network.prior.reference.routes)
         return prepared

@@ -13,6 +13,7 @@ from mate.estimators.prior import Effects
 from mate.estimators.processes import LinkField, PeriodProcesses
 from mate.estimators.progress import Progress
 from mate.estimators.training_data import WORKING_GAP, TrainingData
+from mate.model.equilibrium import Solver
 from mate.model.state import ModelState
 
 MAX_STEPS = 6
@@ -149,12 +150,16 @@ def gauss_newton(data: TrainingData, costs: list[float], progress: Progress) -> 
     costs.append(posterior.processes.cost)
     for number in range(min(data.spec.max_iterations, MAX_STEPS)):
         progress.toward(0.5, 0.4)
-        longest = max(np.abs(effect).max(initial=1e-9) for effect in posterior.step_of_state.values())
         # Later steps are shorter, since sharp route choice can make full ones swing for ever.
-        length = min(LONGEST_STEP / longest, 2 / max(number, 2))
-        step = {name: length * effect for name, effect in posterior.step_of_state.items()}
+        length = 2 / max(number, 2)
+        step = {
+            name: length * effect.clip(-LONGEST_STEP, LONGEST_STEP) for name, effect in posterior.step_of_state.items()
+        }
         effects = {name: posterior.effects.get(name, 0) + effect for name, effect in step.items()}
-        state = data.network.prior.moved(posterior.state, step).assigned(WORKING_GAP, posterior.state.flow)
+        state = data.network.prior.moved(posterior.state, step)
+        state = state.equilibrated(
+            [Solver(WORKING_GAP)], ModelState.regrown if state.routes.adapts else None, state.flow
+        )
         is_last = posterior.step_size < SETTLED
         if is_last:
             posterior = posterior.moved_to(state, effects)

@@ -40,7 +40,7 @@ class LinearisedModel:
         self._congested = np.sort(congested[elasticity[congested] > LEAST_ELASTICITY])
         self._rows = np.unique(np.concatenate([counts.links, times.links, self._congested]))
 
-        self._demand = {name: design[self.pairs] for name, design in prior.demand_designs.items()}
+        self._demand = prior.demand_designs(state, self.pairs)
         # A sampled pair stands for others too, but its own effect moves only itself.
         own_part = state.trips[self.pairs].mean(axis=1) / np.maximum(self.paths.trips, 1e-300)
         self._demand["pair"] = sparse.diags_array(own_part) @ self._demand["pair"]

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.road_features import RoadFeatures, standardised
@@ -54,13 +53,6 @@ class LinkKernels:
             else:
                 total += variances[name] * (self.roughness**2 if name == "sensor" else 1.0)
         return total
-
-    def overlap(self, trust: np.ndarray) -> np.ndarray:
-        """[link]: near 1 for a road like some of those with a sensor, down to 0. `trust` is each site's weight."""
-        kinds, kind = np.unique(np.hstack([self.roads.classes, self.roads.sizes]), axis=0, return_inverse=True)
-        weight = np.bincount(kind[self._observed], trust @ self._shares, len(kinds))
-        observed = np.flatnonzero(weight)
-        return -np.expm1(-np.exp(-cdist(kinds, kinds[observed], "sqeuclidean")) @ weight[observed])[kind]
 
     def _kernels(self, links: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """By component, [link, observed link]."""

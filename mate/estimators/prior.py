@@ -16,7 +16,7 @@ from mate.delay import Bounded
 from mate.estimators.constants import Constants
 from mate.model.equilibrium import QueueLimit
 from mate.model.parameters import known_utility
-from mate.model.state import ModelState
+from mate.model.state import ModelState, distribute
 from mate.routes.demand import reference_demand
 from mate.routes.loading import RouteSet
 from mate.spec import Spec
@@ -29,6 +29,7 @@ Effects = dict[str, np.ndarray]
 CLASS_SHARE = (
     0.4  # of an overall effect on the delay curve or free-flow time: how far a class, or the shape, may differ
 )
+TRIP_LENGTH = "distance_decay", "distance_decay of origin"  # effects that move trips among destinations, and add none
 MAX_OWN_EFFECTS = 75_000  # pairs
 FEATURE_SHARE = 0.1  # of a mean link's time: what a standard deviation of a feature may be worth
 
@@ -64,28 +65,30 @@ class Prior:
         """The free-flow minutes of the mean trip."""
         return _trip_time(self.reference.study, self._skim, self.reference.trips)
 
-    @cached_property
-    def demand_designs(self) -> dict[str, sparse.csr_array]:
-        """By effect, the change in each pair's log trips, [pair, item]."""
+    def demand_designs(self, state: ModelState, pairs: np.ndarray | slice) -> dict[str, sparse.csr_array]:
+        """By effect, the change in these pairs' log trips, [pair, item]."""
         routes = self.reference.routes
-        zones = len(self.reference.study.zones)
-        origin = membership(routes.origin_zone, zones)
-        destination = membership(routes.destination_zone, zones)
+        zones = len(state.study.zones)
+        origin = membership(routes.origin_zone[pairs], zones)
+        destination = membership(routes.destination_zone[pairs], zones)
         designs = {
-            "level": membership(np.zeros(len(routes.origin), int), 1),
+            "level": membership(np.zeros(len(routes.origin[pairs]), int), 1),
             "zone origin": origin,
             "zone destination": destination,
             "zone": origin + destination,
-            "pair": membership(self._large_pairs, len(routes.origin)).T.tocsr(),
+            "pair": membership(self._large_pairs, len(routes.origin)).T.tocsr()[pairs],
         }
         if self.spec.gravity:
             length = self._skim / self.trip_time
             lengths = np.column_stack([length, np.log(length + 0.1)])
-            weight = self.reference.trips.mean(axis=1, keepdims=True) + 1e-300
+            weight = state.trips.mean(axis=1, keepdims=True) + 1e-300
             # Around each origin's mean, so that trips move among its destinations and their total stays.
-            lengths -= (routes.by_origin(weight * lengths) / routes.by_origin(weight))[routes.origin]
-            designs["distance_decay"] = sparse.csr_array(lengths)
-            designs["distance_decay of origin"] = (origin * lengths[:, :1] / 2).tocsr()
+            lengths = (
+                lengths[pairs] - (routes.by_origin(weight * lengths) / routes.by_origin(weight))[routes.origin[pairs]]
+            )
+            designs |= dict(
+                zip(TRIP_LENGTH, (sparse.csr_array(lengths), (origin * lengths[:, :1]).tocsr()), strict=True)
+            )
         return designs
 
     def cost_designs(self, state: ModelState) -> dict[str, np.ndarray]:
@@ -113,13 +116,13 @@ class Prior:
             designs["delay_curve"] = np.hstack([by_class * slopes[0], *(CLASS_SHARE * slope for slope in slopes[1:])])
         return designs
 
-    def trip_growth(self, effects: Effects) -> np.ndarray:
-        """The change in each pair's log trips, [pair, column]."""
-        return applied(self.demand_designs, effects)
-
     def moved(self, state: ModelState, effects: Effects) -> ModelState:
         """With these effects added to those that `state` has. Its flows are left as they were."""
-        trips = state.trips * np.exp(self.trip_growth(effects))
+        routes = state.routes
+        designs = self.demand_designs(state, slice(None))
+        of_lengths = {name: designs.pop(name) for name in TRIP_LENGTH if name in designs}
+        tilted = np.log(state.trips + 1e-300) + applied(of_lengths, effects)
+        trips = distribute(routes, routes.by_origin(state.trips), tilted) * np.exp(applied(designs, effects))
         is_signed = self._signs[:, None] != 0
         tastes = state.theta[1:]
         taste = effects["taste"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
 from mate.estimators.constants import Constants
 from mate.routes.graph import ZoneGraph
@@ -20,6 +21,7 @@ WALK_DECAY = 0.9  # for each link
 ROOTS, ROOTS_AT_ONCE = 200, 10  # of the trees by which betweenness is sampled
 COST_NOISE = 0.25  # in logs, so that the trees do not all take the same one of two equal streets
 SIZE_PREFERENCE = 0.3  # the power of its capacity by which a road is cheaper
+RARELY_COUNTED = 0.2  # of the chance that a road like the counted ones has of a count
 REACH = 5  # times `betweenness_minutes`, beyond which a tree is not grown
 
 
@@ -78,6 +80,14 @@ class RoadFeatures:
         roads = design[self.is_road]
         slopes = np.linalg.solve(roads.T @ roads + np.eye(design.shape[1]), roads.T @ values[self.is_road])
         return _mean(values[self.is_road]) + design @ slopes
+
+    def overlap(self, counted: np.ndarray) -> np.ndarray:
+        """From 1 on roads of a kind that is often among the `counted` links, down to 0 on kinds that hardly ever are."""
+        kinds, kind = np.unique(np.hstack([self.classes, (4 * self.sizes).round() / 4]), axis=0, return_inverse=True)
+        likeness = np.exp(-cdist(kinds, kinds, "sqeuclidean"))
+        roads = np.bincount(kind, self.is_road)
+        propensity = (likeness @ np.bincount(kind[counted], minlength=len(kinds)) / (likeness @ roads + 1e-9))[kind]
+        return -np.expm1(-((propensity / (RARELY_COUNTED * propensity[counted].mean())) ** 2)) * self.is_road
 
     def class_means(self, values: np.ndarray) -> np.ndarray:
         return self.classes @ (values @ self.classes / np.maximum(self.classes.sum(axis=0), 1))
