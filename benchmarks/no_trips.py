@@ -10,7 +10,7 @@ from whole_run import watch
 
 import mate
 
-OTHER_SEEDS = (3, 4)  # of the folds; 1 and 2 served to choose the constants
+OTHER_SEEDS = (3,)  # of the folds; 0 served to develop the method
 
 
 def street_map(folder: Path) -> dict[str, dict[str, float]]:

@@ -82,7 +82,7 @@ class RoadFeatures:
         return _mean(values[self.is_road]) + design @ slopes
 
     def overlap(self, counted: np.ndarray) -> np.ndarray:
-        """From 1 on roads of a kind that is often among the `counted` links, down to 0 on kinds that hardly ever are."""
+        """From 1 on kinds of road that are often among the `counted` links, to 0 on those that hardly ever are."""
         kinds, kind = np.unique(np.hstack([self.classes, (4 * self.sizes).round() / 4]), axis=0, return_inverse=True)
         likeness = np.exp(-cdist(kinds, kinds, "sqeuclidean"))
         roads = np.bincount(kind, self.is_road)
