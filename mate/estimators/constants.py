@@ -48,8 +48,8 @@ class Constants:
     fault_width: float = 1.0  # in logs
 
     # The loading that is reported.
-    link_weight: float = 150.0  # of the links along a mean trip together, against the divergence of the path flows
-    count_weight: float = 300.0  # of one count, likewise
+    link_weight: float = 250.0  # of the links along a mean trip together, against the divergence of the path flows
+    count_weight: float = 150.0  # of one count, likewise
     largest_link_effect: float = 0.9  # of the link's cost
     largest_count_effect: float = 6.0  # on bushes, in units of utility beyond that
     tolerated_conflict: float = 0.4  # of the counts' held-out errors: how far the loading may miss them

@@ -61,6 +61,7 @@ def closest_loading(
     """
 
     def at(multiplier: np.ndarray) -> Projection:
+        multiplier = np.minimum(multiplier, targets.largest)
         with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is shortened like any other
             loadings = [start.scaled(targets.members.T @ multiplier) for start in starts]
             flow = targets.members @ sum(loading.flow for loading in loadings)
@@ -79,7 +80,7 @@ def closest_loading(
         point = next((trial for trial in trials if trial.cost < last.cost), last)
         if point is last or gain <= SETTLED * point.cost:
             break
-    return at(np.minimum(point.multiplier, targets.largest))  # the solution obeys the bound, but a rough one need not
+    return point
 
 
 def _newton_step(point: Projection, targets: Targets) -> tuple[np.ndarray, float]:
