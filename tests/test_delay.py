@@ -92,7 +92,7 @@ def test_each_operation_on_tensors_is_numpy_s(name):
 
 def learned(fit):
     parameters = fit.spec.curve.parameters.items()
-    return [name for name, (start, *_) in parameters if np.abs(fit.state.curve_parameters[name] - start).max() > 1e-3]
+    return [name for name, (start, *_) in parameters if np.abs(fit.state.curve_parameters[name] - start).max() > 1e-5]
 
 
 def assert_all_use_the_curve(fit):

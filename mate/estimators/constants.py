@@ -52,7 +52,7 @@ class Constants:
     count_weight: float = 150.0  # of one count, likewise
     largest_link_effect: float = 0.9  # of the link's cost
     largest_count_effect: float = 6.0  # on bushes, in units of utility beyond that
-    tolerated_conflict: float = 0.4  # of the counts' held-out errors: how far the loading may miss them
+    tolerated_conflict: float = 0.3  # of the counts' held-out errors: how far the loading may miss them
 
     def prior_sd(self, component: str) -> float:
         """Components such as `nearby 0.1` and `nearby 0.5` share a constant."""

@@ -21,7 +21,7 @@ WALK_DECAY = 0.9  # for each link
 ROOTS, ROOTS_AT_ONCE = 200, 10  # of the trees by which betweenness is sampled
 COST_NOISE = 0.25  # in logs, so that the trees do not all take the same one of two equal streets
 SIZE_PREFERENCE = 0.3  # the power of its capacity by which a road is cheaper
-RARELY_COUNTED = 0.2  # of the chance that a road like the counted ones has of a count
+RARELY_COUNTED = 0.1  # of the chance that a road like the counted ones has of a count
 REACH = 5  # times `betweenness_minutes`, beyond which a tree is not grown
 
 

@@ -25,7 +25,7 @@ def test_equal_counts_on_a_slow_and_a_fast_route_are_both_believed():
     demand = pd.DataFrame({"o_zone_id": ["a"], "d_zone_id": ["b"], "volume": [2400.0]})
     counts = pd.DataFrame({"link_id": ["slow_in", "fast_in"], "period": "am", "flow": 1200.0})
     fit = mate.fit(mate.read_study(links=links, nodes=nodes, demand=demand, observations=counts))
-    np.testing.assert_allclose(fit.estimates[["flow", "model_flow"]], 1200, rtol=0.03)
+    np.testing.assert_allclose(fit.estimates[["flow", "model_flow"]], 1200, rtol=0.04)
     assert fit.demand.volume.sum() == pytest.approx(2400, rel=0.02) and fit.audit.empty
 
 

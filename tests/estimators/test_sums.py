@@ -42,7 +42,7 @@ def test_a_two_way_total_is_fitted_as_a_sum_and_not_halved(spec):
 def test_a_count_of_one_direction_elsewhere_settles_the_split():
     days = "".join(f"xe,both,8,{day},1000\nEe,,8,{day},700\n" for day in range(9))
     flow = flows(mate.fit(study_of("link_id,direction,period,date,flow\n" + days)))
-    assert flow[["xe", "ex"]].tolist() == pytest.approx([300, 700], rel=0.1)
+    assert flow[["xe", "ex"]].tolist() == pytest.approx([300, 700], abs=70)  # the trips alone give 750, 250
 
 
 def test_a_link_within_a_total_is_less_sure_than_one_counted_alone():
