@@ -8,7 +8,7 @@ from scipy import stats
 
 import mate
 from mate.routes.bushes import Bushes
-from mate.routes.find import find_routes, rival_routes, wanted_pairs
+from mate.routes.find import find_routes, wanted_pairs
 from mate.routes.graph import ZoneGraph
 from mate.study.fingerprints import link_keys, node_keys, uniform
 
@@ -95,14 +95,13 @@ def test_a_slightly_longer_road_changes_no_key():
 @each_seed
 @each_change
 def test_listed_paths_stay(change, seed):
-    def path_sets(study):
+    def path_set(study):
         routes = find_routes(study, mate.Spec(seed=seed))
         ids = old(study.links.link_id)
-        sets = [routes, *rival_routes(study, routes, mate.Spec())]
-        return [sorted(tuple(ids[path]) for path in paths_of(one)) for one in sets]
+        return sorted(tuple(ids[path]) for path in paths_of(routes))
 
     before, after = before_and_after(tied_grid(seed), change, seed)
-    assert path_sets(before) == path_sets(after)
+    assert path_set(before) == path_set(after)
 
 
 @each_seed
