@@ -14,7 +14,8 @@ from mate.estimators.constants import Constants
 from mate.spec import Spec
 from mate.study.matrices import membership
 
-ROUNDS, WARM_ROUNDS = 6, 3  # of choosing the variances: from their priors, and from an earlier choice
+ROUNDS, WARM_ROUNDS = 4, 2  # of choosing the variances: from their priors, and from an earlier choice
+LONGEST_STEP = 1.5  # in the log of a variance
 LEAST_NOISE = 1e-4  # keeps the covariance invertible where readings repeat one another
 
 MIN_SENSORS = 10  # with so many, what they say of one another counts for half
@@ -143,19 +144,24 @@ class GaussianProcess:
         return np.minimum(odds * self.held_out[1], constants.fault_width**2 * 100)
 
     def _better_variances(self, kernels: Kernels, shape: float) -> dict[str, float]:
-        """A step of MacKay's (1992) iteration, toward the mode of the marginal likelihood times the gamma priors."""
+        """A Newton step in their logs, toward the mode of the marginal likelihood times the gamma priors.
+
+        The Hessian is the average information of Gilmour, Thompson and Cullis (1995).
+        """
         observed = np.isfinite(self.data.values).sum(axis=1)
         # Periods rise and fall together, so all the columns count as one draw.
-        share = max(observed.max(initial=0), 1)
-        explained = (self.weights @ self.weights.T / share).astype(np.float32)
-        expected = (self.precision * observed / share).astype(np.float32)
-        variances = {}
-        for name, variance in self.variances.items():
-            fit = variance * float(np.vdot(explained, kernels[name]))
-            items = variance * float(np.vdot(expected, kernels[name]))
-            pull = shape * variance**0.5 / self.data.prior_sd[name]
-            variances[name] = variance * (max(fit, 0) + shape) / (max(items, 0) + pull)
-        return variances
+        columns = max(observed.max(initial=0), 1)
+        weights = (self.weights / columns**0.5).astype(np.float32)
+        precision = (self.precision * observed / columns).astype(np.float32)
+        names = list(self.variances)
+        variances = np.array([self.variances[name] for name in names])
+        fitted = variances[:, None, None] * np.array([kernels[name] @ weights for name in names])
+        explained = np.tensordot(fitted, weights)
+        expected = variances * [np.vdot(precision, kernels[name]) for name in names]
+        pull = shape * variances**0.5 / [self.data.prior_sd[name] for name in names]
+        information = np.tensordot(fitted, self.precision @ fitted, axes=[(1, 2), (1, 2)])
+        step = np.linalg.solve(information + np.diag(np.maximum(pull, shape) / 2), explained - expected + shape - pull)
+        return dict(zip(names, (variances * np.exp(step.clip(-LONGEST_STEP, LONGEST_STEP))).tolist(), strict=True))
 
 
 def _pool_means(pool: np.ndarray) -> sparse.csr_array:

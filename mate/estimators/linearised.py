@@ -8,15 +8,15 @@ from mate.estimators.prior import Effects, Prior, applied
 from mate.model.state import ModelState
 from mate.study.matrices import membership
 
-PAIRS_PER_ZONE = 60
-SAMPLED_PAIRS = 20_000, 100_000  # the fewest and the most
+SAMPLED_SHARE = 1 / 8  # of all pairs of zones
+SAMPLED_PAIRS = 20_000, 400_000  # the fewest and the most
 MAX_CONGESTED = 400  # links whose times respond to their flows
 LEAST_ELASTICITY = 0.02  # of time in flow; under it a link counts as uncongested
 
 
 def sample_size(zones: int) -> int:
     """Of pairs: enough for each zone's effects to be seen."""
-    return int(np.clip(PAIRS_PER_ZONE * zones, *SAMPLED_PAIRS))
+    return int(np.clip(SAMPLED_SHARE * zones**2, *SAMPLED_PAIRS))
 
 
 class LinearisedModel:

@@ -15,9 +15,7 @@ class LogReadings:
     sensor: np.ndarray  # [site]
     mean: np.ndarray  # [site, period]; NaN where missing
     variance: np.ndarray  # of that mean
-    floor: (
-        np.ndarray
-    )  # [link, period]: keeps a zero finite, and a few vehicles on an empty road from being a large error
+    floor: np.ndarray  # [link, period]: keeps a few vehicles on an empty road from being a large error
 
     @classmethod
     def of(cls, readings: Readings, floor: np.ndarray) -> "LogReadings":

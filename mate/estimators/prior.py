@@ -26,9 +26,7 @@ from mate.study.samples import period_features
 
 Effects = dict[str, np.ndarray]
 
-CLASS_SHARE = (
-    0.4  # of an overall effect on the delay curve or free-flow time: how far a class, or the shape, may differ
-)
+CLASS_SHARE = 0.4  # of an overall effect on times: how far a class, or the curve's shape, may differ
 TRIP_LENGTH = "distance_decay", "distance_decay of origin"  # effects that move trips among destinations, and add none
 MAX_OWN_EFFECTS = 75_000  # pairs
 FEATURE_SHARE = 0.1  # of a mean link's time: what a standard deviation of a feature may be worth

@@ -14,14 +14,14 @@ from scipy.special import kl_div
 from mate.routes.loading import Loading
 
 NEWTON_STEPS, KRYLOV_STEPS, SHORTENINGS = 25, 30, 15
-SETTLED, KRYLOV_SETTLED = 0.005, 0.1  # shares of the cost, and of a step's gain, that are not worth going on for
+SETTLED, KRYLOV_SETTLED = 0.001, 0.1  # shares of the cost, and of a step's gain, that are not worth going on for
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
     """Of one period. A target's flow x costs weight x KL(x + floor, flow + floor), by Kullback and Leibler.
 
-    Far below the target that cost grows only linearly, as Huber's loss does, so that no multiplier exceeds `largest`.
+    Far from the target that cost grows only linearly, as Huber's loss does, so that `largest` bounds the multiplier.
     """
 
     members: sparse.csr_array  # [target, link]: the links whose flows it adds up
@@ -32,14 +32,18 @@ class Targets:
 
     def cost(self, flow: np.ndarray) -> float:
         aim = self.flow + self.floor
-        kink = aim * np.exp(-self.largest / np.maximum(self.weight, 1e-9))
-        raised = np.maximum(flow + self.floor, kink)
-        return float(self.weight @ kl_div(raised, aim) + self.largest @ (raised - flow - self.floor))
+        kink = np.exp(np.minimum(self.largest / np.maximum(self.weight, 1e-9), 50))
+        within = np.clip(flow + self.floor, aim / kink, aim * kink)
+        return float(self.weight @ kl_div(within, aim) + self.largest @ np.abs(flow + self.floor - within))
 
     def pull(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cost's first derivative, negated, and its second."""
+        """The cost's first derivative, negated; and its second, or past the kink a secant's slope.
+
+        That is iteratively reweighted least squares. The true slope there is 0, with which steps overshoot by far.
+        """
         pull = self.weight * np.log((self.flow + self.floor) / (flow + self.floor))
-        return np.minimum(pull, self.largest), (pull < self.largest) * self.weight / (flow + self.floor)
+        kept = self.largest / np.maximum(np.abs(pull), self.largest + 1e-300)
+        return kept * pull, kept * self.weight / (flow + self.floor)
 
 
 class Projection(NamedTuple):
@@ -61,7 +65,7 @@ def closest_loading(
     """
 
     def at(multiplier: np.ndarray) -> Projection:
-        multiplier = np.minimum(multiplier, targets.largest)
+        multiplier = multiplier.clip(-targets.largest, targets.largest)
         with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is shortened like any other
             loadings = [start.scaled(targets.members.T @ multiplier) for start in starts]
             flow = targets.members @ sum(loading.flow for loading in loadings)

@@ -14,8 +14,10 @@ from mate.routes.graph import ZoneGraph
 from mate.routes.incidence import PathLoading, Paths
 from mate.routes.loading import Loading
 from mate.routes.trees import Forest
+from mate.study.junctions import turn_links
 
 THROUGH_FLOW = 0.1  # of a mean zone's trips: a link that is first given more is a through road
+TURN_SHARE = 0.1  # of a mean link's own trips
 
 
 class Ways(NamedTuple):
@@ -53,6 +55,8 @@ class StreetTrips:
         tail = graph.tail[: len(cost)]
         head = graph.head[: len(cost)]
         trips = study.links.street_trips.to_numpy(float)
+        # A turn has no frontage, but a count of it must find some trips to scale.
+        trips = np.where(turn_links(study), TURN_SHARE * trips.mean(), trips)
         through = guess.flow.sum(axis=1) > THROUGH_FLOW * guess.trips.sum() / len(study.zones)
         outward = Ways.of(graph, cost, np.append(graph.sources, head[through]))
         homeward = Ways.of(graph, cost, np.append(graph.sinks, tail[through]), backward=True)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import mate
 from mate.estimators.constants import Constants
@@ -46,6 +47,22 @@ def test_the_marginal_likelihood_finds_which_component_is_present():
     found = fitted(regression(values, 0.01, dict.fromkeys(kernels, 0.3)), kernels, robust=False).variances
     assert found["present"] == pytest.approx(0.25, rel=0.4)
     assert found["absent"] < 0.002
+
+
+def test_the_variances_are_those_that_a_general_optimiser_finds():
+    rng = np.random.default_rng(0)
+    place = rng.uniform(size=200)
+    kernels = {"own": np.eye(200)} | {str(scale): np.exp(-abs(place[:, None] - place) / scale) for scale in (0.02, 0.3)}
+    values = np.linalg.cholesky(0.01 * kernels["own"] + 0.1 * kernels["0.02"]) @ rng.normal(size=(200, 1))
+    data = regression(values, 1e-3, dict.fromkeys(kernels, 0.06))
+
+    def cost(log_sds):
+        sds = np.exp(log_sds)
+        process = GaussianProcess(data, kernels, dict(zip(kernels, sds**2, strict=True)), np.zeros(200))
+        return process.cost + (sds / 0.06 - log_sds).sum()
+
+    found = np.log(list(fitted(data, kernels, robust=False).variances.values())) / 2
+    assert cost(found) == pytest.approx(minimize(cost, np.full(3, -2.0), method="Nelder-Mead").fun, abs=0.1)
 
 
 def test_one_gross_error_is_set_aside_and_widens_nothing_unless_the_rule_is_off():

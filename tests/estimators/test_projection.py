@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from networks import toy
+from networks import grid_tables, toy
 from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import kl_div
@@ -32,9 +32,22 @@ def test_path_flows_cost_as_little_as_a_general_solver_s(seed, largest):
     assert cost(closest.path_flow) == pytest.approx(least, rel=0.01) != cost(start)
 
 
-def test_no_multiplier_exceeds_its_bound_however_far_the_target_is():
+@pytest.mark.parametrize(("start", "target", "multiplier"), [(1, 20, 0.5), (1e3, 0, -0.5)])
+def test_no_multiplier_exceeds_its_bound_however_far_the_target_is(start, target, multiplier):
     routes = find_routes(toy(), mate.Spec.paper())
-    start = PathLoading(routes, np.ones(len(routes.pair)))
-    projection = closest_loading([start], on_links(np.full(routes.link_count, 1e4), 100, 0.5))
-    np.testing.assert_allclose(projection.loadings[0].path_flow, np.exp(2 * 0.5), rtol=0.01)
-    assert projection.multiplier.max() <= 0.5
+    loading = PathLoading(routes, np.full(len(routes.pair), float(start)))
+    projection = closest_loading([loading], on_links(np.full(routes.link_count, target), 100, 0.5))
+    np.testing.assert_allclose(projection.loadings[0].path_flow, start * np.exp(2 * multiplier), rtol=0.02)
+    assert np.abs(projection.multiplier).max() <= 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_targets_that_no_loading_meets_are_settled_in_a_few_steps(seed):
+    routes = find_routes(mate.read_study(**grid_tables(seed, size=8, zones=10)), mate.Spec())
+    rng = np.random.default_rng(seed)
+    start = PathLoading(routes, rng.uniform(20, 80, len(routes.pair)))
+    targets = on_links(start.flow * rng.lognormal(0, 1, routes.link_count), 25, 2)
+    steps = []
+    found = closest_loading([start], targets, on_step=lambda: steps.append(1))
+    assert len(steps) <= 10
+    assert closest_loading([start], targets, found.multiplier).cost == pytest.approx(found.cost, rel=0.002)
