@@ -159,7 +159,7 @@ class GaussianProcess:
         explained = np.tensordot(fitted, weights)
         expected = variances * [np.vdot(precision, kernels[name]) for name in names]
         pull = shape * variances**0.5 / [self.data.prior_sd[name] for name in names]
-        information = np.tensordot(fitted, self.precision @ fitted, axes=[(1, 2), (1, 2)])
+        information = np.tensordot(fitted, self.precision @ fitted, axes=((1, 2), (1, 2)))
         step = np.linalg.solve(information + np.diag(np.maximum(pull, shape) / 2), explained - expected + shape - pull)
         return dict(zip(names, (variances * np.exp(step.clip(-LONGEST_STEP, LONGEST_STEP))).tolist(), strict=True))
 
