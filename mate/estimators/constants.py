@@ -39,7 +39,7 @@ class Constants:
     betweenness_minutes: float = 6.0  # in which the draw of one road for another falls by a factor of e
 
     own_period_share: float = 0.5  # of each standard deviation, for what is a single period's own
-    hyperprior_shape: float = 1.0  # of the gamma prior on each standard deviation
+    hyperprior_shape: float = 1.0  # twice the shape of each variance's gamma prior; at 1, its root is half-normal
     floor_share: float = 0.6  # of a usual flow, added before the logarithm
 
     # Faulty sensors.

@@ -144,7 +144,7 @@ class GaussianProcess:
         return np.minimum(odds * self.held_out[1], constants.fault_width**2 * 100)
 
     def _better_variances(self, kernels: Kernels, shape: float) -> dict[str, float]:
-        """A Newton step in their logs, toward the mode of the marginal likelihood times the gamma priors.
+        """A Newton step in their logs, toward the mode of the marginal likelihood times their gamma priors.
 
         The Hessian is the average information of Gilmour, Thompson and Cullis (1995).
         """
@@ -158,9 +158,9 @@ class GaussianProcess:
         fitted = variances[:, None, None] * np.array([kernels[name] @ weights for name in names])
         explained = np.tensordot(fitted, weights)
         expected = variances * [np.vdot(precision, kernels[name]) for name in names]
-        pull = shape * variances**0.5 / [self.data.prior_sd[name] for name in names]
+        pull = shape * variances / [self.data.prior_sd[name] ** 2 for name in names]
         information = np.tensordot(fitted, self.precision @ fitted, axes=((1, 2), (1, 2)))
-        step = np.linalg.solve(information + np.diag(np.maximum(pull, shape) / 2), explained - expected + shape - pull)
+        step = np.linalg.solve(information + np.diag(np.maximum(pull, shape / 2)), explained - expected + shape - pull)
         return dict(zip(names, (variances * np.exp(step.clip(-LONGEST_STEP, LONGEST_STEP))).tolist(), strict=True))
 
 

@@ -59,7 +59,7 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
     def cost(log_sds):
         sds = np.exp(log_sds)
         process = GaussianProcess(data, kernels, dict(zip(kernels, sds**2, strict=True)), np.zeros(200))
-        return process.cost + (sds / 0.06 - log_sds).sum()
+        return process.cost + ((sds / 0.06) ** 2 / 2 - log_sds).sum()
 
     found = np.log(list(fitted(data, kernels, robust=False).variances.values())) / 2
     assert cost(found) == pytest.approx(minimize(cost, np.full(3, -2.0), method="Nelder-Mead").fun, abs=0.1)
