@@ -13,8 +13,8 @@ from mate.analysis.arguments import as_id, as_table, listed, number, without_bla
 from mate.analysis.changes import LEAST_SETTING, require_coefficient, road_values
 from mate.analysis.rerouting import Base, solve_base
 from mate.errors import MateError, warn
+from mate.io.network.shapes import ground_miles
 from mate.io.report import listing
-from mate.io.shapes import ground_miles
 from mate.io.vocabulary import truth
 from mate.model.state import ModelState
 from mate.routes.incidence import adjacency

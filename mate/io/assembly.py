@@ -5,18 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from mate.io.choices import read_paths, read_utility, with_cost_factors
-from mate.io.connectivity import check_connectivity
-from mate.io.dates import clean_periods
-from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
-from mate.io.directions import ENDS
-from mate.io.guess import with_guessed_trips
-from mate.io.network import RoadNetwork, read_network
-from mate.io.observations import read_observations
+from mate.io.network.connectivity import check_connectivity
+from mate.io.network.directions import ENDS
+from mate.io.network.road_network import RoadNetwork, read_network
+from mate.io.network.turns import obeying_bans, read_bans
+from mate.io.observed.dates import clean_periods
+from mate.io.observed.observations import read_observations
 from mate.io.options import METRIC, Options
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
-from mate.io.turns import obeying_bans, read_bans
+from mate.io.trips.choices import read_paths, read_utility, with_cost_factors
+from mate.io.trips.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
+from mate.io.trips.guess import with_guessed_trips
 from mate.study import Study
 from mate.study.junctions import split_junctions, whole_junctions
 

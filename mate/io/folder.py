@@ -11,14 +11,14 @@ import pandas as pd
 from mate.errors import needing_memory, warn
 from mate.io.assembly import assemble
 from mate.io.columns import LAYOUTS
-from mate.io.directions import ENDS
 from mate.io.formats import osm
 from mate.io.inventory import TRIPS, Inventory
+from mate.io.network.directions import ENDS
+from mate.io.network.street_map import street_tables
 from mate.io.options import OPTION_NAMES, Options
-from mate.io.places import has_places
+from mate.io.placing.places import has_places
 from mate.io.report import Report, listing, refusal
 from mate.io.sources import Part, TableSource, joined, open_street_map, open_table
-from mate.io.street_map import street_tables
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, mentions, standard_name
 from mate.io.wide import TIMES

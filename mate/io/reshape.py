@@ -8,8 +8,8 @@ import pandas as pd
 
 from mate.io import limits
 from mate.io.columns import BARE_NUMBER, LAYOUTS
-from mate.io.demand import PAIR
 from mate.io.table import Table, clean_ids
+from mate.io.trips.demand import PAIR
 from mate.io.vocabulary import SIZES, among, each, is_one_of, unit_named
 
 KEYS = (

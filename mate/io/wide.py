@@ -8,8 +8,8 @@ import pandas as pd
 
 from mate.io import limits
 from mate.io.columns import DAILY_FLOW, LAYOUTS, MEASURES, WHOLE_DAY
-from mate.io.dates import DAY, clock_span
-from mate.io.headings import COMPASS
+from mate.io.observed.dates import DAY, clock_span
+from mate.io.placing.headings import COMPASS
 from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, is_one_of, key_of, mentions, standard_name, words_of

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mate.io import plausibility
+from mate.io.observed import plausibility
+from mate.io.observed.plausibility import LANE_CEILING, MPH
 from mate.io.options import METRIC, Options
-from mate.io.plausibility import LANE_CEILING, MPH
 from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import VOCABULARY, WORDS, each, is_one_of, mentions, truth

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mate.io import plausibility
 from mate.io.columns import MEASURES
-from mate.io.directions import ENDS
+from mate.io.network.directions import ENDS
+from mate.io.observed import plausibility
 from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table

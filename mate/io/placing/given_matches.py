@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mate.io.headings import read_headings
+from mate.io.placing.headings import read_headings
 from mate.io.table import Table
 
 Key = tuple[str, complex]  # a sensor and its heading; 0 stands for every direction that has no rows of its own

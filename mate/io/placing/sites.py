@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mate.io.columns import MEASURES
-from mate.io.directions import ENDS, end_keys
-from mate.io.headings import compass_heading
-from mate.io.network import RoadNetwork
+from mate.io.network.directions import ENDS, end_keys
+from mate.io.network.road_network import RoadNetwork
+from mate.io.network.turns import TURN_IDS, TURN_NODES, find_turns, with_movement_links
 from mate.io.options import Options
-from mate.io.places import has_places
-from mate.io.points import PointReader
+from mate.io.placing.headings import compass_heading
+from mate.io.placing.places import has_places
+from mate.io.placing.points import PointReader
 from mate.io.table import Table, positions
-from mate.io.turns import TURN_IDS, TURN_NODES, find_turns, with_movement_links
 from mate.io.vocabulary import among, each
 
 LEAST_COSINE = 0.3  # a road that runs nearly east tells little of which way is northbound

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io import access, roads, shapes
 from mate.io.columns import LAYOUTS
-from mate.io.directions import ENDS, directed_rows, end_keys
 from mate.io.formats import tntp
+from mate.io.network import access, roads, shapes
+from mate.io.network.directions import ENDS, directed_rows, end_keys
 from mate.io.options import Options
 from mate.io.table import Table, positions
 from mate.io.vocabulary import WORDS, each, mentions, truth

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mate.io import shapes
-from mate.io.network import RoadNetwork
+from mate.io.network import shapes
+from mate.io.network.road_network import RoadNetwork
 from mate.io.options import Options
 from mate.io.report import refusal
 from mate.io.table import Table

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from mate.io.network.roads import connectors
 from mate.io.options import Options
-from mate.io.roads import connectors
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, each, is_one_of, key_of, names_only, truth
 

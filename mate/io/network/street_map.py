@@ -8,12 +8,12 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mate.io.directions import ENDS
 from mate.io.formats.osm import StreetMap
+from mate.io.network.directions import ENDS
+from mate.io.network.restrictions import banned_turns
+from mate.io.network.turns import RESTRICTIONS, TURN_IDS
 from mate.io.report import Report, listing, refusal
-from mate.io.restrictions import banned_turns
 from mate.io.table import Table
-from mate.io.turns import RESTRICTIONS, TURN_IDS
 from mate.streets import tags as osm_tags
 from mate.study import KILOMETRES_PER_MILE
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mate.io.activity import trips_of_links, trips_of_rows
-from mate.io.network import RoadNetwork
+from mate.io.network.road_network import RoadNetwork
+from mate.io.network.roads import is_ramp, road_rank
 from mate.io.options import Options
-from mate.io.roads import is_ramp, road_rank
 from mate.io.table import Table
+from mate.io.trips.activity import trips_of_links, trips_of_rows
 from mate.io.vocabulary import each
 from mate.streets.zones import Streets
 from mate.study import GATE, Study

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mate.io.columns import WHOLE_DAY
-from mate.io.dates import DAY, clean_periods, clock_minutes, clock_names, clock_span, format_dates, parse_dates
+from mate.io.observed.dates import DAY, clean_periods, clock_minutes, clock_names, clock_span, format_dates, parse_dates
+from mate.io.observed.stamps import read_starts
 from mate.io.options import Options
 from mate.io.report import listing
-from mate.io.stamps import read_starts
 from mate.io.table import Table
 from mate.io.vocabulary import each, is_one_of, standard_name
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mate.io.access import allows_cars
-from mate.io.network import RoadNetwork
+from mate.io.network.access import allows_cars
+from mate.io.network.road_network import RoadNetwork
 from mate.io.report import Report, listing
 from mate.io.table import Table, positions
 from mate.io.vocabulary import each, truth

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io.directions import ENDS
-from mate.io.given_matches import given_links
-from mate.io.headings import read_headings
-from mate.io.network import RoadNetwork
+from mate.io.network.directions import ENDS
+from mate.io.network.road_network import RoadNetwork
+from mate.io.network.roads import is_ramp, road_rank
 from mate.io.options import Options
-from mate.io.places import Plane
+from mate.io.placing.given_matches import given_links
+from mate.io.placing.headings import read_headings
+from mate.io.placing.places import Plane
 from mate.io.report import listing
-from mate.io.roads import is_ramp, road_rank
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, each, is_one_of, mentions
 from mate.streets.matching import Match, Matcher, Point, Roads, name_keys, without_claimed

@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from mate.io.directions import ENDS
-from mate.io.places import COORDINATES
+from mate.io.network.directions import ENDS
+from mate.io.network.turns import TURN_IDS
+from mate.io.placing.places import COORDINATES
 from mate.io.report import listing
 from mate.io.table import Table
-from mate.io.turns import TURN_IDS
 from mate.io.vocabulary import WORDS, each, is_one_of, mentions, truth
 
 SERIES = ("sensor_id", "link_id", *ENDS, *TURN_IDS, "mvmt_id", "direction_code", "period", "time")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mate.io.directions import ENDS
 from mate.io.formats.osm import Restriction, StreetMap
+from mate.io.network.directions import ENDS
 from mate.io.report import Report, listing
 from mate.streets import tags as osm_tags
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from mate.io.dates import DAY, UTC, clock_minutes, clock_span, format_dates, note_utc, parse_dates
-from mate.io.directions import ENDS
+from mate.io.network.directions import ENDS
+from mate.io.observed.dates import DAY, UTC, clock_minutes, clock_span, format_dates, note_utc, parse_dates
 from mate.io.options import Options
 from mate.io.table import Table
 from mate.io.vocabulary import each

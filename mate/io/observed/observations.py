@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mate.io import limits, plausibility
+from mate.io import limits
 from mate.io.columns import LAYOUTS
-from mate.io.counts import sum_counts
-from mate.io.network import RoadNetwork
+from mate.io.network.road_network import RoadNetwork
+from mate.io.observed import plausibility
+from mate.io.observed.counts import sum_counts
+from mate.io.observed.periods import read_samples
+from mate.io.observed.readings import read_flows, read_times, without_failures
+from mate.io.observed.totals import totals_apart, with_sums
+from mate.io.observed.years import chosen_years, latest_years, note_pooled_years, without_estimates
 from mate.io.options import Options
-from mate.io.periods import read_samples
-from mate.io.readings import read_flows, read_times, without_failures
+from mate.io.placing.sites import locate
 from mate.io.report import listing
-from mate.io.sites import locate
 from mate.io.table import Table
-from mate.io.totals import totals_apart, with_sums
-from mate.io.years import chosen_years, latest_years, note_pooled_years, without_estimates
 from mate.study import SOURCES, TOTALS, empty_table
 
 COLUMNS = {"link": int, "period": "str", "date": "str", "flow": float, "travel_time": float}

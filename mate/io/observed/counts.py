@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mate.io.directions import ENDS
+from mate.io.network.directions import ENDS
 from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io.network import RoadNetwork
+from mate.io.network.road_network import RoadNetwork
 from mate.io.options import Options
-from mate.io.places import Plane
+from mate.io.placing.places import Plane
 from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import VOCABULARY, each, mentions, names_only

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mate.io.demand import PAIR, read_zone_columns
-from mate.io.network import RoadNetwork
+from mate.io.network.road_network import RoadNetwork
 from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table, clean_ids, positions
+from mate.io.trips.demand import PAIR, read_zone_columns
 from mate.io.vocabulary import SIZES, standard_name
 
 SIGNS = {"negative": -1, "-1": -1, "free": 0, "0": 0, "positive": 1, "1": 1}

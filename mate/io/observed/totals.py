@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mate.io.sites import Sum
+from mate.io.placing.sites import Sum
 from mate.io.table import Table
 from mate.study import TOTALS, empty_table
 

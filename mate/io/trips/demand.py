@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from mate.io import limits
-from mate.io.dates import clean_periods
-from mate.io.network import RoadNetwork
+from mate.io.network.road_network import RoadNetwork
+from mate.io.observed.dates import clean_periods
 from mate.io.report import listing
 from mate.io.table import Table, in_natural_order, positions
 

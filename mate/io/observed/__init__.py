@@ -1,0 +1,1 @@
+"""Counts and times, to one row for each link and sample."""
