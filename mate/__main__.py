@@ -4,16 +4,16 @@ import argparse
 import atexit
 import gc
 import sys
-import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import mate
 from mate.delay import CURVES
-from mate.errors import MateError, MateWarning, StudyError, command
-from mate.io.folder import read_reporting
+from mate.errors import MateError, StudyError, command
+from mate.io.folder import read_by_plan
 from mate.io.options import OPTION_NAMES, Options, parse_boolean
-from mate.io.report import Report
+from mate.io.plan.entries import PLAN_FILE, Plan
+from mate.io.plan.plan_file import write_plan
 from mate.spec import preset
 
 
@@ -25,6 +25,7 @@ def parser() -> argparse.ArgumentParser:
     estimate = commands.add_parser("estimate", help="fit a study, validate the fit and write the results")
     for verb in (check, estimate):
         verb.add_argument("study", help="a study folder; see docs/formats.md")
+    check.add_argument("--write-plan", action="store_true", help=f"write how it is read to {PLAN_FILE}, to edit")
     estimate.add_argument("--out", required=True, help="the folder for the results")
     estimate.add_argument("--preset", choices=["default", "paper"], default="default", help="the model")
     estimate.add_argument("--performance", choices=list(CURVES), help="the delay function (default: the preset's)")
@@ -39,19 +40,27 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def check(folder: str, options: dict[str, object]) -> int:
-    """Print what became of each file and column, and then the notices or errors."""
-    report = Report()
+def check(folder: str, options: dict[str, object], writes_plan: bool) -> int:
+    """Print the plan of each file and column, and then the notices or errors."""
+    plan = Plan()
     try:
-        with warnings.catch_warnings(action="ignore", category=MateWarning):
-            study = read_reporting(folder, {}, options, report)
-    finally:
-        for file, fate in report.account.items():
-            print(f"{file}: {fate}", flush=True)
+        study = read_by_plan(folder, {}, options, plan)
+    except StudyError as error:
+        show_plan(plan, folder, writes_plan, error)
+        raise
+    show_plan(plan, folder, writes_plan)
     for notice in study.notices:
         print(f"notice: {notice}", file=sys.stderr, flush=True)
     print(f"{study!r}\nNo errors, {len(study.notices)} notices.")
     return 0
+
+
+def show_plan(plan: Plan, folder: str, writes_plan: bool, error: StudyError | None = None) -> None:
+    """A plan that leads to an error is written too, since correcting it is the remedy."""
+    for line in plan.described():
+        print(line, flush=True)
+    if writes_plan and (plan.files or not error):
+        print(f"The plan is written to {write_plan(plan, Path(folder).expanduser())}. Edit it, and check again.")
 
 
 @command
@@ -63,7 +72,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         options = {name: getattr(args, name) for name in OPTION_NAMES}
         if args.command == "check":
-            return check(args.study, options)
+            return check(args.study, options, args.write_plan)
         study = mate.read_study(args.study, **options)
         spec = preset(args.preset, args.seed, args.performance)
         fit = mate.estimate(study, args.out, spec, folds=args.folds, n_jobs=args.jobs, progress=sys.stderr.isatty())
@@ -73,7 +82,9 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
         return 130
-    print(f"{fit.summary()}\n\nResults are in {args.out}")
+    summary = fit.summary()
+    unsaid = {title: parts for title, parts in summary.sections.items() if title != "Notes"}  # those were warnings
+    print(f"{replace(summary, sections=unsaid)}\n\nResults are in {args.out}")
     return 0
 
 

@@ -11,6 +11,7 @@ from mate.analysis.totals import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
 from mate.model.equilibrium import relative_gap
+from mate.io.report import headline
 from mate.study import LINK_KEYS, SOURCES
 from mate.study.matrices import membership
 from mate.study.sensors import uncounted_classes
@@ -46,7 +47,7 @@ def summarise(fit: Result, held_out: Sequence[Part]) -> Summary:
         shown = formatted(flagged[["count", "expected"]], 0).assign(reason=flagged.reason.array).head(AUDIT_ROWS)
         words = f"{plural(len(flagged), 'counted link')}; the audit table lists every finding."
         sections["Counts to check"] = [words, shown]
-    sections["Notes"] = [*fit.notes, *map(str, study.notices)]
+    sections["Notes"] = [*fit.notes, *map(headline, study.notices)]
     return Summary({title: parts for title, parts in sections.items() if parts})
 
 

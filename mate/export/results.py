@@ -12,7 +12,7 @@ from mate.export.units import units_table
 from mate.export.webmap import write_difference_map, write_estimate_map, write_selection_map
 from mate.io.atomic import OutputFolder
 from mate.io.formats.osm import is_street_map
-from mate.io.sources import table_files
+from mate.io.plan.inventory import table_files
 from mate.study import LINK_KEYS, Study
 from mate.study.geometry import link_lines
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from mate.io.network.closures import weigh_closures
 from mate.io.network.connectivity import check_connectivity
 from mate.io.network.directions import ENDS
-from mate.io.network.road_network import RoadNetwork, read_network
+from mate.io.network.road_network import read_network
 from mate.io.network.turns import obeying_bans, read_bans
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
@@ -22,35 +23,9 @@ from mate.study.junctions import split_junctions, whole_junctions
 
 
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
-    """Links with 0 lanes are closed, unless the study's own trips, paths or counts show that 0 means unknown."""
-    before = list(report.problems)
-    network = read_network(tables, options, zero_lanes_close=options.infers)
-    of_network = len(report.problems)
-    study = _on_network(network, name, tables, options, report, complete)
-    is_whole = not any(problem.fatal or "left out" in problem.message for problem in report.problems[of_network:])
-    if is_whole or not network.closed_for_lanes:
-        return study
-
-    def losses(study: Study) -> tuple[int, ...]:
-        counts = (study.observations[["flow", "travel_time"]] > 0).sum(axis=None)
-        return report.errors, -len(study.demand), -len(study.generation), -counts
-
-    closing, problems, report.problems = losses(study), report.problems, before
-    with report.collecting():
-        network = read_network(tables, options, zero_lanes_close=False)
-        opened = _on_network(network, name, tables, options, report, complete)
-        if losses(opened) < closing:
-            message = "trips, paths or counts need links with 0 lanes, so 0 is taken as unknown and not as closed"
-            report.notice(tables["links"].name, message, "Give the open links their lanes.")
-            return opened
-    report.problems = problems
-    return study
-
-
-def _on_network(
-    network: RoadNetwork, name: str, tables: dict[str, Table], options: Options, report: Report, complete: bool
-) -> Study:
     """Checks that compare tables are skipped where an earlier error would make them mislead."""
+    tables, closing = weigh_closures(tables, options)
+    network = read_network(tables, options, closing)
     files = {kind: table.name for kind, table in tables.items()}
     if "unlabelled_zones" in tables["demand"].declared:
         tables = tables | {"demand": label_by_position(tables["demand"], network)}
@@ -62,7 +37,7 @@ def _on_network(
     of_trips = {*demand.period.unique(), *generation.period.unique(), *demand_period} - {""}
     observed = tables["observations"]
     if "link_id" not in tables["links"] and all(end in observed for end in ENDS):  # its ids are not the links'
-        observed = replace(observed, frame=observed.frame.drop(columns="link_id", errors="ignore"))
+        observed = observed.without("link_id")
     seen = read_observations(tables | {"observations": observed}, network, options, of_trips)
     periods = {*of_trips, *seen.observations.period.unique(), *seen.totals.period.unique()} - {""}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))

@@ -16,6 +16,7 @@ ROWS = {
     "observations": 20_000_000,
     "paths": 5_000_000,
     "movement": 5_000_000,
+    "sites": 1_000_000,
     "matches": 1_000_000,
     "land_use": 1_000_000,
     "utility": 1_000,

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from mate.errors import Problem, StudyError
 
 SHOWN = 5
+ROUTINE = "defaults"  # in place of a file, on the notice that holds the routine ones
 
 
 def listing(items: Iterable[object], count: int | None = None, shown: int = SHOWN) -> str:
@@ -21,24 +22,58 @@ def refusal(file: str, message: str, remedy: str) -> StudyError:
     return StudyError([Problem(file, message, remedy)])
 
 
+def headline(notice: Problem) -> str:
+    """The notice without the routine ones that it may hold."""
+    return str(notice).partition("\n")[0] if notice.file == ROUTINE else str(notice)
+
+
 class Report:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
-        self.account: dict[str, str] = {}  # what became of each file and its columns
+        self._losses: set[Problem] = set()
+        self._topics: dict[Problem, str] = {}
 
     @property
     def errors(self) -> int:
         return sum(problem.fatal for problem in self.problems)
 
-    def add(self, file: str, message: str, remedy: str = "", *, fatal: bool) -> None:
+    def add(self, file: str, message: str, remedy: str = "", *, fatal: bool) -> Problem:
         if (problem := Problem(file, message, remedy, bool(fatal))) not in self.problems:
             self.problems.append(problem)
+        return problem
 
     def error(self, file: str, message: str, remedy: str) -> None:
         self.add(file, message, remedy, fatal=True)
 
     def notice(self, file: str, message: str, remedy: str = "") -> None:
+        """Of a doubt or an assumption that may change the answer."""
         self.add(file, message, remedy, fatal=False)
+
+    def loss(self, file: str, message: str, remedy: str = "") -> None:
+        """Of counts or trips that are left out, which comes before the other notices."""
+        self._losses.add(self.add(file, message, remedy, fatal=False))
+
+    def routine(self, topic: str, file: str, message: str, remedy: str = "") -> None:
+        """Of a usual default, which is folded with the others into a line that names its `topic`."""
+        self._topics[self.add(file, message, remedy, fatal=False)] = topic
+
+    def include(self, other: "Report") -> None:
+        self.problems += [problem for problem in other.problems if problem not in self.problems]
+        self._losses |= other._losses
+        self._topics |= other._topics
+
+    def notices(self) -> tuple[Problem, ...]:
+        """Losses first, and the routine notices last, as the further lines of one."""
+        notices = [problem for problem in self.problems if not problem.fatal]
+        routine = [notice for notice in notices if notice in self._topics]
+        others = [notice for notice in notices if notice not in self._topics]
+        others.sort(key=lambda notice: notice not in self._losses)
+        if len(routine) < 2:
+            return (*others, *routine)
+        topics = listing(dict.fromkeys(self._topics[notice] for notice in routine), shown=12)
+        details = "".join(f"\n    {notice}" for notice in routine)
+        remedy = f"The command check and the report give the detail.{details}"
+        return (*others, Problem(ROUTINE, f"routine choices were made about {topics}", remedy, fatal=False))
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -50,4 +85,5 @@ class Report:
 
     def raise_errors(self) -> None:
         if self.errors:
-            raise StudyError(sorted(self.problems, key=lambda problem: not problem.fatal))
+            errors = [problem for problem in self.problems if problem.fatal]
+            raise StudyError([*errors, *self.notices()])

@@ -1,9 +1,8 @@
 """A user's table: its cells as ids and numbers, and problems told by line."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mate.io.plan.entries import IGNORED, WHOLE_DAY, Column
 from mate.io.report import SHOWN, Report, listing
-from mate.io.vocabulary import SIZES, each, standard_name, unit_named
+from mate.io.vocabulary import SIZES, each, unit_named
 
 MISSING = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "(null)", "None", "<NA>", "\\N"]
 NUMBER = {
@@ -21,8 +21,7 @@ NUMBER = {
 }
 SPREADSHEET_ID = r'^(-?\d+)[.,](?:00?|0{4,})$|^="(.*)"$'  # 12.0 and ="007", but 1.000 may be a thousand
 WITH_UNIT = r"^(.*?\d\.?)\s*([^\W\d][^\d]*)$"
-OWN_COLUMNS = ("travel_time", "flow", "speed", "toll", "length", "lanes", "capacity", "free_flow_time", "free_speed")
-FEATURE = "a feature"
+UNCLEAR_MARK = "?"
 NOT_QUANTITIES = ("_id", "_sequence", "name", "date", "timestamp", "period", "geometry")
 
 
@@ -52,6 +51,14 @@ def clean_ids(values: pd.Series, padding: str = SPREADSHEET_ID) -> pd.Series:
     return _series(_without(text, [""]).take(pa.array(codes, mask=codes < 0)), values.index)
 
 
+def as_known(ids: pd.Series, known: pd.Series) -> pd.Series:
+    """The ids as `known` spells them, since a spreadsheet saves 007 as 7."""
+    known = known.dropna().drop_duplicates()
+    padded = pd.Series(known.array, known.str.lstrip("0"))
+    padded = padded[~padded.index.duplicated(keep=False)]
+    return ids.where(ids.isin(known), ids.str.lstrip("0").map(padded).fillna(ids))
+
+
 def in_natural_order(names: Collection[str]) -> list[str]:
     """Numbers and clock times by value, then other names alphabetically."""
     text = pd.Series(sorted(names), dtype="str")
@@ -73,9 +80,11 @@ class Table:
     declared: dict[str, Any] = field(default_factory=dict)  # what the file says of itself, such as its crs
     units: dict[str, str] = field(default_factory=dict)  # by column, where its header names one
     lenient: Collection[str] = ()  # columns read under another name, whose bad cells are taken as blank
-    unapplied: Collection[str] = ()  # columns that can only be features, whatever their names
-    headers: dict[str, str] = field(default_factory=dict)  # the column that each header of the file became
-    uses: dict[str, str] = field(default_factory=dict)  # how each column was read; the table's copies share it
+    optional: Collection[str] = ()  # guessed columns of a table that is whole without them, which stop no study
+    feature_names: Collection[str] = ()
+    unapplied: Collection[str] = ()  # features that only share the name of a standard column
+    plan: list[Column] = field(default_factory=list)  # the file's columns; the table's copies share them
+    mark: str = ""  # the decimal mark, once it is known
     _parsed: dict[str, tuple[pd.Series, pd.Series]] = field(default_factory=dict, init=False)
 
     def __contains__(self, column: str) -> bool:
@@ -97,22 +106,37 @@ class Table:
         """The columns `name@tag`, of which a table may have several."""
         return [column for column in self.frame if column.startswith(f"{name}@")]
 
-    def account(self) -> list[str]:
-        """What became of each column of the file, a line for each fate."""
-        fates: dict[str, list[str]] = {}
-        for header, column in self.headers.items():
-            name = column.partition("@")[0]
-            use = self.uses.get(column, self.uses.get(name))
-            fate = "read" if standard_name(header) == name else f"read as {name}"
-            fate = "not used" if use is None else use if use == FEATURE else f"{fate}, {use}".removesuffix(", ")
-            fates.setdefault(fate, []).append(header.strip() or "(no name)")
-        return [f"{listing(headers, shown=40)}: {fate}" for fate, headers in fates.items()]
+    def without(self, *columns: str) -> "Table":
+        return replace(self, frame=self.frame.drop(columns=list(columns), errors="ignore"))
 
-    def flag(self, mask: Any, message: str, remedy: str = "", show: Any = (), *, fatal: bool = True) -> None:
-        """Report the rows of `mask`, if any, with their values in the column or columns `show`."""
+    def muted(self) -> "Table":
+        """A copy to look at before reading, which leaves nothing in the report or the plan."""
+        return replace(self, report=Report(), plan=[replace(column) for column in self.plan])
+
+    def has_key(self, key: str) -> bool:
+        """Whether the file has a column for each direction, year or the like."""
+        return any(key in column.keys for column in self.plan)
+
+    def planned(self, column: str) -> list[Column]:
+        """The file's columns that became this one."""
+        return [entry for entry in self.plan if column in (entry.meaning, entry.becomes)]
+
+    def explain(self, column: str, note: str, unit: str = "") -> None:
+        """Show in the plan how a column was read, and any `unit` that its values were found to have."""
+        for entry in self.planned(column):
+            if entry.keys != WHOLE_DAY:
+                entry.note = note
+                entry.unit = unit or entry.unit
+
+    def ignoring(self, column: str, reason: str) -> "Table":
+        """Without a column, which the plan then shows as not used."""
+        for entry in self.planned(column):
+            entry.decide(IGNORED, reason)
+        return self.without(column)
+
+    def rows_named(self, mask: Any, show: Any = ()) -> str:
+        """The lines of the rows of `mask`, with their values in the column or columns `show`."""
         rows = np.flatnonzero(mask)
-        if not len(rows):
-            return
         if self.places is not None:  # one line of the file may have become several rows
             rows = rows[~pd.Index(self.places[rows]).duplicated()]
         columns = [column for column in ([show] if isinstance(show, str) else show) if column in self]
@@ -121,12 +145,24 @@ class Table:
             values = " ".join(repr(str(self.frame[column].iloc[row])[:40]) for column in columns)
             place = "" if self.places is None else f"{self.place_word} {self.places[row]}"
             examples.append(f"{place} ({values})" if place and values else place or values)
-        self.report.add(self.name, f"{message}: {listing(examples, len(rows))}", remedy, fatal=fatal)
+        return listing(examples, len(rows))
+
+    def flag(self, mask: Any, message: str, remedy: str = "", show: Any = (), *, fatal: bool = True) -> None:
+        """Report the rows of `mask`, if any."""
+        if np.any(mask):
+            self.report.add(self.name, f"{message}: {self.rows_named(mask, show)}", remedy, fatal=fatal)
+
+    def flag_loss(self, mask: Any, message: str, remedy: str = "", show: Any = ()) -> None:
+        if np.any(mask):
+            self.report.loss(self.name, f"{message}: {self.rows_named(mask, show)}", remedy)
+
+    def flag_routine(self, topic: str, mask: Any, message: str, remedy: str = "", show: Any = ()) -> None:
+        if np.any(mask):
+            self.report.routine(topic, self.name, f"{message}: {self.rows_named(mask, show)}", remedy)
 
     def text(self, column: str) -> pd.Series:
         if column not in self:
             return _series(pa.nulls(len(self), pa.large_string()), self.frame.index)
-        self.uses.setdefault(column, "")
         return self._text(column)
 
     def _text(self, column: str) -> pd.Series:
@@ -137,7 +173,6 @@ class Table:
             return self.text(column)
         if not required:
             return clean_ids(self.text(column))
-        self.uses.setdefault(column, "")
         ids = clean_ids(self.frame[column])
         self.flag(ids.isna(), f"{column} is blank", "Fill it in or remove the row.")
         return ids
@@ -149,7 +184,6 @@ class Table:
     def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
         if column not in self:
             return pd.Series(np.nan, index=self.frame.index)
-        self.uses.setdefault(column, "")
         values, unreadable = self._parse(column)
         fatal, remedy = column not in self.lenient, "Correct it, or leave it blank if unknown."
         outcome = "" if fatal else ", and is taken as blank"
@@ -167,14 +201,15 @@ class Table:
             return table, units
         if self._parse(column)[1].any() and not pd.api.types.is_numeric_dtype(self.frame[column]):
             text = self._text(column)
-            if dimension == "time" and (clock := text.str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?")).any():
+            if dimension in ("time", "duration") and (clock := text.str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?")).any():
                 text = text.mask(clock, pd.to_timedelta(text[clock]).dt.total_seconds().map("{:.0f} s".format))
             if (lettered := text.str.contains(r"[a-zA-Z]\.?$")).any():
                 parts = text[lettered].str.extract(WITH_UNIT).reindex(text.index)
                 own = each(parts[1], lambda word: unit_named(word, dimension) or "", "")
                 table, units = self.assign(**{column: text.mask(own != "", parts[0])}), np.where(own != "", own, units)
         filled = table._text(column).notna().to_numpy() if table is not self else slice(1)
-        self.uses[column] = "unit " + " and ".join(pd.unique(units[filled]))
+        if named := [unit for unit in pd.unique(units[filled]) if unit]:
+            self.explain(column, f"unit {' and '.join(named)}")
         return table, units
 
     def quantity(self, column: str, dimension: str, unit: str) -> pd.Series:
@@ -183,18 +218,19 @@ class Table:
         size = SIZES[dimension][self.units.get(column, unit)] if table is self else each(units, SIZES[dimension].get, 1)
         return table.numbers(column) * size
 
-    def features(self, is_bookkeeping: Callable[[str], bool]) -> pd.DataFrame:
-        """The other numeric columns."""
+    def features(self) -> pd.DataFrame:
+        """Those of the plan's features that hold nothing but numbers."""
         found = {}
-        for column in self.frame:
-            if is_bookkeeping(column) and (column in OWN_COLUMNS or column not in self.declared.get("features", ())):
-                continue
+        for column in self.feature_names:
             values, unreadable = self._parse(column)
-            if values.count() > unreadable.sum() > 0:
+            if values.count() and not unreadable.any():
+                found[column] = values
+                continue
+            if values.count() > unreadable.sum() or any(entry.line for entry in self.planned(column)):
                 message = f"{column} is not used as a feature, since it holds text"
                 self.flag(unreadable, message, "Make these numbers or blanks to use it.", column, fatal=False)
-            elif values.count() and not unreadable.any():
-                found[column], self.uses[column] = values, FEATURE
+            for entry in self.planned(column):
+                entry.note = "but not used, since it does not hold numbers throughout"
         return pd.DataFrame(found, index=self.frame.index)
 
     def _parse(self, column: str) -> tuple[pd.Series, pd.Series]:
@@ -213,21 +249,24 @@ class Table:
         return values, text.notna() & values.isna()
 
     def _floats(self, text: pd.Series, column: str) -> pd.Series:
-        mark = self._decimal_mark
+        mark = self.decimal_mark()
         if mark == ".":
             with suppress(ValueError):  # the fast way, if every cell is a plain number
                 return _to_floats(text)
         digits = _without_spaces(text).str.lower().replace({"true": "1", "false": "0"})
-        if mark is None:
+        if mark == UNCLEAR_MARK:
             unclear = digits.str.fullmatch(r"[-+]?\d+[.,]\d{3}")
             message = f"the mark in {column} may separate decimals or thousands"
             self.flag(unclear, message, "Set the decimal option to point or comma.", column)
-        digits = digits.where(digits.str.fullmatch(NUMBER[mark or "."]) & digits.str.isascii())
+        digits = digits.where(digits.str.fullmatch(NUMBER["," if mark == "," else "."]) & digits.str.isascii())
         return _to_floats(digits.str.replace("." if mark == "," else ",", "").str.replace(",", "."))
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that more of the table's numbers need, else the option; None if they read both ways."""
+    def decimal_mark(self) -> str:
+        """The mark that more of the table's numbers need, else the option; unclear if they read both ways."""
+        self.mark = self.mark or self._vote_on_mark()
+        return self.mark
+
+    def _vote_on_mark(self) -> str:
         texts = [cells for name, cells in self.frame.select_dtypes("str").items() if not name.endswith(NOT_QUANTITIES)]
         texts = [pd.Series(cells.unique()) for cells in texts]
         commas = any(cells.str.contains(",", regex=False).any() for cells in texts)
@@ -239,7 +278,7 @@ class Table:
         if votes := int((point & ~comma).sum()) - int((comma & ~point).sum()):
             return "." if votes > 0 else ","
         grouped = (point & cells.str.contains(",", regex=False)).any()
-        return self.decimal or ("." if self.separator == "," or not (grouped or continental) else None)
+        return self.decimal or ("." if self.separator == "," or not (grouped or continental) else UNCLEAR_MARK)
 
 
 def _without_spaces(text: pd.Series) -> pd.Series:

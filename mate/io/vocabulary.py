@@ -22,7 +22,7 @@ def standard_name(header: object) -> str:
 
 
 def words_of(text: object) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", standard_name(text))
+    return re.findall(r"[^\W\d_]+|\d+", standard_name(text).replace("%", "_pct_"))
 
 
 def key_of(text: object) -> str:
@@ -58,6 +58,11 @@ def names_only(text: object, names: str) -> bool:
     """Whether the text is one of the names, with nothing but qualifiers beside it."""
     others = [word for word in words_of(text) if word.isalpha() and not is_one_of(word, "qualifiers")]
     return mentions(text, names) and (key_of(text) in _keys(names) or all(mentions(word, names) for word in others))
+
+
+def is_unpowered(mode: str) -> bool:
+    """Walking or cycling, but no `motor cycles`."""
+    return mentions(mode, WORDS["unpowered"]) and not mentions(mode, f"{WORDS['vehicle_classes']} motor")
 
 
 @cache

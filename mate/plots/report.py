@@ -248,7 +248,7 @@ def _assumptions(fit: Result) -> list[str]:
         f"{summary.units(fit)} A period is {study.period_hours:g} h long, and is one static equilibrium: queues "
         f"neither spill back nor carry over. Trips start from {trips}, and routes {routes}.",
         f"Settings are the preset's, with {', '.join(settings)}.",
-        *map(_without_folder, notices[:MOST_NOTICES]),
+        *(line.strip() for notice in notices[:MOST_NOTICES] for line in _without_folder(notice).splitlines()),
     ]
     if len(notices) > MOST_NOTICES:
         sentences.append(f"summary.txt has these and {plural(len(notices) - MOST_NOTICES, 'more notice')}.")

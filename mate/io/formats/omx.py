@@ -45,8 +45,7 @@ def read_omx(path: Path, options: Options, report: Report) -> Table:
                 ends = {"o_zone_id": zones.array.take(start + rows), "d_zone_id": zones.array.take(columns)}
                 parts.append(pd.DataFrame(ends).assign(period=period, volume=block[rows, columns]))
     declared = {} if labelled else {"unlabelled_zones": size}
-    headers = {name: "volume" if name in used else "" for name in matrices}
-    return Table(path.name, pd.concat(parts, ignore_index=True), report, declared=declared, headers=headers)
+    return Table(path.name, pd.concat(parts, ignore_index=True), report, declared=declared)
 
 
 def _rows(matrix: Any, start: int, defaults: Any, file: str, report: Report) -> Any:

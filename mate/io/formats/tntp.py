@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mate.io import limits
-from mate.io.columns import LAYOUTS
+from mate.io.plan.layouts import LAYOUTS
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
 from mate.io.vocabulary import key_of, mentions, unit_named
@@ -114,7 +114,6 @@ def _links(table: Table, text: str, declared: dict[str, float]) -> Table:
     cells = table.frame.reindex(columns=LINK_COLUMNS)
     numbers = cells[["from_node_id", "to_node_id", "bpr_alpha"]].apply(pd.to_numeric, errors="coerce")
     connector = (numbers[["from_node_id", "to_node_id"]].min(axis=1) < first_through) & (numbers.bpr_alpha == 0)
-    table.headers = {column: column for column in table.frame} | {"speed_limit": ""}
     table.frame = table.frame.drop(columns="speed_limit", errors="ignore").assign(
         link_id=np.arange(1, len(table) + 1),
         facility_type=cells.facility_type.astype("str").mask(connector, "connector"),

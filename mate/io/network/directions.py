@@ -29,16 +29,11 @@ def directed_rows(table: Table) -> tuple[Table, np.ndarray]:
     against = (ways[rows] == BA) | pd.Index(rows).duplicated()
     table, ends = table.keep(rows), ends.iloc[rows].reset_index(drop=True)
     columns = {name: ends[name].mask(against, ends[other]) for name, other in (ENDS, ENDS[::-1])}
-    uses = dict(table.uses)
     sided = [column for column in table.frame if column.endswith(("@ab", "@ba"))]
     for name in dict.fromkeys(column[:-3] for column in sided):
         values = table.text(f"{name}@ab").mask(against, table.text(f"{name}@ba"))
         columns[name] = values.fillna(table.text(name))
-    for column in table.uses.keys() - uses:  # both sides share the fate of the column that they become
-        del table.uses[column]
-    table = table.assign(**columns)
-    table.frame = table.frame.drop(columns=sided)
-    return table, against
+    return table.assign(**columns).without(*sided), against
 
 
 def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:

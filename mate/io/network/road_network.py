@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mate.io.columns import LAYOUTS
 from mate.io.formats import tntp
 from mate.io.network import access, roads, shapes
 from mate.io.network.directions import ENDS, directed_rows, end_keys
@@ -144,7 +143,7 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
         outside = ((x.abs() > 360) | (y.abs() > 90)) & coordinate_system(options.crs).is_geographic
         message = f"coordinates are not the longitude (x) and latitude (y) that {options.crs} needs"
         table.flag(outside, message, "Swap them or correct crs.", ["x_coord", "y_coord"])
-    features = table.features(LAYOUTS["nodes"].is_bookkeeping)
+    features = table.features()
     centroid = each(table.text("node_type"), lambda text: mentions(text, WORDS["centroid"]))
     flags = table.ids("centroid_flag", required=False)
     marked = (each(flags, truth, 0) == 1) | flags.str.fullmatch(r"[1-9]\d*").to_numpy()  # TransCAD gives the zone's id
@@ -156,7 +155,7 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
 
 
 def _link_features(table: Table) -> pd.DataFrame:
-    features = table.features(LAYOUTS["links"].is_bookkeeping)
+    features = table.features()
     for name in features:
         median = features[name].median()
         table.flag(features[name].isna(), f"blank {name} is taken as the median, {median:g}", fatal=False)

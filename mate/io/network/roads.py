@@ -1,7 +1,5 @@
 """Lengths, free-flow times and capacities of links, with their units and defaults."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -51,6 +49,7 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
     usual = each(facility, lambda text: road_class(text) or UNKNOWN_CLASS, UNKNOWN_CLASS).astype(float)
     default_mph, default_capacity = pd.Series(usual[:, 0]).mask(connector, CONNECTOR_MPH), pd.Series(usual[:, 1])
     length_unit, speed_unit = options.units
+    is_street_map = "credit" in table.declared
     if len(roads_so_named := facility[~connector & facility.str.contains("connector", case=False)].unique()):
         message = f"links of the type {listing(roads_so_named)} are taken as roads, and not as zone connectors"
         table.report.notice(table.name, message, "Mark zone connectors with a column is_connector.")
@@ -60,7 +59,8 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
             used = dict(zip(facility[rows], values[rows], strict=True))
             by_type = listing((f"{name or 'no type'} {value:.0f}" for name, value in used.items()), shown=12)
             message = f"{column} is blank or zero, so defaults are used ({by_type} {unit})"
-            table.flag(rows, message, f"Give {column} for better results.", fatal=False)
+            remedy = "" if is_street_map else f"Give {column} for better results."
+            table.flag_routine(column.replace("free_speed", "speeds"), rows, message, remedy)
 
     errors = table.report.errors
     stated = table.quantity("length", "length", length_unit)
@@ -70,10 +70,10 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
         minutes = minutes.mask((minutes == 0) & mph.notna() & stated.notna())
     _note_units(table, options, needs_speeds=minutes.isna() & mph.notna() & ~connector)
     if minutes.notna().all():
-        table.uses.pop("free_speed", None)
+        table.explain("free_speed", "but free_flow_time comes first")
     length = stated.fillna(ground_miles)
-    measured = stated.isna() & length.notna() & ("credit" not in table.declared)  # a street map never has lengths
-    table.flag(measured, "length is not given, so it is measured on the map", fatal=False)
+    measured = stated.isna() & length.notna() & (not is_street_map)  # a street map never has lengths
+    table.flag_routine("lengths", measured, "length is not given, so it is measured on the map")
     if table.report.errors == errors:
         remedy = "Give either, or coordinates with a crs."
         table.flag(minutes.isna() & length.isna(), "neither free_flow_time nor length is given", remedy, "link_id")
@@ -90,13 +90,12 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
     roads, _ = table.keep(~connector).without_units("capacity", "capacity", "")
     given[~connector] = roads.numbers("capacity").replace(0, np.nan).to_numpy()
     if "lanes" in table or "capacity" not in table:
-        table.flag(lanes.isna() & ~connector, "lanes is blank or zero, so it is taken as 1", fatal=False)
+        table.flag_routine("lanes", lanes.isna() & ~connector, "lanes is blank or zero, so it is taken as 1")
     note_defaults(given.isna() & ~connector, "capacity", default_capacity, "per lane per hour")
     lanes = lanes.fillna(1)
     kinds = facility.where(facility != "", mph.fillna(0).astype(str))
     per_lane = _capacity_per(table, given, lanes, kinds, default_capacity, options) == "lane"
-    if "capacity" in table:
-        table.uses["capacity"] = f"vehicles an hour for {'each lane' if per_lane else 'all lanes'}"
+    table.explain("capacity", f"vehicles an hour for {'each lane' if per_lane else 'all lanes'}")
     capacity = (given * lanes if per_lane else given).fillna(default_capacity * lanes) * options.period_hours
     attributes = pd.DataFrame(
         {
@@ -117,7 +116,6 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
 def _note_units(table: Table, options: Options, needs_speeds: pd.Series) -> None:
     """Say which units were assumed, and whether the speeds look like another."""
     length_unit, speed_unit = options.units
-    table = replace(table, uses={})
     plain, speed_units = table.without_units("free_speed", "speed", "")
     bare_speeds = (speed_units == "") & plain.text("free_speed").notna()
     bare_lengths = (table.without_units("length", "length", "")[1] == "") & table.text("length").notna()
@@ -145,11 +143,12 @@ def _capacity_per(
     spread = (logs.lanes**2).sum()
     growth = (logs.capacity * logs.lanes).sum() / spread if spread > 1e-9 else np.nan
     beyond_a_lane = (wide & (capacity > LANE_CEILING) & (capacity / lanes <= LANE_CEILING)).sum() / wide.sum()
-    sided = {name for name in table.headers.values() if name.endswith("@ab")}  # TransCAD and AequilibraE give totals
+    sided = {column.becomes for column in table.plan if column.keys}  # TransCAD and AequilibraE give totals
     is_lane = growth < 0.3 and ("lanes@ab" in sided or "capacity@ab" not in sided)
     if (growth > 0.7 and beyond_a_lane) or (not is_lane and ("capacity@ab" in sided or beyond_a_lane > 0.5)):
         message = "capacity looks like the total of all lanes, and is read as such"
         table.report.notice(table.name, message, "Set capacity_per to link to confirm that, or to lane.")
+        table.explain("capacity", "", "link")
         return "link"
     # Where each kind of road has one width, only its usual capacity can tell.
     above_usual = np.isnan(growth) and kind.nunique() > 1 and (capacity / usual / lanes)[wide].between(0.85, 1.3).all()

@@ -15,7 +15,6 @@ NO_SHAPE = np.array(None)
 def read_shapes(table: Table, crs: str | None) -> np.ndarray:
     """The geometry column as Shapely objects in `crs`, with None for blanks."""
     cells = table.frame["geometry"].to_numpy(dtype=object) if "geometry" in table else np.full(len(table), None)
-    table.uses.setdefault("geometry", "")
     shapes = np.where(shapely.is_geometry(cells), cells, NO_SHAPE)
     if "geometry" in table and shapely.is_missing(shapes).all():
         text = table.text("geometry")

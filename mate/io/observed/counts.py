@@ -3,115 +3,106 @@
 import numpy as np
 import pandas as pd
 
-from mate.io.network.directions import ENDS
+from mate.io.observed.dates import DAY
+from mate.io.observed.parts import PARTS, add_up, check_lanes, flag_rows, part_numbers
+from mate.io.observed.stamps import clocks_go_back
 from mate.io.options import Options
+from mate.io.plan.entries import PLAN_FILE
 from mate.io.report import listing
 from mate.io.table import Table
-from mate.io.vocabulary import SIZES, WORDS, among, each, mentions
+from mate.io.vocabulary import SIZES
 
 MIN_COVERAGE = 0.75
-PARTS = {"vehicle_class": "vehicle classes", "lane": "lanes"}
-WHOLE = -1  # the part of a count that is of all lanes, or all classes
 NO_COINCIDENCE = 1e6  # the odds against counts being multiples of one number by chance
 
 
-def sum_counts(rows: pd.DataFrame, table: Table, lanes: np.ndarray, unit: str, options: Options) -> pd.DataFrame:
-    """`cell, link, flow, sensor` from `link, cell, sensor, minute, minutes, flow`, indexed by row of `table`."""
+def sum_counts(rows: pd.DataFrame, table: Table, links: pd.DataFrame, unit: str, options: Options) -> pd.DataFrame:
+    """`cell, link, flow, sensor, start` from those and `minutes`, indexed by row of `table`."""
     parts = [part for part in PARTS if part in table]
-    rows = rows.assign(**{part: _part_numbers(table, part)[rows.index] for part in parts})
-    if "vehicle_class" in parts:
-        unpowered = rows.index[_naming(table, "vehicle_class", "unpowered")[rows.index]]
-        _flag(table, unpowered, "counts of people on foot or bicycles are left out")
-        rows = rows.drop(unpowered)
-    detected = pd.Series(dtype=int)
-    if "lane" in parts:
-        detected = rows[rows.lane != WHOLE].groupby(["link", "cell"]).lane.nunique().groupby("link").max()
+    numbered = {part: part_numbers(table, part) for part in parts}
+    rows = rows.assign(**{part: numbers[rows.index] for part, (numbers, _) in numbered.items()})
     sums = _sum_over_time(rows[rows.flow.notna()], table, parts, unit, options)
-    keys = ["cell", *parts]
+    is_shared = sums.duplicated(["cell", *parts])
     remedy = "If they are lanes, number them in a column lane."
-    _flag(table, sums.row[sums.duplicated(keys)], "counts of several sensors on one link are averaged", remedy)
-    firsts = {name: (name, "min") for name in ("link", "sensor", "row")}
-    sums = sums.groupby(keys, as_index=False).agg(flow=("flow", "mean"), **firsts)
-    for part in parts:
-        keys.remove(part)
-        whole = (sums[part] == WHOLE).groupby([sums[key] for key in keys]).transform("any")
-        sums = sums[(sums[part] == WHOLE) | ~whole].assign(whole=whole)  # a total stands for its parts
-        sums = sums.groupby(keys, as_index=False).agg(
-            flow=("flow", "sum"), added=("flow", "size"), whole=("whole", "any"), **firsts
-        )
-        table.uses[part] = "to add up its counts"
-        if (sums.added > 1).any():
-            table.report.notice(table.name, f"counts are added up over {PARTS[part]}")
-    if len(detected):
-        short = ~sums.whole & (sums.added < sums.link.map(detected))
-        _flag(table, sums.row[short], "periods in which one of the link's lanes has no count are left out")
-        sums = sums[~short]
-        for word, odd in (("fewer", sums.added < lanes[sums.link]), ("more", sums.added > lanes[sums.link])):
-            message, remedy = (
-                f"{word} lanes are counted than the link has",
-                "Check lanes, and that each is counted once.",
-            )
-            _flag(table, sums[odd & ~sums.whole].drop_duplicates("link").row, message, remedy)
-    return sums[["cell", "link", "flow", "sensor"]]
-
-
-def _flag(table: Table, rows: pd.Index | pd.Series, message: str, remedy: str = "", *, fatal: bool = False) -> None:
-    if len(rows):
-        table.flag(table.frame.index.isin(rows), message, remedy, ["link_id", *ENDS], fatal=fatal)
-
-
-def _part_numbers(table: Table, part: str) -> np.ndarray:
-    names = table.ids(part, required=False)
-    is_total = among(names, "all") | _naming(table, part, "total")
-    return pd.factorize(names.mask(is_total))[0]
-
-
-def _naming(table: Table, column: str, words: str) -> np.ndarray:
-    return each(table.text(column), lambda text: mentions(text, WORDS[words]))
+    flag_rows(table, sums.row[is_shared], "counts of several sensors on one link are averaged", remedy)
+    firsts = {name: (name, "min") for name in ("link", "sensor", "row", "start")}
+    sums = sums.groupby(["cell", *parts], as_index=False).agg(flow=("flow", "mean"), **firsts)
+    sums = check_lanes(sums, rows, table, links, {part: names for part, (_, names) in numbered.items()})
+    for part, (_, names) in numbered.items():
+        sums = add_up(sums, part, names, table)
+    return sums[["cell", "link", "flow", "sensor", "start"]]
 
 
 def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str, options: Options) -> pd.DataFrame:
-    key = ["cell", "sensor", *parts, "minute"]
-    length = options.period_minutes
-    if (long := rows.minutes > length).any() and not long.all():
-        _flag(table, rows.index[long], "counts that cover more than a period are left out", "Check period_hours.")
-        rows = rows[~long]
-    if len(twins := rows[rows.duplicated(key, keep=False)]):
-        copies = twins.index[twins.duplicated([*key, "flow"])]
-        _flag(table, copies, "rows that repeat a count are left out")
-        twins = twins.drop(copies)
-        remedy = "Add a column lane, vehicle_class, date or sensor_id, or remove an hour that clocks repeat."
-        conflicts = twins.index[twins.duplicated(key, keep=False)]
-        _flag(table, conflicts, "one link has different counts at the same time", remedy, fatal=True)
-        rows = rows.drop_duplicates(key)
+    """The flow of each detector in a whole period: its vehicles, divided by the share of the period that they cover."""
+    series, length = ["cell", "sensor", *parts], options.period_minutes
+    if unit == "day":  # an average day, however long it was counted
+        rows = rows.assign(minutes=rows.minutes.where(rows.start.notna()).clip(upper=DAY))
+    is_long = rows.minutes > length
+    if length < DAY and not is_long.all():
+        message = "counts that cover more than a period are left out"
+        flag_rows(table, rows.index[is_long], message, "Check period_hours.", is_loss=True)
+        rows = rows[~is_long]
+    rows = _without_repeats(rows, table, [*series, "start"])
     interval = _count_minutes(rows, parts, options)
-    _flag(
-        table, rows.index[interval > length], "count_minutes is longer than a period", "Raise period_hours.", fatal=True
-    )
-    if len(short := np.unique(interval[interval < length])):
-        message = f"counts of {listing(f'{minutes:g}' for minutes in short)} minutes are summed to periods"
-        inferred = not options.count_minutes and rows.minutes.isna().any()
-        table.report.notice(table.name, message, "Set count_minutes if that is wrong." if inferred else "")
+    _tell_of_intervals(rows, table, interval, unit, options)
     unit = unit or _flow_unit(table, rows.flow, interval)
-    if "flow" in table:
-        how = "vehicles counted" if unit == "count" else f"vehicles per {unit}"
-        table.uses["flow"] = f"{how} {table.declared.get('each_cell', '')}".strip()
+    table.explain("flow", "vehicles counted" if unit == "count" else f"vehicles per {unit}")
     if unit == "day" and options.period_hours != 24:
         message = f"flow is in vehicles a day, but a period is {options.period_hours:g} h"
-        table.report.error(table.name, message, "Set period_hours to 24.")
+        if "flow" in table.optional:
+            table.report.loss(table.name, f"{message}, so it is left out", "Set period_hours to 24.")
+            rows, interval = rows[:0], interval[:0]
+        else:
+            table.report.error(table.name, message, "Set period_hours to 24.")
     vehicles = rows.flow if unit == "count" else rows.flow * interval / SIZES["flow"][unit]
-    sums = (
-        rows.assign(flow=vehicles, covered=interval, row=rows.index)
-        .groupby(key[:-1], as_index=False)
-        .agg(flow=("flow", "sum"), covered=("covered", "sum"), row=("row", "min"), link=("link", "min"))
-    )
+    added = {name: (name, "sum") for name in ("flow", "covered")}
+    firsts = {name: (name, "min") for name in ("row", "link", "start")}
+    rows = rows.assign(flow=vehicles, covered=interval, row=rows.index)
+    sums = rows.groupby(series, as_index=False).agg(rows=("row", "size"), **added, **firsts)
     coverage = sums.covered / length
     enough = coverage >= MIN_COVERAGE
-    remedy = "Check count_minutes and the timestamps."
-    _flag(table, sums.row[(coverage > 1) & (interval.max() <= length)], "counts overlap in time", remedy, fatal=True)
-    _flag(table, sums.row[enough & (coverage < 1)], "incomplete periods are scaled up to their full length")
-    _flag(table, sums.row[~enough], f"periods with under {MIN_COVERAGE:.0%} of their counts are left out")
+    overlapping = sums.row[(coverage > 1) & (sums.rows > 1) & (interval.max() <= length)]
+    flag_rows(table, overlapping, "counts overlap in time", "Check count_minutes and the timestamps.", fatal=True)
+    flag_rows(table, sums.row[enough & (coverage < 1)], "incomplete periods are scaled up to their full length")
+    message = f"periods with under {MIN_COVERAGE:.0%} of their counts are left out"
+    flag_rows(table, sums.row[~enough], message, is_loss=True)
     return sums.assign(flow=sums.flow / coverage)[enough]
+
+
+def _without_repeats(rows: pd.DataFrame, table: Table, key: list[str]) -> pd.DataFrame:
+    twins = rows[rows.duplicated(key, keep=False)]
+    if twins.empty:
+        return rows
+    copies = twins.index[twins.duplicated([*key, "flow"])]
+    flag_rows(table, copies, "rows that repeat a count are left out")
+    twins = twins.drop(copies)
+    twins = twins[twins.duplicated(key, keep=False)]
+    groups = twins.groupby(key, dropna=False)
+    is_repeated_hour = clocks_go_back(table, twins, groups.ngroup())
+    message = "the hour that the clocks repeat is counted twice, and takes the mean of the two"
+    flag_rows(table, twins.index[is_repeated_hour], message)
+    remedy = f"Add a column lane, vehicle_class, date or sensor_id, or say which column is one in {PLAN_FILE}."
+    flag_rows(table, twins.index[~is_repeated_hour], "one link has different counts at the same time", remedy, fatal=True)
+    return rows.assign(flow=groups.flow.transform("mean").reindex(rows.index).fillna(rows.flow)).drop_duplicates(key)
+
+
+def _tell_of_intervals(rows: pd.DataFrame, table: Table, interval: pd.Series, unit: str, options: Options) -> None:
+    length = options.period_minutes
+    is_long = interval > length
+    if options.count_minutes and length < DAY:
+        message = "count_minutes is longer than a period"
+        flag_rows(table, rows.index[is_long & rows.start.notna()], message, "Raise period_hours.", fatal=True)
+    hours = listing(f"{minutes / 60:g} h" for minutes in np.unique(interval[is_long]))
+    message = f"counts of {hours} cover more than a period, and are divided by their duration"
+    remedy = "If they are averages already, set flow_unit to day or hour."
+    flag_rows(table, rows.index[is_long & (unit in ("", "count"))], message, remedy)
+    if len(short := np.unique(interval[interval < length])):
+        message = f"counts of {listing(f'{minutes:g}' for minutes in short)} minutes are summed to periods"
+        if not options.count_minutes and rows.minutes.isna().any():
+            table.report.notice(table.name, message, "Set count_minutes if that is wrong.")
+        else:
+            table.report.routine("adding up counts", table.name, message)
 
 
 def _flow_unit(table: Table, flow: pd.Series, interval: pd.Series) -> str:
@@ -124,18 +115,19 @@ def _flow_unit(table: Table, flow: pd.Series, interval: pd.Series) -> str:
         return "count"
     message = f"every flow is a multiple of {factor:g}, so they are read as rates in vehicles an hour"
     table.report.notice(table.name, message, "Set flow_unit to hour to confirm that, or to count.")
+    table.explain("flow", "", "hour")
     return "hour"
 
 
 def _count_minutes(rows: pd.DataFrame, parts: list[str], options: Options) -> pd.Series:
     """The minutes that each count covers: as stated, or the shortest step between the counts of its detector."""
     length = options.period_minutes
-    timed = rows[rows.minute.notna()]
+    timed = rows[rows.start.notna()]
     interval = pd.Series(options.count_minutes, index=timed.index, dtype=float)
     if not options.count_minutes and len(timed):
         series = timed.groupby(["link", "sensor", *parts]).ngroup()
-        order = np.lexsort((timed.minute, series))
-        series, minute = series.iloc[order], timed.minute.iloc[order]
+        order = np.lexsort((timed.start, series))
+        series, minute = series.iloc[order], timed.start.iloc[order]
         step = minute.diff().round().clip(1, length).where(series.diff() == 0).groupby(series).transform("min")
         usual = step.mode().max() if step.notna().any() else length  # for a sensor with a single count
         interval = timed.minutes.fillna(np.gcd(step.fillna(usual).astype(int), length))

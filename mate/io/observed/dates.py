@@ -32,6 +32,10 @@ def clock_minutes(text: str) -> float:
     return minutes if minutes <= DAY else np.nan
 
 
+def clock_text(minutes: float) -> str:
+    return f"{int(minutes) // 60}:{int(minutes) % 60:02}"
+
+
 def clock_span(text: str) -> tuple[float, float]:
     """The start and length, in minutes, of `07:00-08:00`, `7-8 am` or `vol_0700`. NaN for what is not given."""
     affix = "|".join(WORDS["hour_prefix"].split())
@@ -49,7 +53,7 @@ def clock_span(text: str) -> tuple[float, float]:
 def clock_names(minutes: pd.Series) -> pd.Series:
     """The names of periods that start then: `8`, `8:15`."""
     codes, clocks = pd.factorize(minutes % DAY)
-    names = [f"{int(clock) // 60}:{int(clock) % 60:02}".removesuffix(":00") for clock in clocks]
+    names = [clock_text(clock).removesuffix(":00") for clock in clocks]
     return pd.Series(pd.array(names, dtype="str").take(codes, allow_fill=True), index=minutes.index)
 
 

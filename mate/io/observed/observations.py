@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mate.io import limits
-from mate.io.columns import LAYOUTS
 from mate.io.network.road_network import RoadNetwork
 from mate.io.observed import plausibility
 from mate.io.observed.counts import sum_counts
-from mate.io.observed.periods import read_samples
 from mate.io.observed.readings import read_flows, read_times, without_failures
+from mate.io.observed.series import check_series
+from mate.io.observed.stamps import with_usable_times
+from mate.io.observed.timing import read_timing
 from mate.io.observed.totals import totals_apart, with_sums
-from mate.io.observed.years import chosen_years, latest_years, note_pooled_years, without_estimates
+from mate.io.observed.years import latest_years, note_pooled_years, without_estimates
 from mate.io.options import Options
 from mate.io.placing.sites import locate
 from mate.io.report import listing
@@ -40,18 +41,17 @@ def read_observations(
 ) -> Observed:
     if not len(table := tables["observations"]):
         return Observed(empty_table(COLUMNS), empty_table(TOTALS), pd.DataFrame(), ())
-    table = chosen_years(table, options.years)
-    table = latest_years(without_estimates(table)) if options.infers else table
-    when = read_samples(table, options, trip_periods)
-    table, when = without_failures(table.keep(when.chosen)), when[when.chosen].reset_index(drop=True)
+    if options.infers:
+        table = latest_years(without_estimates(with_usable_times(table, options)), options.years)
+    when = read_timing(table, options, trip_periods)
+    table = without_failures(table.keep(when.chosen))
+    when = when[when.chosen].reset_index(drop=True)
     note_pooled_years(table, when.date)
     link, sums, named_sensor, matches = locate(table, network, tables, options)
     sites, sensor_of_sum = with_sums(network.links, sums)
     flow, unit = read_flows(table, link, sites, options)
     values = pd.DataFrame({"flow": flow, "travel_time": read_times(table, link, sites, options)})
-    # A portal's other columns describe its counts, as by vehicle class, and would give held-out ones away.
-    is_bookkeeping, asked = LAYOUTS["observations"].is_bookkeeping, table.declared.get("features", ())
-    features = table.features(lambda name: is_bookkeeping(name) or (len(matches) > 0 and name not in asked))
+    features = table.features()
     if shared := [name for name in features if name in network.link_features]:
         table.report.error(table.name, f"the links also have the features {listing(shared)}", "Rename one of each.")
     samples = when.groupby(["date", "period"])
@@ -65,18 +65,20 @@ def read_observations(
     sensor_names = given_names.append(pd.Index(own_names))
     sample_count = max(samples.ngroups, 1)
     cell = link * sample_count + samples.ngroup()
-    rows = values.assign(link=link, cell=cell, sensor=sensor, minute=when.minute, minutes=when.minutes)[link >= 0]
+    rows = values.assign(link=link, cell=cell, sensor=sensor, start=when.start, minutes=when.minutes)[link >= 0]
     daily = (when.period == "")[link >= 0]
-    flows = sum_counts(rows[~daily], table, sites.lanes.to_numpy(), unit, options)
+    flows = sum_counts(rows[~daily], table, sites, unit, options)
     named = flows.assign(sample=flows.cell % sample_count, sensor=sensor_names.take(flows.sensor))
+    named = named.join(sample_names, on="sample")
     first_links = np.array([*range(len(network.links)), *(one.links[0] for one in sums)])
     plausibility.check_counts(table, named, sites, np.array(network.ends)[:, first_links], options)
+    check_series(table, named, sites, network.opposite, options)
     if daily.any():
         whole_day = replace(options, period_hours=24, count_minutes=None)
-        flows = pd.concat([flows, sum_counts(rows[daily], table, sites.lanes.to_numpy(), "count", whole_day)])
+        flows = pd.concat([flows, sum_counts(rows[daily], table, sites, "count", whole_day)])
         table.flag(when.period == "", "daily totals are fitted as sums over the periods", show="link_id", fatal=False)
     times = rows[rows.travel_time.notna()]
-    if "lane" in table:  # a lane's time counts by its vehicles
+    if "lane" in table or "lane_type" in table:  # a lane's time counts by its vehicles
         weight = times.flow.fillna(0) + 1e-9
         times = times.assign(travel_time=times.travel_time * weight / weight.groupby(times.cell).transform("mean"))
     if flows.empty and times.empty and len(table) and not table.report.errors:

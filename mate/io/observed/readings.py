@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mate.io.columns import MEASURES
 from mate.io.network.directions import ENDS
 from mate.io.observed import plausibility
 from mate.io.options import Options
+from mate.io.plan.entries import PLAN_FILE
+from mate.io.plan.layouts import MEASURES
 from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import among, each, truth
@@ -27,14 +28,13 @@ def without_failures(table: Table) -> Table:
             if header.endswith("code"):  # any but 0 is an error
                 flags[cells.str.fullmatch(r"[1-9]\d*")] = 1
             good, bad = good | (flags == (kind == "valid_flag")), bad | (flags == (kind == "error_flag"))
-        table.flag(bad, f"rows that {header} marks as failed are left out", show="link_id", fatal=False)
+        table.flag_loss(bad, f"rows that {header} marks as failed are left out", show="link_id")
         unknown = cells.notna() & ~good & ~bad
         if unknown.any() and cells.nunique(dropna=False) > 1:
             message = f"{header} is not applied to rows with the codes {listing(cells[unknown].unique())}"
-            table.report.notice(table.name, message, "Remove failed rows, or mark them with 0 in a column is_valid.")
-        table.uses[column] = "to leave out failed rows"
-        if not (good | bad).any():
-            del table.uses[column]
+            remedy = f"Remove failed rows, or give each of their codes a line such as 4 -> drop in {PLAN_FILE}."
+            table.report.notice(table.name, message, remedy)
+        table.explain(column, "to leave out failed rows" if (good | bad).any() else "but no code is understood")
         failed |= bad
     if not failed.any():
         return table
@@ -73,7 +73,7 @@ def read_flows(table: Table, link: np.ndarray, links: pd.DataFrame, options: Opt
         recurs = flow.where(coded).groupby(flow).transform("count") > 2
         coded &= (flow > 3 * highest) & (recurs | (flow > np.append(links.capacity.replace(np.inf, 0), 0)[link]))
         message = "impossible counts are taken as a counter's error code and left out"
-        table.flag(coded, message, "", ["link_id", *ENDS, "flow"], fatal=False)
+        table.flag_loss(coded, message, show=["link_id", *ENDS, "flow"])
     return flow.mask(coded), options.flow_unit or next(iter(stated), "" if options.infers else "count")
 
 
@@ -86,7 +86,8 @@ def read_times(table: Table, link: np.ndarray, links: pd.DataFrame, options: Opt
     table.flag(instant | still, "a speed or travel time of zero is taken as missing", fatal=False)
     minutes, mph = minutes.mask(instant), mph.mask(still)
     unmeasured = minutes.isna() & mph.notna() & (link >= 0) & np.isnan(miles)
-    table.flag(unmeasured, "speed is given for a link without a length", "Give the link's length.", "link_id")
+    message = "speed is given for a link without a length"
+    table.flag(unmeasured, message, "Give the link's length.", "link_id", fatal="speed" not in table.optional)
     minutes = minutes.fillna(60 * miles / mph)
     plausibility.check_times(table, minutes, miles, free_flow)
     return minutes

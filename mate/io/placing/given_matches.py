@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mate.io.placing.headings import read_headings
-from mate.io.table import Table
+from mate.io.table import Table, as_known
 
 Key = tuple[str, complex]  # a sensor and its heading; 0 stands for every direction that has no rows of its own
 
@@ -13,10 +13,10 @@ def given_links(given: Table, links: pd.DataFrame, sensor: pd.Series, heading: n
     """An id stands for both directions of an undirected link, unless `from_node_id` names one."""
     if not len(given):
         return {}
-    names, headings = _as_known(given.ids("sensor_id"), sensor), read_headings(given)[1]
-    ids = _as_known(given.ids("link_id", required=False), links.link_id)
+    names, headings = as_known(given.ids("sensor_id"), sensor), read_headings(given)[1]
+    ids = as_known(given.ids("link_id", required=False), links.link_id)
     tails, rows_of = (
-        _as_known(given.ids("from_node_id", required=False), links.from_node_id),
+        as_known(given.ids("from_node_id", required=False), links.from_node_id),
         links.groupby("link_id").indices,
     )
     given.flag(ids.notna() & ~ids.isin(rows_of), "link_id is not a road of the study", "Correct it.", "link_id")
@@ -30,10 +30,3 @@ def given_links(given: Table, links: pd.DataFrame, sensor: pd.Series, heading: n
         rows = [row for row in rows if links.from_node_id[row] == tail] or rows
         chosen[name, way] = sorted({*chosen.get((name, way), []), *map(int, rows)})
     return chosen
-
-
-def _as_known(ids: pd.Series, known: pd.Series) -> pd.Series:
-    """A spreadsheet saves 007 as 7."""
-    known = known.drop_duplicates()
-    padded = pd.Series(known.array, known.str.lstrip("0"))
-    return ids.where(ids.isin(known), ids.map(padded[~padded.index.duplicated(keep=False)]).fillna(ids))

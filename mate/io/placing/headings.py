@@ -1,12 +1,18 @@
-"""Compass directions and bearings, as unit vectors in the complex plane."""
+"""Compass directions, bearings and turns, as unit vectors in the complex plane."""
+
+import re
 
 import numpy as np
 import pandas as pd
 
+from mate.io.plan.entries import PLAN_FILE
 from mate.io.table import Table
-from mate.io.vocabulary import each, is_one_of, key_of
+from mate.io.vocabulary import each, is_one_of, key_of, words_of
 
 COMPASS = {"north": 1j, "east": 1, "south": -1j, "west": -1}
+TURNS = {"left": 1j, "through": 1, "right": -1j, "u_turn": -1}  # by which the heading is multiplied
+GLUED_TURN = r"(?<![a-z])([nsew]b|[ns][ew]b)([ltru]t?|left|thru|through|right|uturn)(?![a-z])"
+HIGHEST_CODE = 16  # numbers that never go beyond it are no bearings
 
 
 def compass_heading(text: str) -> complex:
@@ -19,6 +25,14 @@ def compass_heading(text: str) -> complex:
     return 0j
 
 
+def turn_named(text: str) -> tuple[complex, complex] | None:
+    """The heading of approach, or 0, and the turn of `NBL`, `EB through` or `left`."""
+    words = words_of(re.sub(GLUED_TURN, r"\1_\2", "_".join(words_of(text))))
+    heading = compass_heading(words[0]) if len(words) > 1 and words[0].endswith(("b", "bound")) else 0j
+    turn = "".join(words[bool(heading) :])
+    return next(((heading, complex(by)) for name, by in TURNS.items() if is_one_of(turn, name)), None)
+
+
 def read_headings(table: Table) -> tuple[pd.Series, np.ndarray]:
     """Each row's direction as written, and its heading; blank and 0 for both ways."""
     words = table.ids("direction_code", required=False)
@@ -27,8 +41,13 @@ def read_headings(table: Table) -> tuple[pd.Series, np.ndarray]:
     degrees = pd.to_numeric(words.str.removesuffix("°"), errors="coerce").to_numpy(float)
     heading = np.where(np.isnan(degrees), each(words, compass_heading, 0j), np.exp(1j * np.radians(90 - degrees)))
     both = each(words, lambda text: is_one_of(text, "both", "all", "both_at_point"), True)
-    codes = set(degrees[~np.isnan(degrees)]) <= {-1, 0, 1, 2} and "direction_code" in table
-    unclear = ~both & ((heading == 0) | (codes & ~np.isnan(degrees)))
+    shown = ["direction_code", "direction"]
+    is_number = ~np.isnan(degrees)
+    numbers = set(degrees[is_number])
+    if "direction_code" in table and numbers and max(numbers) <= HIGHEST_CODE:
+        message = "the directions of count points look like codes, and are neither a compass direction nor a bearing"
+        remedy = f"Write them as NB or SW, or give each a line such as 2 -> SB in {PLAN_FILE} (check --write-plan)."
+        table.flag(is_number, message, remedy, shown)
     message = "the direction of a count point is neither a compass direction, a bearing nor both"
-    table.flag(unclear, message, "Write it as NB, SW, 270 or both.", ["direction_code", "direction"])
+    table.flag(~both & (heading == 0), message, "Write it as NB, SW, 270 or both.", shown)
     return words.mask(both).fillna(""), np.where(both, 0j, heading).round(6)

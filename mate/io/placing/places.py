@@ -1,5 +1,6 @@
 """Rows with coordinates and the network's links, on one plane in metres."""
 
+import re
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +12,18 @@ from mate.io.network.road_network import RoadNetwork
 from mate.io.options import Options
 from mate.io.report import refusal
 from mate.io.table import Table
+from mate.io.vocabulary import each
 from mate.study.geometry import coordinate_system, lines_between
 
 DEGREES = "EPSG:4326"
 COORDINATES = (("longitude", "latitude"), ("x_coord", "y_coord"))
+DECIMAL = r"([-+]?\d+\.\d+)"
+PAIR_OF_NUMBERS = rf"""(?:\{{.*\[|[(\[])?\s*{DECIMAL}°?\s*[,; ]\s*{DECIMAL}°?\s*(?:\].*\}}|[)\]])?"""
 MARGIN = 500.0  # metres around the network, within which a place still counts as on the map
 
 
 def has_places(table: Table) -> bool:
-    return "geometry" in table or any(x in table and y in table for x, y in COORDINATES)
+    return "geometry" in table or "position" in table or any(x in table and y in table for x, y in COORDINATES)
 
 
 class Plane:
@@ -52,6 +56,11 @@ class Plane:
         placed = self._on_plane(given, crs)
         swapped = self._on_plane(shapely.transform(given, lambda points: points[:, ::-1]), crs)
         on_map, if_swapped = (shapely.dwithin(self._extent, version, MARGIN) for version in (placed, swapped))
+        if "position" in table and not table.units.get("position"):  # two numbers in a cell come in either order
+            is_x_first = on_map.sum() > if_swapped.sum()
+            table.explain("position", "", "lon_lat" if is_x_first else "lat_lon")
+            if not is_x_first:
+                placed, on_map, if_swapped = swapped, if_swapped, on_map
         if if_swapped.sum() > 2 * on_map.sum():
             message = "latitude and longitude (or y and x) look swapped: only the other way round are they on the map"
             raise refusal(table.name, message, "Swap the two columns or their names.")
@@ -79,7 +88,9 @@ class Plane:
     def _as_given(self, table: Table) -> tuple[np.ndarray, str]:
         pairs = COORDINATES[::-1] if self.options.points_crs else COORDINATES
         columns = next((pair for pair in pairs if all(column in table for column in pair)), None)
-        if columns is None or table.declared.get("crs"):
+        if "position" in table:
+            given, crs, columns = _positions(table), None, None
+        elif columns is None or table.declared.get("crs"):
             given, crs = shapes.read_shapes(table, None), table.declared.get("crs")
         else:
             points = np.column_stack([table.numbers(column, signed=True) for column in columns])
@@ -87,3 +98,18 @@ class Plane:
         in_degrees = (np.abs(shapely.total_bounds(given)) <= 180).all()
         crs = crs or (DEGREES if columns == COORDINATES[0] and in_degrees else None)
         return given, crs or self.options.points_crs or (DEGREES if in_degrees else str(self.crs))
+
+
+def _positions(table: Table) -> np.ndarray:
+    """The points of cells such as `(38.6, -97.4)`. The first number is x, unless the plan gives the order."""
+    text = table.text("position")
+    pairs = each(text, _pair, (np.nan, np.nan))
+    is_blank = np.isnan(pairs).any(axis=1)
+    table.flag(is_blank & text.notna(), "position is not a pair of numbers", "Write it as 38.6, -97.4.", "position")
+    order = -1 if table.units.get("position") == "lat_lon" else 1
+    return np.where(is_blank, shapes.NO_SHAPE, shapely.points(pairs[:, ::order]))
+
+
+def _pair(text: str) -> tuple[float, float]:
+    found = re.fullmatch(PAIR_OF_NUMBERS, text)
+    return (float(found[1]), float(found[2])) if found else (np.nan, np.nan)

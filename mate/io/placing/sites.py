@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mate.io.columns import MEASURES
 from mate.io.network.directions import ENDS, end_keys
 from mate.io.network.road_network import RoadNetwork
 from mate.io.network.turns import TURN_IDS, TURN_NODES, find_turns, with_movement_links
 from mate.io.options import Options
+from mate.io.placing.compass_turns import find_compass_turns
 from mate.io.placing.headings import compass_heading
 from mate.io.placing.places import has_places
 from mate.io.placing.points import PointReader
@@ -34,8 +34,7 @@ class Located(NamedTuple):
 
 def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], options: Options) -> Located:
     table = with_movement_links(table, tables["movement"])
-    on_turn = np.any([table.text(column).notna() for column in TURN_IDS], axis=0)
-    on_turn |= np.all([table.text(column).notna() for column in TURN_NODES], axis=0)
+    on_turn, turns = _turns(table, network, options)
     at_point = np.zeros(len(table), bool)
     if has_places(table):
         ids, tails = (table.ids(column, required=False) for column in ("link_id", ENDS[0]))
@@ -53,22 +52,41 @@ def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], opti
         site[rows] = link = find_links(part, network)
         if (both := among(part.ids("direction_code", required=False), "both") & (link >= 0)).any():
             site[rows[both]] = numbered(_two_way_totals(part.keep(both), link[both], PointReader(network, options)))
-    if table.declared.get("across") == "direction_code":  # a road runs only two of the four ways that have a column
-        at_point &= np.any([table.text(name).notna() for name in MEASURES], axis=0)
     if len(rows := np.flatnonzero(at_point)):
         links, names, matches = PointReader(network, options).read(table.keep(rows), tables["matches"])
         site[rows], sensor.iloc[rows] = numbered([Sum(tuple(sorted(row))) for row in links]), names.array
     if len(rows := np.flatnonzero(on_turn)):
-        turns = find_turns(part := table.keep(rows), network)
-        message, remedy = "a turn's links are unknown or do not meet", "Correct them; a U-turn may need its node_id."
-        part.flag(turns[:, 0] < 0, message, remedy, [*TURN_IDS, *TURN_NODES])
-        crossing = (turns[:, 0] >= 0) & network.nodes.centroid.to_numpy()[network.ends[1][turns[:, 0]]]
-        message = "counts of turns at a centroid, which no route crosses, are left out"
-        part.flag(crossing, message, show=[*TURN_IDS, *TURN_NODES], fatal=False)
-        turns[crossing] = -1
-        site[rows] = numbered([Sum((a, b) if a >= 0 else (), turn=True) for a, b in turns.tolist()])
+        site[rows] = numbered([Sum((a, b) if a >= 0 else (), turn=True) for a, b in turns[rows].tolist()])
         table.report.notice(table.name, f"counts of {sum(s.turn for s in sums):,} turning movements are fitted")
     return Located(site, list(sums), sensor, matches)
+
+
+def _turns(table: Table, network: RoadNetwork, options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each row is of a turn, and [row, 2]: the links before and after it, or -1."""
+    by_ids = np.any([table.text(column).notna() for column in TURN_IDS], axis=0)
+    by_ids |= np.all([table.text(column).notna() for column in TURN_NODES], axis=0)
+    by_compass = ~by_ids & table.text("turn").notna().to_numpy()
+    turns = np.full((len(table), 2), -1)
+    if by_ids.any():
+        turns[by_ids] = find_turns(table.keep(by_ids), network)
+    if by_compass.any():
+        turns[by_compass] = find_compass_turns(table.keep(by_compass), network, options)
+    on_turn, is_unknown = by_ids | by_compass, turns[:, 0] < 0
+    shown = [*TURN_IDS, *TURN_NODES, "sensor_id", "direction_code", "turn"]
+    if set(table.optional) & {*TURN_IDS, "via_node_id", "turn"} and ("link_id" in table or ENDS[0] in table):
+        table.flag(on_turn & is_unknown, "rows name no turn, so they count their link", show=shown, fatal=False)
+        on_turn &= ~is_unknown
+    message, remedy = "a turn's links are unknown or do not meet", "Correct them; a U-turn may need its node_id."
+    table.flag(on_turn & by_ids & is_unknown, message, remedy, shown)
+    # A junction's table has a column for every turn, with zeros for those that it lacks.
+    is_driven = table.text("flow").fillna("0").str.contains("[1-9]").to_numpy()
+    message = "the junction is unknown, or has no one road for this approach and turn"
+    remedy = "Check the junction and the nodes' coordinates, or name the turn by ib_link_id and ob_link_id."
+    table.flag(on_turn & by_compass & is_unknown & is_driven, message, remedy, shown)
+    crossing = ~is_unknown & network.nodes.centroid.to_numpy()[network.ends[1][turns[:, 0]]]
+    table.flag_loss(crossing, "counts of turns at a centroid, which no route crosses, are left out", show=shown)
+    turns[crossing] = -1
+    return on_turn, turns
 
 
 def _two_way_totals(table: Table, link: np.ndarray, points: PointReader) -> list[Sum]:
@@ -104,12 +122,14 @@ def find_links(table: Table, network: RoadNetwork) -> np.ndarray:
         if len(closed):
             shut = positions(tails + "\n" + heads, pd.concat(end_keys(closed))) >= 0
             is_closed |= shut & (joining < 0) & (by_ends | astray)
-        table.flag(astray & ~is_closed, "the end nodes are not those of the link", "Correct them.", ["link_id", *ENDS])
+        is_sure = not set(table.optional) & set(ENDS)
+        message = "the end nodes are not those of the link" + ("" if is_sure else ", and are not used")
+        table.flag(astray & ~is_closed, message, "Correct them.", ["link_id", *ENDS], fatal=is_sure)
         remedy = "Check the ids and their order."
         table.flag(by_ends & (joining < 0) & ~is_closed, "no link runs between these nodes", remedy, ENDS)
         table.flag(by_ends & parallel, "several links run between these nodes", "Give link_id as well.", ENDS)
         link = np.where(by_ends, joining, link)
-    table.flag(is_closed, "rows on links closed to cars are left out", show=["link_id", *ENDS], fatal=False)
+    table.flag_loss(is_closed, "rows on links closed to cars are left out", show=["link_id", *ENDS])
     return _by_direction(table, network, np.where(is_closed, -1, link), (twin >= 0) & ~has_ends, has_ends)
 
 
@@ -126,18 +146,26 @@ def _by_direction(
             along, against = along | (words == "1").to_numpy(), against | (words == "-1").to_numpy()
         # With end nodes, AB is from the first to the second. With an id, it is as the link's row is written.
         turned = np.where(network.against[link] & ~has_ends, along, against)
-        turned &= unclear | (table.declared.get("across") == "direction_code")
+        turned &= unclear | table.has_key("direction")
         places = (network.nodes.x_coord + 1j * network.nodes.y_coord).to_numpy()
         compass = each(words, compass_heading, 0j)
         cosine = np.cos(np.angle(places[head] - places[tail]) - np.angle(compass)) * (compass != 0)
         by_compass = unclear & (np.abs(cosine) > LEAST_COSINE)
-        turned |= by_compass & (cosine < 0)
+        is_contrary = ~unclear & (link >= 0) & (cosine < -LEAST_COSINE)
+        # An id under which both directions are filed stands for the street.
+        is_street = np.isin(link, link[cosine > LEAST_COSINE]) & (opposite >= 0)
+        turned |= (by_compass & (cosine < 0)) | (is_contrary & is_street)
+        message = "counts against the direction of their link are put on the link that runs the other way"
+        table.flag(is_contrary & is_street, message, show=["link_id", *ENDS, "direction_code"], fatal=False)
+        message = "the direction of a count is opposite to that of its link on the map, yet it stays on that link"
+        remedy = "Check its link_id, unless the direction is only how the road is signed."
+        table.flag(is_contrary & ~is_street, message, remedy, ["link_id", *ENDS, "direction_code"], fatal=False)
         # Two rows with one id are each written from their own first node, so AB says nothing.
         stated = (along | against) & (network.against[link] != network.against[opposite])
         unclear = unclear & ~(stated | by_compass | both)
         lost = turned & (link >= 0) & (opposite < 0) & (table.text("flow").fillna("0") != "0").to_numpy()
         message = "counts against the direction of a one-way link are left out"
-        table.flag(lost, message, "Check the link's direction.", ["link_id", *ENDS], fatal=False)
+        table.flag_loss(lost, message, "Check the link's direction.", ["link_id", *ENDS])
         link = np.where(link < 0, -1, np.where(turned, opposite, link))
         named = pd.Series(compass + 2 * (along.astype(int) - against))[lambda ways: (ways != 0) & (link >= 0)]
         mixed = named.groupby(link[named.index]).transform(lambda ways: ways.isin(-ways)).reindex(words.index)

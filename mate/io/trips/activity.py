@@ -23,7 +23,6 @@ def trips_of_rows(table: Table) -> pd.Series | None:
             (column, rate) for names, rate in rates.items() for column in table.frame if names_only(column, names)
         ]
         amounts += [rate * table.as_written(column, "flow").fillna(0).clip(lower=0) for column, rate in columns[:1]]
-        table.uses |= {column: "to place trips" for column, _ in columns[:1]}
     return sum(amounts) if amounts else None
 
 

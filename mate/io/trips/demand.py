@@ -35,10 +35,10 @@ def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNet
         report.notice(table.name, "zone_id 0 has no trips and is taken to mean no zone")
         zone = zone.mask(zone == "0")
     unknown = named[positions(named, zone) < 0]
-    are_areas = zone.dropna().duplicated().any()
+    is_doubtful = zone.dropna().duplicated().any() or "zone_id" in table.optional
     if zone.isna().all():
         zone = nodes.node_id.where(nodes.centroid | (positions(nodes.node_id, named) >= 0))
-    elif are_areas and len(unknown) and (network.node_rows(named) >= 0).all():
+    elif is_doubtful and len(unknown) and (network.node_rows(named) >= 0).all():
         message = f"every zone id of the trips is a node_id but {listing(unknown)} are no zone_id, so all are "
         remedy = "Set node_type to centroid on those that routes may not cross."
         report.notice(table.name, message + "taken as node ids", remedy)
@@ -81,5 +81,5 @@ def read_trips(table: Table, ends: list[str], amount: str, network: RoadNetwork)
         table.flag(trips.period == "", "period is blank", "Give a period on every row or on none.", ends)
     repeated = trips.duplicated(keep=False) & trips.notna().all(axis=1)
     table.flag(repeated, "rows are repeated", "Add them up, or tell them apart with a period column.", ends)
-    table.flag(table.text(amount).isna(), f"rows with blank {amount} are left out", show=ends, fatal=False)
+    table.flag_loss(table.text(amount).isna(), f"rows with blank {amount} are left out", show=ends)
     return trips.assign(**{amount: table.numbers(amount)}).dropna(ignore_index=True)

@@ -1,9 +1,9 @@
-"""Opens a file, one of its sheets or layers, or a DataFrame as a `Table` with standard names and shape."""
+"""Opens a file, one of its sheets or layers, or a DataFrame as a `Table` of the cells under its own headers."""
 
 import zlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,13 @@ import pandas as pd
 import pyarrow as pa
 
 from mate.errors import StudyError, lacks_memory
-from mate.io import limits, reshape
-from mate.io.columns import LAYOUTS, WHOLE_DAY, header_remedy, renames, with_standard_names
+from mate.io import limits
 from mate.io.formats import frames, omx, osm, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
 from mate.io.options import Options
-from mate.io.report import Report, listing, refusal
+from mate.io.report import Report, refusal
 from mate.io.table import Table
-from mate.io.vocabulary import mentions, standard_name
-from mate.io.wide import as_observation_rows
+from mate.io.vocabulary import standard_name
 
 TableSource = pd.DataFrame | str | Path | None
 GIS_SUFFIXES = (".gpkg", ".shp", ".geojson", ".dbf")
@@ -28,7 +26,6 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 BINARY_SUFFIXES = (".parquet", ".omx", *GIS_SUFFIXES, *WORKBOOK_SUFFIXES)
 STANDARD_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".omx", ".xlsx", ".gpkg", ".shp", ".geojson")
 SUFFIXES = tuple(dict.fromkeys((*STANDARD_SUFFIXES, *BINARY_SUFFIXES)))
-TNTP_ENDINGS = {"links": "_net.tntp", "nodes": "_node.tntp", "demand": "_trips.tntp"}
 
 
 @dataclass(frozen=True)
@@ -41,19 +38,14 @@ class Part:
     def __str__(self) -> str:
         return f"{self.path.name}#{self.name}" if self.name else self.path.name
 
+    @property
+    def title(self) -> str:
+        """The words that may tell what it holds."""
+        return self.name or self.path.name.partition(".")[0]
+
 
 def suffix_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def table_files(folder: Path, kind: str) -> list[Path]:
-    """The folder's files that have this table's own name, in the order of `SUFFIXES`."""
-    files = {path: path.name.lower().removesuffix(".gz") for path in sorted(folder.iterdir()) if not is_sidecar(path)}
-    names = [stem + suffix for suffix in SUFFIXES for stem in LAYOUTS[kind].files.split()]
-    found = [path for name in names for path in files if files[path] == name]
-    if not found and kind in TNTP_ENDINGS:
-        found = [path for path in files if files[path].endswith(TNTP_ENDINGS[kind]) and path.name[0] != "."]
-    return found
 
 
 def is_sidecar(path: Path) -> bool:
@@ -103,39 +95,16 @@ def parts_of(path: Path) -> list[Part]:
     return [Part(path, name) for name in names] if len(names) > 1 else [Part(path)]
 
 
-def holds(kind: str, part: Part, options: Options) -> bool:
-    """Whether it has the columns of this table, and some rows."""
-    with suppress(Exception):  # a file that the study may not even need must not stop it
-        return len(open_table(kind, part, options, Report())) > 0
-    return False
-
-
-def choose_part(kind: str, path: Path, options: Options) -> Part:
-    """The file's only sheet or layer, or the one named after the table, or the only one with its columns."""
-    parts = parts_of(path)
-    named = [part for part in parts if len(parts) == 1 or part.name.lower() in LAYOUTS[kind].files.split()]
-    fitting = named[:1] or [part for part in parts if holds(kind, part, options)]
-    if len(fitting) > 1:
-        fitting = [part for part in fitting if mentions(part.name, LAYOUTS[kind].hints)] or fitting
-    if len(fitting) != 1:
-        message = f"{len(fitting) or 'none'} of its sheets or layers could be the {kind}: "
-        remedy = f"Choose with the files option, as in {kind}={(fitting or parts)[0]}, or * for all."
-        raise refusal(path.name, message + listing(part.name for part in fitting or parts), remedy)
-    return fitting[0]
-
-
-def open_table(kind: str, source: Any, options: Options, report: Report, features: Collection[str] = ()) -> Table:
-    """The table with standard column names, a row for each thing, and no empty rows or totals."""
+def open_cells(kind: str, source: Any, options: Options, is_header: Callable[[str], bool]) -> Table:
+    """The cells of a `Part` or DataFrame without empty rows, and with a report of their own."""
+    report = Report()
     if isinstance(source, Mapping) and kind == "config":
         source = pd.DataFrame([source])
-    if isinstance(source, str | Path):
-        source = choose_part(kind, Path(source).expanduser(), options)
     if isinstance(source, pd.DataFrame):
-        limits.check_size(kind, len(source), limits.ROWS[kind], "rows")
         table = _from_frame(kind, _with_keys(kind, source), 0, report)
     elif isinstance(source, Part):
         with _reading(source.path):
-            table = _from_file(kind, source, options, report)
+            table = _from_file(kind, source, options, is_header, report)
     else:
         raise refusal(kind, f"a {type(source).__name__} is not a table", "Give a DataFrame or a file path.")
     table.decimal = table.decimal or options.decimal
@@ -145,30 +114,7 @@ def open_table(kind: str, source: Any, options: Options, report: Report, feature
             blank &= cells.isna() | (cells.dtype == "str" and cells.str.strip() == "")
     if blank.all() and not isinstance(source, pd.DataFrame):
         report.notice(table.name, "it holds no rows", "Check that it was saved whole.")
-    table = _standardised(kind, table.keep(~blank) if blank.any() else table, options, features)
-    columns = table.frame.columns
-    if (lacking := LAYOUTS[kind].lacking(columns)) and (len(columns) or len(table) or kind == "links"):
-        message = f"missing columns: {'; '.join(lacking)}. It has {listing(columns, shown=20) or 'none'}"
-        remedy = f"Add them, or map your names with rename, as in Old={lacking[0].split()[0]}."
-        raise refusal(table.name, message, header_remedy(table.headers) or remedy)
-    return table
-
-
-def _standardised(kind: str, table: Table, options: Options, features: Collection[str]) -> Table:
-    if not options.infers:
-        return with_standard_names(table, kind, options, features)
-    if kind == "demand" and sum(map(_knows(kind, options), table.frame.columns)) < 3:
-        table = reshape.as_trip_rows(table)
-    if kind in ("links", "observations"):
-        table = reshape.with_units_in_header(table)
-    table = reshape.without_totals(with_standard_names(table, kind, options, features))
-    return as_observation_rows(table) if kind == "observations" else table
-
-
-def _knows(kind: str, options: Options) -> Callable[[str], bool]:
-    layout, asked = LAYOUTS[kind], renames(kind, options)
-    known = {*asked, *layout.unused.split()}
-    return lambda header: standard_name(header) in known or layout.meaning(header) is not None
+    return table.keep(~blank) if blank.any() else table
 
 
 def _with_keys(kind: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -178,7 +124,7 @@ def _with_keys(kind: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(drop=not (keyed or square), allow_duplicates=True)
 
 
-def _from_file(kind: str, part: Part, options: Options, report: Report) -> Table:
+def _from_file(kind: str, part: Part, options: Options, is_header: Callable[[str], bool], report: Report) -> Table:
     path, name, suffix = part.path, str(part), suffix_of(part.path)
     inside = part.name or next(iter(_part_names(path)), "")
     if suffix == ".omx":
@@ -188,15 +134,28 @@ def _from_file(kind: str, part: Part, options: Options, report: Report) -> Table
     if suffix == ".parquet":
         return _from_frame(name, frames.read_parquet(kind, path), 1, report)
     if suffix in WORKBOOK_SUFFIXES:
-        cells, rows = workbook.read_sheet(path, inside, name, _knows(kind, options))
-        limits.check_size(name, len(cells), limits.ROWS[kind], "rows")
+        cells, rows = workbook.read_sheet(path, inside, name, is_header)
         return Table(name, cells, report, rows, "row", decimal=".")
     text = read_text(path, options.encoding, report)
     if (lines := text.count("\n")) > limits.ROWS[kind] + HEADER_WITHIN_LINES:
         limits.check_size(name, lines, limits.ROWS[kind], "rows")
     if suffix == ".tntp" or text[:100].lstrip().upper().startswith("<NUMBER OF"):
         return tntp.read_tntp(kind, text, name, report)
-    cells, places, separator = split_cells(text, name, _knows(kind, options))
+    try:
+        return _from_text(name, text, is_header, report)
+    except StudyError as damage:
+        # The lines before the damage still tell what the file holds, and so whether the damage stops the study.
+        lines_above = text.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES]
+        for end in range(len(lines_above) - 1, 0, -1):
+            with suppress(StudyError):
+                table = _from_text(name, "\n".join(lines_above[:end]), is_header, report)
+                report.problems += damage.problems
+                return table
+        raise
+
+
+def _from_text(name: str, text: str, is_header: Callable[[str], bool], report: Report) -> Table:
+    cells, places, separator = split_cells(text, name, is_header)
     return Table(name, cells, report, places, separator=separator)
 
 
@@ -212,26 +171,3 @@ def _from_frame(name: str, frame: pd.DataFrame, first_row: int, report: Report) 
         table.frame["geometry"] = np.asarray(frame.geometry.array)
         table.declared["crs"] = frame.crs and frame.crs.to_string()
     return table
-
-
-def joined(tables: list[Table]) -> Table:
-    """Several files of one table, whose rows are then named by line and file."""
-    if len(tables) == 1:
-        return tables[0]
-    daily = [table.units.get("flow") == "day" for table in tables]
-    if any(daily) and not all(daily):
-        tables = [
-            replace(table, units={}).assign(**{WHOLE_DAY: True}) if is_daily else table
-            for table, is_daily in zip(tables, daily, strict=True)
-        ]
-    first = tables[0]
-    for table in tables[1:]:
-        differing = [name for name in table.frame if name in first and table.units.get(name) != first.units.get(name)]
-        if differing or (table.separator == ";") != (first.separator == ";"):
-            message = f"it differs from {first.name} in {'the unit of ' + differing[0] if differing else 'separator'}"
-            raise refusal(table.name, message, "Write the files of one table alike.")
-        table.uses = first.uses
-    frame = pd.concat([table.frame for table in tables], ignore_index=True)
-    places = np.concatenate([np.strings.add(np.asarray(t.places).astype(str), f" of {t.name}") for t in tables])
-    units = {name: unit for table in tables for name, unit in table.units.items()}
-    return replace(first, name=listing(table.name for table in tables), frame=frame, places=places, units=units)

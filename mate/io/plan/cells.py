@@ -1,0 +1,153 @@
+"""Knowing a column by its cells, and cells that stand for something else."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mate.io.placing.headings import compass_heading, turn_named
+from mate.io.placing.places import PAIR_OF_NUMBERS
+from mate.io.plan.draft import Draft
+from mate.io.plan.entries import DROP, PLAN_FILE, Column
+from mate.io.report import listing
+from mate.io.vocabulary import WORDS, is_one_of, is_unpowered, mentions, truth
+
+LANE_KINDS = ("general_lanes", "managed_lanes", "ramp_lanes")
+USUAL_MINUTES = r"([1256]|10|15|20|30|60|120|180|240|300|720|900|1440|2880|3600|4320|10080)\D*"
+CELLS: dict[str, Callable[[str], Any]] = {
+    "numbers": lambda text: re.match(r"[-+]?[.,]?\d", text),
+    "words": lambda text: re.search(r"[^\W\d]", text),
+    "flags": lambda text: not np.isnan(truth(text)),
+    "codes": lambda text: re.fullmatch(r"\d", text),
+    "directions": lambda text: text in ("-1", "0", "1", "B") or is_one_of(text, "ab", "ba", "both"),
+    "amounts": lambda text: re.fullmatch(r"[\d.,]+\s*[a-zA-Z]*", text),
+    "intervals": lambda text: re.fullmatch(rf"{USUAL_MINUTES}|[\d.,]+\s*[a-zA-Z]+|\d+:\d\d:\d\d", text),
+    "hours": lambda text: text.isdecimal() and int(text) % 12 == 0,
+    "pairs": lambda text: re.fullmatch(PAIR_OF_NUMBERS, text),
+    "turns": lambda text: turn_named(text),
+    "lane kinds": lambda text: is_one_of(text, *LANE_KINDS) or mentions(text, WORDS["managed_lanes"]),
+}
+# The Federal Highway Administration's codes for the direction of travel. Other schemes have no 5 or 7 without a 2.
+FHWA_CODES = {"1": "N", "3": "E", "5": "S", "7": "W", "9": "both", "0": "both"}
+MOST = 0.8  # of a column's different cells
+MOST_KINDS = 30
+
+
+def holds(draft: Draft, column: Column, about: dict[str, Any], unit: str = "") -> bool:
+    """Whether most of the first cells are of the kind that the vocabulary's column takes."""
+    is_quantity = about.get("dimension", "stamp") != "stamp"
+    if not (kinds := about.get("holds", "numbers" if is_quantity else "")):
+        return True
+    texts = draft.first_cells(column)
+    if kinds == "labels":
+        return len(texts) > 0 and texts[texts != "0"].is_unique
+    if kinds == "intervals":
+        kinds = "amounts" if unit else "intervals or hours"
+    fitting = [text for text in texts.unique() if any(CELLS[kind](text) for kind in kinds.split(" or "))]
+    return texts.isin(fitting).sum() > len(texts) / 2
+
+
+def decide_by_cells(draft: Draft) -> None:
+    """For the observations and their sites, whose publishers each have their own names."""
+    rules = {
+        "direction_code": ("compass directions", _holds_compass_words),
+        "lane_type": ("kinds of lane", _holds_lane_kinds),
+        "vehicle_class": ("modes or vehicle classes", _holds_modes),
+        "position": ("pairs of coordinates", _holds_places(PAIR_OF_NUMBERS)),
+        "geometry": ("points", _holds_places(r"(?i)POINT ?Z? ?\(.*\)")),
+    }
+    for column in draft.undecided:
+        if column.name in draft.features or pd.api.types.is_numeric_dtype(draft.cells.frame[column.header]):
+            continue
+        for meaning, (what, rule) in rules.items():
+            coded = [other for other in draft.meaning(meaning) if _holds_only_codes(draft, other)]
+            if draft.meaning(meaning) == coded and len(draft.distinct(column)) and rule(draft, column):
+                for other in coded:
+                    other.decide("", "")
+                column.decide(meaning, f"it holds {what}")
+                remedy = f"If that is wrong, have it ignored in {PLAN_FILE}, which check --write-plan writes."
+                draft.notice(f"{column.header} holds {what}, and is read as {meaning}", remedy)
+                break
+
+
+def _holds_only_codes(draft: Draft, column: Column) -> bool:
+    """Which yield to a column that says the same in words."""
+    is_direction = column.meaning == "direction_code" and not column.line
+    return is_direction and bool(draft.distinct(column).str.fullmatch(r"\d").all())
+
+
+def _share(cells: pd.Series, test: Callable[[str], Any]) -> float:
+    return np.mean([bool(test(text)) for text in cells]).item() if len(cells) <= MOST_KINDS else 0.0
+
+
+def _holds_compass_words(draft: Draft, column: Column) -> bool:
+    cells = draft.distinct(column)
+    if _share(cells, lambda text: compass_heading(text) or is_one_of(text, "both", "both_at_point")) < MOST:
+        return False
+    compass = [text for text in cells if compass_heading(text)]
+    if any(text.lower().endswith(("b", "bound")) for text in compass):
+        return True
+    # A lone N is as likely to be a no.
+    is_clear = len(compass) > 1 or any(len(text) > 2 for text in compass) or mentions(column.name, "dir direction")
+    if is_clear and compass and mentions(column.name, WORDS["not_travel"]):
+        message = f"{column.header} holds compass words, but is not taken as the direction of travel"
+        if not draft.has("link_id", "from_node_id"):
+            draft.notice(message, f"If it is that, give it the meaning direction_code in {PLAN_FILE}.")
+        return False
+    return is_clear and bool(compass)
+
+
+def _holds_lane_kinds(draft: Draft, column: Column) -> bool:
+    cells = draft.distinct(column)
+    is_kinds = _share(cells, lambda text: mentions(text, " ".join(WORDS[kind] for kind in LANE_KINDS))) >= MOST
+    is_brief = _share(cells, lambda text: len(text.split()) <= 3) == 1
+    has_both = all(_share(cells, lambda text, kind=kind: mentions(text, WORDS[kind])) for kind in LANE_KINDS[:2])  # type: ignore[misc]
+    has_ramps = _share(cells, lambda text: is_one_of(text, "ramp_lanes")) and mentions(column.name, "lane station")
+    is_named = is_one_of(column.name, "road_names")
+    return is_kinds and is_brief and bool(has_both or has_ramps) and not is_named
+
+
+def _holds_modes(draft: Draft, column: Column) -> bool:
+    cells = draft.distinct(column)
+    motors = " ".join(WORDS[name] for name in ("vehicle_classes", "all"))
+    is_modes = _share(cells, lambda text: is_unpowered(text) or mentions(text, f"{motors} traffic road scooter")) >= MOST
+    has_cars = _share(cells, lambda text: mentions(text, "car auto automobile pkw")) > 0 and len(cells) > 1
+    is_weights = {"light", "heavy"} <= set(cells.str.lower()) and mentions(column.name, "class vehicle category")
+    is_other = is_one_of(column.name, "road_names") or mentions(column.name, f"{WORDS['conditions']} facility allowed")
+    return is_modes and (has_cars or is_weights or _share(cells, is_unpowered) > 0) and not is_other
+
+
+def _holds_places(pattern: str) -> Callable[[Draft, Column], bool]:
+    def rule(draft: Draft, column: Column) -> bool:
+        is_placed = draft.has("geometry", "position", "longitude", "x_coord", "link_id", "from_node_id")
+        return not is_placed and draft.distinct(column).str.fullmatch(pattern).mean() >= MOST
+
+    return rule
+
+
+def decide_values(draft: Draft) -> None:
+    """Codes, and rows that are not of motor traffic on the road. What the plan file says of a value stands."""
+    for column in draft.meaning("direction_code"):
+        codes = set(draft.distinct(column))
+        if codes <= set(FHWA_CODES) and codes & {"5", "7"} and not column.values:
+            column.values = {code: word for code, word in FHWA_CODES.items() if code in codes}
+            meant = listing((f"{code} is {word}" for code, word in column.values.items()), shown=6)
+            remedy = f"If they are other codes, correct them in {PLAN_FILE}, which check --write-plan writes."
+            draft.notice(f"{column.header} is taken to hold the FHWA's codes: {meant}", remedy)
+    for column in draft.meaning("vehicle_class"):
+        _drop(draft, column, lambda text: is_unpowered(text) or mentions(text, WORDS["shares"]))
+    # A ramp's station has the coordinates of the main lanes' own, and would be added to it.
+    for column in draft.meaning("lane_type") if not draft.has("link_id", "from_node_id") else ():
+        _drop(draft, column, lambda text: is_one_of(text, "ramp_lanes") or mentions(text, "ramp"))
+    for column in draft.meaning("count_minutes"):
+        cells = draft.distinct(column)
+        is_hours = _share(cells, CELLS["hours"]) == 1 and _share(cells, CELLS["intervals"]) < 1
+        if not column.unit and is_hours and column.name != "count_minutes":
+            column.unit = "hour"
+            column.reason = "its values, such as 24 or 48, are hours"
+
+
+def _drop(draft: Draft, column: Column, test: Callable[[str], bool]) -> None:
+    column.values = {text: DROP for text in draft.distinct(column) if test(text)} | column.values

@@ -1,0 +1,108 @@
+"""Opens each file once, and drafts its plan as one table or another."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from mate.errors import lacks_memory
+from mate.io import limits
+from mate.io.options import Options
+from mate.io.plan.cells import decide_by_cells, decide_values
+from mate.io.plan.draft import Draft
+from mate.io.plan.entries import IGNORED, FilePlan
+from mate.io.plan.headers import decide_matrix, with_trip_headers, with_units_in_header, without_header
+from mate.io.plan.keys import decide_keys
+from mate.io.plan.layouts import LAYOUTS, TRIPS
+from mate.io.plan.names import decide_by_names, decide_the_rest
+from mate.io.plan.sources import Part, open_cells, suffix_of
+from mate.io.report import Report
+from mate.io.table import Table
+from mate.io.vocabulary import standard_name
+
+UNNAMED_KINDS = ("observations", *TRIPS)  # what any file is looked at for
+OF_A_COUNTED_LINK = ("link_id", "from_node_id", "to_node_id", "flow", "sensor_id")
+
+
+class Drafts:
+    def __init__(self, stated: list[FilePlan], options: Options) -> None:
+        self.stated = stated
+        self.options = options
+        self.features: Collection[str] = ()  # those that the utility table names
+        self.link_tables: Collection[Any] = ()
+        self._cells: dict[Part, Table] = {}
+
+    def draft(self, kind: str, source: Any) -> Draft:
+        """The plan of a `Part` or DataFrame as this table, whether or not it has the columns for that."""
+        options = replace(self.options, rename=None) if kind == "config" else self.options
+        cells = self._opened(kind, source)
+        limits.check_size(cells.name, len(cells), limits.ROWS[kind], "rows")
+        stated = next((file for file in self.stated if (file.name, file.role) == (cells.name, kind)), None)
+        is_matrix = kind == "demand" and options.infers and sum(map(self._knows([kind]), cells.frame.columns)) < 3
+        if stated and not stated.has_header:
+            cells = without_header(cells)
+        elif is_matrix:
+            cells = with_trip_headers(cells)
+        elif kind in ("links", "observations") and options.infers:
+            cells = with_units_in_header(cells)
+        draft = Draft(kind, cells, options, self.features)
+        draft.file.has_header = not stated or stated.has_header
+        draft.obey(stated)
+        if is_matrix:
+            decide_matrix(draft)
+        self._decide_columns(draft, is_link_table=isinstance(source, Part) and source in self.link_tables)
+        return draft
+
+    def if_sound(self, kind: str, part: Part) -> Draft | None:
+        """None if it cannot be opened as this table: a file that the study may not even need must not stop it."""
+        try:
+            return self.draft(kind, part)
+        except Exception as error:
+            if lacks_memory(error):
+                raise
+            return None
+
+    def _decide_columns(self, draft: Draft, is_link_table: bool) -> None:
+        decide_by_names(draft)
+        is_observed = draft.kind in ("observations", "sites") and draft.options.infers
+        if is_observed and not is_link_table:
+            decide_by_cells(draft)
+            decide_values(draft)
+        if is_observed and draft.kind == "observations":
+            decide_keys(draft)
+        if is_link_table and draft.kind != "links":
+            _keep_only_counts(draft)
+        stated = [(file.role, file.name) for file in self.stated]
+        draft.is_counted_too = ("observations", draft.file.name) in (*(self.options.files or ()), *stated)
+        decide_the_rest(draft)
+
+    def _opened(self, kind: str, source: Any) -> Table:
+        """A copy with a report of its own, since the file may be drafted again as another table."""
+        if not isinstance(source, Part) or suffix_of(source.path) == ".tntp":
+            return open_cells(kind, source, self.options, self._knows([kind]))
+        if source not in self._cells:
+            self._cells[source] = open_cells(kind, source, self.options, self._knows([kind], str(source)))
+        report = Report()
+        report.include(self._cells[source].report)
+        return replace(self._cells[source], report=report)
+
+    def _knows(self, kinds: list[str], name: str = "") -> Callable[[str], bool]:
+        """Whether a cell is a header. A file without a table's own name may be drafted as several."""
+        stated = [file for file in self.stated if file.name == name]
+        is_own = name.lower().partition(".")[0] in LAYOUTS[kinds[0]].files.split()
+        layouts = [LAYOUTS[kind] for kind in (kinds if is_own or stated or not name else {*kinds, *UNNAMED_KINDS})]
+        known = {standard_name(old.removeprefix(f"{kinds[0]}.")) for old in self.options.rename or {}}
+        known |= {standard_name(column.header) for file in stated for column in file.columns}
+        known |= {word for layout in layouts for word in layout.unused.split()}
+        return cache(lambda cell: standard_name(cell) in known or any(layout.meaning(cell) for layout in layouts))
+
+
+def _keep_only_counts(draft: Draft) -> None:
+    """Of the link table as observations or sites: its speeds, times and features describe the roads."""
+    ids = [draft.cells.text(column.header).dropna() for column in draft.meaning("link_id")]
+    # With an id for each row, the row's ends would only say which way it is written.
+    kept = set(OF_A_COUNTED_LINK) - ({"from_node_id", "to_node_id"} if ids and ids[0].is_unique else set())
+    for column in draft.columns:
+        is_open = draft.kind == "sites" and not column.meaning  # it may yet prove to name the sensors
+        if column.meaning not in kept and not column.line and not is_open:
+            column.decide(IGNORED, "it describes the road")

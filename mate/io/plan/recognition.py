@@ -1,0 +1,32 @@
+"""Whether a file that has a table's columns belongs to this study."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from mate.io.placing.places import has_places
+from mate.io.plan.draft import Draft
+from mate.io.table import Table, clean_ids
+
+
+def foreign_ids(draft: Draft, tables: Mapping[str, Table]) -> str:
+    """Why the file's ids show that it belongs to another network, or nothing."""
+    links, nodes = tables["links"], tables["nodes"]
+    if not len(links) or "credit" in links.declared:
+        return ""
+    ends = pd.concat([links.ids(end, required=False) for end in ("from_node_id", "to_node_id")])
+    if draft.kind == "nodes":
+        own = clean_ids(draft.cells.text(draft.meaning("node_id")[0].header))
+        return "" if ends.dropna().isin(own).all() else "it lacks some of the links' nodes"
+    places = pd.concat([ends, nodes.ids("node_id", required=False), nodes.ids("zone_id", required=False)])
+    named_by_ends = links.ids("from_node_id", required=False) + "-" + links.ids("to_node_id", required=False)
+    link_ids = links.ids("link_id", required=False).fillna(named_by_ends)
+    known = {"link_id": link_ids, "ib_link_id": link_ids, "from_node_id": places, "via_node_id": places}
+    known |= {"o_zone_id": places, "zone_id": places}
+    shares = [draft.distinct(column).isin(ids).mean() for name, ids in known.items() for column in draft.meaning(name)]
+    shares = [share for share in shares if share >= 0]  # a blank column says nothing
+    if shares and max(shares) <= 0.5 and "unlabelled_zones" not in draft.cells.declared:
+        return "most of its ids are not the network's"
+    is_drawn = has_places(nodes) or "geometry" in links or len(tables["geometry"])
+    has_only_points = not shares and draft.has("longitude", "x_coord", "geometry", "position")
+    return "the network has no coordinates to place it by" if has_only_points and not is_drawn else ""
