@@ -8,6 +8,7 @@ import pandas as pd
 from mate.io.network.connectivity import check_connectivity
 from mate.io.network.directions import ENDS
 from mate.io.network.road_network import RoadNetwork, read_network
+from mate.io.network.street_map import with_links_for_cars
 from mate.io.network.turns import obeying_bans, read_bans
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
@@ -23,6 +24,7 @@ from mate.study.junctions import split_junctions, whole_junctions
 
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
     """Links with 0 lanes are closed, unless the study's own trips, paths or counts show that 0 means unknown."""
+    tables = with_links_for_cars(tables)
     before = list(report.problems)
     network = read_network(tables, options, zero_lanes_close=options.infers)
     of_network = len(report.problems)

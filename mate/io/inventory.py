@@ -70,6 +70,11 @@ class Inventory:
             maps = [path for path in maps if any(fnmatch(path.name.lower(), pattern) for pattern in patterns)]
         elif maps and (table_files(self.folder, "links") or self._tntp.get("links")):
             return None
+        elif graphs := [path for path in maps if path.suffix.lower() == osm.GRAPHML]:
+            # A graph is often saved beside its source or its table of edges, so it is the last resort.
+            hinted = (part for part in self._parts if mentions(part.name or part.path.name, LAYOUTS["links"].hints))
+            if graphs != maps or any(holds("links", part, options) for part in hinted):
+                maps = [path for path in maps if path not in graphs]
         if len(maps) > 1:
             remedy = f"Keep one, or choose with the files option, as in links={maps[0].name}."
             raise refusal(listing(path.name for path in maps), "the folder has several street maps", remedy)

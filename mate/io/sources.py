@@ -14,8 +14,9 @@ import pyarrow as pa
 from mate.errors import StudyError, lacks_memory
 from mate.io import limits, reshape
 from mate.io.columns import LAYOUTS, WHOLE_DAY, header_remedy, renames, with_standard_names
-from mate.io.formats import frames, omx, osm, tntp, workbook
+from mate.io.formats import frames, graphs, omx, osm, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
+from mate.io.network import tagged_tables
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
@@ -76,14 +77,17 @@ def _reading(path: Path) -> Iterator[None]:
 
 def open_street_map(source: Any) -> osm.StreetMap:
     if not isinstance(source, str | Path):
-        return osm.from_osmnx(source)
+        return tagged_tables.from_edges(graphs.edges_in_memory(source))
     path = Path(source).expanduser()
     with _reading(path):
         try:
             if not path.stat().st_size:
                 raise refusal(path.name, "the map is empty", "Download or export it again.")
+            limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
+            if path.suffix.lower() == osm.GRAPHML:
+                return tagged_tables.from_edges(graphs.read_graphml(path))
             return osm.read_osm(path)
-        except RuntimeError as error:
+        except (RuntimeError, EOFError, SyntaxError) as error:  # XML's ParseError is a SyntaxError
             if lacks_memory(error):
                 raise
             message = f"the map is cut off, damaged or no OpenStreetMap data ({error})"
@@ -159,6 +163,8 @@ def _standardised(kind: str, table: Table, options: Options, features: Collectio
         return with_standard_names(table, kind, options, features)
     if kind == "demand" and sum(map(_knows(kind, options), table.frame.columns)) < 3:
         table = reshape.as_trip_rows(table)
+    if kind == "links":
+        table = tagged_tables.through_tag_reader(table, options)
     if kind in ("links", "observations"):
         table = reshape.with_units_in_header(table)
     table = reshape.without_totals(with_standard_names(table, kind, options, features))

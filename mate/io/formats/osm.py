@@ -1,31 +1,46 @@
-"""OpenStreetMap files and OSMnx graphs, as stretches of road between junctions, with their tags."""
+"""OpenStreetMap files, as stretches of road between junctions, with their tags."""
 
-from collections import Counter
+import bz2
+import gzip
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import osmium
 import pandas as pd
 import shapely
 
 from mate.io import limits
-from mate.io.report import refusal
 from mate.streets import tags as osm_tags
 from mate.streets.tags import Tags
 
-SUFFIXES = (".osm", ".osm.gz", ".osm.bz2", ".pbf")
+GRAPHML = ".graphml"
+SUFFIXES = (".osm", ".osm.gz", ".osm.bz2", ".pbf", GRAPHML)
+BLOCK_BYTES = 1 << 22
+DELETED = re.compile(rb"""<([nwr])(?=[^<]*\saction=["']delete["'])[^<]*?\sid=["'](-?\d+)""")
+REMARK = re.compile(rb"<remark>([^<]*)")
+
+
+class Way(NamedTuple):
+    id: str
+    tags: Tags
+    nodes: list[int]
 
 
 class Stretch(NamedTuple):
-    name: str
+    """Its ends and its line are in the direction of its way."""
+
+    link_ids: dict[str, str]  # by side
     way: str
     tail: str
     head: str
     tags: Tags
-    points: np.ndarray  # [point, 2]
+    line: shapely.Geometry | None
+    row: int = -1  # of a table of edges
 
 
 class Restriction(NamedTuple):
@@ -37,12 +52,60 @@ class Restriction(NamedTuple):
 @dataclass
 class StreetMap:
     name: str
-    stretches: list[Stretch]
-    crs: str = "EPSG:4326"
+    crs: str | None = "EPSG:4326"
+    stretches: list[Stretch] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
-    other_ways: Counter = field(default_factory=Counter)  # those that cars may not use, by their highway tag
-    cut_ways: list[str] = field(default_factory=list)  # those with nodes that the file lacks
-    is_directed: bool = False  # whether each direction of a street has its own stretch
+    other_ways: Counter = field(default_factory=Counter)  # those that are no roads for cars, by their highway tag
+    cases: defaultdict[str, list[str]] = field(
+        default_factory=lambda: defaultdict(list)
+    )  # ids, by the notice they need
+    remark: str = ""  # the Overpass service's, on a download that it gave up
+
+    def note(self, way: str, tags: Tags) -> None:
+        """Record what the user should be told of this way."""
+        if osm_tags.is_car_ferry(tags):
+            self.cases["ferry"].append(way)
+        if tags.get("highway") not in osm_tags.ROADS:
+            return
+        if osm_tags.is_reversible(tags):
+            self.cases["reversible"].append(way)
+        elif osm_tags.has_conditional_access(tags):
+            self.cases["conditional"].append(way)
+
+    def admits(self, way: str, tags: Tags) -> bool:
+        """Whether cars may use this way. If not, it is counted among those that are left out."""
+        self.note(way, tags)
+        if osm_tags.open_directions(tags):
+            return True
+        kind = tags.get("highway")
+        if kind in osm_tags.ROADS and (value := osm_tags.access_value(tags)) and not osm_tags.is_reversible(tags):
+            self.cases["closed"].append(f"{way} ({value})")
+        elif kind:
+            self.other_ways[kind] += 1
+        return False
+
+    def add_ways(self, ways: list[Way], places: Mapping[int, Any], barriers: Mapping[int, Tags]) -> None:
+        """Cut the ways into stretches, at junctions, at closed barriers and where a node has no place."""
+        uses = Counter(node for way in ways for node in way.nodes)
+        passage = {node: osm_tags.access_past(tags) for node, tags in barriers.items() if node in uses}
+        closed = {node for node in passage if passage[node] == osm_tags.CLOSED}
+        self.cases["barrier"] += [f"{node} ({barriers[node]['barrier']})" for node in sorted(closed)]
+        junctions = {node for node, count in uses.items() if count > 1} | closed
+        numbers = Counter[str]()
+        for way, way_tags, nodes in ways:
+            runs = [list(run) for known, run in groupby(nodes, places.__contains__) if known]
+            if sum(map(len, runs)) < len(nodes):
+                self.cases["cut"].append(way)
+            for piece in (piece for run in runs for piece in _pieces(run, junctions)):
+                numbers[way] += 1
+                name = f"{way}_{numbers[way]}"
+                # Each side of a barrier ends at a node of its own.
+                tail, head = (f"{end}_{name}" if end in closed else str(end) for end in (piece[0], piece[-1]))
+                link_ids = {side: name + side[0] for side in osm_tags.open_directions(way_tags)}
+                is_gated = osm_tags.DESTINATION in map(passage.get, piece)
+                tags = {**way_tags, "motorcar": osm_tags.DESTINATION} if is_gated else way_tags
+                line = shapely.linestrings([places[node] for node in piece])
+                self.stretches.append(Stretch(link_ids, way, tail, head, tags, line))
 
 
 def is_street_map(source: object) -> bool:
@@ -57,50 +120,68 @@ def is_street_map(source: object) -> bool:
 
 def read_osm(path: Path) -> StreetMap:
     """In two passes, since the Overpass service may list nodes after their ways."""
-    limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
     form = next(suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix))[1:]
-    file, streets = osmium.io.File(str(path.absolute()), form), StreetMap(path.name, [])
-    ways: dict[int, tuple[dict[str, str], list[int]]] = {}
+    file = osmium.io.File(str(path.absolute()), form)
+    deleted, remark = (set(), "") if form == "pbf" else _marks(path)
+    streets = StreetMap(path.name, remark=remark)
+
+    def kept(reader: osmium.FileProcessor) -> Iterator[Any]:
+        return (item for item in reader if not item.deleted and (item.type_str(), item.id) not in deleted)
+
+    ways: dict[int, Way] = {}
     places: dict[int, tuple[float, float]] = {}
-    item: Any
     reader = osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION)
-    for item in reader.with_filter(osmium.filter.KeyFilter("highway", "type")):
+    for item in kept(reader.with_filter(osmium.filter.KeyFilter("highway", "route", "type"))):
         tags = dict(item.tags)
-        if item.deleted:
-            continue
         if item.is_relation() and tags.get("type", "").startswith("restriction"):
-            members: dict[str, list[str]] = {}
-            for member in item.members:
-                role = member.role + {"n": " node", "w": " way"}.get(member.type, "") * (member.role == "via")
-                members.setdefault(role, []).append(str(member.ref))
-            streets.restrictions.append(Restriction(item.id, tags, members))
-        elif item.is_way() and osm_tags.open_directions(tags):
-            ways[item.id] = tags, [ref for ref, _ in groupby(node.ref for node in item.nodes)]
+            streets.restrictions.append(Restriction(item.id, tags, _members(item)))
+        elif item.is_way() and streets.admits(str(item.id), tags):
+            nodes = [ref for ref, _ in groupby(node.ref for node in item.nodes)]
+            ways[item.id] = Way(str(item.id), tags, nodes)
             places |= {node.ref: (node.lon, node.lat) for node in item.nodes if node.location.valid()}
             limits.check_size(path.name, len(ways), limits.ROWS["links"], "roads")
-        elif item.is_way() and "highway" in tags:
-            streets.other_ways[tags["highway"]] += 1
 
-    uses = Counter(node for _, nodes in ways.values() for node in nodes)
-    reader, barriers = osmium.FileProcessor(file, osmium.osm.NODE), set()
-    if min(uses, default=0) >= 0:  # an editor gives new nodes negative ids, which the filter cannot hold
-        reader = reader.with_filter(osmium.filter.IdFilter(uses))
-    for item in reader:
-        if item.id in uses and item.location.valid():
+    used = {node for way in ways.values() for node in way.nodes}
+    barriers = {}
+    reader = osmium.FileProcessor(file, osmium.osm.NODE)
+    if min(used, default=0) >= 0:  # an editor gives new nodes negative ids, which the filter cannot hold
+        reader = reader.with_filter(osmium.filter.IdFilter(used))
+    for item in kept(reader):
+        if item.id in used and item.location.valid():
             places[item.id] = item.lon, item.lat
-            if "barrier" in item.tags and osm_tags.blocks_cars(dict(item.tags)):
-                barriers.add(item.id)
-    junctions = {node for node, count in uses.items() if count > 1} | barriers
-    for way, (tags, nodes) in sorted(ways.items()):
-        runs = [list(run) for known, run in groupby(nodes, places.__contains__) if known]
-        if sum(map(len, runs)) < len(nodes):
-            streets.cut_ways.append(str(way))
-        for number, piece in enumerate((piece for run in runs for piece in _pieces(run, junctions)), 1):
-            # Each side of a barrier ends at a node of its own.
-            tail, head = (f"{end}_{way}_{number}" if end in barriers else str(end) for end in (piece[0], piece[-1]))
-            points = np.array([places[node] for node in piece])
-            streets.stretches.append(Stretch(f"{way}_{number}", str(way), tail, head, tags, points))
+            if "barrier" in item.tags:
+                barriers[item.id] = dict(item.tags)
+    streets.add_ways([ways[number] for number in sorted(ways)], places, barriers)
     return streets
+
+
+def _marks(path: Path) -> tuple[set[tuple[str, int]], str]:
+    """What osmium passes over in XML: the objects that JOSM has deleted, and the remark of the Overpass service.
+
+    This pass comes first, so it also holds the file to the limit on its unpacked size.
+    """
+    with path.open("rb") as file:
+        opener: Any = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}.get(file.read(2), open)
+    deleted: set[tuple[str, int]] = set()
+    remark = rest = b""
+    with opener(path, "rb") as file:
+        while block := file.read(BLOCK_BYTES):
+            limits.check_size(path.name, file.tell(), limits.FILE_BYTES, "bytes or more, once unpacked,")
+            # The block's last element may go on in the next block.
+            text, bracket, rest = (rest[-BLOCK_BYTES:] + block).rpartition(b"<")
+            rest = bracket + rest
+            if b"delete" in text:
+                deleted |= {(kind.decode(), int(number)) for kind, number in DELETED.findall(text)}
+            remark += b"".join(REMARK.findall(text))
+    return deleted, remark.decode(errors="replace").strip()
+
+
+def _members(relation: Any) -> dict[str, list[str]]:
+    members: dict[str, list[str]] = {}
+    for member in relation.members:
+        kind = {"n": " node", "w": " way"}.get(member.type, "") if member.role == "via" else ""
+        members.setdefault(member.role + kind, []).append(str(member.ref))
+    return members
 
 
 def _pieces(nodes: list[int], junctions: set[int]) -> list[list[int]]:
@@ -108,38 +189,3 @@ def _pieces(nodes: list[int], junctions: set[int]) -> list[list[int]]:
     cuts = [place for place, node in enumerate(nodes) if place in (0, len(nodes) - 1) or node in junctions]
     thirds = [a + (b - a) * third // 3 for a, b in pairwise(cuts) if nodes[a] == nodes[b] for third in (1, 2)]
     return [nodes[first : last + 1] for first, last in pairwise(sorted({*cuts, *thirds}))]
-
-
-def from_osmnx(source: Any) -> StreetMap:
-    if isinstance(source, pd.DataFrame):
-        rows = source.reset_index(drop="u" in source.columns).to_dict("records")
-        crs, edges = source.crs, [(row["u"], row["v"], row) for row in rows]
-    elif not source.is_directed() or not all({"x", "y"} <= about.keys() for _, about in source.nodes(data=True)):
-        message = "it is undirected, or its nodes lack x and y"
-        raise refusal("graph", message, "Give the directed graph, as OSMnx first makes it.")
-    else:
-        places = {node: (about["x"], about["y"]) for node, about in source.nodes(data=True)}
-        crs = source.graph.get("crs")
-        edges = [
-            (u, v, {"geometry": shapely.LineString([places[u], places[v]])} | e) for u, v, e in source.edges(data=True)
-        ]
-    streets, seen = StreetMap("OSMnx graph", [], str(crs or "EPSG:4326"), is_directed=True), Counter[str]()
-    for tail, head, about in edges:
-        seen[name := f"{tail}-{head}"] += 1
-        name += f"#{seen[name]}" * (seen[name] > 1)
-        tags = {str(key): text for key, value in about.items() if key != "geometry" and (text := _as_tag(value))}
-        # Merged ways have a list of values. OSMnx has applied the one-way rules, and its flag only describes the lanes.
-        kinds = sorted(tags.get("highway", "").split(";"), key=lambda kind: (kind not in osm_tags.ROADS, kind))
-        tags |= {"highway": kinds[0], "oneway": "yes" if tags.get("oneway") in ("True", "yes", "1") else "no"}
-        if osm_tags.open_directions(tags):
-            points = shapely.get_coordinates(about["geometry"])
-            streets.stretches.append(Stretch(name, tags.get("osmid", ""), str(tail), str(head), tags, points))
-        else:
-            streets.other_ways[kinds[0]] += 1
-    return streets
-
-
-def _as_tag(value: Any) -> str:
-    return (
-        ";".join(sorted(map(str, value))) if pd.api.types.is_list_like(value) else "" if pd.isna(value) else str(value)
-    )

@@ -61,7 +61,7 @@ def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:
         return np.where(directed == 0, BOTH, AB)
     if source:
         words = table.ids(source, required=False)
-        ways = _oneway_codes(words) if source == "oneway" else each(words, direction_code, np.nan)
+        ways = oneway_codes(words) if source == "oneway" else each(words, direction_code, np.nan)
         if source == "two_way":
             ways = 1 - each(words, truth, 0.0)
         message = f"{source} is not understood, so the row is taken as one-way"
@@ -88,7 +88,7 @@ def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:
     return ways
 
 
-def _oneway_codes(words: pd.Series) -> np.ndarray:
+def oneway_codes(words: pd.Series) -> np.ndarray:
     """As in OpenStreetMap, where a blank is two-way; or F, T and B for from, to and both, as in GIS layers."""
     written = set(words.str.lower().unique())
     letters: dict[str, float] = {"f": AB, "t": BA, "b": BOTH} if "b" in written else {}

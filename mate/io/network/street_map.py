@@ -1,6 +1,8 @@
-"""A street map to the tables of links, nodes and banned turns, which are then read like any others."""
+"""A street map to the tables of links and banned turns, which are then read like any others."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from mate.io.formats.osm import StreetMap
 from mate.io.network.directions import ENDS
 from mate.io.network.restrictions import banned_turns
 from mate.io.network.turns import RESTRICTIONS, TURN_IDS
+from mate.io.placing.places import has_places
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
 from mate.streets import tags as osm_tags
@@ -21,83 +24,163 @@ CREDIT = "Map data © OpenStreetMap contributors, under the Open Database Licens
 LEAST_TAGGED = 5  # links of a class, for their median to serve those without the tag
 LARGE_PART = 0.1  # of the largest connected part's links: such as a town across a river, and no fragment
 MOTORWAY_LANES = 2
+ACCESS = "osm_access"  # the column of what the tags allow, until `for_cars` has applied it
+DESTINATION_ONLY = "destination_only"  # the feature of a link by which routes enter roads that are for access only
+DESTINATION_MINUTES = 10.0  # what that entry costs: more than any short cut through a neighbourhood saves
+NOTICES = {
+    "closed": ("roads whose access tags do not let every car in are left out: ways", ""),
+    "barrier": ("barriers that stop cars cut their roads: nodes", "Tag one motorcar=yes if cars pass it."),
+    "cut": (
+        "ways are cut off where the file lacks their nodes:",
+        "That is usual at a map's edge; elsewhere, export it again.",
+    ),
+    "reversible": (
+        "reversible roads are left out, as their direction changes with the hour: ways",
+        "To keep one, set its oneway to yes or -1, as it runs in the hours of the study.",
+    ),
+    "conditional": (
+        "conditional closures and one-way rules are not applied, so these roads keep their usual access: ways",
+        "If one holds in the hours of the study, write it as the plain tag.",
+    ),
+    "ferry": (
+        "car ferries are left out, so no route crosses by them: ways",
+        "To keep one, tag it and its approaches as roads, with a maxspeed that allows for the wait.",
+    ),
+}
 
 
 def street_tables(streets: StreetMap, report: Report) -> dict[str, Table]:
-    file = streets.name
-    if not streets.stretches:
-        others = listing(f"{count:,} {kind}" for kind, count in streets.other_ways.most_common())
-        cause = "the map has no roads for cars" + (f", only ways of the kinds {others}" if others else "")
-        cause = "the map's roads lack their nodes, so it looks cut off" if streets.cut_ways else cause
-        raise refusal(file, cause, "Export the area again, with all its highways and their nodes.")
-    if streets.other_ways:
-        kinds = listing((f"{count:,} {kind}" for kind, count in streets.other_ways.most_common()), shown=6)
-        report.notice(file, f"service roads, paths and roads that are closed to cars are left out: {kinds}")
-    if streets.cut_ways:
-        message = f"ways are cut off where the file lacks their nodes: {listing(streets.cut_ways)}"
-        report.notice(file, message, "That is usual at a map's edge; elsewhere, export it again.")
-    links = _without_fragments(pd.DataFrame(_directed_rows(streets)), file, report)
-    in_mph = sum("mph" in text for *_, tags, _ in streets.stretches if (text := tags.get("maxspeed")))
-    unit = "mph" if 2 * in_mph > sum("maxspeed" in stretch.tags for stretch in streets.stretches) else "km/h"
+    links = for_cars(link_rows(streets, report))
+    bans = pd.DataFrame(banned_turns(streets, links.frame, report), columns=TURN_IDS, dtype="str")
+    return {"links": links, RESTRICTIONS: Table(streets.name, bans.assign(banned="true"), report)}
+
+
+def link_rows(streets: StreetMap, report: Report) -> Table:
+    """A row for each direction of each stretch, with what its tags say."""
+    if streets.remark:
+        message = f"the Overpass service did not finish the download, so roads may be missing ({streets.remark[:200]})"
+        report.notice(streets.name, message, "Download it again, with a longer timeout or a smaller area.")
+    for case, (message, remedy) in NOTICES.items():
+        if ids := streets.cases[case]:
+            report.notice(streets.name, f"{message} {listing(dict.fromkeys(ids))}", remedy)
+    if not streets.stretches and streets.cases["cut"]:
+        message = "the map's roads lack their nodes, so it looks cut off"
+        raise refusal(streets.name, message, "Export the area again, with all its highways and their nodes.")
+    _tell_of_other_ways(streets.name, streets.other_ways, bool(streets.stretches), report)
+    links = pd.DataFrame(_directed_rows(streets))
+    limits = [stretch.tags["maxspeed"] for stretch in streets.stretches if "maxspeed" in stretch.tags]
+    unit = "mph" if 2 * sum("mph" in limit for limit in limits) > len(limits) else "km/h"
     links["free_speed"] /= KILOMETRES_PER_MILE if unit == "mph" else 1
-    usual_lanes = np.where(links.facility_type == "motorway", MOTORWAY_LANES, 1.0)
-    links["free_speed"] = _filled_by_class(links, "free_speed", np.nan, f"maxspeed ({unit})", file, report)
-    links["lanes"] = _filled_by_class(links, "lanes", usual_lanes, "lanes (each way)", file, report)
-    bans = pd.DataFrame(banned_turns(streets, links, report), columns=TURN_IDS, dtype="str")
     declared = {"crs": streets.crs, "speed_unit": unit, "credit": CREDIT}
-    return {
-        "links": Table(
-            file, links, report, links.osm_way_id.to_numpy(), "way", declared=declared, units={"free_speed": unit}
-        ),
-        RESTRICTIONS: Table(file, bans.assign(banned="true"), report),
-    }
+    ways = links.osm_way_id.to_numpy()
+    return Table(streets.name, links, report, ways, "way", declared=declared, units={"free_speed": unit})
+
+
+def _tell_of_other_ways(file: str, kinds: Counter, has_roads: bool, report: Report) -> None:
+    counts = listing((f"{count:,} {kind}" for kind, count in kinds.most_common()), shown=6)
+    if not has_roads:
+        message = "the map has no roads for cars" + (f", only ways of the kinds {counts}" if kinds else "")
+        raise refusal(file, message, "Export the area again, with all its highways and their nodes.")
+    if kinds:
+        report.notice(file, f"service roads, paths and roads that are closed to cars are left out: {counts}")
 
 
 def _directed_rows(streets: StreetMap) -> Iterator[dict]:
-    for name, way, tail, head, tags, points in streets.stretches:
-        sides = osm_tags.open_directions(tags)
-        two_way = len(sides) == 2
-        if streets.is_directed:
-            sides = ["backward" if tags.get("reversed") == "True" and two_way else "forward"]
-        for side in sides:
-            order = -1 if side == "backward" and not streets.is_directed else 1
+    for link_ids, way, tail, head, tags, line, _ in streets.stretches:
+        two_way = len(osm_tags.directions(tags)) == 2
+        for side, link_id in link_ids.items():
+            is_forward = side == "forward"
             yield {
-                "link_id": name if streets.is_directed else name + side[0],
-                **dict(zip(ENDS, (tail, head)[::order], strict=True)),
-                "facility_type": tags["highway"],
+                "link_id": link_id,
+                "from_node_id": tail if is_forward else head,
+                "to_node_id": head if is_forward else tail,
+                "facility_type": tags.get("highway"),
                 "free_speed": osm_tags.speed_limit(tags, side),
                 "lanes": osm_tags.lanes(tags, side, two_way),
+                ACCESS: osm_tags.access(tags, side),
                 "osm_way_id": way,
                 "name": tags.get("name"),
                 "osm_ref": tags.get("ref"),
-                "osm_roundabout": tags.get("junction") in ("roundabout", "circular"),
-                "geometry": shapely.linestrings(points[::order]),
+                "osm_roundabout": osm_tags.is_roundabout(tags),
+                "geometry": line if is_forward else shapely.reverse(line),
             }
 
 
-def _without_fragments(links: pd.DataFrame, file: str, report: Report) -> pd.DataFrame:
-    ends, nodes = pd.factorize(links[ENDS].to_numpy().T.ravel())
+def with_links_for_cars(tables: dict[str, Table]) -> dict[str, Table]:
+    """Finishes a link table of tags, once it is known whether the study's other tables name its links or nodes."""
+    if ACCESS not in (links := tables["links"]):
+        return tables
+    has_trips = any(len(tables[kind]) for kind in ("demand", "generation", "paths"))
+    counts_name_links = len(tables["observations"]) > 0 and not has_places(tables["observations"])
+    keeps_rows = has_trips or counts_name_links or links.declared.get("has_own_ids", False)
+    return tables | {"links": for_cars(links, keeps_rows)}
+
+
+def for_cars(links: Table, keeps_rows: bool = False) -> Table:
+    """The roads that carry traffic, with their defaults. If it `keeps_rows`, it only marks those that are closed."""
+    is_closed = links.text(ACCESS) == osm_tags.CLOSED
+    if keeps_rows:
+        links = links.assign(**{"closed_flag@access": is_closed})
+    else:
+        kinds = links.text("facility_type").fillna("untagged")
+        is_road = kinds.isin(osm_tags.ROADS) & ~is_closed
+        _tell_of_other_ways(links.name, Counter(kinds[~is_road]), is_road.any(), links.report)
+        links = _without_fragments(links.keep(is_road))
+    if unit := links.units.get("free_speed"):
+        links = _filled_by_class(links, "free_speed", np.nan, f"maxspeed ({unit})")
+    if "lanes" in links and links.frame.lanes.dtype == float:
+        usual_lanes = np.where(links.frame.facility_type == "motorway", MOTORWAY_LANES, 1.0)
+        links = _filled_by_class(links, "lanes", usual_lanes, "lanes (each way)")
+    links = _with_destination_entries(links)
+    return replace(links, frame=links.frame.drop(columns=ACCESS))
+
+
+def _without_fragments(links: Table) -> Table:
+    ends, nodes = pd.factorize(links.frame[ENDS].to_numpy().T.ravel())
     tail, head = ends.reshape(2, -1)
-    part = connected_components(sparse.coo_array((np.ones(len(tail)), (tail, head)), (len(nodes),) * 2), False)[1][tail]
+    graph = sparse.coo_array((np.ones(len(tail)), (tail, head)), (len(nodes), len(nodes)))
+    part = connected_components(graph, directed=False)[1][tail]
     sizes = np.bincount(part)
-    if (small := (sizes < LARGE_PART * sizes.max())[part]).any():
+    small = sizes[part] < LARGE_PART * sizes.max()
+    if small.any():
+        ways = listing(links.frame.osm_way_id[small].unique())
         message = (
             f"{len(np.unique(part[small])):,} fragments with {small.sum():,} links are cut off from the other roads, "
-            f"by the map's edge or a closed road, and are left out: ways {listing(links.osm_way_id[small].unique())}"
+            f"by the map's edge or a closed road, and are left out: ways {ways}"
         )
-        report.notice(file, message, "Export a larger area to have them estimated.")
-    return links[~small].reset_index(drop=True)
+        links.report.notice(links.name, message, "Export a larger area to have them estimated.")
+    return links.keep(~small)
 
 
-def _filled_by_class(
-    links: pd.DataFrame, column: str, usual: np.ndarray | float, tag: str, file: str, report: Report
-) -> pd.Series:
+def _filled_by_class(links: Table, column: str, usual: np.ndarray | float, tag: str) -> Table:
     """Speeds from the same class on this map. Lanes are tagged mostly where there are many, so not those."""
-    by_class = links[column].groupby(links.facility_type)
-    defaults = pd.Series(usual, links.index)
-    defaults = defaults.fillna(by_class.transform("median").where(by_class.transform("count") >= LEAST_TAGGED))
-    if (filled := links[column].isna() & defaults.notna()).any():
-        taken = defaults[filled].groupby(links.facility_type).first()
-        values = listing((f"{kind} {value:.0f}" for kind, value in taken.items()), shown=len(osm_tags.ROADS))
-        report.notice(file, f"{filled.sum():,} of {len(links):,} links have no {tag}, and take a default: {values}")
-    return links[column].fillna(defaults)
+    values = links.frame[column]
+    kinds = links.frame.facility_type
+    by_class = values.groupby(kinds)
+    medians = by_class.transform("median").where(by_class.transform("count") >= LEAST_TAGGED)
+    defaults = pd.Series(usual, values.index).fillna(medians)
+    filled = values.isna() & defaults.notna()
+    if filled.any():
+        taken = defaults[filled].groupby(kinds).first()
+        by_kind = listing((f"{kind} {value:.0f}" for kind, value in taken.items()), shown=len(osm_tags.ROADS))
+        message = f"{filled.sum():,} of {len(links):,} links have no {tag}, and take a default: {by_kind}"
+        links.report.notice(links.name, message)
+    return links.assign(**{column: values.fillna(defaults)})
+
+
+def _with_destination_entries(links: Table) -> Table:
+    """Marks where routes pass from an open road to one that is for access only.
+
+    A cost there keeps through traffic out. A trip that starts inside never pays it, and one that ends inside pays it
+    once by any route, so neither is turned away.
+    """
+    frame = links.frame
+    after_open_road = frame.from_node_id.isin(frame.to_node_id[frame[ACCESS] == osm_tags.OPEN])
+    is_entry = (frame[ACCESS] == osm_tags.DESTINATION) & after_open_road
+    if not is_entry.any():
+        return links
+    ways = listing(frame.osm_way_id[is_entry].unique())
+    message = f"roads for access only cost {DESTINATION_MINUTES:g} minutes to enter, which keeps through traffic out"
+    links.report.notice(links.name, f"{message}: ways {ways}")
+    declared = links.declared | {"minutes_per_unit": {DESTINATION_ONLY: DESTINATION_MINUTES}}
+    return replace(links.assign(**{DESTINATION_ONLY: is_entry.astype(float)}), declared=declared)

@@ -96,14 +96,15 @@ def read_utility(table: Table, features: Collection[str]) -> pd.DataFrame:
 
 
 def with_cost_factors(utility: pd.DataFrame, links: Table, options: Options) -> pd.DataFrame:
-    """With the coefficients that a TNTP network's toll and distance factors imply, where the study gives none."""
+    """With the coefficients that the network implies, such as by TNTP's toll factor, where the study gives none."""
     time = utility.coefficient[utility.feature == "travel_time"].sum() or -1.0
-    for feature, factor in links.declared.get("time_per_unit", {}).items():
+    unit = SIZES["time"][options.time_unit or "minute"]
+    factors = {feature: factor * unit for feature, factor in links.declared.get("time_per_unit", {}).items()}
+    for feature, minutes in (factors | links.declared.get("minutes_per_unit", {})).items():
         if feature in links and feature not in utility.feature.tolist():
-            minutes = factor * SIZES["time"][options.time_unit or "minute"]
-            links.report.notice(
-                links.name, f"route choice starts from its {feature} factor: {minutes:g} minutes a unit"
-            )
+            if feature in factors:
+                message = f"route choice starts from its {feature} factor: {minutes:g} minutes a unit"
+                links.report.notice(links.name, message)
             row = pd.DataFrame({"feature": [feature], "coefficient": time * minutes, "sign": -1})
             utility = pd.concat([utility, row], ignore_index=True)
     return utility

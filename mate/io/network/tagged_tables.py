@@ -1,0 +1,217 @@
+"""Tables whose columns are OpenStreetMap's tags, such as OSMnx's edges or a layer of ways, as street maps."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from mate.io.columns import LAYOUTS, LIKELY, renames
+from mate.io.formats.osm import StreetMap, Stretch, Way
+from mate.io.network import street_map
+from mate.io.network.directions import AB, BA, BOTH, ENDS, oneway_codes
+from mate.io.network.shapes import LINE_TYPES, read_shapes
+from mate.io.options import Options
+from mate.io.table import MISSING, Table, clean_ids
+from mate.io.vocabulary import key_of, standard_name
+from mate.streets import tags as osm_tags
+
+WAY_IDS = ("osmid", "osm_id", "osm_way_id", "way_id", "@id", "full_id")
+PACKED_TAGS = ("other_tags", "tags")  # GDAL and Pyrosm keep the rarer tags in one cell
+# What OSMnx and Pyrosm write besides. None of it is a feature.
+BOOKKEEPING = "key reversed from to width est_width bridge tunnel service landuse layer speed_kph travel_time bearing"
+BOOKKEEPING += " osm_type version timestamp changeset visible"
+# The link column that each subject's tags become.
+COLUMNS = {"class": "facility_type", "speed": "free_speed", "lanes": "lanes", "access": street_map.ACCESS}
+COLUMNS |= {"name": "name", "ref": "osm_ref"}
+COLUMN_OF_KEY = {key: COLUMNS[subject] for subject, keys in osm_tags.KEYS.items() for key in keys}
+LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
+PACKED_TAG = re.compile(r'"([^"]+)"\s*(?:=>|:)\s*"([^"]*)"')
+
+
+def through_tag_reader(table: Table, options: Options) -> Table:
+    """A link table with a row for each direction, if this one holds tags. Its other columns are kept."""
+    names = _names(table, options)
+    tagged = _renamed(table, names)
+    if not _has_tags(tagged):
+        return table
+    streets = as_street_map(tagged)
+    links = street_map.link_rows(streets, table.report)
+    headers = {header: COLUMN_OF_KEY.get(name, name) for header, name in names.items()}
+    if ENDS[0] not in tagged:  # whole ways are cut anew, so no other column fits the links
+        return replace(street_map.for_cars(links), headers=headers)
+
+    own = {header: name for header, name in names.items() if not _is_read(name)}
+    if "link_id" in tagged and tagged.text("maxspeed").dropna().str.fullmatch(r"[\d.,]+").all():
+        # In a modeller's own table, bare numbers are in the study's unit.
+        own |= {header: "free_speed" for header, name in names.items() if name == "maxspeed"}
+    rows = [stretch.row for stretch in streets.stretches for _ in stretch.link_ids]
+    kept = table.keep(rows)
+    from_tags = {COLUMN_OF_KEY.get(key) for stretch in streets.stretches for key in stretch.tags}
+    unsaid = {"free_speed", "lanes"} - from_tags
+    frame = links.frame.drop(columns=[*unsaid, *own.values()], errors="ignore")
+    frame = pd.concat([frame, kept.frame[list(own)]], axis=1)
+    units = {"free_speed": links.units["free_speed"]} if "free_speed" in frame.columns.difference(list(own)) else {}
+    declared = links.declared | {"speed_unit": units.get("free_speed"), "has_own_ids": "link_id" in tagged}
+    if "length" in own and "link_id" not in tagged and not options.length_unit:
+        units["length"] = "metre"
+    headers |= {header: header for header in own}
+    message = "its columns are read as OpenStreetMap's tags, in which lanes counts both directions and any bus lanes"
+    table.report.notice(table.name, message, "If they are not, rename highway to facility_type.")
+    return replace(kept, frame=frame, headers=headers, units=units, declared=declared)
+
+
+def from_edges(table: Table) -> StreetMap:
+    """Of a graph's edges."""
+    return as_street_map(_renamed(table, _names(table, Options())))
+
+
+def _names(table: Table, options: Options) -> dict[Any, str]:
+    """By header, the tag or the link column that it stands for, or else its own name."""
+    asked = renames("links", options)
+    given = {header: asked.get(standard_name(header), standard_name(header)) for header in table.frame.columns}
+    names = {header: _meaning(name) for header, name in given.items()}
+    renamed = {}
+    if {"u", "v"} <= set(given.values()):
+        # An undirected graph has its `u` and `v` in any order, and the street's direction in `from` and `to`.
+        ends = ("from", "to") if {"from", "to"} <= set(given.values()) else ("u", "v")
+        renamed = {"u": "key", "v": "key"} | dict(zip(ends, ENDS, strict=True))
+    if "osm_type" in given.values() or ENDS[0] not in names.values():
+        renamed["id"] = "osm_way_id"
+    if "highway" not in given.values() and {"fclass", "osm_id"} <= set(given.values()):  # as in Geofabrik's shapefiles
+        renamed["fclass"] = "highway"
+    return {header: renamed.get(given[header], name) for header, name in names.items()}
+
+
+def _meaning(name: str) -> str:
+    if name in WAY_IDS:
+        return "osm_way_id"
+    # GIS tools write the colons of a key as underscores, and a shapefile cuts it to ten letters.
+    whole = [key for key in COLUMN_OF_KEY if key_of(key) == key_of(name)]
+    cut = [key for key in COLUMN_OF_KEY if len(name) == 10 and key_of(key[:10]) == key_of(name)]
+    if keys := whole or cut:
+        return keys[0]
+    found = LAYOUTS["links"].meaning(name)
+    is_sure = found and not found.side and (found.tier != LIKELY or found.column == "geometry")
+    return found.column if found and is_sure else name
+
+
+def _is_read(name: str) -> bool:
+    """Whether the column is used up by the tag reader, or is a tag of no use."""
+    structure = ("link_id", *ENDS, "geometry", "osm_way_id", *PACKED_TAGS, *BOOKKEEPING.split())
+    return name in COLUMN_OF_KEY or name in structure or ":" in name
+
+
+def _renamed(table: Table, names: dict[Any, str]) -> Table:
+    frame = table.frame.set_axis([names[header] for header in table.frame.columns], axis=1)
+    return replace(table, frame=frame.loc[:, ~frame.columns.duplicated()], uses={})
+
+
+def _has_tags(table: Table) -> bool:
+    """A model's network may borrow the word `highway`, or keep a way's id, and yet give its lanes for one direction."""
+    if "highway" not in table or "directed" in table:
+        return False
+    has_roads = any(osm_tags.ROADS.intersection(_values(cell)) for cell in table.text("highway").dropna().unique())
+    signs = [name for name in table.frame if name in ("osm_way_id", "maxspeed", *PACKED_TAGS) or ":" in name]
+    if not all(end in table for end in ENDS):
+        return has_roads and bool(signs) and "geometry" in table
+    return has_roads and bool(signs) and ("oneway" in table or ("key" in table and "link_id" not in table))
+
+
+def as_street_map(table: Table) -> StreetMap:
+    """Of a table whose columns have the names of `_names`."""
+    lines = read_shapes(table, None)
+    points = shapely.get_coordinates(lines)
+    are_degrees = len(points) > 0 and (np.abs(points) <= [180, 90]).all()
+    streets = StreetMap(table.name, table.declared.get("crs") or ("EPSG:4326" if are_degrees else None))
+    cells = table.frame.get("osm_way_id", pd.Series("", table.frame.index))
+    ways = [";".join(_values(cell)) for cell in cells]
+    ways = clean_ids(pd.Series(ways, dtype="str")).str.replace(r"^(way/|w)", "", regex=True).fillna("").tolist()
+    add = _add_edges if all(end in table for end in ENDS) else _add_ways
+    add(streets, table, ways, _tags(table), lines)
+    return streets
+
+
+def _values(cell: Any) -> list[str]:
+    """OSMnx lists the values of the ways that it merged into one edge, and a file holds that list as text."""
+    if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
+        cell = ["".join(groups) for groups in LIST_ITEM.findall(cell[1:-1])]
+    texts = (str(value).strip() for value in (cell if pd.api.types.is_list_like(cell) else [cell]))
+    return sorted(text for text in texts if text not in MISSING)
+
+
+def _tags(table: Table) -> list[dict[str, str]]:
+    strictest_first = (osm_tags.CLOSED, osm_tags.DESTINATION, osm_tags.OPEN)
+    rows: list[dict[str, str]] = [{} for _ in range(len(table))]
+    for key in table.frame.columns.intersection([*COLUMN_OF_KEY, *PACKED_TAGS, "foot", "kerb"]):
+        for tags, cell in zip(rows, table.frame[key], strict=True):
+            if key in PACKED_TAGS:
+                tags |= dict(PACKED_TAG.findall(str(cell)))
+            elif not (values := _values(cell)):
+                continue
+            elif key == "highway":
+                tags[key] = min(values, key=lambda kind: kind not in osm_tags.ROADS)
+            elif key in osm_tags.MODES:  # a car must pass each of the merged ways
+                tags[key] = min(values, key=lambda value: strictest_first.index(osm_tags.access_given_by(value)))
+            else:
+                tags[key] = ";".join(values)
+    codes = oneway_codes(pd.Series([tags.get("oneway") for tags in rows], dtype="str"))
+    for tags, code in zip(rows, codes, strict=True):
+        if "oneway" in tags:
+            tags["oneway"] = {AB: "yes", BA: "-1", BOTH: "no"}.get(code, tags["oneway"])
+    return rows
+
+
+def _add_edges(streets: StreetMap, table: Table, ways: list[str], rows: list[dict], lines: np.ndarray) -> None:
+    """A row runs between two junctions, and stands for one direction or for the whole street."""
+    ends = list(zip(*(table.ids(end).fillna("") for end in ENDS), strict=True))
+    own_ids = table.ids("link_id").tolist() if "link_id" in table else None
+    is_reversed = table.text("reversed").str.fullmatch(r"(?i)true|1").tolist()
+    pairs = set(ends)
+    two_way = [pair for pair, tags in zip(ends, rows, strict=True) if len(osm_tags.directions(tags)) == 2]
+    has_opposite = [(head, tail) in pairs for tail, head in two_way if tail != head]
+    is_directed = table.declared.get("is_directed") or 2 * sum(has_opposite) > len(has_opposite)
+    seen = Counter[str]()
+
+    def link_id(tail: str, head: str) -> str:
+        name = f"{tail}-{head}"
+        seen[name] += 1
+        return f"{name}#{seen[name]}" if seen[name] > 1 else name
+
+    for row, ((tail, head), way, tags, line) in enumerate(zip(ends, ways, rows, lines, strict=True)):
+        if not tags.get("highway") and not (tail or head):  # an empty row
+            continue
+        streets.note(way or f"{tail}-{head}", tags)
+        sides = osm_tags.directions(tags)
+        # A row that has one direction is already turned the way that its traffic goes.
+        is_against = is_reversed[row] if len(sides) == 2 else is_directed and sides == ["backward"]
+        if is_against:
+            tail, head, line = head, tail, shapely.reverse(line)
+        if is_directed or (own_ids and tail == head):
+            sides = ["backward" if is_against else "forward"]
+        travelled = {"forward": (tail, head), "backward": (head, tail)}
+        link_ids = {side: own_ids[row] if own_ids else link_id(*travelled[side]) for side in sides}
+        streets.stretches.append(Stretch(link_ids, way, tail, head, tags, line, row))
+
+
+def _add_ways(streets: StreetMap, table: Table, ids: list[str], rows: list[dict], shapes: np.ndarray) -> None:
+    """A row is a whole way, or a point that may be a barrier. Ways meet wherever they share a vertex."""
+    parts, row_of_part = shapely.get_parts(shapes, return_index=True)
+    points, part_of_point = shapely.get_coordinates(parts, return_index=True)
+    places, node_of_point = np.unique(points, axis=0, return_inverse=True)
+    nodes_of_part = np.split(node_of_point.ravel(), np.searchsorted(part_of_point, np.arange(1, len(parts))))
+    is_road = [tags.get("highway") in osm_tags.ROADS for tags in rows]
+    is_undrawn = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    table.flag(is_undrawn & is_road, "roads with no geometry are left out", "Export them again.", fatal=False)
+    ways, barriers = [], {}
+    for part, row, nodes in zip(parts, row_of_part, nodes_of_part, strict=False):
+        way = ids[row] or str(row + 1)
+        if part.geom_type == "Point" and "barrier" in rows[row]:
+            barriers |= dict.fromkeys(nodes.tolist(), rows[row])
+        elif shapely.get_type_id(part) in LINE_TYPES and streets.admits(way, rows[row]):
+            ways.append(Way(way, rows[row], [node for node, _ in groupby(nodes.tolist())]))
+    streets.add_ways(ways, dict(enumerate(places)), barriers)
