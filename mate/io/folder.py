@@ -49,7 +49,7 @@ def read_study(
         A folder of GMNS-style tables, TNTP files or a street map; or a street map alone, as `links` may be.
     links, nodes, demand, generation, observations, paths, utility, config, movement, matches, land_use
         A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out. `links` may be
-        a street map: an OpenStreetMap file, an OSMnx graph, or that graph's GeoDataFrame of edges.
+        a street map: an OpenStreetMap file, an OSMnx graph or its GraphML file, or that graph's table of edges.
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
         day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,

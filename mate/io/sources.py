@@ -164,7 +164,7 @@ def _standardised(kind: str, table: Table, options: Options, features: Collectio
     if kind == "demand" and sum(map(_knows(kind, options), table.frame.columns)) < 3:
         table = reshape.as_trip_rows(table)
     if kind == "links":
-        table = tagged_tables.through_tag_reader(table, options)
+        table = tagged_tables.through_tag_reader(table, options, features)
     if kind in ("links", "observations"):
         table = reshape.with_units_in_header(table)
     table = reshape.without_totals(with_standard_names(table, kind, options, features))

@@ -16,7 +16,8 @@ SIDES = ("forward", "backward")
 # As in routers, an access value or a barrier stops cars unless it is listed here.
 OPEN, DESTINATION, CLOSED = "open", "destination", "closed"
 OPEN_VALUES = {"yes", "true", "1", "designated", "permissive", "public", "official", "discouraged", *MODES}
-UNDECIDED_VALUES = {"", "unknown", "conditional", "variable"}  # the next mode decides
+OPEN_VALUES |= {"conditional", "variable"}  # open at some hours
+UNDECIDED_VALUES = {"", "unknown"}  # the next mode decides
 GATES = {"gate", "lift_gate", "swing_gate", "sliding_gate"}
 OPEN_BARRIERS = {*GATES, "no", "entrance", "arch", "sally_port", "height_restrictor", "cattle_grid", "kerb"}
 OPEN_BARRIERS |= {"toll_booth", "border_control"}

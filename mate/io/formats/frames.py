@@ -1,5 +1,6 @@
 """Formats that a library reads whole into a DataFrame: Parquet, and GIS layers."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -42,7 +43,9 @@ def read_layer(kind: str, path: Path, layer: str, encoding: str | None, report: 
     limits.check_size(path.name, about["features"], limits.ROWS[kind], "rows")
     # A GeoPackage may keep the id as its primary key, which is not among the fields.
     key = about["fid_column"] if about["fid_column"] not in about["fields"] else ""
-    frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=bool(key), encoding=encoding)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Could not parse column")  # OSMnx's lists, which are wanted as text
+        frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=bool(key), encoding=encoding)
     texts = (cells for _, cells in frame.select_dtypes("str").items())
     if unsaid and not encoding and not all(cells.dropna().str.isascii().all() for cells in texts):
         remedy = "If its names look wrong, give its code page with the encoding option."

@@ -4,7 +4,7 @@ import bz2
 import gzip
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -56,9 +56,7 @@ class StreetMap:
     stretches: list[Stretch] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
     other_ways: Counter = field(default_factory=Counter)  # those that are no roads for cars, by their highway tag
-    cases: defaultdict[str, list[str]] = field(
-        default_factory=lambda: defaultdict(list)
-    )  # ids, by the notice they need
+    cases: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # ways, by the notice they need
     remark: str = ""  # the Overpass service's, on a download that it gave up
 
     def note(self, way: str, tags: Tags) -> None:
@@ -78,7 +76,8 @@ class StreetMap:
         if osm_tags.open_directions(tags):
             return True
         kind = tags.get("highway")
-        if kind in osm_tags.ROADS and (value := osm_tags.access_value(tags)) and not osm_tags.is_reversible(tags):
+        value = osm_tags.access_value(tags)
+        if kind in osm_tags.ROADS and osm_tags.access_given_by(value) == osm_tags.CLOSED:
             self.cases["closed"].append(f"{way} ({value})")
         elif kind:
             self.other_ways[kind] += 1
@@ -89,10 +88,10 @@ class StreetMap:
         uses = Counter(node for way in ways for node in way.nodes)
         passage = {node: osm_tags.access_past(tags) for node, tags in barriers.items() if node in uses}
         closed = {node for node in passage if passage[node] == osm_tags.CLOSED}
-        self.cases["barrier"] += [f"{node} ({barriers[node]['barrier']})" for node in sorted(closed)]
         junctions = {node for node, count in uses.items() if count > 1} | closed
         numbers = Counter[str]()
         for way, way_tags, nodes in ways:
+            self.cases["barrier"] += [f"{way} ({barriers[node]['barrier']})" for node in nodes if node in closed]
             runs = [list(run) for known, run in groupby(nodes, places.__contains__) if known]
             if sum(map(len, runs)) < len(nodes):
                 self.cases["cut"].append(way)
@@ -125,7 +124,7 @@ def read_osm(path: Path) -> StreetMap:
     deleted, remark = (set(), "") if form == "pbf" else _marks(path)
     streets = StreetMap(path.name, remark=remark)
 
-    def kept(reader: osmium.FileProcessor) -> Iterator[Any]:
+    def kept(reader: Iterable[Any]) -> Iterator[Any]:
         return (item for item in reader if not item.deleted and (item.type_str(), item.id) not in deleted)
 
     ways: dict[int, Way] = {}

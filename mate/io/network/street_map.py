@@ -28,24 +28,19 @@ ACCESS = "osm_access"  # the column of what the tags allow, until `for_cars` has
 DESTINATION_ONLY = "destination_only"  # the feature of a link by which routes enter roads that are for access only
 DESTINATION_MINUTES = 10.0  # what that entry costs: more than any short cut through a neighbourhood saves
 NOTICES = {
-    "closed": ("roads whose access tags do not let every car in are left out: ways", ""),
-    "barrier": ("barriers that stop cars cut their roads: nodes", "Tag one motorcar=yes if cars pass it."),
-    "cut": (
-        "ways are cut off where the file lacks their nodes:",
-        "That is usual at a map's edge; elsewhere, export it again.",
-    ),
-    "reversible": (
-        "reversible roads are left out, as their direction changes with the hour: ways",
-        "To keep one, set its oneway to yes or -1, as it runs in the hours of the study.",
-    ),
-    "conditional": (
-        "conditional closures and one-way rules are not applied, so these roads keep their usual access: ways",
-        "If one holds in the hours of the study, write it as the plain tag.",
-    ),
-    "ferry": (
-        "car ferries are left out, so no route crosses by them: ways",
-        "To keep one, tag it and its approaches as roads, with a maxspeed that allows for the wait.",
-    ),
+    "closed": "roads whose access tags do not let every car in are left out",
+    "barrier": "barriers that stop cars cut these roads",
+    "cut": "ways are cut off where the file lacks their nodes",
+    "reversible": "reversible roads are left out, as their direction changes with the hour",
+    "conditional": "conditional closures and one-way rules are not applied, so these roads keep their usual access",
+    "ferry": "ferries that may carry cars are left out, so no route crosses by them",
+}
+REMEDIES = {
+    "barrier": "If cars pass one, tag it motorcar=yes.",
+    "cut": "That is usual at a map's edge; elsewhere, export it again.",
+    "reversible": "To keep one, set its oneway to yes or -1, as it runs in the hours of the study.",
+    "conditional": "If one holds in the hours of the study, write it as the plain tag.",
+    "ferry": "To keep one, tag it and its approaches as roads, with a maxspeed that allows for the wait.",
 }
 
 
@@ -60,9 +55,10 @@ def link_rows(streets: StreetMap, report: Report) -> Table:
     if streets.remark:
         message = f"the Overpass service did not finish the download, so roads may be missing ({streets.remark[:200]})"
         report.notice(streets.name, message, "Download it again, with a longer timeout or a smaller area.")
-    for case, (message, remedy) in NOTICES.items():
+    for case, message in NOTICES.items():
         if ids := streets.cases[case]:
-            report.notice(streets.name, f"{message} {listing(dict.fromkeys(ids))}", remedy)
+            label = "" if case == "cut" else "ways "
+            report.notice(streets.name, f"{message}: {label}{listing(dict.fromkeys(ids))}", REMEDIES.get(case, ""))
     if not streets.stretches and streets.cases["cut"]:
         message = "the map's roads lack their nodes, so it looks cut off"
         raise refusal(streets.name, message, "Export the area again, with all its highways and their nodes.")

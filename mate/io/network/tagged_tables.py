@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -33,41 +34,40 @@ LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
 PACKED_TAG = re.compile(r'"([^"]+)"\s*(?:=>|:)\s*"([^"]*)"')
 
 
-def through_tag_reader(table: Table, options: Options) -> Table:
-    """A link table with a row for each direction, if this one holds tags. Its other columns are kept."""
+def through_tag_reader(table: Table, options: Options, features: Collection[str]) -> Table:
+    """A link table with a row for each direction, if this one holds tags. The user's own columns are kept."""
     names = _names(table, options)
     tagged = _renamed(table, names)
     if not _has_tags(tagged):
         return table
-    streets = as_street_map(tagged)
-    links = street_map.link_rows(streets, table.report)
-    headers = {header: COLUMN_OF_KEY.get(name, name) for header, name in names.items()}
-    if ENDS[0] not in tagged:  # whole ways are cut anew, so no other column fits the links
-        return replace(street_map.for_cars(links), headers=headers)
-
-    own = {header: name for header, name in names.items() if not _is_read(name)}
-    if "link_id" in tagged and tagged.text("maxspeed").dropna().str.fullmatch(r"[\d.,]+").all():
-        # In a modeller's own table, bare numbers are in the study's unit.
-        own |= {header: "free_speed" for header, name in names.items() if name == "maxspeed"}
-    rows = [stretch.row for stretch in streets.stretches for _ in stretch.link_ids]
-    kept = table.keep(rows)
-    from_tags = {COLUMN_OF_KEY.get(key) for stretch in streets.stretches for key in stretch.tags}
-    unsaid = {"free_speed", "lanes"} - from_tags
-    frame = links.frame.drop(columns=[*unsaid, *own.values()], errors="ignore")
-    frame = pd.concat([frame, kept.frame[list(own)]], axis=1)
-    units = {"free_speed": links.units["free_speed"]} if "free_speed" in frame.columns.difference(list(own)) else {}
-    declared = links.declared | {"speed_unit": units.get("free_speed"), "has_own_ids": "link_id" in tagged}
-    if "length" in own and "link_id" not in tagged and not options.length_unit:
-        units["length"] = "metre"
-    headers |= {header: header for header in own}
     message = "its columns are read as OpenStreetMap's tags, in which lanes counts both directions and any bus lanes"
     table.report.notice(table.name, message, "If they are not, rename highway to facility_type.")
-    return replace(kept, frame=frame, headers=headers, units=units, declared=declared)
+    streets = _street_map(tagged)
+    links = street_map.link_rows(streets, table.report)
+    headers = {header: COLUMN_OF_KEY.get(name, name) for header, name in names.items()}
+    if not _has_ends(tagged):  # whole ways are cut anew, so no other column fits the links
+        return replace(street_map.for_cars(links), headers=headers)
+
+    own = _own_columns(tagged, names, features)
+    frame = links.frame.drop(columns=list(own.values()), errors="ignore")
+    if "free_speed" in frame and frame.free_speed.isna().all():  # it would hide a column of another name
+        frame = frame.drop(columns="free_speed")
+    units = dict(links.units) if "free_speed" in frame else {}
+    if "length" in own and "link_id" not in tagged and not options.length_unit:
+        units["length"] = "metre"
+    kept = table.keep([stretch.row for stretch in streets.stretches for _ in stretch.link_ids])
+    return replace(
+        kept,
+        frame=pd.concat([frame, kept.frame[list(own)]], axis=1),
+        headers=headers | {header: header for header in own},
+        units=units,
+        declared=links.declared | {"speed_unit": units.get("free_speed"), "has_own_ids": "link_id" in tagged},
+    )
 
 
 def from_edges(table: Table) -> StreetMap:
     """Of a graph's edges."""
-    return as_street_map(_renamed(table, _names(table, Options())))
+    return _street_map(_renamed(table, _names(table, Options())))
 
 
 def _names(table: Table, options: Options) -> dict[Any, str]:
@@ -100,15 +100,27 @@ def _meaning(name: str) -> str:
     return found.column if found and is_sure else name
 
 
-def _is_read(name: str) -> bool:
-    """Whether the column is used up by the tag reader, or is a tag of no use."""
-    structure = ("link_id", *ENDS, "geometry", "osm_way_id", *PACKED_TAGS, *BOOKKEEPING.split())
-    return name in COLUMN_OF_KEY or name in structure or ":" in name
+def _own_columns(table: Table, names: dict[Any, str], features: Collection[str]) -> dict[Any, str]:
+    """Those of `names` that are left to the reader of link tables."""
+    used_up = {*COLUMN_OF_KEY, *ENDS, "link_id", "geometry", "osm_way_id", *PACKED_TAGS}
+    used_up |= set(BOOKKEEPING.split()) - set(features)
+    limits = table.text("maxspeed").dropna()
+    if limits.empty:
+        used_up.discard("speed_kph")
+    own = {header: name for header, name in names.items() if name not in used_up and ":" not in name}
+    if "link_id" in table and limits.str.fullmatch(r"[\d.,]+").all():
+        # In a modeller's own table, bare numbers are in the study's unit.
+        own |= {header: "free_speed" for header, name in names.items() if name == "maxspeed"}
+    return own
 
 
 def _renamed(table: Table, names: dict[Any, str]) -> Table:
     frame = table.frame.set_axis([names[header] for header in table.frame.columns], axis=1)
     return replace(table, frame=frame.loc[:, ~frame.columns.duplicated()], uses={})
+
+
+def _has_ends(table: Table) -> bool:
+    return all(end in table for end in ENDS)
 
 
 def _has_tags(table: Table) -> bool:
@@ -117,12 +129,12 @@ def _has_tags(table: Table) -> bool:
         return False
     has_roads = any(osm_tags.ROADS.intersection(_values(cell)) for cell in table.text("highway").dropna().unique())
     signs = [name for name in table.frame if name in ("osm_way_id", "maxspeed", *PACKED_TAGS) or ":" in name]
-    if not all(end in table for end in ENDS):
+    if not _has_ends(table):
         return has_roads and bool(signs) and "geometry" in table
     return has_roads and bool(signs) and ("oneway" in table or ("key" in table and "link_id" not in table))
 
 
-def as_street_map(table: Table) -> StreetMap:
+def _street_map(table: Table) -> StreetMap:
     """Of a table whose columns have the names of `_names`."""
     lines = read_shapes(table, None)
     points = shapely.get_coordinates(lines)
@@ -131,7 +143,7 @@ def as_street_map(table: Table) -> StreetMap:
     cells = table.frame.get("osm_way_id", pd.Series("", table.frame.index))
     ways = [";".join(_values(cell)) for cell in cells]
     ways = clean_ids(pd.Series(ways, dtype="str")).str.replace(r"^(way/|w)", "", regex=True).fillna("").tolist()
-    add = _add_edges if all(end in table for end in ENDS) else _add_ways
+    add = _add_edges if _has_ends(table) else _add_ways
     add(streets, table, ways, _tags(table), lines)
     return streets
 
@@ -207,7 +219,8 @@ def _add_ways(streets: StreetMap, table: Table, ids: list[str], rows: list[dict]
     is_road = [tags.get("highway") in osm_tags.ROADS for tags in rows]
     is_undrawn = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     table.flag(is_undrawn & is_road, "roads with no geometry are left out", "Export them again.", fatal=False)
-    ways, barriers = [], {}
+    ways = []
+    barriers: dict[int, dict] = {}
     for part, row, nodes in zip(parts, row_of_part, nodes_of_part, strict=False):
         way = ids[row] or str(row + 1)
         if part.geom_type == "Point" and "barrier" in rows[row]:
