@@ -21,11 +21,15 @@ def find_gates(
 
     The links of the `mainland` give the map its size and outline. Gates are numbered by their nodes' `keys`.
     """
-    (tail, head), nodes = study.link_ends, len(study.nodes)
+    tail, head = study.link_ends
+    nodes = len(study.nodes)
     neighbours = np.bincount(np.unique(np.sort([tail, head], axis=0), axis=1).ravel(), minlength=nodes)
-    ways_out, ways_in = np.bincount(tail, minlength=nodes), np.bincount(head, minlength=nodes)
+    ways_out = np.bincount(tail, minlength=nodes)
+    ways_in = np.bincount(head, minlength=nodes)
     one_way = (ways_in == 0) | (ways_out == 0)
-    is_end, at_edge, places = (neighbours == 1) | one_way, np.zeros(nodes, bool), np.full(nodes, np.nan, complex)
+    is_end = (neighbours == 1) | one_way
+    at_edge = np.zeros(nodes, bool)
+    places = np.full(nodes, np.nan, complex)
     if (lines := link_lines(study)) is not None and not shapely.is_missing(lines).any():
         lines = flattened(lines, study.crs, like=lines[mainland])
         starts, stops = (shapely.get_coordinates(shapely.get_point(lines, end)) for end in (0, -1))
@@ -45,18 +49,20 @@ def find_gates(
         at_edge[drawn[is_end[drawn]]] = shapely.dwithin(outline, points[is_end[drawn]], EDGE)
         is_end[drawn[is_end[drawn]]] = shapely.distance(inland.envelope, points[is_end[drawn]]) <= FAR
 
-    node, rank = np.append(tail, head), np.tile(rank, 2)
+    node = np.append(tail, head)
+    rank = np.tile(rank, 2)
     # A main road does not just stop, wherever that is. A side street at the edge is most often a cul-de-sac.
     goes_on = (rank <= LEAST_MAIN_RANK) | (at_edge[node] & ((rank < SIDE_STREET) | one_way[node]))
     ends = pd.DataFrame({"node": node, "trips": np.tile(usual_flow, 2)})[is_end[node] & goes_on]
     gates = ends[ends.trips > 0].groupby("node", as_index=False).trips.max()
     gates = gates.iloc[np.argsort(keys[gates.node])].reset_index(drop=True)
-    gate, (entries, exits) = (
-        np.arange(len(gates)),
-        (np.flatnonzero(ways[gates.node] == 0) for ways in (ways_in, ways_out)),
-    )
+    gate = np.arange(len(gates))
+    entries = np.flatnonzero(ways_in[gates.node] == 0)
+    exits = np.flatnonzero(ways_out[gates.node] == 0)
     apart = np.nan_to_num(np.abs(places[gates.node[entries], None] - places[gates.node[exits]]), nan=np.inf)
     while apart.size and apart.min() < EDGE:
         entry, way_out = np.unravel_index(apart.argmin(), apart.shape)
-        gate[exits[way_out]], apart[entry], apart[:, way_out] = gate[entries[entry]], np.inf, np.inf
+        gate[exits[way_out]] = gate[entries[entry]]
+        apart[entry] = np.inf
+        apart[:, way_out] = np.inf
     return gates.assign(zone_id=[f"{GATE}{number + 1}" for number in pd.factorize(gate)[0]])

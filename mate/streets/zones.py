@@ -39,7 +39,8 @@ class Streets:
     @cached_property
     def frontage(self) -> np.ndarray:
         """[link]: the length of road along which trips may start. The two directions of a street share it."""
-        links, (tail, head) = self.study.links, self.study.link_ends
+        links = self.study.links
+        tail, head = self.study.link_ends
         length = links.length if links.length.notna().all() else links.free_flow_time
         streets = pd.Series(np.minimum(tail, head) * len(self.study.nodes) + np.maximum(tail, head))
         sides = streets.map(streets.value_counts())
@@ -110,14 +111,16 @@ class Streets:
 
         It is measured at a few probes, and each node takes the mean of those near it.
         """
-        at_node, (tail, head) = self._at_nodes(self.frontage), self.study.link_ends
+        at_node = self._at_nodes(self.frontage)
+        tail, head = self.study.link_ends
         nodes = np.unique(tail[mainland])
         probes = nodes[np.argsort(uniform(self._node_keys[nodes], PROBE_SALT))[:PROBES]]
         total = np.zeros(len(at_node))
         weight = np.zeros(len(at_node))
         for batch in np.array_split(probes, min(len(probes), 10)):
             nearness = np.exp(-dijkstra(self._graph, directed=False, indices=batch) / NEARBY_MINUTES)
-            total, weight = total + (nearness @ at_node) @ nearness**3, weight + (nearness**3).sum(axis=0)
+            total += (nearness @ at_node) @ nearness**3
+            weight += (nearness**3).sum(axis=0)
         density = total / (weight + 1e-300)
         density = np.maximum(density, 0.05 * np.median(density[tail[mainland]])) + 1e-12
         return (density[tail] + density[head]) / 2

@@ -134,9 +134,11 @@ def test_a_modeller_s_table_keeps_its_ids_and_units():
     table = pd.DataFrame(ends).assign(highway="primary", oneway=["no", "yes"], lanes=4, maxspeed=30, length=1)
     links = read(links=table, speed_unit="mph").links
     assert links[["link_id", "lanes", "free_flow_time"]].values.tolist() == [["a", 2, 2], ["a", 2, 2], ["b", 4, 2]]
+    assert read(links=pd.concat([pd.DataFrame({"u": [7, 8], "v": 9}), table], axis=1)).links.from_node_id[0] == "1"
     for plain in (
         read(links=table.drop(columns="maxspeed")),
         read(links=table.assign(directed=True)),
+        read(links=table.assign(direction=1)),
         read(links=table, rename="highway=facility_type"),
     ):
         assert set(plain.links.lanes) == {4} and not plain.is_street_map

@@ -22,7 +22,8 @@ def edges_in_memory(source: Any) -> Table:
 
 
 def read_graphml(path: Path) -> Table:
-    graph = (root := ElementTree.parse(path).getroot()).find("{*}graph")
+    root = ElementTree.parse(path).getroot()
+    graph = root.find("{*}graph")
     if graph is None:
         raise refusal(path.name, "it holds no graph", "Save it again with osmnx.save_graphml.")
     names = {key.get("id"): key.get("attr.name") for key in root.iterfind("{*}key")}

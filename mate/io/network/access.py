@@ -13,7 +13,8 @@ from mate.io.vocabulary import WORDS, each, is_one_of, key_of, names_only, truth
 
 def closed_to_cars(table: Table, use_groups: Table, options: Options) -> np.ndarray:
     """By mode, flag, type of road or an infinite time. Each reason gets a notice."""
-    types, uses = table.text("facility_type"), table.text("allowed_uses")
+    types = table.text("facility_type")
+    uses = table.text("allowed_uses")
     no_road = each(types, lambda text: options.infers and names_only(text, WORDS["no_road"]))
     no_road &= uses.isna().to_numpy() & ~connectors(table)
     allowed = allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in table.lenient)
@@ -45,9 +46,8 @@ def without_lanes(table: Table) -> np.ndarray:
 
 
 def allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.ndarray:
-    groups = dict(
-        zip(use_groups.text("use_group").fillna("").map(key_of), use_groups.text("uses").fillna(""), strict=True)
-    )
+    group_names = use_groups.text("use_group").fillna("").map(key_of)
+    groups = dict(zip(group_names, use_groups.text("uses").fillna(""), strict=True))
 
     def modes(text: str, within: tuple[str, ...] = ()) -> list[str]:
         """Each mode that the text names, with groups resolved."""
@@ -55,7 +55,9 @@ def allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.n
         for name in re.split(r"[,;|/]", text):
             for word in [name] if key_of(name) in groups or is_one_of(name, "cars") else name.split():
                 key = key_of(word)
-                found += [key, *(modes(groups[key], (*within, key)) if key in groups and key not in within else [])]
+                found.append(key)
+                if key in groups and key not in within:
+                    found += modes(groups[key], (*within, key))
         return found
 
     named = {text: modes(text) for text in uses.dropna().unique()}

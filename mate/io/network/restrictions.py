@@ -13,10 +13,13 @@ from mate.streets import tags as osm_tags
 
 def banned_turns(streets: StreetMap, links: pd.DataFrame, report: Report) -> list[tuple[str, str]]:
     ids, ways, tails, heads = (links[column].tolist() for column in ("link_id", "osm_way_id", *ENDS))
-    of_way, leaving, entering = (defaultdict[str, list[int]](list) for _ in range(3))
+    of_way = defaultdict[str, list[int]](list)
+    leaving = defaultdict[str, list[int]](list)
+    entering = defaultdict[str, list[int]](list)
     for link, (way, tail, head) in enumerate(zip(ways, tails, heads, strict=True)):
-        for index, key in ((of_way, way), (leaving, tail), (entering, head)):
-            index[key].append(link)
+        of_way[way].append(link)
+        leaving[tail].append(link)
+        entering[head].append(link)
 
     def onward(link: int) -> list[int]:
         return [after for after in leaving[heads[link]] if heads[after] != tails[link]]
@@ -49,7 +52,8 @@ def banned_turns(streets: StreetMap, links: pd.DataFrame, report: Report) -> lis
                 return None
         return turns if runs else None
 
-    bans, unapplied = [], []
+    bans = []
+    unapplied = []
     for rule in streets.restrictions:
         if not all(any(way in of_way for way in rule.members.get(role, ())) for role in ("from", "to")):
             continue  # it concerns a road that is not in the study

@@ -24,7 +24,7 @@ from mate.streets import tags as osm_tags
 WAY_IDS = ("osmid", "osm_id", "osm_way_id", "way_id", "@id", "full_id")
 PACKED_TAGS = ("other_tags", "tags")  # GDAL and Pyrosm keep the rarer tags in one cell
 # What OSMnx and Pyrosm write besides. None of it is a feature.
-BOOKKEEPING = "key reversed from to width est_width bridge tunnel service landuse layer speed_kph travel_time bearing"
+BOOKKEEPING = "key reversed width est_width bridge tunnel service landuse layer speed_kph travel_time bearing"
 BOOKKEEPING += " osm_type version timestamp changeset visible"
 # The link column that each subject's tags become.
 COLUMNS = {"class": "facility_type", "speed": "free_speed", "lanes": "lanes", "access": street_map.ACCESS}
@@ -75,14 +75,17 @@ def _names(table: Table, options: Options) -> dict[Any, str]:
     asked = renames("links", options)
     given = {header: asked.get(standard_name(header), standard_name(header)) for header in table.frame.columns}
     names = {header: _meaning(name) for header, name in given.items()}
+    for column in ("link_id", *ENDS):
+        # The surest name wins. So `from` beats `u`, which an undirected graph has in any order with `v`.
+        offers = {header: LAYOUTS["links"].meaning(given[header]) or () for header in names if names[header] == column}
+        names |= dict.fromkeys(sorted(offers, key=offers.__getitem__)[1:], "")
+    present = set(given.values())
     renamed = {}
-    if {"u", "v"} <= set(given.values()):
-        # An undirected graph has its `u` and `v` in any order, and the street's direction in `from` and `to`.
-        ends = ("from", "to") if {"from", "to"} <= set(given.values()) else ("u", "v")
-        renamed = {"u": "key", "v": "key"} | dict(zip(ends, ENDS, strict=True))
-    if "osm_type" in given.values() or ENDS[0] not in names.values():
+    if "osm_type" in present or not set(ENDS) <= set(names.values()):
         renamed["id"] = "osm_way_id"
-    if "highway" not in given.values() and {"fclass", "osm_id"} <= set(given.values()):  # as in Geofabrik's shapefiles
+    if "@id" in present:  # Overpass Turbo's ways, whose `from` and `to` are a ferry's tags
+        renamed |= {"from": "", "to": ""}
+    if "highway" not in present and {"fclass", "osm_id"} <= present:  # Geofabrik's shapefiles
         renamed["fclass"] = "highway"
     return {header: renamed.get(given[header], name) for header, name in names.items()}
 
@@ -102,7 +105,7 @@ def _meaning(name: str) -> str:
 
 def _own_columns(table: Table, names: dict[Any, str], features: Collection[str]) -> dict[Any, str]:
     """Those of `names` that are left to the reader of link tables."""
-    used_up = {*COLUMN_OF_KEY, *ENDS, "link_id", "geometry", "osm_way_id", *PACKED_TAGS}
+    used_up = {"", *COLUMN_OF_KEY, *ENDS, "link_id", "geometry", "osm_way_id", *PACKED_TAGS}
     used_up |= set(BOOKKEEPING.split()) - set(features)
     limits = table.text("maxspeed").dropna()
     if limits.empty:
@@ -125,13 +128,17 @@ def _has_ends(table: Table) -> bool:
 
 def _has_tags(table: Table) -> bool:
     """A model's network may borrow the word `highway`, or keep a way's id, and yet give its lanes for one direction."""
-    if "highway" not in table or "directed" in table:
+    if "highway" not in table:
         return False
     has_roads = any(osm_tags.ROADS.intersection(_values(cell)) for cell in table.text("highway").dropna().unique())
-    signs = [name for name in table.frame if name in ("osm_way_id", "maxspeed", *PACKED_TAGS) or ":" in name]
+    signs = ["osm_way_id", "maxspeed", *PACKED_TAGS, *(key for key in COLUMN_OF_KEY if ":" in key)]
+    if not has_roads or not any(sign in table for sign in signs):
+        return False
     if not _has_ends(table):
-        return has_roads and bool(signs) and "geometry" in table
-    return has_roads and bool(signs) and ("oneway" in table or ("key" in table and "link_id" not in table))
+        return "geometry" in table
+    has_own_directions = any(column in table for column in ("directed", "direction_code", "two_way"))
+    is_of_osmnx = "key" in table and "link_id" not in table
+    return not has_own_directions and ("oneway" in table or is_of_osmnx)
 
 
 def _street_map(table: Table) -> StreetMap:
