@@ -10,8 +10,8 @@ from mate.analysis.forecast import is_forecast
 from mate.analysis.totals import travel_totals
 from mate.estimators.metrics import scores
 from mate.estimators.result import Result
-from mate.model.equilibrium import relative_gap
 from mate.io.report import headline
+from mate.model.equilibrium import relative_gap
 from mate.study import LINK_KEYS, SOURCES
 from mate.study.matrices import membership
 from mate.study.sensors import uncounted_classes

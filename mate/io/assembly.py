@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from mate.io.network.closures import weigh_closures
+from mate.io.network.closures import weigh_closures, without_stranding_bans
 from mate.io.network.connectivity import check_connectivity
 from mate.io.network.directions import ENDS
 from mate.io.network.road_network import read_network
+from mate.io.network.street_map import with_links_for_cars
 from mate.io.network.turns import obeying_bans, read_bans
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
@@ -16,7 +17,7 @@ from mate.io.options import METRIC, Options
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
 from mate.io.trips.choices import read_paths, read_utility, with_cost_factors
-from mate.io.trips.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
+from mate.io.trips.demand import label_by_position, named_zones, place_zones, read_demand, read_trips
 from mate.io.trips.guess import with_guessed_trips
 from mate.study import Study
 from mate.study.junctions import split_junctions, whole_junctions
@@ -24,13 +25,12 @@ from mate.study.junctions import split_junctions, whole_junctions
 
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
     """Checks that compare tables are skipped where an earlier error would make them mislead."""
-    tables, closing = weigh_closures(tables, options)
+    tables, closing = weigh_closures(with_links_for_cars(tables), options)
     network = read_network(tables, options, closing)
     files = {kind: table.name for kind, table in tables.items()}
     if "unlabelled_zones" in tables["demand"].declared:
         tables = tables | {"demand": label_by_position(tables["demand"], network)}
-    named = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
-    network = place_zones(network, pd.concat([*named, tables["generation"].ids("zone_id")]), tables["nodes"])
+    network = place_zones(network, named_zones(tables), tables["nodes"])
     demand = read_demand(tables["demand"], network)
     generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
     demand_period = clean_periods(pd.Series([options.demand_period]))
@@ -64,6 +64,8 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
         credit=tables["links"].declared.get("credit", ""),
         **seen._asdict(),
     )
+    if routable and tables["movement"].gives_way and not study.credit:
+        study = without_stranding_bans(study, files, options, report)
     study = _with_periods(obeying_bans(study, files, report), files, options, report)
     if study.demand.empty and not study.generation.trips.any():
         if complete and not report.errors and len(study.observed_links("flow")):

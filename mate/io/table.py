@@ -80,7 +80,8 @@ class Table:
     declared: dict[str, Any] = field(default_factory=dict)  # what the file says of itself, such as its crs
     units: dict[str, str] = field(default_factory=dict)  # by column, where its header names one
     lenient: Collection[str] = ()  # columns read under another name, whose bad cells are taken as blank
-    optional: Collection[str] = ()  # guessed columns of a table that is whole without them, which stop no study
+    gives_way: bool = False  # whether it is whole under its standard names, so that no guess about it stops a study
+    optional: Collection[str] = ()  # the guessed columns of such a table
     feature_names: Collection[str] = ()
     unapplied: Collection[str] = ()  # features that only share the name of a standard column
     plan: list[Column] = field(default_factory=list)  # the file's columns; the table's copies share them

@@ -16,8 +16,7 @@ from mate.errors import MateWarning, StudyError
 from mate.io import limits
 from mate.io.folder import read_study
 from mate.io.options import OPTION_NAMES, Options
-from mate.io.report import Report
-from mate.io.sources import open_table
+from mate.io.plan.sources import Part, open_cells
 
 
 def continental(text):
@@ -210,7 +209,7 @@ def test_flipped_bits_in_binary_files(tmp_path, name):
     for place in np.random.default_rng(0).integers(len(whole), size=60):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x80]) + whole[place + 1 :])
         try:
-            open_table("demand", path, Options(), Report())
+            open_cells("demand", Part(path), Options(), lambda cell: False)
         except StudyError:
             refused += 1
     assert refused

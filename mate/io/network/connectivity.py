@@ -1,6 +1,6 @@
 """Whether trips have paths, and whether paths pass the counts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,8 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
     producer = positions(generation.zone_id, zones)
     if study.paths.empty:
         starts = np.union1d(origin, producer[generation.trips > 0])
-        joined, used = _search(study, starts, np.unique(destination) if generation.empty else np.arange(len(zones)))
+        wanted = np.unique(destination) if generation.empty else np.arange(len(zones))
+        joined, used = search(study.nodes, study.link_ends, zones, starts, wanted)
         what, remedy = "path", "Check link directions, connectors and centroids"
     else:
         joined = np.zeros((len(zones), len(zones)), dtype=bool)
@@ -55,14 +56,20 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
     return replace(study, **{name: table.reset_index(drop=True) for name, table in kept.items()})
 
 
-def _search(study: Study, origins: np.ndarray, destinations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def search(
+    node_table: pd.DataFrame,
+    link_ends: Sequence[np.ndarray],
+    zone_ids: pd.Index,
+    origins: np.ndarray,
+    destinations: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
     """`[zone, zone]`: whether a path leads from each of `origins` to another zone. `[link]`: whether one can use it."""
-    nodes, zones = len(study.nodes), len(study.zones)
-    tails, heads = study.link_ends
-    zone = positions(study.nodes.zone_id, study.zones)
+    nodes, zones = len(node_table), len(zone_ids)
+    tails, heads = link_ends
+    zone = positions(node_table.zone_id, zone_ids)
     loading = np.flatnonzero(zone >= 0)
     # Links leave a centroid from a copy of it, so nothing passes through. Each zone gets a source and a sink.
-    departure = np.arange(nodes) + nodes * study.nodes.centroid.to_numpy()
+    departure = np.arange(nodes) + nodes * node_table.centroid.to_numpy()
     sources, sinks = 2 * nodes + np.arange(zones), 2 * nodes + zones + np.arange(zones)
     starts = np.concatenate([departure[tails], sources[zone[loading]], loading])
     ends = np.concatenate([heads, departure[loading], sinks[zone[loading]]])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,13 @@ from mate.io.vocabulary import WORDS, each, mentions, truth
 from mate.study.geometry import coordinate_system
 
 
+class Closing(NamedTuple):
+    """The signs that close a link to cars, besides the columns that say so."""
+
+    by_type: bool  # a footway or the like
+    without_lanes: bool
+
+
 @dataclass(frozen=True)
 class RoadNetwork:
     links: pd.DataFrame
@@ -26,7 +34,6 @@ class RoadNetwork:
     closed: pd.DataFrame  # ids and ends of the links that cars may not use
     twins: np.ndarray  # for each link, the row of the other direction if that has the same id, or -1
     against: np.ndarray  # whether a link runs from the second node of its row in the file to the first
-    closed_for_lanes: bool  # whether a link is closed only for having no lanes
     table: Table  # the row of each link
 
     def node_rows(self, ids: pd.Series) -> np.ndarray:
@@ -53,18 +60,23 @@ class RoadNetwork:
         return np.where(found < 0, -1, first[found]), (found >= 0) & (counts[found] > 1)
 
 
-def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_close: bool) -> RoadNetwork:
-    table, node_table = tables["links"], tables["nodes"]
+def open_links(table: Table, use_groups: Table, closing: Closing) -> tuple[Table, np.ndarray, pd.DataFrame]:
+    """A row for each direction that cars may use; whether it runs `against` its row; and the links that are closed."""
     if "link_id" not in table:
         table = _with_ids(table)
-    table, footpaths = _without(table, access.closed_to_cars(table, tables["use_group"], options))
+    table, footpaths = _without(table, access.closed_to_cars(table, use_groups, closing.by_type))
     table, against = directed_rows(table)
-    shut = access.closed_to_cars(table, tables["use_group"], options)  # by what one direction alone says
-    no_lanes = access.without_lanes(table) & ~shut & zero_lanes_close
-    message, remedy = "links with no lanes are closed to cars and left out", "Leave lanes blank if it is unknown."
-    table.flag(no_lanes, message, remedy, ["link_id", *ENDS], fatal=False)
+    shut = access.closed_to_cars(table, use_groups, closing.by_type)  # by what one direction alone says
+    no_lanes = access.without_lanes(table) & ~shut & closing.without_lanes
+    message = "links with no lanes are closed to cars and left out"
+    table.flag(no_lanes, message, "Leave lanes blank if it is unknown.", ["link_id", *ENDS], fatal=False)
     table, closed = _without(table, shut | no_lanes)
-    against = against[~(shut | no_lanes)]
+    return table, against[~(shut | no_lanes)], pd.concat([footpaths, closed])
+
+
+def read_network(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
+    table, node_table = tables["links"], tables["nodes"]
+    table, against, closed = open_links(table, tables["use_group"], closing)
     if not len(table):
         table.report.error(table.name, "it holds no links that cars may use", "Add the roads of the study area.")
         table.report.raise_errors()
@@ -76,7 +88,7 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
         node_table = _implied_nodes(links, lines, table)
     if "first_through_node" in table.declared:
         node_table = tntp.with_zones(node_table, table)
-    nodes, node_features = _read_nodes(node_table, options)
+    nodes, node_features = read_nodes(node_table, options)
     points = np.vstack([nodes[["x_coord", "y_coord"]], [np.nan, np.nan]])  # the last row stands for unknown nodes
     rows = {column: positions(links[column], nodes.node_id) for column in ENDS}
     for column in ENDS:
@@ -89,10 +101,7 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
     links = pd.concat([links, attributes, shapes.as_text(lines).rename("geometry"), features], axis=1)
     if "osm_way_id" in table and "credit" in table.declared:
         links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
-    closed, twins = pd.concat([footpaths, closed]), _twins(table, links)
-    return RoadNetwork(
-        links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()), table
-    )
+    return RoadNetwork(links, nodes, tuple(features), node_features, closed, _twins(table, links), against, table)
 
 
 def _keys(table: Table) -> pd.DataFrame:
@@ -108,7 +117,8 @@ def _with_ids(table: Table) -> Table:
     ids = table.ids(ENDS[0]) + "-" + table.ids(ENDS[1])
     number = ids.groupby(ids.fillna("")).cumcount() + 1
     ids = ids.mask(number > 1, ids + "#" + number.astype("str"))
-    table.report.notice(table.name, "it has no link_id, so each link is named by its end nodes, as in 5-6")
+    message = "it has no link_id, so each link is named by its end nodes, as in 5-6"
+    table.report.routine("link ids", table.name, message)
     return table.assign(link_id=ids)
 
 
@@ -129,7 +139,7 @@ def _implied_nodes(links: pd.DataFrame, lines: np.ndarray, table: Table) -> Tabl
     return Table(table.name, nodes.groupby("node_id", sort=False, as_index=False).first(), table.report)
 
 
-def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str, ...]]:
     ids = table.ids("node_id")
     table.flag(ids.duplicated(keep=False) & ids.notna(), "node_id is repeated", "Give each row its own id.", "node_id")
     x, y = (table.numbers(column, signed=True) for column in ("x_coord", "y_coord"))

@@ -83,7 +83,9 @@ def _without_repeats(rows: pd.DataFrame, table: Table, key: list[str]) -> pd.Dat
     message = "the hour that the clocks repeat is counted twice, and takes the mean of the two"
     flag_rows(table, twins.index[is_repeated_hour], message)
     remedy = f"Add a column lane, vehicle_class, date or sensor_id, or say which column is one in {PLAN_FILE}."
-    flag_rows(table, twins.index[~is_repeated_hour], "one link has different counts at the same time", remedy, fatal=True)
+    flag_rows(
+        table, twins.index[~is_repeated_hour], "one link has different counts at the same time", remedy, fatal=True
+    )
     return rows.assign(flow=groups.flow.transform("mean").reindex(rows.index).fillna(rows.flow)).drop_duplicates(key)
 
 

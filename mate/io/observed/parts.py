@@ -21,7 +21,13 @@ ROUNDING, LEAST_COUNTS = 0.02, 3
 
 
 def flag_rows(
-    table: Table, rows: pd.Index | pd.Series, message: str, remedy: str = "", *, fatal: bool = False, is_loss: bool = False
+    table: Table,
+    rows: pd.Index | pd.Series,
+    message: str,
+    remedy: str = "",
+    *,
+    fatal: bool = False,
+    is_loss: bool = False,
 ) -> None:
     """Report the rows with these numbers, with their sites."""
     if not len(rows):
@@ -37,7 +43,9 @@ def part_numbers(table: Table, part: str) -> tuple[np.ndarray, pd.Index]:
     """Each row's part, and their names. `Total trucks` is a part here, but `Total` and a blank are the whole."""
 
     def is_whole(name: str) -> bool:
-        return is_one_of(name, "all") or (mentions(name, WORDS["total"]) and not mentions(name, WORDS["vehicle_classes"]))
+        return is_one_of(name, "all") or (
+            mentions(name, WORDS["total"]) and not mentions(name, WORDS["vehicle_classes"])
+        )
 
     names = table.ids(part, required=False)
     return pd.factorize(names.mask(each(names, is_whole)))
@@ -151,7 +159,9 @@ def check_lanes(
             odd = sums[is_odd & is_part & ~is_partial].drop_duplicates("link").row
             message = f"{word} lanes are counted than the link has"
             flag_rows(table, odd, message, "Check lanes, and that each is counted once.")
-        flag_rows(table, sums.row[is_partial], "periods in which one of the lanes has no count are left out", is_loss=True)
+        flag_rows(
+            table, sums.row[is_partial], "periods in which one of the lanes has no count are left out", is_loss=True
+        )
     if "lane_type" in names:
         managed = [number for number, name in enumerate(names["lane_type"]) if mentions(name, WORDS["managed_lanes"])]
         is_own_road = each(links.facility_type, lambda text: mentions(text, WORDS["managed_lanes"])) | (links.lanes < 2)

@@ -14,12 +14,16 @@ LEAST_PAIRS = 2  # of identical directions, for single counts to be no coinciden
 LOPSIDED = 10  # times the other direction's traffic, over half a day or more
 
 
-def check_series(table: Table, counts: pd.DataFrame, links: pd.DataFrame, opposite: np.ndarray, options: Options) -> None:
+def check_series(
+    table: Table, counts: pd.DataFrame, links: pd.DataFrame, opposite: np.ndarray, options: Options
+) -> None:
     """`counts` has `link, sample, date, period, start, flow`, a row for each link and sample."""
     spells = find_spells(counts[counts.date != ""], options.period_hours)
     for fault, what in (("zeros", "are zero where the road is usually busy"), ("stuck", "repeat one value")):
         found = spells[spells.fault == fault].sort_values("periods", ascending=False).drop_duplicates("link")
-        named = [f"link {links.link_id[one.link]} ({one.periods} periods from {one.date})" for one in found.itertuples()]
+        named = [
+            f"link {links.link_id[one.link]} ({one.periods} periods from {one.date})" for one in found.itertuples()
+        ]
         if named:
             message = f"counts {what}, as those of a failed detector do: {listing(named)}"
             table.report.notice(table.name, message, "They are used as written. Remove them, or mark them in is_valid.")
@@ -37,7 +41,9 @@ def find_spells(counts: pd.DataFrame, period_hours: float) -> pd.DataFrame:
     runs = repeated[["link", "date", "flow"]].first().assign(periods=repeated.size(), busy=repeated.is_busy.sum())
     # A Poisson count repeats the last with a chance of at most 1 / sqrt(2 pi mean).
     log_chance = -(runs.periods - 1) / 2 * np.log(2 * np.pi * runs.flow.clip(lower=1))
-    is_stuck = (runs.flow >= 10) & (runs.periods >= SHORTEST_STUCK) & (log_chance < np.log(FALSE_ALARMS / max(len(run), 1)))
+    is_stuck = (
+        (runs.flow >= 10) & (runs.periods >= SHORTEST_STUCK) & (log_chance < np.log(FALSE_ALARMS / max(len(run), 1)))
+    )
     is_dead = (runs.flow == 0) & (runs.busy >= SHORTEST_ZEROS)
     return runs.assign(fault=np.where(is_dead, "zeros", "stuck"))[is_dead | is_stuck]
 
@@ -60,7 +66,9 @@ def _check_opposites(
         is_same &= pairs.groupby("link").flow.nunique()[streets.index] > 2
     if is_same.any():
         message = f"both directions have exactly the same counts on {is_same.sum():,} of {len(streets):,} streets"
-        remedy = "If each is the two-way total, keep one row with the direction both. Halves of it are right as they are."
+        remedy = (
+            "If each is the two-way total, keep one row with the direction both. Halves of it are right as they are."
+        )
         table.report.notice(table.name, f"{message}: {named(is_same)}", remedy)
     flows = streets[["flow", "flow_back"]]
     is_lopsided = (flows.max(axis=1) > LOPSIDED * flows.min(axis=1)) & (flows.max(axis=1) > 1000)

@@ -156,7 +156,9 @@ def _chosen(table: Table, timing: pd.DataFrame, days: pd.Series, chosen: pd.Seri
     if options.hours:
         named = pd.Series(each(timing.period, lambda name: clock_span(name)[0], np.nan))
         hour = (timing.start % DAY).fillna(named) // 60
-        hour = hour.fillna(pd.to_numeric(timing.period[hour.isna()].str.replace(":.*", "", regex=True), errors="coerce"))
+        hour = hour.fillna(
+            pd.to_numeric(timing.period[hour.isna()].str.replace(":.*", "", regex=True), errors="coerce")
+        )
         message = "hours cannot be chosen where the period is not an hour"
         table.flag(chosen & hour.isna() & ~is_total, message, "Give timestamps or drop the option.", "period")
         chosen = chosen & (hour.isin(options.hours) | is_total)

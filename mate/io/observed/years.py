@@ -11,7 +11,18 @@ from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, among, each, is_one_of, mentions, truth
 
-SERIES = ("sensor_id", "link_id", *ENDS, *TURN_IDS, "via_node_id", "mvmt_id", "direction_code", "turn", "period", "time")
+SERIES = (
+    "sensor_id",
+    "link_id",
+    *ENDS,
+    *TURN_IDS,
+    "via_node_id",
+    "mvmt_id",
+    "direction_code",
+    "turn",
+    "period",
+    "time",
+)
 
 
 def without_estimates(table: Table) -> Table:

@@ -112,7 +112,9 @@ def _holds_lane_kinds(draft: Draft, column: Column) -> bool:
 def _holds_modes(draft: Draft, column: Column) -> bool:
     cells = draft.distinct(column)
     motors = " ".join(WORDS[name] for name in ("vehicle_classes", "all"))
-    is_modes = _share(cells, lambda text: is_unpowered(text) or mentions(text, f"{motors} traffic road scooter")) >= MOST
+    is_modes = (
+        _share(cells, lambda text: is_unpowered(text) or mentions(text, f"{motors} traffic road scooter")) >= MOST
+    )
     has_cars = _share(cells, lambda text: mentions(text, "car auto automobile pkw")) > 0 and len(cells) > 1
     is_weights = {"light", "heavy"} <= set(cells.str.lower()) and mentions(column.name, "class vehicle category")
     is_other = is_one_of(column.name, "road_names") or mentions(column.name, f"{WORDS['conditions']} facility allowed")

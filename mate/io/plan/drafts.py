@@ -7,10 +7,11 @@ from typing import Any
 
 from mate.errors import lacks_memory
 from mate.io import limits
+from mate.io.network.tagged_tables import through_tag_reader
 from mate.io.options import Options
 from mate.io.plan.cells import decide_by_cells, decide_values
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import IGNORED, FilePlan
+from mate.io.plan.entries import FEATURE, IGNORED, LABEL, TAG, Column, FilePlan
 from mate.io.plan.headers import decide_matrix, with_trip_headers, with_units_in_header, without_header
 from mate.io.plan.keys import decide_keys
 from mate.io.plan.layouts import LAYOUTS, TRIPS
@@ -50,6 +51,8 @@ class Drafts:
         draft.obey(stated)
         if is_matrix:
             decide_matrix(draft)
+        if kind == "links" and options.infers:
+            _read_tags(draft)
         self._decide_columns(draft, is_link_table=isinstance(source, Part) and source in self.link_tables)
         return draft
 
@@ -95,6 +98,28 @@ class Drafts:
         known |= {standard_name(column.header) for file in stated for column in file.columns}
         known |= {word for layout in layouts for word in layout.unused.split()}
         return cache(lambda cell: standard_name(cell) in known or any(layout.meaning(cell) for layout in layouts))
+
+
+def _read_tags(draft: Draft) -> None:
+    """A table of OpenStreetMap's tags gives its links by the rules of street maps. Other columns are planned as usual."""
+    columns = [column for column in draft.columns if column.meaning != IGNORED]
+    settled = ("facility_type", "link_id", "from_node_id", "to_node_id")
+    names = {column.header: column.meaning if column.meaning in settled else column.name for column in columns}
+    cells = replace(draft.cells, frame=draft.cells.frame[list(names)])
+    links, own = through_tag_reader(cells, names, draft.options, draft.features) or (None, list(names))
+    for column in columns:
+        if column.header not in own and column.meaning not in settled:
+            column.decide(TAG, "")
+        elif column.meaning == TAG:
+            column.decide("", "")
+    if links is None:
+        return
+    derived = [Column(name, name, name) for name in links.frame if name not in own]
+    for column in (column for column in derived if column.name not in draft.layout.columns):
+        column.meaning = FEATURE if column.name in links.feature_names else LABEL
+    kept = {column.header: column for column in (*draft.columns, *derived)}
+    draft.cells = links
+    draft.columns = [kept[header] for header in links.frame]
 
 
 def _keep_only_counts(draft: Draft) -> None:

@@ -9,6 +9,7 @@ from mate.io.report import listing
 IGNORED = "ignored"
 FEATURE = "feature"
 LABEL = "label"  # read by its own name, as a road's name or number is
+TAG = "tag"  # of OpenStreetMap, which the reader of street maps takes
 DROP = "drop"  # in place of a cell's new value: leave the row out
 PLAN_FILE = "mate-plan.txt"
 # What a column of measurements may stand for, and the column of the tidy table that then says so.

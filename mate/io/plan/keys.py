@@ -79,7 +79,9 @@ def _measure_named(words: list[str], keys: dict[str, str]) -> Reading | None:
     if (meaning := layout.meaning(rest)) and meaning.column in MEASURES:
         keys |= {"direction": meaning.side} if meaning.side else {}
         return Reading(meaning.column, meaning.unit, meaning.rank, keys) if keys else None
-    counted = {word: one for word in words if (one := layout.meaning(word)) and one.column == "flow" and word != "total"}
+    counted = {
+        word: one for word in words if (one := layout.meaning(word)) and one.column == "flow" and word != "total"
+    }
     kind = "_".join(word for word in words if word not in counted)
     is_more = mentions(rest, f"{WORDS['beyond_class']} {WORDS['conditions']}") or re.search(r"\d{3}", rest)
     if is_more or describes_counting(kind.replace("total", "")):

@@ -1,6 +1,5 @@
 """The columns that each table may have, and which of them a header names."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property

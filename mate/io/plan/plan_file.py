@@ -9,7 +9,7 @@ from mate.errors import MateError, StudyError
 from mate.io.formats.text import read_text
 from mate.io.observed.dates import clock_minutes, clock_text
 from mate.io.options import OPTION_NAMES, Options
-from mate.io.plan.entries import FEATURE, IGNORED, KEYS, LABEL, PLAN_FILE, Column, FilePlan, Plan
+from mate.io.plan.entries import FEATURE, IGNORED, KEYS, LABEL, PLAN_FILE, TAG, Column, FilePlan, Plan
 from mate.io.plan.layouts import LAYOUTS, MEASURES
 from mate.io.report import Report, listing, refusal
 from mate.io.vocabulary import SIZES, standard_name, unit_named
@@ -105,7 +105,7 @@ def _file(name: str, words: list[str], number: int, plan: Plan) -> FilePlan:
 
 def _column(header: str, words: list[str], number: int, role: str) -> Column:
     layout, meaning = LAYOUTS[role], words[0]
-    if meaning not in (meanings := [*layout.columns, FEATURE, LABEL, IGNORED]):
+    if meaning not in (meanings := [*layout.columns, FEATURE, LABEL, *[TAG] * (role == "links"), IGNORED]):
         raise wrong_line(number, f"a column of the {role} cannot mean {meaning}", choose_from(meaning, meanings))
     keys = _settings(words[1:], ["unit", "name", *KEYS], number)
     name, written_unit = keys.pop("name", ""), keys.pop("unit", "")

@@ -88,6 +88,8 @@ class Planner:
             chosen = [source for source, _ in self._chosen("links")]
             has_table = chosen or self.inventory.named("links", self.drafts.options)
             maps = [path for path in self.inventory.street_maps if path in chosen or not has_table]
+            if not chosen:
+                maps = self._without_spare_graphs(maps)
             if len(maps) > 1:
                 remedy = f"Keep one, or choose with the files option, as in links={maps[0].name}."
                 raise refusal(listing(path.name for path in maps), "the folder has several street maps", remedy)
@@ -98,6 +100,14 @@ class Planner:
             self.tables |= street_tables(streets, self.report)
             content = f"a street map with {len(self.tables['links']):,} directed links for cars"
             self.plan.files.append(FilePlan(streets.name, "links", content=content))
+
+    def _without_spare_graphs(self, maps: list[Path]) -> list[Path]:
+        """A graph is often saved beside its source or its table of edges, so it is the last resort."""
+        others = [path for path in maps if path.suffix.lower() != osm.GRAPHML]
+        if others or not maps:
+            return others
+        hinted = (part for part in self.inventory.parts if mentions(part.title, LAYOUTS["links"].hints))
+        return [] if any(self._fitting("links", part) for part in hinted) else maps
 
     def _chosen(self, kind: str) -> list[tuple[Any, str]]:
         """What the user names for this table, and where."""
@@ -217,7 +227,7 @@ class Planner:
             table = with_places(table, self._adopt(sites, message))
         if kind == "observations" and table.name == self.tables["links"].name:
             table = table.keep(table.text("flow").notna())
-        return table
+        return replace(table, gives_way=False) if kind == "movement" and kind in self.given else table
 
     def _adopt(self, draft: Draft, reason: str, is_placed: bool = False) -> Table:
         """Enter it in the plan and carry that out. From here on, what is wrong with the file is an error."""
@@ -234,7 +244,9 @@ class Planner:
         if lacking and (draft.columns or len(cells) or draft.kind == "links"):
             headers = list(cells.frame)
             message = f"missing columns: {'; '.join(lacking)}. It has {listing(headers, shown=20) or 'none'}"
-            remedy = f"Add them, or say what yours mean: with rename, as in Old={lacking[0].split()[0]}, or {WRITE_PLAN}."
+            remedy = (
+                f"Add them, or say what yours mean: with rename, as in Old={lacking[0].split()[0]}, or {WRITE_PLAN}."
+            )
             raise refusal(file.name, message, header_remedy(headers) or remedy)
         table = tidy(draft)
         file.content = f"{len(cells):,} row{'s' * (len(cells) != 1)}"
@@ -280,7 +292,9 @@ class Planner:
                 message = f"it is not read, though it may hold {kind}{why}"
                 return self.report.loss(file.name, message, f"{remedy}, or {WRITE_PLAN}.")
         if file.reason:
-            self.report.notice(file.name, f"it is not read, since {file.reason}", f"Correct it, or say so {WRITE_PLAN}.")
+            self.report.notice(
+                file.name, f"it is not read, since {file.reason}", f"Correct it, or say so {WRITE_PLAN}."
+            )
 
 
 def _is_small(part: Part) -> bool:

@@ -29,7 +29,12 @@ class Settings:
 
     def options(self, *below: Layer) -> Options:
         options = Options()
-        layers = [*below, (self._config_name, self.config), (PLAN_FILE, self.stated.options), ("options", self.keywords)]
+        layers = [
+            *below,
+            (self._config_name, self.config),
+            (PLAN_FILE, self.stated.options),
+            ("options", self.keywords),
+        ]
         for file, values in layers:
             options = options.updated(values, file, self.report)
         if unknown := [kind for kind, _ in options.files or () if kind not in LAYOUTS]:

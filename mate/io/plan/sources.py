@@ -13,8 +13,9 @@ import pyarrow as pa
 
 from mate.errors import StudyError, lacks_memory
 from mate.io import limits
-from mate.io.formats import frames, omx, osm, tntp, workbook
+from mate.io.formats import frames, graphs, omx, osm, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
+from mate.io.network import tagged_tables
 from mate.io.options import Options
 from mate.io.report import Report, refusal
 from mate.io.table import Table
@@ -68,14 +69,17 @@ def _reading(path: Path) -> Iterator[None]:
 
 def open_street_map(source: Any) -> osm.StreetMap:
     if not isinstance(source, str | Path):
-        return osm.from_osmnx(source)
+        return tagged_tables.from_edges(graphs.edges_in_memory(source))
     path = Path(source).expanduser()
     with _reading(path):
         try:
             if not path.stat().st_size:
                 raise refusal(path.name, "the map is empty", "Download or export it again.")
+            limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
+            if path.suffix.lower() == osm.GRAPHML:
+                return tagged_tables.from_edges(graphs.read_graphml(path))
             return osm.read_osm(path)
-        except RuntimeError as error:
+        except (RuntimeError, EOFError, SyntaxError) as error:  # XML's ParseError is a SyntaxError
             if lacks_memory(error):
                 raise
             message = f"the map is cut off, damaged or no OpenStreetMap data ({error})"

@@ -99,10 +99,17 @@ def _with_roles_of_columns(table: Table, draft: Draft, used: list[Column]) -> Ta
     asked = [name for name in table.frame if name in draft.features and name not in (*features, *OWN_COLUMNS)]
     read = [column for column in used if column.meaning not in (FEATURE, LABEL)]
     guessed = [column for column in read if not draft.layout.is_standard(column.name) and _is_foreseen(draft, column)]
-    optional = {column.becomes for column in guessed} if draft.options.infer is None and draft.is_plain() else set()
+    gives_way = draft.options.infer is None and draft.is_plain()
+    optional = {column.becomes for column in guessed if gives_way}
     other_tools = {column.meaning for column in guessed if draft.kind == "links" and column.name != column.meaning}
-    features = [name for name in table.frame if name in (*features, *asked)]
-    return replace(table, feature_names=features, unapplied=unapplied, optional=optional, lenient=other_tools | optional)
+    return replace(
+        table,
+        feature_names=[name for name in table.frame if name in (*features, *asked)],
+        unapplied=unapplied,
+        gives_way=gives_way,
+        optional=optional,
+        lenient=other_tools | optional,
+    )
 
 
 def _is_foreseen(draft: Draft, column: Column) -> bool:

@@ -1,5 +1,6 @@
 """Demand and generation tables, and the nodes at which their trips load."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -27,10 +28,15 @@ def label_by_position(table: Table, network: RoadNetwork) -> Table:
     return table.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR})
 
 
-def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNetwork:
-    """Keep `zone_id` only on the nodes where trips load. `named` holds the zone ids that other tables use."""
-    nodes, report = network.nodes, table.report
-    zone, named = nodes.zone_id, named.dropna().drop_duplicates()
+def named_zones(tables: Mapping[str, Table]) -> pd.Series:
+    """The zone ids that the trips and paths use."""
+    ends = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
+    return pd.concat([*ends, tables["generation"].ids("zone_id")]).dropna().drop_duplicates()
+
+
+def loading_zones(nodes: pd.DataFrame, named: pd.Series, table: Table) -> pd.Series:
+    """Each node's `zone_id` if trips load there."""
+    zone, report = nodes.zone_id, table.report
     if (zone == "0").sum() > 1 and not (named == "0").any():
         report.notice(table.name, "zone_id 0 has no trips and is taken to mean no zone")
         zone = zone.mask(zone == "0")
@@ -38,13 +44,19 @@ def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNet
     is_doubtful = zone.dropna().duplicated().any() or "zone_id" in table.optional
     if zone.isna().all():
         zone = nodes.node_id.where(nodes.centroid | (positions(nodes.node_id, named) >= 0))
-    elif is_doubtful and len(unknown) and (network.node_rows(named) >= 0).all():
+    elif is_doubtful and len(unknown) and (positions(named, nodes.node_id) >= 0).all():
         message = f"every zone id of the trips is a node_id but {listing(unknown)} are no zone_id, so all are "
         remedy = "Set node_type to centroid on those that routes may not cross."
         report.notice(table.name, message + "taken as node ids", remedy)
         zone = nodes.node_id.where(positions(nodes.node_id, named) >= 0)
     else:
         zone = zone.where(nodes.centroid | (positions(zone, zone[nodes.centroid]) < 0))
+    return zone
+
+
+def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNetwork:
+    nodes = network.nodes
+    zone = loading_zones(nodes, named, table)
     limits.check_size(table.name, zone.nunique(), limits.ZONES, "zones")
     features = nodes[list(network.node_features)]
     for name in features:
