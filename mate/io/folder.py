@@ -215,7 +215,8 @@ class _Reading:
         with self.report.collecting():
             sources = [self.given[kind]] if kind in self.given else []
             if not sources and self.inventory and stand_in:
-                sources = self.inventory.stand_in(kind, options, self.has_street_map and kind == "observations")
+                is_map = self.has_street_map or "centrelines" in self.tables["links"].declared
+                sources = self.inventory.stand_in(kind, options, is_map and kind == "observations")
             elif not sources and self.inventory:
                 sources = self.inventory.find(kind, options)
             self.report.account |= {_label(source): f"{kind}, refused" for source in sources}

@@ -3,6 +3,7 @@
 from mate.io.report import refusal
 
 FILE_BYTES = 2_000_000_000  # after decompression
+SHEET_CELLS = 200_000_000
 ZONES = 10_000
 PAIRS = 10_000_000
 LINK_SAMPLES = 100_000_000

@@ -14,8 +14,9 @@ import pyarrow as pa
 from mate.errors import StudyError, lacks_memory
 from mate.io import limits, reshape
 from mate.io.columns import LAYOUTS, WHOLE_DAY, header_remedy, renames, with_standard_names
-from mate.io.formats import frames, omx, osm, tntp, workbook
+from mate.io.formats import frames, omx, osm, sheets, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
+from mate.io.network import centrelines
 from mate.io.options import Options
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
@@ -94,7 +95,7 @@ def _part_names(path: Path) -> list[str]:
     with _reading(path):
         limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
         if suffix_of(path) in WORKBOOK_SUFFIXES:
-            return workbook.sheets_of(path)
+            return sheets.sheets_of(path)
         return frames.layers_of(path) if suffix_of(path) in GIS_SUFFIXES else [""]
 
 
@@ -110,11 +111,19 @@ def holds(kind: str, part: Part, options: Options) -> bool:
     return False
 
 
+def holding(kind: str, parts: list[Part], options: Options) -> list[Part]:
+    """The parts that hold this table. Centrelines yield to links with node ids, beside which they are a backdrop."""
+    found = [part for part in parts if holds(kind, part, options)]
+    if kind != "links" or len(found) < 2:
+        return found
+    return [part for part in found if "centrelines" not in open_table(kind, part, options, Report()).declared] or found
+
+
 def choose_part(kind: str, path: Path, options: Options) -> Part:
     """The file's only sheet or layer, or the one named after the table, or the only one with its columns."""
     parts = parts_of(path)
     named = [part for part in parts if len(parts) == 1 or part.name.lower() in LAYOUTS[kind].files.split()]
-    fitting = named[:1] or [part for part in parts if holds(kind, part, options)]
+    fitting = named[:1] or holding(kind, parts, options)
     if len(fitting) > 1:
         fitting = [part for part in fitting if mentions(part.name, LAYOUTS[kind].hints)] or fitting
     if len(fitting) != 1:
@@ -146,6 +155,8 @@ def open_table(kind: str, source: Any, options: Options, report: Report, feature
     if blank.all() and not isinstance(source, pd.DataFrame):
         report.notice(table.name, "it holds no rows", "Check that it was saved whole.")
     table = _standardised(kind, table.keep(~blank) if blank.any() else table, options, features)
+    if kind == "links" and "centrelines" in (table := centrelines.recognised(table, options)).declared:
+        return table
     columns = table.frame.columns
     if (lacking := LAYOUTS[kind].lacking(columns)) and (len(columns) or len(table) or kind == "links"):
         message = f"missing columns: {'; '.join(lacking)}. It has {listing(columns, shown=20) or 'none'}"
@@ -188,7 +199,7 @@ def _from_file(kind: str, part: Part, options: Options, report: Report) -> Table
     if suffix == ".parquet":
         return _from_frame(name, frames.read_parquet(kind, path), 1, report)
     if suffix in WORKBOOK_SUFFIXES:
-        cells, rows = workbook.read_sheet(path, inside, name, _knows(kind, options))
+        cells, rows = workbook.read_sheet(path, inside, name, _knows(kind, options), report)
         limits.check_size(name, len(cells), limits.ROWS[kind], "rows")
         return Table(name, cells, report, rows, "row", decimal=".")
     text = read_text(path, options.encoding, report)

@@ -15,6 +15,7 @@ from mate.io.report import SHOWN, Report, listing
 from mate.io.vocabulary import SIZES, each, standard_name, unit_named
 
 MISSING = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "(null)", "None", "<NA>", "\\N"]
+SHEET_ERROR = r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|FIELD!|BLOCKED!|UNKNOWN!|GETTING_DATA)|Err:\d{3}"
 NUMBER = {
     ".": r"[-+]?(([1-9]\d{0,2}(,\d\d)*(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?",
     ",": r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?",
@@ -126,8 +127,15 @@ class Table:
     def text(self, column: str) -> pd.Series:
         if column not in self:
             return _series(pa.nulls(len(self), pa.large_string()), self.frame.index)
-        self.uses.setdefault(column, "")
+        self._use(column)
         return self._text(column)
+
+    def _use(self, column: str) -> None:
+        """A spreadsheet's error must not pass for an id, a name or a blank."""
+        self.uses.setdefault(column, "")
+        if (cells := self.frame[column]).dtype == "str" and cells.str.startswith(("#", "Err:")).any():
+            message = f"{column} holds a spreadsheet's error"
+            self.flag(cells.str.fullmatch(SHEET_ERROR), message, "Correct the formula, or clear the cell.", column)
 
     def _text(self, column: str) -> pd.Series:
         return _series(_without(pc.utf8_trim_whitespace(_strings(self.frame[column])), MISSING), self.frame.index)
@@ -137,7 +145,7 @@ class Table:
             return self.text(column)
         if not required:
             return clean_ids(self.text(column))
-        self.uses.setdefault(column, "")
+        self._use(column)
         ids = clean_ids(self.frame[column])
         self.flag(ids.isna(), f"{column} is blank", "Fill it in or remove the row.")
         return ids
@@ -149,7 +157,7 @@ class Table:
     def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
         if column not in self:
             return pd.Series(np.nan, index=self.frame.index)
-        self.uses.setdefault(column, "")
+        self._use(column)
         values, unreadable = self._parse(column)
         fatal, remedy = column not in self.lenient, "Correct it, or leave it blank if unknown."
         outcome = "" if fatal else ", and is taken as blank"

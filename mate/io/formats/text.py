@@ -91,7 +91,8 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
     header = splits[separator][number]
     if len(header) == 1 and not found[separator][1] and " " in header[0].strip():  # columns set apart by spaces
         return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known)
-    body, first_line = text[sum(map(len, top[: number + 1])) :], number + 2
+    body = text[sum(map(len, top[: number + 1])) :]
+    first_line = number + 2
     cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
     if cells is None:
         cells, lines = _split_irregular(body, separator, len(header), first_line, file)

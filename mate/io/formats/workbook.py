@@ -1,42 +1,70 @@
 """Excel and OpenDocument workbooks to cells with their row numbers."""
 
 import datetime
-import zipfile
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineWorkbook
 
 from mate.io import limits
+from mate.io.formats.sheets import Merge, load_sheet
 from mate.io.formats.text import HEADER_WITHIN_LINES, find_header
-from mate.io.report import refusal
+from mate.io.report import Report, listing, refusal
+
+Rows = dict[int, dict[int, str]]  # the cells that hold something, by row and column from 0
 
 
-def _opened(path: Path) -> CalamineWorkbook:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-        limits.check_size(path.name, unpacked, limits.FILE_BYTES, "bytes")
-    return CalamineWorkbook.from_path(path)
-
-
-def sheets_of(path: Path) -> list[str]:
-    with _opened(path) as workbook:
-        return workbook.sheet_names
-
-
-def read_sheet(path: Path, sheet: str, file: str, is_known: Callable[[str], bool]) -> tuple[pd.DataFrame, np.ndarray]:
+def read_sheet(
+    path: Path, name: str, file: str, is_known: Callable[[str], bool], report: Report
+) -> tuple[pd.DataFrame, np.ndarray]:
     """The cells under the header as strings, and the number of each row."""
-    with _opened(path) as workbook:
-        cells = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    rows = [[_as_text(cell) for cell in row] for row in cells]
-    if not any(map(any, rows)):
+    sheet = load_sheet(path, name)
+    rows: Rows = {}
+    for number, row in enumerate(sheet.rows):
+        texts = {column: _as_text(cell) for column, cell in enumerate(row) if cell is not None and cell != ""}
+        if filled := {column: text for column, text in texts.items() if text.strip()}:
+            rows[number] = filled
+    if not rows:
         raise refusal(file, "the sheet is empty", "Give it a header row, or remove it.")
-    number, _ = find_header(rows[:HEADER_WITHIN_LINES], is_known)
-    frame = pd.DataFrame(rows[number + 1 :], columns=rows[number], dtype="str")
-    return frame, np.arange(number + 2, len(rows) + 1)
+    columns = sorted(set().union(*rows.values()))
+    limits.check_size(file, len(rows) * len(columns), limits.SHEET_CELLS, "cells")
+
+    def in_columns(row: dict[int, str]) -> list[str]:
+        return [row.get(column, "") for column in columns]
+
+    top = {number: dict(row) for number, row in islice(rows.items(), HEADER_WITHIN_LINES)}
+    _fill_down(top, sheet.merges)
+    place, _ = find_header([in_columns(row) for row in top.values()], is_known)
+    header = list(top)[place]
+    body = {number: row for number, row in rows.items() if number > header}
+    merges = [merge for merge in sheet.merges if merge.top in body and merge.left in body[merge.top]]
+    _fill_down(body, merges)
+    frame = pd.DataFrame([in_columns(row) for row in body.values()], columns=in_columns(top[header]), dtype="str")
+    numbers = np.array(list(body), dtype=int) + 1
+
+    if merges:
+        places = listing(f"row {top}" for top in sorted({merge.top + 1 for merge in merges}))
+        message = f"merged cells give their value to each of their rows, in their first column only: {places}"
+        report.notice(file, message, "Unmerge any that holds a total of its rows, or stands for several columns.")
+    if len(unavailable := numbers[(frame == "#N/A").any(axis=1)]):
+        places = listing(f"row {number}" for number in unavailable)
+        report.notice(file, f"#N/A is taken as blank: {places}", "If a lookup has failed, correct it.")
+    if not sheet.shows_errors and (frame == "").any(axis=None):
+        message = "in this format, a blank cell cannot be told from an error such as #REF!"
+        report.notice(file, message, "Save the workbook as .xlsx to have its errors and merged cells found.")
+    return frame, numbers
+
+
+def _fill_down(rows: Rows, merges: list[Merge]) -> None:
+    """A row with no cell of its own stays out, or a record that is merely drawn two rows high would count twice."""
+    last = max(rows, default=0)
+    for merge in merges:
+        if value := rows.get(merge.top, {}).get(merge.left):
+            for number in range(merge.top + 1, min(merge.bottom, last) + 1):
+                if number in rows:
+                    rows[number][merge.left] = value
 
 
 def _as_text(cell: object) -> str:

@@ -10,7 +10,7 @@ import shapely
 
 from mate.io.columns import LAYOUTS
 from mate.io.formats import tntp
-from mate.io.network import access, roads, shapes
+from mate.io.network import access, centrelines, roads, shapes
 from mate.io.network.directions import ENDS, directed_rows, end_keys
 from mate.io.options import Options
 from mate.io.table import Table, positions
@@ -56,14 +56,17 @@ class RoadNetwork:
 
 def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_close: bool) -> RoadNetwork:
     table, node_table = tables["links"], tables["nodes"]
+    built = None
+    if "centrelines" in table.declared:
+        table, built = centrelines.with_nodes(table, _read_nodes(node_table, options)[0], options)
     if "link_id" not in table:
         table = _with_ids(table)
     table, footpaths = _without(table, access.closed_to_cars(table, tables["use_group"], options))
     table, against = directed_rows(table)
     shut = access.closed_to_cars(table, tables["use_group"], options)  # by what one direction alone says
     no_lanes = access.without_lanes(table) & ~shut & zero_lanes_close
-    message, remedy = "links with no lanes are closed to cars and left out", "Leave lanes blank if it is unknown."
-    table.flag(no_lanes, message, remedy, ["link_id", *ENDS], fatal=False)
+    message = "links with no lanes are closed to cars and left out"
+    table.flag(no_lanes, message, "Leave lanes blank if it is unknown.", ["link_id", *ENDS], fatal=False)
     table, closed = _without(table, shut | no_lanes)
     against = against[~(shut | no_lanes)]
     if not len(table):
@@ -73,11 +76,13 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
 
     lines = shapes.read_lines(table, tables["geometry"], options.crs)
     lines = np.where(against, shapely.reverse(lines), lines)
-    if not len(node_table):
+    if not len(node_table) and built is None:
         node_table = _implied_nodes(links, lines, table)
     if "first_through_node" in table.declared:
         node_table = tntp.with_zones(node_table, table)
     nodes, node_features = _read_nodes(node_table, options)
+    if built is not None:
+        nodes = pd.concat([nodes, built], ignore_index=True)
     points = np.vstack([nodes[["x_coord", "y_coord"]], [np.nan, np.nan]])  # the last row stands for unknown nodes
     rows = {column: positions(links[column], nodes.node_id) for column in ENDS}
     for column in ENDS:
@@ -90,7 +95,8 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
     links = pd.concat([links, attributes, shapes.as_text(lines).rename("geometry"), features], axis=1)
     if "osm_way_id" in table and "credit" in table.declared:
         links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
-    closed, twins = pd.concat([footpaths, closed]), _twins(table, links)
+    closed = pd.concat([footpaths, closed])
+    twins = _twins(table, links)
     return RoadNetwork(
         links, nodes, tuple(features), node_features, closed, twins, against, bool(no_lanes.any()), table
     )
@@ -107,10 +113,8 @@ def _without(table: Table, closed: np.ndarray) -> tuple[Table, pd.DataFrame]:
 def _with_ids(table: Table) -> Table:
     """Ids made of the end nodes cannot be mistaken for another table's numbers, and survive a change of row order."""
     ids = table.ids(ENDS[0]) + "-" + table.ids(ENDS[1])
-    number = ids.groupby(ids.fillna("")).cumcount() + 1
-    ids = ids.mask(number > 1, ids + "#" + number.astype("str"))
     table.report.notice(table.name, "it has no link_id, so each link is named by its end nodes, as in 5-6")
-    return table.assign(link_id=ids)
+    return table.assign(link_id=centrelines.numbered(ids))
 
 
 def _twins(table: Table, links: pd.DataFrame) -> np.ndarray:
@@ -156,7 +160,9 @@ def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str
 
 
 def _link_features(table: Table) -> pd.DataFrame:
-    features = table.features(LAYOUTS["links"].is_bookkeeping)
+    # The other numbers of a city's layer are address ranges, postcodes and the like.
+    is_layer = "centrelines" in table.declared
+    features = table.features(lambda name: is_layer or LAYOUTS["links"].is_bookkeeping(name))
     for name in features:
         median = features[name].median()
         table.flag(features[name].isna(), f"blank {name} is taken as the median, {median:g}", fatal=False)

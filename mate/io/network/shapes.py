@@ -9,6 +9,7 @@ from mate.io.vocabulary import SIZES
 from mate.study.geometry import coordinate_system
 
 LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
+DEGREES = "EPSG:4326"
 NO_SHAPE = np.array(None)
 
 
@@ -31,7 +32,11 @@ def projected(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
     from pyproj import Transformer
 
     project = Transformer.from_crs(source, target, always_xy=True).transform
-    return shapely.transform(shapes, lambda points: np.column_stack(project(*points.T)))
+
+    def moved(points: np.ndarray) -> np.ndarray:
+        return np.column_stack([*project(*points.T[:2]), *points.T[2:]])
+
+    return shapely.transform(shapes, moved, include_z=None)
 
 
 def read_lines(links: Table, shared: Table, crs: str | None) -> np.ndarray:
@@ -39,7 +44,8 @@ def read_lines(links: Table, shared: Table, crs: str | None) -> np.ndarray:
     lines = read_shapes(links, crs)
     if len(shared):
         ids = links.ids("geometry_id", required=False)
-        rows, wanted = positions(ids, shared.ids("geometry_id")), shapely.is_missing(lines) & ids.notna().to_numpy()
+        rows = positions(ids, shared.ids("geometry_id"))
+        wanted = shapely.is_missing(lines) & ids.notna().to_numpy()
         lines = np.where(wanted & (rows >= 0), read_shapes(shared, crs)[rows], lines)
         message = f"geometry_id is not in {shared.name}"
         links.flag(wanted & (rows < 0), message, "These links are drawn straight.", "geometry_id", fatal=False)
@@ -84,7 +90,12 @@ def ground_miles(lines: np.ndarray, tails: np.ndarray, heads: np.ndarray, crs: s
     system = coordinate_system(crs)
     points, owner = shapely.get_coordinates(lines, return_index=True)
     inside = owner[1:] == owner[:-1]
-    starts, ends = np.vstack([tails, points[:-1][inside]]), np.vstack([heads, points[1:][inside]])
+    starts = np.vstack([tails, points[:-1][inside]])
+    ends = np.vstack([heads, points[1:][inside]])
+    method = getattr(system.coordinate_operation, "method_name", "")
+    if method.startswith(("Mercator", "Popular Visualisation")):  # a web map's metres are true only at the equator
+        starts, ends = (coordinates(projected(shapely.points(xy), crs, DEGREES)) for xy in (starts, ends))
+        system = coordinate_system(DEGREES)
     if system.is_geographic:
         metres = np.asarray(system.get_geod().inv(*starts.T, *ends.T)[2])
     else:

@@ -1,0 +1,198 @@
+"""A layer of road centrelines with no node ids, to a link table and its nodes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from mate.io.network import shapes
+from mate.io.network.directions import ENDS, end_keys
+from mate.io.network.roads import is_ramp, road_rank
+from mate.io.options import Options
+from mate.io.report import refusal
+from mate.io.table import Table, positions
+from mate.io.vocabulary import VOCABULARY, each, is_one_of, mentions, truth
+from mate.streets import centrelines as geometry
+from mate.study.geometry import CITY_DEGREES, coordinate_system
+
+METRES_PER_DEGREE = 111_200
+FLAGS = ("directed", "oneway", "two_way", "direction_code")
+PEOPLE = " ".join(names for rates in VOCABULARY["trip_rates"].values() for names in rates)
+
+
+def recognised(table: Table, options: Options) -> Table:
+    """A link table that has lines and no end nodes is declared to hold `centrelines`."""
+    if "geometry" not in table or any(end in table for end in ENDS):
+        return table
+    drawn = shapes.read_shapes(table, None)
+    if not (shapely.get_dimensions(drawn) == 1).any():
+        return table
+    declared = table.declared | {"centrelines": True}
+    west, south, east, north = shapely.total_bounds(drawn)
+    like_degrees = max(-west, east) <= 180 and max(-south, north) <= 90
+    is_city = max(east - west, north - south) < CITY_DEGREES
+    if like_degrees and is_city and not (options.crs or declared.get("crs")):
+        table.report.notice(table.name, "its lines are taken as longitude and latitude", "If they are not, set crs.")
+        declared["crs"] = shapes.DEGREES
+    return replace(table, declared=declared)
+
+
+def with_nodes(table: Table, given: pd.DataFrame, options: Options) -> tuple[Table, pd.DataFrame]:
+    """A row for each piece of a line between two nodes; and the nodes that are not among those `given`."""
+    if options.crs is None:
+        message = "its lines have no coordinate system, so they cannot be joined or measured"
+        raise refusal(table.name, message, "Set crs, such as EPSG:27700, or save the layer with it.")
+    lines, row = _single_lines(table, options.crs)
+    scale = _metres_per_unit(table, lines, options.crs)
+    lines = shapely.transform(lines, lambda points: points * [*scale, 1], include_z=True)
+    kinds = table.text("facility_type")
+    ramps = each(kinds, is_ramp)
+    motorways = (each(kinds, road_rank, np.nan) == 0) & ~ramps
+    graph = geometry.build_graph(geometry.Centrelines(lines, _levels(table)[row], motorways[row], ramps[row]))
+    pieces = graph.pieces.assign(row=row[graph.pieces.line])
+    _report(table, graph, pieces.row.to_numpy(), row)
+
+    places = (graph.places / scale).round(9)
+    names = _node_ids(places, given, scale, options.crs)
+    pieces["from_node_id"] = names.array[pieces.from_node]
+    pieces["to_node_id"] = names.array[pieces.to_node]
+    pieces["geometry"] = shapely.transform(pieces.geometry.to_numpy(), lambda points: (points / scale).round(9))
+    links = _link_table(table, pieces, options)
+    nodes = pd.DataFrame({"node_id": names, "x_coord": places[:, 0], "y_coord": places[:, 1], "centroid": False})
+    is_used = names.isin(links.frame[ENDS].to_numpy().ravel())
+    return _with_directions(links), nodes[is_used & ~names.isin(given.node_id)]
+
+
+def _single_lines(table: Table, crs: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each part of each line, and its row. Their order is that of their shapes and cells, and not of the rows."""
+    drawn = shapes.read_shapes(table, crs)
+    is_multipart = shapely.get_type_id(drawn) == shapely.GeometryType.MULTILINESTRING
+    drawn[is_multipart] = shapely.line_merge(drawn[is_multipart], directed=True)
+    lines, row = shapely.get_parts(drawn, return_index=True)
+    length = shapely.length(lines)
+    usable = (shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING) & (length > 0) & np.isfinite(length)
+    if not usable.any():
+        raise refusal(table.name, "none of its lines has a length", "Check the geometry and crs.")
+    lines, row = lines[usable], row[usable]
+    no_line = ~np.isin(np.arange(len(table)), row)
+    table.flag(no_line, "rows that have no line are left out", "Draw them if they are roads.", "link_id", fatal=False)
+    cells = pd.util.hash_pandas_object(table.frame.drop(columns="geometry").assign(any=0).astype("str"), index=False)
+    order = np.lexsort([cells.to_numpy()[row], shapely.to_wkb(lines, hex=True)])
+    return lines[order], row[order]
+
+
+def _metres_per_unit(table: Table, lines: np.ndarray, crs: str) -> np.ndarray:
+    """Of x and of y."""
+    system = coordinate_system(crs)
+    if not system.is_geographic:
+        return np.full(2, system.axis_info[0].unit_conversion_factor)
+    latitudes = shapely.get_coordinates(lines)[:, 1]
+    if np.abs(latitudes).max() > 90:
+        message = f"its coordinates are not the longitude (x) and latitude (y) that {crs} needs"
+        raise refusal(table.name, message, "Save the layer with its true coordinate system, or correct crs.")
+    return METRES_PER_DEGREE * np.array([np.cos(np.radians(np.median(latitudes))), 1])
+
+
+def _levels(table: Table) -> np.ndarray:
+    """[row, 2]: the level of each line's start and end."""
+    levels = np.zeros((len(table), 2))
+    effects = {"start_levels": [1, 0], "end_levels": [0, 1], "levels": [1, 1], "tunnels": [-1, -1]}
+    for column in table.frame:
+        for words, effect in effects.items():
+            if is_one_of(column, words):
+                cells = table.text(column)
+                level = pd.to_numeric(cells, errors="coerce").fillna(pd.Series(each(cells, truth, 0.0))).fillna(0)
+                levels += np.outer(level, effect)
+    return levels
+
+
+def _node_ids(places: np.ndarray, given: pd.DataFrame, scale: np.ndarray, crs: str) -> pd.Series:
+    """A node is named by where it is, so its id outlasts a change elsewhere in the layer. A given node keeps its id."""
+    points = shapely.points(places)
+    degrees = shapely.get_coordinates(shapes.projected(points, crs, shapes.DEGREES))
+    texts = [f"{abs(y):.5f}{'S' if y < 0 else 'N'}{abs(x):.5f}{'W' if x < 0 else 'E'}" for x, y in degrees]
+    names = numbered(pd.Series(texts, dtype="str"))
+    known = given.dropna(subset=["x_coord", "y_coord"])
+    tree = shapely.STRtree(shapely.points(places * scale))
+    known_points = shapely.points(known[["x_coord", "y_coord"]].to_numpy(float) * scale)
+    source, node = tree.query_nearest(known_points, max_distance=geometry.SNAP, all_matches=False)
+    names.iloc[node] = known.node_id.to_numpy()[source]
+    return names
+
+
+def numbered(ids: pd.Series) -> pd.Series:
+    """With `#2` on the second of each, and so on."""
+    number = ids.groupby(ids.fillna("")).cumcount() + 1
+    return ids.mask(number > 1, ids + "#" + number.astype("str"))
+
+
+def _link_table(table: Table, pieces: pd.DataFrame, options: Options) -> Table:
+    length = pieces.stop - pieces.start
+    pieces["share"] = length / length.groupby(pieces.row).transform("sum")
+    flags = {name: table.text(name).array[pieces.row] for name in FLAGS}
+    is_copy = pieces[ENDS].assign(**flags).duplicated()
+    message = "lines that repeat another line are left out where they do"
+    table.flag(np.isin(np.arange(len(table)), pieces.row[is_copy]), message, show="link_id", fatal=False)
+    # The piece at a line's middle keeps the line's id, and with it any count that names the id.
+    off_middle = (pieces.groupby("row").share.cumsum() - 0.5).round(9)
+    pieces["is_side"] = (off_middle < 0) | (off_middle >= pieces.share)
+    pieces = pieces[~is_copy].sort_values("is_side", kind="stable")
+    own_ids = table.ids("link_id", required=False).iloc[pieces.row].set_axis(pieces.index)
+    pieces["link_id"] = numbered(own_ids.fillna(pieces.from_node_id + "-" + pieces.to_node_id))
+    pieces = pieces.sort_values(["row", "line", "start"], ignore_index=True)
+
+    if not (options.length_unit or "length" in table.units):  # a bare length may be in any unit, even degrees
+        table = replace(table, frame=table.frame.drop(columns="length", errors="ignore"))
+    shared = {}
+    for column in table.frame if (pieces.share < 1).any() else ():
+        if column.partition("@")[0] in ("length", "free_flow_time", "toll") or mentions(column, PEOPLE):
+            dimension = "time" if column.startswith("free_flow_time") else "length"
+            shared[column] = _shared_out(table, column, dimension, pieces)
+    links = table.keep(pieces.row).assign(**shared, **pieces[["link_id", *ENDS, "geometry"]])
+    return replace(links, declared=table.declared | {"crs": options.crs})
+
+
+def _shared_out(table: Table, column: str, dimension: str, pieces: pd.DataFrame) -> pd.Series:
+    """Each piece's part of its row's quantity. A cell that is no number stays, to be reported with the others."""
+    cells = table.frame[column].astype("str").iloc[pieces.row].reset_index(drop=True)
+    part = table.as_written(column, dimension).to_numpy()[pieces.row] * pieces.share
+    if part.count() == (cells.str.strip() > "").sum() and not cells.str.contains(r"[^\d\s.,]").any():
+        return part
+    _, units = replace(table, units={}).without_units(column, dimension, "")
+    return cells.mask(part.notna(), part.map("{:.6f} ".format) + units[pieces.row])
+
+
+def _with_directions(links: Table) -> Table:
+    has_flags = any(links.text(name).notna().any() for name in FLAGS)
+    if has_flags or any(column.endswith("@ba") for column in links.frame):
+        return links
+    message = "no column marks one-way roads, so each line runs both ways, unless it is drawn once for each direction"
+    remedy = "Add a column oneway, above all for ramps and divided roads. Lanes are taken as those of one direction."
+    links.report.notice(links.name, message, remedy)
+    forward, backward = end_keys(links.frame)
+    return links.assign(directed=positions(backward, forward) >= 0)
+
+
+def _report(table: Table, graph: geometry.Graph, row: np.ndarray, drawn_rows: np.ndarray) -> None:
+    def flag(rows: np.ndarray, message: str, remedy: str = "") -> None:
+        table.flag(np.isin(np.arange(len(table)), rows), message, remedy, "link_id", fatal=False)
+
+    if not len(row):
+        raise refusal(table.name, "all its lines are too short to leave their junctions", "Check crs.")
+    message = (
+        f"it has no node ids, so {len(graph.places):,} nodes are built and named by latitude and longitude. Lines meet "
+        f"where an end is within {geometry.SNAP:g} m of another line and where they share a vertex, unless one passes "
+        "over the other by its level, by its Z or as a motorway. Unknown columns are no features"
+    )
+    table.report.notice(table.name, message, "Give from_node_id and to_node_id to join the lines in another way.")
+    flag(np.setdiff1d(drawn_rows, row), "lines too short to leave their junction are left out")
+    flag(np.flatnonzero(np.bincount(row) > 1), "lines are cut into several links, as in 12, 12#2 and 12#3")
+    remedy = "If they do meet, split them there."
+    flag(row[geometry.crossings(graph)], "lines that cross with no end or shared vertex do not meet", remedy)
+    message = f"lines end within {geometry.NEAR_MISS:g} m of a road that they do not meet"
+    flag(row[geometry.near_misses(graph)], message, "If they should, snap their ends to it.")
+    tail, head = graph.pieces.from_node.to_numpy(), graph.pieces.to_node.to_numpy()
+    part = geometry.components(tail, head, len(graph.places))[tail]
+    message = f"the roads fall into {len(np.unique(part)):,} parts, and these lines are cut off from the largest"
+    flag(row[part != np.bincount(part).argmax()], message, "Join them to it, or remove them.")
