@@ -12,6 +12,7 @@ from mate.io.network.turns import obeying_bans, read_bans
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
 from mate.io.options import METRIC, Options
+from mate.io.placing.unlikely import flag_unlikely_counts
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
 from mate.io.trips.choices import read_paths, read_utility, with_cost_factors
@@ -90,6 +91,7 @@ def _on_network(
         **seen._asdict(),
     )
     study = _with_periods(obeying_bans(study, files, report), files, options, report)
+    flag_unlikely_counts(study, files["observations"], report)
     if study.demand.empty and not study.generation.trips.any():
         if complete and not report.errors and len(study.observed_links("flow")):
             study = with_guessed_trips(study, network, tables, options)

@@ -3,21 +3,41 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from difflib import SequenceMatcher
+from functools import cache, cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 # Metres. A point is seldom far from its road, unless its name shows that only the place is rough.
-SPREAD, NEAR, NEAR_IF_NAMED, MEDIAN_WIDTH = 10.0, 40.0, 120.0, 80.0
+SPREAD = 10.0
+NEAR = 40.0
+NEAR_IF_NAMED = 120.0
+MEDIAN_WIDTH = 80.0
 # Costs, in log odds.
-OTHER_NAME, NO_NAME, OTHER_CLASS, RAMP, RAMP_OF_NAME, ASKEW = 5.0, 3.5, 2.0, 2.0, 4.5, 4.0
-LEAST_COSINE, OPPOSITE_COSINE = 0.1, -0.6  # a road's "northbound" may run all but east
-LEAST_CONFIDENCE, SURE = 0.6, 0.9
+OTHER_NAME = 5.0
+NO_NAME = 3.5
+OTHER_CLASS = 2.0
+RAMP = 2.0
+RAMP_OF_NAME = 4.5
+ASKEW = 4.0
+
+LEAST_COSINE = 0.1  # a road's "northbound" may run all but east
+OPPOSITE_COSINE = -0.6
+LEAST_CONFIDENCE = 0.6
+SURE = 0.9
+UNCONFIRMED = 0.5  # the most confidence in a road that lacks the point's name
+PARALLEL_COSINE = 0.9
+LIKE_SPELLING = 0.9
+ROUTE_NUMBER = re.compile(r"[a-z]*?0*(\d+)(?!st|nd|rd|th)[a-z]{0,2}")
+COMPASS = re.compile(r"^(north|south|east|west){1,2}|(north|south|east|west){1,2}(bound)?$")
 SHORT_FORMS = {"rd": "road", "st": "street", "ave": "avenue", "av": "avenue", "blvd": "boulevard", "dr": "drive"}
 SHORT_FORMS |= {"ln": "lane", "hwy": "highway", "pkwy": "parkway", "n": "north", "e": "east", "s": "south", "w": "west"}
+SHORT_FORMS |= {"ct": "court", "pl": "place", "sq": "square", "cres": "crescent", "ter": "terrace", "cir": "circle"}
+SHORT_FORMS |= {"fwy": "freeway", "expy": "expressway", "trl": "trail", "mt": "mount", "saint": "street"}  # both St
 
 
 class Point(NamedTuple):
@@ -41,6 +61,24 @@ def name_keys(text: str) -> frozenset[str]:
     parts = (re.findall(r"[^\W_]+", part) for part in re.split(r"[;/]", plain))
     keys = ("".join(SHORT_FORMS.get(word, word) for word in words) for words in parts)
     return frozenset(key for key in keys if len(key) > 1 or key.isdigit())
+
+
+def resemble(one: str, other: str) -> bool:
+    """Whether two keys may name one road: `SR 60` and `TN 60`, `N Main St` and `Main`, or with a slip of the pen."""
+    number, other_number = ROUTE_NUMBER.fullmatch(one), ROUTE_NUMBER.fullmatch(other)
+    if number and other_number:
+        return number[1] == other_number[1]
+    short, long = sorted((COMPASS.sub("", one), COMPASS.sub("", other)), key=len)
+    if short in SHORT_FORMS.values():  # all that is left of North Street
+        return one == other
+    if re.search(r"\d", short):  # 5th Street is not 15th Street
+        return short == long or (len(short) > 3 and long.startswith(short) and not long[len(short)].isdigit())
+    is_part = len(short) > 3 and short in long
+    return is_part or SequenceMatcher(None, short, long).ratio() >= LIKE_SPELLING
+
+
+def _kind(key: str) -> str:
+    return "number" if ROUTE_NUMBER.fullmatch(key) else "name"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +108,8 @@ def without_claimed(matches: list[Match]) -> list[Match]:
 
 class Matcher:
     def __init__(self, roads: Roads) -> None:
-        self.roads, self.index = roads, shapely.STRtree(roads.lines)
+        self.roads = roads
+        self.index = shapely.STRtree(roads.lines)
 
     def headings(self, links: np.ndarray, place: shapely.Point) -> np.ndarray:
         """The direction of travel beside a place, as unit vectors."""
@@ -82,12 +121,29 @@ class Matcher:
         )
         return np.exp(1j * np.angle(after - before))
 
+    @cached_property
+    def _kinds_of_name(self) -> set[str]:
+        return {_kind(key) for key in frozenset().union(*self.roads.names)}
+
+    def can_check_name(self, point: Point) -> bool:
+        """A map with no names, or no road numbers, cannot speak against the point's."""
+        return any(_kind(key) in self._kinds_of_name for key in point.names)
+
+    def finds_name(self, point: Point) -> bool:
+        links = self.index.query(point.place, "dwithin", NEAR_IF_NAMED)
+        return bool(self._resembling(point, links).any())
+
+    def _resembling(self, point: Point, links: np.ndarray) -> np.ndarray:
+        names = self.roads.names
+        return np.array([any(resemble(*keys) for keys in product(point.names, names[link])) for link in links], bool)
+
     def match(self, point: Point) -> Match:
         roads = self.roads
         if point.place is None:
             return Match([], np.nan, 0.0, "no valid coordinates")
         links = np.sort(self.index.query(point.place, "dwithin", NEAR_IF_NAMED))
-        distance, heading = shapely.distance(roads.lines[links], point.place), self.headings(links, point.place)
+        distance = shapely.distance(roads.lines[links], point.place)
+        heading = self.headings(links, point.place)
         named = np.array([bool(point.names & roads.names[link]) for link in links], bool)
         near = distance <= np.where(named, NEAR_IF_NAMED, NEAR)
         if not near.any():
@@ -97,47 +153,85 @@ class Matcher:
         if not (usable := near & (cosine > LEAST_COSINE)).any():
             return Match([], float(distance.min()), 0.0, "no road nearby runs in its direction")
         links, distance, heading, named, cosine = (part[usable] for part in (links, distance, heading, named, cosine))
+        # A like name lifts doubt but draws no point to it, for the A58 may be the slip road of the A58(M).
+        resembling = named | self._resembling(point, links)
 
-        rank, (least, greatest) = roads.rank[links], point.ranks
-        cost = 2.5 * np.log1p((distance / SPREAD) ** 2) + ASKEW * (1 - cosine)
+        askew = ASKEW * (1 - cosine)
+        cost = 2.5 * np.log1p((distance / SPREAD) ** 2) + askew + self._misfit(point, links, named)
+        best = int(cost.argmin())
+        link, gap = int(links[best]), float(distance[best])
+        rivals = self._best_of_each_other_road(links, heading, cost, best)
+        confidence = float(softmax(-cost[[best, *rivals]])[0])
+        if len(crossing := self._crossing_at_motorway(links, heading, distance, best)):
+            # A point that is drawn at a bridge may be of either road, whichever is nearer. Motorways are wide, and
+            # so are often the nearer by chance; a point that is nearer to the side road keeps half its lead.
+            misfit = askew + self._misfit(point, links, resembling)
+            other = int(crossing[misfit[crossing].argmin()])
+            without_distance = float(expit(misfit[other] - misfit[best]))
+            at_bridge = without_distance if self._is_main_lanes(link) else (confidence + without_distance) / 2
+            if at_bridge < confidence:
+                confidence, rivals = at_bridge, [other]
+        if confidence < LEAST_CONFIDENCE:
+            choices = f"link {roads.ids[link]} or {roads.ids[links[rivals[0]]]}"
+            return Match([], gap, confidence, f"doubtful: it may be on {choices}")
+        if self.can_check_name(point) and not resembling[best]:
+            doubt = f"doubtful: the likeliest road, link {roads.ids[link]}, does not have its name"
+            return Match([], gap, min(confidence, UNCONFIRMED), doubt)
+
+        found, extent = ([link], "one direction") if point.heading else self.both_ways(link, point.place)
+        if len(found) == 1 and not point.heading and self._is_main_lanes(link):
+            doubt = f"doubtful: it counts both ways, but link {roads.ids[link]} has no other carriageway nearby"
+            return Match([], gap, 0.0, doubt)
+        reason = "nearest road" if gap <= distance.min() + 1 else "fits better than a nearer road"
+        if resembling[best]:
+            reason += ", of its name"
+        elif point.names:
+            reason += ", though its name is not found here"
+        return Match(found, gap, confidence, f"{reason}; {extent}")
+
+    def _misfit(self, point: Point, links: np.ndarray, named: np.ndarray) -> np.ndarray:
+        """The cost of each link's class and name."""
+        roads = self.roads
+        least, greatest = point.ranks
+        classes_apart = np.maximum(least - roads.rank[links], roads.rank[links] - greatest)
+        cost = OTHER_CLASS * np.nan_to_num(np.clip(classes_apart, 0, 2))
         cost += roads.is_ramp[links] * np.where(named, RAMP_OF_NAME, RAMP)  # a ramp takes the name of its road
-        cost += OTHER_CLASS * np.nan_to_num(np.clip(np.maximum(least - rank, rank - greatest), 0, 2))
         if named.any():
             cost += ~named * np.where([bool(roads.names[link]) for link in links], OTHER_NAME, NO_NAME)
-        best = int(cost.argmin())
-        rival = self._best_of_each_other_road(links, heading, cost, best)
-        confidence = float(softmax(-cost[[best, *rival]])[0])
-        if confidence < LEAST_CONFIDENCE:
-            choices = f"link {roads.ids[links[best]]} or {roads.ids[links[rival[0]]]}"
-            return Match([], float(distance[best]), confidence, f"doubtful: it may be on {choices}")
-        reason = "nearest road" if distance[best] <= distance.min() + 1 else "fits better than a nearer road"
-        reason += ", of its name" if named[best] else ", though its name is not found here" * bool(point.names)
-        found, extent = (
-            ([int(links[best])], "one direction") if point.heading else self.both_ways(links[best], point.place)
-        )
-        if len(found) == 1 and not point.heading and rank[best] == 0 and not roads.is_ramp[links[best]]:
-            doubt = f"doubtful: it counts both ways, but link {roads.ids[links[best]]} has no other carriageway nearby"
-            return Match([], float(distance[best]), 0.0, doubt)
-        return Match(found, float(distance[best]), confidence, f"{reason}; {extent}")
+        return cost
+
+    def _is_main_lanes(self, links: np.ndarray | int) -> np.ndarray:
+        return (self.roads.rank[links] == 0) & ~self.roads.is_ramp[links]
+
+    def _crossing_at_motorway(
+        self, links: np.ndarray, heading: np.ndarray, distance: np.ndarray, best: int
+    ) -> np.ndarray:
+        """The side roads that cross the best link, if that is a motorway; or else the motorways that cross it."""
+        is_main = self._is_main_lanes(links)
+        is_road = ~self.roads.is_ramp[links]
+        is_across = np.abs((heading / heading[best]).real) < PARALLEL_COSINE
+        return np.flatnonzero((is_main != is_main[best]) & is_road & is_road[best] & is_across & (distance <= NEAR))
 
     def _best_of_each_other_road(
         self, links: np.ndarray, heading: np.ndarray, cost: np.ndarray, best: int
     ) -> list[int]:
         """The next stretch of a road, and its other direction, are no rivals."""
-        roads, chosen = self.roads, [best]
+        roads = self.roads
+        chosen = [best]
         for candidate in np.argsort(cost, kind="stable"):
             link, others = links[candidate], links[chosen]
             cosine = (heading[chosen] / heading[candidate]).real
             alike = (roads.is_ramp[others] == roads.is_ramp[link]) & [self._are_alike(link, one) for one in others]
             ends = [roads.tail[link], roads.head[link]]
             meet = np.isin(roads.tail[others], ends) | np.isin(roads.head[others], ends)
-            is_same = (others == link) | (others == roads.reverse[link]) | (meet & (np.abs(cosine) > 0.9))
-            if not (is_same | (alike & (bool(roads.names[link]) | (np.abs(cosine) > 0.9)))).any():
+            is_same = (others == link) | (others == roads.reverse[link]) | (meet & (np.abs(cosine) > PARALLEL_COSINE))
+            if not (is_same | (alike & (bool(roads.names[link]) | (np.abs(cosine) > PARALLEL_COSINE)))).any():
                 chosen.append(int(candidate))
         return chosen[1:]
 
     def _are_alike(self, one: int, other: int) -> bool:
-        names, ranks = self.roads.names, self.roads.rank[[one, other]]
+        names = self.roads.names
+        ranks = self.roads.rank[[one, other]]
         same_name = bool(names[one] & names[other]) or not (names[one] or names[other])
         return same_name and not np.ptp(ranks) > 1
 

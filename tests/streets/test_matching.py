@@ -6,6 +6,7 @@ import shapely
 from maps import JUNCTION, degrees, matched, notices, points, read, read_map
 
 import mate
+from mate.streets.matching import name_keys, resemble
 
 A1, LANE = ["1_1f", "2_2f"], ["4_1b", "4_1f"]
 
@@ -144,3 +145,81 @@ def test_points_on_a_network_of_tables():
     assert rows.dropna(subset="flow").set_index("from_node_id").flow.to_dict() == {"a": 200, "b": 100}
     assert rows.dropna(subset="travel_time").link_id.tolist() == ["y", "y"]
     assert [list(links) for links in study.totals.links] == [[2, 3]]
+
+
+# A motorway, a lane that bridges it, an unnamed main road, and a small street that stops 70 m short of that.
+BRIDGE = [
+    ([(0, 0), (1000, 0)], {"highway": "motorway", "ref": "M1"}),
+    ([(1000, 20), (0, 20)], {"highway": "motorway", "ref": "M1"}),
+    ([(500, -300), (500, 300)], {"name": "Mill Lane"}),
+    ([(0, 20), (0, 0), (0, -300), (500, -300), (1000, -300), (1000, 0), (1000, 20)], {"highway": "primary"}),
+    ([(500, 300), (200, -230)], {"name": "North Acacia Avenue"}),
+]
+M1 = ["1_1f", "2_1f"]
+
+
+def on_bridge(folder, *places, **columns):
+    return read_map(folder, BRIDGE, observations=points((100, 2), *places, **columns))
+
+
+@pytest.mark.parametrize("name", ["Orchard Close", "Acacia Ave"])
+def test_a_named_street_s_count_is_not_put_on_a_road_without_that_name(tmp_path, name):
+    study = on_bridge(tmp_path, (200, -299), road_name=["M1", name])
+    assert matched(study) == {"P1": M1, "P2": []}
+    assert "does not have its name" in study.matches.reason.iloc[-1] and study.matches.confidence.iloc[-1] < 0.6
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "expected"),
+    [
+        ("N Main St", "Main Street", True),
+        ("Main St north of Oak Ave", "Main Street", True),
+        ("SR-60", "TN 60", True),
+        ("A58", "A58(M)", True),
+        ("Kirkstal Road", "Kirkstall Rd", True),
+        ("W 5th St", "5th Street", True),
+        ("5th Street", "15th Street", False),
+        ("5th Street", "5th Avenue", False),
+        ("A6", "A61", False),
+        ("Mill Lane", "Mill Road", False),
+        ("Mill Road", "Hill Road", False),
+        ("North Street", "Main Street", False),
+        ("North Street", "South Street", False),
+    ],
+)
+def test_names_that_are_written_another_way(one, other, expected):
+    assert resemble(*name_keys(one), *name_keys(other)) == expected
+
+
+def test_the_names_of_sites_cast_no_doubt(tmp_path):
+    study = on_bridge(tmp_path, (200, -299), name=["Western counter", "By the school"])
+    assert all(matched(study).values()) and "other names are ignored" in notices(study)
+
+
+def test_a_point_at_a_bridge_over_a_motorway_needs_more_than_distance(tmp_path):
+    assert matched(on_bridge(tmp_path, (525, 0)))["P2"] == []
+    assert 0.6 < on_bridge(tmp_path, (500, -30)).matches.confidence.iloc[-1] < 0.9
+    for columns in ({"road": "M1"}, {"road_type": "Major"}):
+        study = on_bridge(tmp_path, (525, 0), **columns)
+        assert matched(study)["P2"] == M1 and study.matches.confidence.min() > 0.9
+    assert matched(on_bridge(tmp_path, (525, 0), direction="EB"))["P2"] == ["1_1f"]
+
+
+def test_a_count_unlike_its_road_is_flagged_and_changes_no_match(tmp_path):
+    usual = on_bridge(tmp_path, (500, 200), aadt=[80_000, 3000])
+    swapped = on_bridge(tmp_path, (500, 200), aadt=[3000, 80_000])
+    pd.testing.assert_frame_equal(usual.matches, swapped.matches)
+    assert swapped.totals.flow.tolist() == [3000, 80_000] and "far from the usual" not in notices(usual)
+    assert "P1 (about 1,500 a day each way on motorway" in notices(swapped)
+    assert "P2 (about 40,000 a day each way on residential" in notices(swapped)
+    hourly = points((100, 2)).drop(columns="aadt").assign(flow=200)
+    assert "far from the usual" in notices(read(tmp_path, observations=hourly.assign(period=8)))
+    assert "far from the usual" not in notices(read(tmp_path, observations=hourly.assign(period=3)))
+
+
+def test_a_two_way_total_on_a_road_with_no_route_is_reported():
+    links = pd.DataFrame({"link_id": [*"xy"], "from_node_id": [1, 3], "to_node_id": [2, 4], "free_flow_time": 1})
+    demand = pd.DataFrame({"o_zone_id": [1, 2], "d_zone_id": [2, 1], "volume": 50})
+    counts = pd.DataFrame({"link_id": [*"xy"], "direction": "both", "flow": 100})
+    study = read(links=links.assign(directed=False), demand=demand, observations=counts)
+    assert "no path uses the counted links y." in notices(study)

@@ -19,18 +19,22 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
     demand, generation, zones = study.demand, study.generation, study.zones
     if demand.empty:
         limits.check_size(files["generation"], len(zones) ** 2, limits.PAIRS, "O-D pairs (zones times zones)")
-    origin, destination = positions(demand.o_zone_id, zones), positions(demand.d_zone_id, zones)
+    origin = positions(demand.o_zone_id, zones)
+    destination = positions(demand.d_zone_id, zones)
     producer = positions(generation.zone_id, zones)
     if study.paths.empty:
         starts = np.union1d(origin, producer[generation.trips > 0])
         joined, used = _search(study, starts, np.unique(destination) if generation.empty else np.arange(len(zones)))
-        what, remedy = "path", "Check link directions, connectors and centroids"
+        what = "path"
+        remedy = "Check link directions, connectors and centroids"
     else:
         joined = np.zeros((len(zones), len(zones)), dtype=bool)
         joined[positions(study.paths.o_zone_id, zones), positions(study.paths.d_zone_id, zones)] = True
         used = np.bincount(np.concatenate(study.paths.links.tolist()), minlength=len(study.links)) > 0
-        what, remedy = f"path in {files['paths']}", "Add paths for them"
-    outcome, remedy = (" and are left out", f"{remedy}.") if drop else ("", f"{remedy}, or set drop_unreachable.")
+        what = f"path in {files['paths']}"
+        remedy = "Add paths for them"
+    outcome = " and are left out" if drop else ""
+    remedy += "." if drop else ", or set drop_unreachable."
 
     stranded = ~joined[origin, destination]
     if stranded.any():
@@ -47,9 +51,10 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
         message = f"{generation.trips[isolated].sum():,.1f} trips have no {what}{outcome}: from zone {names}"
         report.add(files["generation"], message, remedy, fatal=not drop or isolated.all())
 
-    counted = np.unique(study.observations.link[study.observations.flow > 0])
+    in_totals = study.totals.links[study.totals.flow > 0]
+    counted = np.unique(np.concatenate([study.observations.link[study.observations.flow > 0], *in_totals]))
     if len(unused := counted[~used[counted]]):
-        message = f"no {what} uses the counted links {listing(study.links.link_id.take(unused))}"
+        message = f"no {what} uses the counted links {listing(study.links.link_id.take(unused).unique())}"
         report.notice(files["observations"], message, "Their counts cannot be matched; check how they are connected.")
     kept = {"demand": demand[~stranded], "generation": generation[~isolated]}
     return replace(study, **{name: table.reset_index(drop=True) for name, table in kept.items()})
@@ -63,7 +68,8 @@ def _search(study: Study, origins: np.ndarray, destinations: np.ndarray) -> tupl
     loading = np.flatnonzero(zone >= 0)
     # Links leave a centroid from a copy of it, so nothing passes through. Each zone gets a source and a sink.
     departure = np.arange(nodes) + nodes * study.nodes.centroid.to_numpy()
-    sources, sinks = 2 * nodes + np.arange(zones), 2 * nodes + zones + np.arange(zones)
+    sources = 2 * nodes + np.arange(zones)
+    sinks = sources + zones
     starts = np.concatenate([departure[tails], sources[zone[loading]], loading])
     ends = np.concatenate([heads, departure[loading], sinks[zone[loading]]])
     # Merging nodes that all reach each other leaves a graph small enough to search once for each zone.

@@ -13,12 +13,11 @@ def given_links(given: Table, links: pd.DataFrame, sensor: pd.Series, heading: n
     """An id stands for both directions of an undirected link, unless `from_node_id` names one."""
     if not len(given):
         return {}
-    names, headings = _as_known(given.ids("sensor_id"), sensor), read_headings(given)[1]
+    names = _as_known(given.ids("sensor_id"), sensor)
+    _, headings = read_headings(given)
     ids = _as_known(given.ids("link_id", required=False), links.link_id)
-    tails, rows_of = (
-        _as_known(given.ids("from_node_id", required=False), links.from_node_id),
-        links.groupby("link_id").indices,
-    )
+    tails = _as_known(given.ids("from_node_id", required=False), links.from_node_id)
+    rows_of = links.groupby("link_id").indices
     given.flag(ids.notna() & ~ids.isin(rows_of), "link_id is not a road of the study", "Correct it.", "link_id")
     points = {*zip(sensor, heading, strict=True), *((name, 0j) for name in sensor.unique())}
     unknown = [key not in points for key in zip(names, headings, strict=True)]

@@ -21,6 +21,8 @@ from mate.study import LINK_KEYS
 
 RANKS = {"major": (0, 2), "minor": (3, 5)}
 LIKE_LENGTH = 0.25  # a link back between the same nodes that differs by more is another road
+LEAST_NAMED = 5  # points, to judge a column of names by
+LEAST_SHARE_FOUND = 0.25
 ANY_RANK = (-np.inf, np.inf)
 MATCH_COLUMNS = ["sensor_id", "link_id", *ENDS, "direction", "distance", "confidence", "reason", "x_coord", "y_coord"]
 
@@ -71,13 +73,28 @@ class PointReader:
         first, matches = np.unique(number, return_index=True)[1], []
         names, kinds = _texts(table.keep(first), "road_names"), _texts(table.keep(first), "road_kinds")
         chosen = given_links(given, self.network.links, sensor, heading)
-        for row, name, kind in zip(first, names, kinds, strict=True):
-            point = Point(places[row], heading[row], name_keys(name), _ranks(kind))
+        described = map(Point, places[first], heading[first], map(name_keys, names), map(_ranks, kinds))
+        for row, point in zip(first, self._with_road_names_only(list(described), table), strict=True):
             links = chosen.get((sensor[row], heading[row]), chosen.get((sensor[row], 0j)))
             matches.append(self.matcher.match(point) if links is None else self._as_given(point, links))
         points, matches = rows.iloc[first].reset_index(drop=True), without_claimed(matches)
         _report(table, points, matches)
         return [tuple(matches[n].links) for n in number], sensor, self._table(points, matches)
+
+    def _with_road_names_only(self, points: list[Point], table: Table) -> list[Point]:
+        """Names of which the map has hardly any are those of the sites, and cast no doubt on a match."""
+        named = [point for point in points if point.place is not None and self.matcher.can_check_name(point)]
+        columns = [name for name in table.frame if is_one_of(name, "road_names")]
+        if len(named) < LEAST_NAMED and columns != ["name"]:
+            return points
+        found = [self.matcher.finds_name(point) for point in named]
+        if sum(found) >= LEAST_SHARE_FOUND * len(named):
+            return points
+        message = (
+            f"only {sum(found):,} of {len(named):,} points have the name of a road nearby, so other names are ignored"
+        )
+        table.report.notice(table.name, message, f"If {listing(columns)} names roads, check the points' places.")
+        return [point if self.matcher.finds_name(point) else point._replace(names=frozenset()) for point in points]
 
     def _as_given(self, point: Point, links: list[int]) -> Match:
         if not links:
@@ -114,4 +131,5 @@ def _report(table: Table, points: pd.DataFrame, matches: list[Match]) -> None:
     remedy = "Check them in matches.csv and on the map; docs/streets.md says how to correct one."
     table.report.add(table.name, message, remedy, fatal=not matched.any())
     for cause, names in points.sensor_id[~matched].groupby(reasons.str.partition(":")[0] if len(reasons) else []):
-        table.report.notice(table.name, f"count points are not used ({cause}): {listing(names)}")
+        remedy = "matches.csv gives the reason for each. To use one, give its links there."
+        table.report.notice(table.name, f"count points are not used ({cause}): {listing(names)}", remedy)
