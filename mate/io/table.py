@@ -15,7 +15,7 @@ from mate.io.report import SHOWN, Report, listing
 from mate.io.vocabulary import SIZES, each, standard_name, unit_named
 
 MISSING = ["", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "(null)", "None", "<NA>", "\\N"]
-SHEET_ERROR = r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|FIELD!|BLOCKED!|UNKNOWN!|GETTING_DATA)|Err:\d{3}"
+SHEET_ERRORS = ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!", "#ERROR!"]
 NUMBER = {
     ".": r"[-+]?(([1-9]\d{0,2}(,\d\d)*(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?",
     ",": r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?",
@@ -130,12 +130,13 @@ class Table:
         self._use(column)
         return self._text(column)
 
-    def _use(self, column: str) -> None:
-        """A spreadsheet's error must not pass for an id, a name or a blank."""
+    def _use(self, column: str) -> np.ndarray:
+        """Refuses, and returns, the cells with a spreadsheet's error, which would pass for ids or names."""
         self.uses.setdefault(column, "")
-        if (cells := self.frame[column]).dtype == "str" and cells.str.startswith(("#", "Err:")).any():
-            message = f"{column} holds a spreadsheet's error"
-            self.flag(cells.str.fullmatch(SHEET_ERROR), message, "Correct the formula, or clear the cell.", column)
+        cells = self.frame[column]
+        is_error = cells.isin(SHEET_ERRORS).to_numpy() if cells.dtype == "str" else np.zeros(len(self), dtype=bool)
+        self.flag(is_error, f"{column} holds a spreadsheet's error", "Correct the formula, or clear the cell.", column)
+        return is_error
 
     def _text(self, column: str) -> pd.Series:
         return _series(_without(pc.utf8_trim_whitespace(_strings(self.frame[column])), MISSING), self.frame.index)
@@ -157,8 +158,9 @@ class Table:
     def numbers(self, column: str, *, signed: bool = False) -> pd.Series:
         if column not in self:
             return pd.Series(np.nan, index=self.frame.index)
-        self._use(column)
+        is_error = self._use(column)
         values, unreadable = self._parse(column)
+        unreadable = unreadable & ~is_error
         fatal, remedy = column not in self.lenient, "Correct it, or leave it blank if unknown."
         outcome = "" if fatal else ", and is taken as blank"
         self.flag(unreadable, f"{column} is not a number{outcome}", remedy, column, fatal=fatal)

@@ -33,8 +33,7 @@ class Graph(NamedTuple):
 
 def build_graph(roads: Centrelines) -> Graph:
     touches = _touches(roads.lines)
-    pairs = KDTree(touches[["x", "y"]]).query_pairs(SNAP * 1.001, output_type="ndarray")
-    touches["node"] = components(*pairs.T, len(touches))
+    touches["node"] = _clusters(touches, SNAP)
     touches["node"] = _apart_by_level(touches, roads)
     # A line that passes a node alone, as under a bridge, stays whole.
     by_node = touches.groupby("node")
@@ -74,6 +73,11 @@ def near_misses(graph: Graph) -> np.ndarray:
     return np.unique(piece[tip[~meets]])
 
 
+def _clusters(points: pd.DataFrame, reach: float) -> np.ndarray:
+    pairs = KDTree(points[["x", "y"]]).query_pairs(reach + 1e-6, output_type="ndarray")  # allows for rounding
+    return components(pairs[:, 0], pairs[:, 1], len(points))
+
+
 def _touches(lines: np.ndarray) -> pd.DataFrame:
     """The places where a line may meet another: its ends, beside another's end, and at a vertex that they share."""
     length = shapely.length(lines)
@@ -105,7 +109,8 @@ def _forks(lines: np.ndarray) -> np.ndarray:
 
 def _apart_by_level(touches: pd.DataFrame, roads: Centrelines) -> np.ndarray:
     """[touch]: its node. Roads on different levels get a node each if all go straight on, unlike a bridge's end."""
-    line, along = touches.line.to_numpy(), touches.along.to_numpy()
+    line = touches.line.to_numpy()
+    along = touches.along.to_numpy()
     length = shapely.length(roads.lines)[line]
     in_second_half = along > length / 2
     inward = _at(roads.lines, line, np.clip(along + np.where(in_second_half, -SLIVER, SLIVER), 0, length))
@@ -149,8 +154,7 @@ def _with_detours_cut(touches: pd.DataFrame, lines: np.ndarray) -> pd.DataFrame:
     thirds = np.linspace(detours.start, detours.stop, 4)[1:3].ravel()
     cuts = _at(lines, np.tile(detours.line, 2), thirds)
     # A detour that is drawn once for each direction is cut at the same nodes.
-    pairs = KDTree(cuts[["x", "y"]]).query_pairs(SNAP / 10, output_type="ndarray")
-    node = touches.node.max() + 1 + components(*pairs.T, len(cuts))
+    node = touches.node.max() + 1 + _clusters(cuts, SNAP / 10)
     return pd.concat([touches, cuts.assign(is_end=False, node=node)], ignore_index=True)
 
 

@@ -58,6 +58,12 @@ def test_a_bridge_that_is_split_where_it_crosses():
     assert size(*CROSS, road_class=["Interstate", "Arterial", "Local", "Local"]) == (5, 4)
 
 
+def test_a_path_neither_cuts_nor_displaces_a_road():
+    kinds = ["footway", "residential", "footway"]
+    study = read(links=layer("0 0, 200 0", "0 0, 200 0", "100 0, 100 50", id=[*"abc"], road_class=kinds))
+    assert study.links.link_id.tolist() == ["b", "b"]
+
+
 def test_what_was_chosen_or_looks_wrong_is_said():
     said = notices(read(links=layer("0 0, 200 0", "100 -100, 100 100", "50 3, 50 90", "POINT (1 1)", id=[*"abcd"])))
     assert "nodes are built" in said and "no column marks one-way roads" in said

@@ -1,4 +1,4 @@
-"""Workbooks with error cells, merged cells and stray cells."""
+"""Tables with error cells, merged cells and stray cells."""
 
 import datetime
 import subprocess
@@ -7,7 +7,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from village import assert_same, errors, notices, read, write
+from village import FILES, assert_same, errors, notices, read, write
 
 COUNTS = [["link_id", "period", "flow", "sensor_id"], ["12", 8, 1100, "a"], ["12", 17, 900, "a"]]
 ERRORS = ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"]
@@ -76,6 +76,10 @@ def test_an_error_cell_is_no_id(tmp_path, place, column):
 def test_an_error_cell_does_not_lose_trips(tmp_path):
     matrix = [[None, "A", "B"], ["A", 0, "#DIV/0!"], ["B", 0, 0]]
     assert "row 2 ('#DIV/0!')" in errors(xlsx(tmp_path, matrix, "demand"))
+
+
+def test_a_pasted_code_fence_is_no_row(tmp_path):
+    assert_same(read(write(tmp_path / "pasted", node=f"```csv\n{FILES['node']}```\n")), read(write(tmp_path / "plain")))
 
 
 def test_errors_that_do_not_matter(tmp_path):

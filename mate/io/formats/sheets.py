@@ -88,7 +88,7 @@ def _members(path: Path) -> list[str]:
 def _try_apart(path: Path, version: int, *sheets: str) -> None:
     """Open each `version` of a file once in another process, which may abort. Other faults show when it is read."""
     command = [sys.executable, "-P", "-c", TRIAL, str(path), str(limits.FILE_BYTES), *sheets]
-    if subprocess.run(command, capture_output=True).returncode:
+    if subprocess.run(command, capture_output=True).returncode not in (0, 1):  # 1 is an exception, and no abort
         message = "a sheet spans more cells than fit in memory, as when a stray cell lies far from the table"
         raise refusal(path.name, message, "Delete the rows and columns beyond the table, or save it as .xlsx.")
 
@@ -113,7 +113,8 @@ def _xlsx_sheet(path: Path, name: str) -> Sheet:
         content = archive.read(member)
         ranges = XLSX_MERGE.findall(content)
         merges = [Merge(int(top) - 1, _column(left), int(bottom) - 1) for left, top, bottom in ranges]
-        height, columns = 0, {b"A"}
+        height = 0
+        columns = {b"A"}
         for cell in XLSX_CELL.finditer(content):
             columns.add(cell[1])
             height = max(height, int(cell[2]))

@@ -52,6 +52,8 @@ def read_text(path: Path, encoding: str | None, report: Report) -> str:
         if not encoding:
             report.notice(path.name, "not UTF-8, so read as Windows-1252", remedy)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00\r\n")
+    if text.startswith("```"):  # pasted with its code fence, of which the first line passes for a title
+        text = text.removesuffix("```").rstrip("\r\n")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

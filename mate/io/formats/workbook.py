@@ -45,7 +45,7 @@ def read_sheet(
     numbers = np.array(list(body), dtype=int) + 1
 
     if merges:
-        places = listing(f"row {top}" for top in sorted({merge.top + 1 for merge in merges}))
+        places = listing(f"row {number}" for number in sorted({merge.top + 1 for merge in merges}))
         message = f"merged cells give their value to each of their rows, in their first column only: {places}"
         report.notice(file, message, "Unmerge any that holds a total of its rows, or stands for several columns.")
     if len(unavailable := numbers[(frame == "#N/A").any(axis=1)]):

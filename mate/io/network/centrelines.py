@@ -12,7 +12,7 @@ from mate.io.network.roads import is_ramp, road_rank
 from mate.io.options import Options
 from mate.io.report import refusal
 from mate.io.table import Table, positions
-from mate.io.vocabulary import VOCABULARY, each, is_one_of, mentions, truth
+from mate.io.vocabulary import SIZES, VOCABULARY, each, is_one_of, names_only, truth
 from mate.streets import centrelines as geometry
 from mate.study.geometry import CITY_DEGREES, coordinate_system
 
@@ -51,7 +51,7 @@ def with_nodes(table: Table, given: pd.DataFrame, options: Options) -> tuple[Tab
     motorways = (each(kinds, road_rank, np.nan) == 0) & ~ramps
     graph = geometry.build_graph(geometry.Centrelines(lines, _levels(table)[row], motorways[row], ramps[row]))
     pieces = graph.pieces.assign(row=row[graph.pieces.line])
-    _report(table, graph, pieces.row.to_numpy(), row)
+    _report(table, graph, row)
 
     places = (graph.places / scale).round(9)
     names = _node_ids(places, given, scale, options.crs)
@@ -73,11 +73,11 @@ def _single_lines(table: Table, crs: str) -> tuple[np.ndarray, np.ndarray]:
     length = shapely.length(lines)
     usable = (shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING) & (length > 0) & np.isfinite(length)
     if not usable.any():
-        raise refusal(table.name, "none of its lines has a length", "Check the geometry and crs.")
+        raise refusal(table.name, "it holds no lines that cars may use", "Check its geometry, road types and crs.")
     lines, row = lines[usable], row[usable]
     no_line = ~np.isin(np.arange(len(table)), row)
     table.flag(no_line, "rows that have no line are left out", "Draw them if they are roads.", "link_id", fatal=False)
-    cells = pd.util.hash_pandas_object(table.frame.drop(columns="geometry").assign(any=0).astype("str"), index=False)
+    cells = pd.util.hash_pandas_object(table.frame.assign(geometry="").astype("str"), index=False)
     order = np.lexsort([cells.to_numpy()[row], shapely.to_wkb(lines, hex=True)])
     return lines[order], row[order]
 
@@ -144,23 +144,27 @@ def _link_table(table: Table, pieces: pd.DataFrame, options: Options) -> Table:
 
     if not (options.length_unit or "length" in table.units):  # a bare length may be in any unit, even degrees
         table = replace(table, frame=table.frame.drop(columns="length", errors="ignore"))
-    shared = {}
-    for column in table.frame if (pieces.share < 1).any() else ():
-        if column.partition("@")[0] in ("length", "free_flow_time", "toll") or mentions(column, PEOPLE):
-            dimension = "time" if column.startswith("free_flow_time") else "length"
-            shared[column] = _shared_out(table, column, dimension, pieces)
-    links = table.keep(pieces.row).assign(**shared, **pieces[["link_id", *ENDS, "geometry"]])
+    amounts = _amounts(table, options) if (pieces.share < 1).any() else {}
+    shares = {column: amount.to_numpy()[pieces.row] * pieces.share for column, amount in amounts.items()}
+    links = table.keep(pieces.row).assign(**shares, **pieces[["link_id", *ENDS, "geometry"]])
     return replace(links, declared=table.declared | {"crs": options.crs})
 
 
-def _shared_out(table: Table, column: str, dimension: str, pieces: pd.DataFrame) -> pd.Series:
-    """Each piece's part of its row's quantity. A cell that is no number stays, to be reported with the others."""
-    cells = table.frame[column].astype("str").iloc[pieces.row].reset_index(drop=True)
-    part = table.as_written(column, dimension).to_numpy()[pieces.row] * pieces.share
-    if part.count() == (cells.str.strip() > "").sum() and not cells.str.contains(r"[^\d\s.,]").any():
-        return part
-    _, units = replace(table, units={}).without_units(column, dimension, "")
-    return cells.mask(part.notna(), part.map("{:.6f} ".format) + units[pieces.row])
+def _amounts(table: Table, options: Options) -> dict[str, pd.Series]:
+    """The columns that add up along a line, as numbers in the column's unit."""
+    quantities = {"length": ("length", options.units[0]), "free_flow_time": ("time", options.time_unit or "minute")}
+    amounts = {}
+    for column in table.frame:
+        name = column.partition("@")[0]
+        if name in quantities:
+            dimension, usual = quantities[name]
+            unit = table.units.get(name, usual)
+            amounts[column] = table.quantity(column, dimension, unit) / SIZES[dimension][unit]
+        elif name == "toll":
+            amounts[column] = table.numbers(column)
+        elif names_only(column, PEOPLE):
+            amounts[column] = table.as_written(column, "flow")
+    return amounts
 
 
 def _with_directions(links: Table) -> Table:
@@ -174,7 +178,9 @@ def _with_directions(links: Table) -> Table:
     return links.assign(directed=positions(backward, forward) >= 0)
 
 
-def _report(table: Table, graph: geometry.Graph, row: np.ndarray, drawn_rows: np.ndarray) -> None:
+def _report(table: Table, graph: geometry.Graph, row_of_line: np.ndarray) -> None:
+    row = row_of_line[graph.pieces.line]
+
     def flag(rows: np.ndarray, message: str, remedy: str = "") -> None:
         table.flag(np.isin(np.arange(len(table)), rows), message, remedy, "link_id", fatal=False)
 
@@ -186,13 +192,14 @@ def _report(table: Table, graph: geometry.Graph, row: np.ndarray, drawn_rows: np
         "over the other by its level, by its Z or as a motorway. Unknown columns are no features"
     )
     table.report.notice(table.name, message, "Give from_node_id and to_node_id to join the lines in another way.")
-    flag(np.setdiff1d(drawn_rows, row), "lines too short to leave their junction are left out")
+    flag(np.setdiff1d(row_of_line, row), "lines too short to leave their junction are left out")
     flag(np.flatnonzero(np.bincount(row) > 1), "lines are cut into several links, as in 12, 12#2 and 12#3")
     remedy = "If they do meet, split them there."
     flag(row[geometry.crossings(graph)], "lines that cross with no end or shared vertex do not meet", remedy)
     message = f"lines end within {geometry.NEAR_MISS:g} m of a road that they do not meet"
     flag(row[geometry.near_misses(graph)], message, "If they should, snap their ends to it.")
-    tail, head = graph.pieces.from_node.to_numpy(), graph.pieces.to_node.to_numpy()
+    tail = graph.pieces.from_node.to_numpy()
+    head = graph.pieces.to_node.to_numpy()
     part = geometry.components(tail, head, len(graph.places))[tail]
     message = f"the roads fall into {len(np.unique(part)):,} parts, and these lines are cut off from the largest"
     flag(row[part != np.bincount(part).argmax()], message, "Join them to it, or remove them.")

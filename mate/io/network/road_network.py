@@ -58,7 +58,10 @@ def read_network(tables: Mapping[str, Table], options: Options, *, zero_lanes_cl
     table, node_table = tables["links"], tables["nodes"]
     built = None
     if "centrelines" in table.declared:
-        table, built = centrelines.with_nodes(table, _read_nodes(node_table, options)[0], options)
+        # A path or a railway must neither cut a road nor displace one that it is drawn along.
+        table = table.keep(~access.closed_to_cars(table, tables["use_group"], options))
+        given, _ = _read_nodes(node_table, options)
+        table, built = centrelines.with_nodes(table, given, options)
     if "link_id" not in table:
         table = _with_ids(table)
     table, footpaths = _without(table, access.closed_to_cars(table, tables["use_group"], options))
