@@ -90,7 +90,7 @@ def read_reporting(source: Any, given: dict[str, Any], options: dict[str, Any], 
     given = {kind: table for kind, table in given.items() if table is not None}
     reading = _Reading(folder, given, options, report)
     study = reading.attempt()
-    if report.errors and reading.options.infer is None and not reading.has_street_map:
+    if report.errors and reading.options.infer is None and not reading.has_map:
         # A name or file may mean nothing to its owner, so a study that is sound without inferences still opens.
         plain = _Reading(folder, given, options | {"infer": False}, Report())
         study = plain.attempt()
@@ -113,6 +113,10 @@ class _Reading:
         self.tables = {kind: Table(kind, pd.DataFrame(), report) for kind in LAYOUTS}
         self.unreadable: set[str] = set()
         self.options, self.has_street_map = Options(), False
+
+    @property
+    def has_map(self) -> bool:
+        return self.has_street_map or "centrelines" in self.tables["links"].declared
 
     def attempt(self) -> Any:
         """The study, which is of use only if the report has no errors."""
@@ -215,8 +219,7 @@ class _Reading:
         with self.report.collecting():
             sources = [self.given[kind]] if kind in self.given else []
             if not sources and self.inventory and stand_in:
-                is_map = self.has_street_map or "centrelines" in self.tables["links"].declared
-                sources = self.inventory.stand_in(kind, options, is_map and kind == "observations")
+                sources = self.inventory.stand_in(kind, options, self.has_map and kind == "observations")
             elif not sources and self.inventory:
                 sources = self.inventory.find(kind, options)
             self.report.account |= {_label(source): f"{kind}, refused" for source in sources}

@@ -79,8 +79,9 @@ class Inventory:
     def stand_in(self, kind: str, options: Options, any_name: bool = False) -> list[Part]:
         """The one part that is not yet read whose name suggests this table, and which has its columns."""
         hinted = [part for part in self._unread() if mentions(part.name or part.path.name, LAYOUTS[kind].hints)]
-        fitting = holding(kind, [part for part in hinted if _is_small(part)], options)
-        found = [part for part in hinted if not _is_small(part) or part in fitting]
+        sniffed = [part for part in hinted if _is_small(part) or (kind == "links" and len(hinted) > 1)]
+        fitting = holding(kind, sniffed, options)
+        found = [part for part in hinted if part not in sniffed or part in fitting]
         if any_name and not found:  # with a lone table, what is wrong with it is worth an error
             others = [
                 part for part in self._unread() if not mentions(str(part), LAYOUTS["land_use"].hints + " matches")

@@ -155,7 +155,8 @@ def open_table(kind: str, source: Any, options: Options, report: Report, feature
     if blank.all() and not isinstance(source, pd.DataFrame):
         report.notice(table.name, "it holds no rows", "Check that it was saved whole.")
     table = _standardised(kind, table.keep(~blank) if blank.any() else table, options, features)
-    if kind == "links" and "centrelines" in (table := centrelines.recognised(table, options)).declared:
+    table = centrelines.recognised(table, options) if kind == "links" else table
+    if "centrelines" in table.declared:
         return table
     columns = table.frame.columns
     if (lacking := LAYOUTS[kind].lacking(columns)) and (len(columns) or len(table) or kind == "links"):

@@ -107,7 +107,7 @@ def test_ids_do_not_depend_on_the_order_of_rows():
 
 @pytest.mark.parametrize("name", ["roads.gpkg", "Street_Centerlines.shp", "centrelines.geojson", "streets.csv"])
 def test_a_layer_and_count_points_are_a_study(tmp_path, name):
-    roads = layer(*TOWN, name=["High St", "Low St", "Mill Ln", None], type=["arterial"] * 2 + ["local"] * 2)
+    roads = layer(*TOWN, ST_NAME=["High St", "Low St", "Mill Ln", None], type=["arterial"] * 2 + ["local"] * 2)
     roads = roads.to_crs(4326)
     if name.endswith("csv"):
         roads.to_wkt(rounding_precision=-1).to_csv(tmp_path / name, index=False)
@@ -117,6 +117,7 @@ def test_a_layer_and_count_points_are_a_study(tmp_path, name):
     sites.to_file(tmp_path / "survey.gpkg")
     study = read(tmp_path)
     assert study.guessed_trips and study.totals.flow.tolist() == [9000, 4000]
+    assert "of its name" in study.matches.reason[0]
     assert_same(study, read(links=roads, observations=sites))
 
 
@@ -139,4 +140,5 @@ def test_layers_that_cannot_be_joined_are_refused():
     assert "not the longitude" in errors(links=bare, crs=4326)
     assert np.isfinite(read(links=bare, crs=UTM).links.length).all()
     assert "missing columns: from_node_id" in errors(links=layer("POINT (0 0)"))
+    assert "no lines that cars may use" in errors(links=layer("0 0, 90 0", road_class=["footway"]))
     assert "too short to leave their junctions" in errors(links=layer("0 0, 0.1 0"))

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+import openpyxl
 from python_calamine import CalamineWorkbook
 
 from mate.io import limits
@@ -142,8 +143,6 @@ def _column(letters: bytes) -> int:
 
 def _sparse_values(path: Path, name: str) -> Iterator[Sequence[object]]:
     """openpyxl is far slower, but holds one row at a time."""
-    import openpyxl
-
     with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as workbook:
         sheet = workbook[name]
         sheet.reset_dimensions()
