@@ -207,7 +207,8 @@ class Table:
             if (lettered := text.str.contains(r"[a-zA-Z]\.?$")).any():
                 parts = text[lettered].str.extract(WITH_UNIT).reindex(text.index)
                 own = each(parts[1], lambda word: unit_named(word, dimension) or "", "")
-                table, units = self.assign(**{column: text.mask(own != "", parts[0])}), np.where(own != "", own, units)
+                table = replace(self, mark="").assign(**{column: text.mask(own != "", parts[0])})
+                units = np.where(own != "", own, units)
         filled = table._text(column).notna().to_numpy() if table is not self else slice(1)
         if named := [unit for unit in pd.unique(units[filled]) if unit]:
             self.explain(column, f"unit {' and '.join(named)}")

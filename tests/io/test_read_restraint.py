@@ -67,7 +67,7 @@ def test_true_values_that_resemble_codes_or_ends():
 def test_an_inference_that_leads_to_an_error_is_given_up():
     links = LINKS.assign(oneway=[1, 1, 0])  # which would leave the count on c without a direction
     found = study(links=links)
-    assert len(found.links) == 3 and "ambiguous: row 2 ('c'). So the study is read by standard names" in notices(found)
+    assert len(found.links) == 3 and "by oneway, the study's own trips, paths or counts would have" in notices(found)
     assert "ambiguous" in errors(links=links, demand=TRIPS, observations=COUNTS, infer=True)
 
 

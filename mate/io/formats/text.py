@@ -52,6 +52,8 @@ def read_text(path: Path, encoding: str | None, report: Report) -> str:
         if not encoding:
             report.notice(path.name, "not UTF-8, so read as Windows-1252", remedy)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00\r\n")
+    if text.startswith("```"):  # pasted with its code fence, of which the first line passes for a title
+        text = text.removesuffix("```").rstrip("\r\n")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -91,7 +93,8 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
     header = splits[separator][number]
     if len(header) == 1 and not found[separator][1] and " " in header[0].strip():  # columns set apart by spaces
         return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known)
-    body, first_line = text[sum(map(len, top[: number + 1])) :], number + 2
+    body = text[sum(map(len, top[: number + 1])) :]
+    first_line = number + 2
     cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
     if cells is None:
         cells, lines = _split_irregular(body, separator, len(header), first_line, file)

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from mate.io.formats import tntp
-from mate.io.network import access, roads, shapes
+from mate.io.network import access, centrelines, roads, shapes
 from mate.io.network.directions import ENDS, directed_rows, end_keys
 from mate.io.options import Options
 from mate.io.table import Table, positions
@@ -76,6 +76,12 @@ def open_links(table: Table, use_groups: Table, closing: Closing) -> tuple[Table
 
 def read_network(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
     table, node_table = tables["links"], tables["nodes"]
+    built = None
+    if "centrelines" in table.declared:
+        # A path or a railway must neither cut a road nor displace one that it is drawn along.
+        table = table.keep(~access.closed_to_cars(table, tables["use_group"], closing.by_type))
+        given, _ = read_nodes(node_table, options)
+        table, built = centrelines.with_nodes(table, given, options)
     table, against, closed = open_links(table, tables["use_group"], closing)
     if not len(table):
         table.report.error(table.name, "it holds no links that cars may use", "Add the roads of the study area.")
@@ -84,11 +90,13 @@ def read_network(tables: Mapping[str, Table], options: Options, closing: Closing
 
     lines = shapes.read_lines(table, tables["geometry"], options.crs)
     lines = np.where(against, shapely.reverse(lines), lines)
-    if not len(node_table):
+    if not len(node_table) and built is None:
         node_table = _implied_nodes(links, lines, table)
     if "first_through_node" in table.declared:
         node_table = tntp.with_zones(node_table, table)
     nodes, node_features = read_nodes(node_table, options)
+    if built is not None:
+        nodes = pd.concat([nodes, built], ignore_index=True)
     points = np.vstack([nodes[["x_coord", "y_coord"]], [np.nan, np.nan]])  # the last row stands for unknown nodes
     rows = {column: positions(links[column], nodes.node_id) for column in ENDS}
     for column in ENDS:
@@ -115,11 +123,9 @@ def _without(table: Table, closed: np.ndarray) -> tuple[Table, pd.DataFrame]:
 def _with_ids(table: Table) -> Table:
     """Ids made of the end nodes cannot be mistaken for another table's numbers, and survive a change of row order."""
     ids = table.ids(ENDS[0]) + "-" + table.ids(ENDS[1])
-    number = ids.groupby(ids.fillna("")).cumcount() + 1
-    ids = ids.mask(number > 1, ids + "#" + number.astype("str"))
     message = "it has no link_id, so each link is named by its end nodes, as in 5-6"
     table.report.routine("link ids", table.name, message)
-    return table.assign(link_id=ids)
+    return table.assign(link_id=centrelines.numbered(ids))
 
 
 def _twins(table: Table, links: pd.DataFrame) -> np.ndarray:

@@ -47,6 +47,10 @@ class Draft:
         from_keys = {KEYS[key] for column in used for key in column.keys} if self.kind != "links" else set()
         return {column.meaning for column in used} | from_keys
 
+    @property
+    def has_centrelines(self) -> bool:
+        return "centrelines" in self.cells.declared
+
     def has(self, *meanings: str) -> bool:
         return not self.meanings.isdisjoint(meanings)
 
@@ -54,7 +58,7 @@ class Draft:
         return [column for column in self.columns if column.meaning == meaning]
 
     def lacking(self) -> list[str]:
-        return self.layout.lacking(self.meanings)
+        return [] if self.has_centrelines else self.layout.lacking(self.meanings)
 
     def is_plain(self) -> bool:
         """Whether the table is whole under its standard names, and so can do without what is guessed."""

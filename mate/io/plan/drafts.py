@@ -7,6 +7,7 @@ from typing import Any
 
 from mate.errors import lacks_memory
 from mate.io import limits
+from mate.io.network import centrelines
 from mate.io.network.tagged_tables import through_tag_reader
 from mate.io.options import Options
 from mate.io.plan.cells import decide_by_cells, decide_values
@@ -67,6 +68,9 @@ class Drafts:
 
     def _decide_columns(self, draft: Draft, is_link_table: bool) -> None:
         decide_by_names(draft)
+        if draft.kind == "links" and draft.has("geometry") and not draft.has("from_node_id", "to_node_id"):
+            lines = draft.cells.frame[draft.meaning("geometry")[0].header].to_frame("geometry")
+            draft.cells.declared |= centrelines.recognised(replace(draft.cells, frame=lines), draft.options)
         is_observed = draft.kind in ("observations", "sites") and draft.options.infers
         if is_observed and not is_link_table:
             decide_by_cells(draft)
@@ -101,7 +105,7 @@ class Drafts:
 
 
 def _read_tags(draft: Draft) -> None:
-    """A table of OpenStreetMap's tags gives its links by the rules of street maps. Other columns are planned as usual."""
+    """A table of OpenStreetMap's tags is read by the rules of street maps. Other columns are planned as usual."""
     columns = [column for column in draft.columns if column.meaning != IGNORED]
     settled = ("facility_type", "link_id", "from_node_id", "to_node_id")
     names = {column.header: column.meaning if column.meaning in settled else column.name for column in columns}

@@ -54,7 +54,7 @@ class Column:
     def fate(self) -> str:
         if self.meaning == IGNORED:
             words = "not used"
-        elif self.meaning == FEATURE:
+        elif self.meaning == FEATURE != self.name:
             words = "a feature"
         else:
             words = "read" if self.meaning in (self.name, LABEL) else f"read as {self.meaning}"

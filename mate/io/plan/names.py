@@ -2,13 +2,14 @@
 
 import re
 
+from mate.io.network.centrelines import LEVELS, PEOPLE
 from mate.io.plan.cells import holds
 from mate.io.plan.draft import Draft
 from mate.io.plan.entries import FEATURE, IGNORED, LABEL, PLAN_FILE, Column
 from mate.io.plan.keys import YEAR, describes_counting, read_header
 from mate.io.plan.layouts import LAYOUTS, LIKELY, MEASURES, STANDARD, SURE, Meaning
 from mate.io.report import listing
-from mate.io.vocabulary import WORDS, is_one_of, mentions, standard_name
+from mate.io.vocabulary import WORDS, is_one_of, mentions, names_only, standard_name
 
 REASONS = {STANDARD: "", SURE: "a known name", LIKELY: "a likely name"}
 MEASUREMENTS = "it holds measurements"
@@ -86,6 +87,9 @@ def _fate(draft: Draft, column: Column) -> tuple[str, str]:
         if mentions(name, words):
             draft.notice(f"{message}, so {name} is not used")
             return IGNORED, message
+    if draft.has_centrelines:  # the other numbers of a city's layer are address ranges, postcodes and the like
+        is_read = is_one_of(name, *layout.labels.split(), *LEVELS) or names_only(name, PEOPLE)
+        return LABEL if is_read else IGNORED, ""
     is_label = is_one_of(name, *layout.labels.split())
     names_links = draft.has("link_id", "from_node_id", "ib_link_id", "mvmt_id")
     may_be_feature = layout.has_features and not layout.is_bookkeeping(name, infers) and draft.has_numbers(column)

@@ -12,7 +12,7 @@ from mate.io.table import Table, clean_ids
 def foreign_ids(draft: Draft, tables: Mapping[str, Table]) -> str:
     """Why the file's ids show that it belongs to another network, or nothing."""
     links, nodes = tables["links"], tables["nodes"]
-    if not len(links) or "credit" in links.declared:
+    if not len(links) or {"credit", "centrelines"} & links.declared.keys():
         return ""
     ends = pd.concat([links.ids(end, required=False) for end in ("from_node_id", "to_node_id")])
     if draft.kind == "nodes":

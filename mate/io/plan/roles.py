@@ -71,6 +71,10 @@ class Planner:
                 self.tables[kind] = joined(tables)
             self.unreadable.remove(kind)
 
+    @property
+    def _has_map(self) -> bool:
+        return self.has_street_map or "centrelines" in self.tables["links"].declared
+
     def _is_wanted(self, kind: str, stand_in: bool) -> bool:
         """Some tables are read only where they matter, so that a file of that name stops no other study."""
         found = {file.role for file in self.plan.files} | self.unreadable
@@ -139,10 +143,10 @@ class Planner:
             return []
         path, suffix = paths[0], suffix_of(paths[0])
         is_sure = kind not in COMMON_NAMES and (suffix in STANDARD_SUFFIXES or tntp.kind_of_name(path.name))
-        if not (is_sure or kind == "links" or self.has_street_map or self.drafts.options.infer):
-            if not any(self._fitting(kind, part) for part in self.inventory.parts if part.path == path):
-                self._doubts[path.name] = f"it lacks the columns or the rows of the {kind}"
-                return []
+        is_sure = is_sure or kind == "links" or self._has_map or self.drafts.options.infer
+        if not is_sure and not self._holding(kind, [part for part in self.inventory.parts if part.path == path]):
+            self._doubts[path.name] = f"it lacks the columns or the rows of the {kind}"
+            return []
         if len(paths) > 1:
             remedy = f"Keep one file for each table, or choose with the files option, as in {kind}={paths[1].name}."
             self.report.notice(path.name, f"read in place of {listing(other.name for other in paths[1:])}", remedy)
@@ -157,7 +161,7 @@ class Planner:
             return source
         parts = parts_of(source)
         named = [part for part in parts if len(parts) == 1 or part.name.lower() in LAYOUTS[kind].files.split()]
-        fitting = named[:1] or [part for part in parts if self._fitting(kind, part)]
+        fitting = named[:1] or self._holding(kind, parts)
         if len(fitting) > 1:
             fitting = [part for part in fitting if mentions(part.name, LAYOUTS[kind].hints)] or fitting
         if len(fitting) != 1:
@@ -170,8 +174,8 @@ class Planner:
         """The one unread part whose name suggests this table, which has its columns, and whose ids are the study's."""
         unread = [part for part in self._unread() if not (kind == "observations" and is_unpowered(part.title))]
         hinted = [part for part in unread if mentions(part.title, LAYOUTS[kind].hints)]
-        found = [part for part in hinted if self._is_recognised(kind, part)]
-        if not found and kind == "observations" and self.has_street_map:
+        found = [part for part in self._holding(kind, hinted) if self._is_of_this_study(kind, part)]
+        if not found and kind == "observations" and self._has_map:
             # With a lone table beside a map, what is wrong with it is worth an error.
             others = [part for part in unread if not mentions(str(part), LAYOUTS["land_use"].hints + " matches")]
             found = [part for part in unread if self._fitting(kind, part)] or hinted or others
@@ -194,9 +198,13 @@ class Planner:
             return draft if self._sites_of(draft) else None
         return None if draft.lacking() else draft
 
-    def _is_recognised(self, kind: str, part: Part) -> bool:
-        if not (draft := self._fitting(kind, part)):
-            return False
+    def _holding(self, kind: str, parts: list[Part]) -> list[Part]:
+        """Those that fit. Centrelines yield to links with node ids, beside which they are a backdrop."""
+        drafts = {part: draft for part in parts if (draft := self._fitting(kind, part))}
+        return [part for part, draft in drafts.items() if not draft.has_centrelines] or list(drafts)
+
+    def _is_of_this_study(self, kind: str, part: Part) -> bool:
+        draft = self.drafts.draft(kind, part)
         if doubt := foreign_ids(draft, self.tables):
             self._doubts[str(part)] = doubt
         return not doubt

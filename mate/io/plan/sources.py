@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from mate.errors import StudyError, lacks_memory
 from mate.io import limits
-from mate.io.formats import frames, graphs, omx, osm, tntp, workbook
+from mate.io.formats import frames, graphs, omx, osm, sheets, tntp, workbook
 from mate.io.formats.text import HEADER_WITHIN_LINES, read_text, split_cells
 from mate.io.network import tagged_tables
 from mate.io.options import Options
@@ -90,7 +90,7 @@ def _part_names(path: Path) -> list[str]:
     with _reading(path):
         limits.check_size(path.name, path.stat().st_size, limits.FILE_BYTES, "bytes")
         if suffix_of(path) in WORKBOOK_SUFFIXES:
-            return workbook.sheets_of(path)
+            return sheets.sheets_of(path)
         return frames.layers_of(path) if suffix_of(path) in GIS_SUFFIXES else [""]
 
 
@@ -138,7 +138,7 @@ def _from_file(kind: str, part: Part, options: Options, is_header: Callable[[str
     if suffix == ".parquet":
         return _from_frame(name, frames.read_parquet(kind, path), 1, report)
     if suffix in WORKBOOK_SUFFIXES:
-        cells, rows = workbook.read_sheet(path, inside, name, is_header)
+        cells, rows = workbook.read_sheet(path, inside, name, is_header, report)
         return Table(name, cells, report, rows, "row", decimal=".")
     text = read_text(path, options.encoding, report)
     if (lines := text.count("\n")) > limits.ROWS[kind] + HEADER_WITHIN_LINES:

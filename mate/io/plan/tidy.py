@@ -9,7 +9,7 @@ import pandas as pd
 from mate.io import limits
 from mate.io.observed.dates import DAY
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import DROP, FEATURE, IGNORED, KEYS, LABEL, PLAN_FILE, WHOLE_DAY, Column
+from mate.io.plan.entries import DROP, FEATURE, IGNORED, KEYS, PLAN_FILE, WHOLE_DAY, Column
 from mate.io.plan.headers import header_remedy
 from mate.io.plan.layouts import MEASURES, TIMES
 from mate.io.plan.plan_file import wrong_line
@@ -20,6 +20,7 @@ from mate.io.vocabulary import among, each, is_one_of
 NAMING_ROWS = ("link_id", "node_id", "from_node_id", "o_zone_id", "d_zone_id", "zone_id", "sensor_id", "date", *TIMES)
 AMOUNTS = (*MEASURES, "volume", "trips")
 OWN_COLUMNS = (*MEASURES, "toll", "length", "lanes", "capacity", "free_flow_time", "free_speed")
+SHEET_ERRORS = ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!", "#ERROR!"]
 OF_THE_READING = (*TIMES, "date", "end_date", "lane", "vehicle_class")
 
 
@@ -40,12 +41,13 @@ def tidy(draft: Draft) -> Table:
     if spread:
         table = _melted(table, cells.frame, spread, draft.kind)
     table = _with_roles_of_columns(table, draft, used)
-    return _without_totals(table) if draft.options.infers else table
+    table = _without_totals(table) if draft.options.infers else table
+    return _without_sheet_errors(table, [column.becomes for column in used if column.meaning in draft.layout.columns])
 
 
 def _new_name(draft: Draft, column: Column) -> str:
     """`meaning`, or `meaning@tag` where a table may have several."""
-    if column.meaning in (FEATURE, LABEL):
+    if column.meaning not in draft.layout.columns:
         return column.name or column.header
     if draft.kind == "links" and column.keys:
         return f"{column.meaning}@{column.keys['direction']}"
@@ -94,10 +96,10 @@ def _units(draft: Draft, used: list[Column]) -> dict[str, str]:
 
 def _with_roles_of_columns(table: Table, draft: Draft, used: list[Column]) -> Table:
     """Says which columns are features, and which were guessed."""
-    features = [column.becomes for column in used if column.meaning == FEATURE]
+    features = [column.becomes for column in used if column.meaning == FEATURE and draft.layout.has_features]
     unapplied = [name for name in features if name in draft.layout.columns]
     asked = [name for name in table.frame if name in draft.features and name not in (*features, *OWN_COLUMNS)]
-    read = [column for column in used if column.meaning not in (FEATURE, LABEL)]
+    read = [column for column in used if column.meaning in draft.layout.columns]
     guessed = [column for column in read if not draft.layout.is_standard(column.name) and _is_foreseen(draft, column)]
     gives_way = draft.options.infer is None and draft.is_plain()
     optional = {column.becomes for column in guessed if gives_way}
@@ -151,6 +153,16 @@ def _with_one_total_a_site(table: Table, is_day: np.ndarray) -> Table:
     differing = superseded & ~days.duplicated([*site, "flow"], keep="last")
     table.flag_loss(differing.reindex(table.frame.index, fill_value=False), "only a site's last daily total is used")
     return table.keep(~superseded.reindex(table.frame.index, fill_value=False))
+
+
+def _without_sheet_errors(table: Table, columns: list[str]) -> Table:
+    """A spreadsheet's errors would pass for ids or names."""
+    for column in (name for name in dict.fromkeys(columns) if table.frame[name].dtype == "str"):
+        if (is_error := table.frame[column].isin(SHEET_ERRORS)).any():
+            message, remedy = f"{column} holds a spreadsheet's error", "Correct the formula, or clear the cell."
+            table.flag(is_error, message, remedy, column, fatal=column not in table.optional)
+            table = table.keep(~is_error) if table.report.errors else table
+    return table
 
 
 def _without_totals(table: Table) -> Table:
