@@ -227,8 +227,8 @@ def test_a_second_measurement_is_no_feature():
 def test_classes_across_columns_are_added_only_if_all_are_understood():
     assert flows("link_id,period,Lights,Single-Unit Trucks,Buses,Bicycles on Road\na,8,200,15,5,40\n") == {"8": 220}
     assert "missing columns" in errors(**tables("link_id,period,SU,Buses\na,8,200,5\n"))
-    run = ",".join(f"V{number:02}" for number in range(96))
-    assert "missing columns" in errors(**tables(f"link_id,{run}\na{',1' * 96}\n"))
+    run = ",".join(f"V{number:02}" for number in range(90))  # no whole day
+    assert "missing columns" in errors(**tables(f"link_id,{run}\na{',1' * 90}\n"))
 
 
 def test_hours_across_columns_that_are_ends_or_words():

@@ -23,7 +23,7 @@ def test_check_accounts_for_every_file_and_column(tmp_path, capsys):
     out, err = capsys.readouterr()
     for line in (
         "link.csv: links, 5 rows",
-        "    Dist (km): read as length, unit km",
+        "    Dist (km): read as length, unit km (a known name)",
         "    capacity: read, vehicles an hour for each lane",
         "    street: not used",
         "    grade: a feature",

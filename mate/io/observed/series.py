@@ -64,7 +64,8 @@ def _check_opposites(
     is_same = ~streets.differs
     if is_same.sum() < max(LEAST_PAIRS, len(streets) / 10):
         is_same &= pairs.groupby("link").flow.nunique()[streets.index] > 2
-    if is_same.any():
+    are_halves = (pairs.flow % 1 == 0.5).any() and (pairs.flow % 0.5 == 0).all()  # of odd totals
+    if is_same.any() and not are_halves:
         message = f"both directions have exactly the same counts on {is_same.sum():,} of {len(streets):,} streets"
         remedy = (
             "If each is the two-way total, keep one row with the direction both. Halves of it are right as they are."

@@ -132,4 +132,4 @@ def _report(table: Table, points: pd.DataFrame, matches: list[Match]) -> None:
     table.report.add(table.name, message, remedy, fatal=not matched.any())
     for cause, names in points.sensor_id[~matched].groupby(reasons.str.partition(":")[0] if len(reasons) else []):
         remedy = "matches.csv gives the reason for each. To use one, give its links there."
-        table.report.notice(table.name, f"count points are not used ({cause}): {listing(names)}", remedy)
+        table.report.loss(table.name, f"count points are not used ({cause}): {listing(names)}", remedy)

@@ -14,6 +14,7 @@ from mate.io.report import Report
 from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import standard_name
 
+RENAMED = "the option rename"
 CELLS_TRIED = 1000
 NUMBER_LIKE = r"(?i)[-+−]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?|true|false"
 
@@ -92,6 +93,7 @@ class Draft:
             for column in self.columns:
                 if standard_name(column.header) == standard_name(old.removeprefix(f"{self.kind}.")):
                     column.name = standard_name(new)
+                    column.reason = RENAMED
                     self.renamed.add(old)
         for entry in stated.columns if stated else ():
             for place, column in enumerate(self._named_by(entry)):

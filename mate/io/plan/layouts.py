@@ -1,6 +1,6 @@
 """The columns that each table may have, and which of them a header names."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ MEASURES = (*SOURCES, "speed")
 TIMES = ("timestamp", "end_time", "time", "period")
 TRIPS = ("demand", "generation")
 STANDARD, SURE, LIKELY = range(3)
+LONGEST_NAME = 80
 
 
 class Meaning(NamedTuple):
@@ -63,8 +64,10 @@ class Layout:
                 found.setdefault(f"__{name[:7]}", Meaning(tier, len(found), column, unit))
         return found
 
-    def meaning(self, header: object) -> Meaning | None:
+    def meaning(self, header: Hashable) -> Meaning | None:
         name, spellings = standard_name(header), self._spellings
+        if not 0 < len(name) <= LONGEST_NAME or name.replace(".", "").isdecimal():  # as most cells of data are
+            return None
         words = [word for word in words_of(header) if word != "in"]
         key = "".join(words)
         if found := spellings.get(key) or spellings.get(name):

@@ -4,12 +4,12 @@ import re
 
 from mate.io.network.centrelines import LEVELS, PEOPLE
 from mate.io.plan.cells import holds
-from mate.io.plan.draft import Draft
+from mate.io.plan.draft import RENAMED, Draft
 from mate.io.plan.entries import FEATURE, IGNORED, LABEL, PLAN_FILE, Column
 from mate.io.plan.keys import YEAR, describes_counting, read_header
 from mate.io.plan.layouts import LAYOUTS, LIKELY, MEASURES, STANDARD, SURE, Meaning
 from mate.io.report import listing
-from mate.io.vocabulary import WORDS, is_one_of, mentions, names_only, standard_name
+from mate.io.vocabulary import WORDS, is_one_of, mentions, names_only
 
 REASONS = {STANDARD: "", SURE: "a known name", LIKELY: "a likely name"}
 MEASUREMENTS = "it holds measurements"
@@ -33,8 +33,7 @@ def decide_by_names(draft: Draft) -> None:
             continue
         if (meaning.tier != STANDARD or about.get("strict")) and not holds(draft, column, about, meaning.unit):
             continue
-        is_renamed = column.name != standard_name(column.header) and not column.header.endswith(")")
-        column.decide(meaning.column, "the option rename" if is_renamed else REASONS[meaning.tier], meaning.unit, keys)
+        column.decide(meaning.column, column.reason or REASONS[meaning.tier], meaning.unit, keys)
         if meaning.tier != LIKELY:
             present.add(meaning.column)
     for column in draft.columns:
@@ -97,8 +96,8 @@ def _fate(draft: Draft, column: Column) -> tuple[str, str]:
         return LABEL, ""
     if not may_be_feature:
         return IGNORED, ""
-    if draft.kind != "observations" or not infers or name != standard_name(column.header):
-        return FEATURE, ""
+    if draft.kind != "observations" or not infers or column.reason == RENAMED:
+        return FEATURE, column.reason
     # Other numbers beside counts mostly describe the counts, and as features would give held-out ones away.
     is_condition = mentions(name, WORDS["conditions"])
     is_users_own = draft.is_plain() and not describes_counting(name) and not read_header(column.header)
@@ -120,16 +119,17 @@ def _tell(draft: Draft) -> None:
     """Of the guesses among these decisions."""
     guessed = [column for column in draft.columns if not column.line]
     file, remedy = draft.file.name, f"If that is wrong, correct it in {PLAN_FILE}, which check --write-plan writes."
-    likely = [f"{one.header} as {one.meaning}" for one in guessed if one.reason == REASONS[LIKELY] and not one.keys]
-    if likely:
-        draft.notice(f"columns are read by their likely meaning: {listing(likely)}", remedy)
+    likely = [column for column in guessed if column.reason == REASONS[LIKELY] and not column.keys]
+    message = f"columns are read by their likely meaning: {listing(f'{one.header} as {one.meaning}' for one in likely)}"
+    if any(column.unit != "day" and column.meaning != "sensor_id" for column in likely):
+        draft.notice(message, remedy)
+    elif likely:
+        draft.report.routine("names of columns", file, message, remedy)
     measured = [column.name for column in guessed if column.reason == MEASUREMENTS]
     if measured and not draft.is_counted_too:
         how = f"Put measurements in the observations, or read them here with files=observations={file}."
-        draft.notice(
-            f"columns that hold measurements are not used: {listing(measured)}",
-            how if draft.kind == "links" else remedy,
-        )
+        message = f"columns that hold measurements are not used: {listing(measured)}"
+        draft.notice(message, how if draft.kind == "links" else remedy)
     if draft.kind != "observations":
         return
     if features := [column.header for column in guessed if (column.meaning, column.reason) == (FEATURE, "")]:
