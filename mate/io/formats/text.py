@@ -27,6 +27,7 @@ BYTE_ORDER_MARKS = {
 }
 SEPARATORS = ",;\t|"
 HEADER_WITHIN_LINES = 50
+NUMERAL = re.compile(r"\s*-?\d")
 FORMULA = re.compile(r"[\s']*[=+\-@＝＋－＠]")
 GUARD = re.compile(f"'({FORMULA.pattern})")  # the apostrophe that keeps a spreadsheet from running text
 
@@ -110,7 +111,9 @@ def find_header(rows: list[list[str]], is_known: Callable[[str], bool]) -> tuple
     filled = [[cell for cell in row if cell.strip()] for row in rows]
     widest = max(map(len, filled))
     wide = [len(cells) >= max(widest - 1, min(widest, 2)) for cells in filled]  # a matrix has an empty corner
-    known = [sum(map(is_known, set(cells))) for cells in filled]
+    # Beside a number, a lone letter such as A or x is more likely a code than a name.
+    names = [{cell for cell in cells if len(cell) > 1 or not any(map(NUMERAL.match, cells))} for cells in filled]
+    known = [sum(map(is_known, cells)) for cells in names]
     if max(known) < 2:
         is_total = [bool(cells) and is_one_of(cells[0], "total") for cells in filled]
         known = [count * is_wide * (not total) for count, is_wide, total in zip(known, wide, is_total, strict=True)]

@@ -15,6 +15,7 @@ TIMES = ("timestamp", "end_time", "time", "period")
 TRIPS = ("demand", "generation")
 STANDARD, SURE, LIKELY = range(3)
 LONGEST_NAME = 80
+WAYS_SHOWN = 3  # of meeting one need
 
 
 class Meaning(NamedTuple):
@@ -85,7 +86,7 @@ class Layout:
         """The required columns that are not among these."""
         present, needs = set(meanings), self.required.split()
         unmet = [need for need in needs if not any(set(way.split("+")) <= present for way in need.split("|"))]
-        return [need.replace("|", " or ").replace("+", " with ") for need in unmet]
+        return [" or ".join(need.split("|")[:WAYS_SHOWN]).replace("+", " with ") for need in unmet]
 
     def is_standard(self, name: str) -> bool:
         """Whether the name counts even without inference."""

@@ -13,7 +13,7 @@ from mate.io.vocabulary import WORDS, is_one_of, mentions, names_only
 
 REASONS = {STANDARD: "", SURE: "a known name", LIKELY: "a likely name"}
 MEASUREMENTS = "it holds measurements"
-NO_CONDITION = "it is not known to be a condition of the traffic"
+UNKNOWN_NUMBERS = "its numbers are neither a reading nor a known feature"
 
 
 def decide_by_names(draft: Draft) -> None:
@@ -101,7 +101,7 @@ def _fate(draft: Draft, column: Column) -> tuple[str, str]:
     # Other numbers beside counts mostly describe the counts, and as features would give held-out ones away.
     is_condition = mentions(name, WORDS["conditions"])
     is_users_own = draft.is_plain() and not describes_counting(name) and not read_header(column.header)
-    return (FEATURE, "") if names_links and (is_condition or is_users_own) else (IGNORED, NO_CONDITION)
+    return (FEATURE, "") if names_links and (is_condition or is_users_own) else (IGNORED, UNKNOWN_NUMBERS)
 
 
 def _is_measurement(draft: Draft, name: str) -> bool:
@@ -134,7 +134,7 @@ def _tell(draft: Draft) -> None:
         return
     if features := [column.header for column in guessed if (column.meaning, column.reason) == (FEATURE, "")]:
         draft.notice(f"these columns are taken as features of route choice: {listing(features)}", remedy)
-    if unknown := [column.header for column in guessed if column.reason == NO_CONDITION]:
+    if unknown := [column.header for column in guessed if column.reason == UNKNOWN_NUMBERS]:
         message = f"other columns of numbers are not used: {listing(unknown)}"
         how = f"Name one in utility.csv to make it a feature, or give its meaning in {PLAN_FILE}."
         draft.report.routine("other columns", file, message, how)
