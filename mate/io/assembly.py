@@ -14,6 +14,7 @@ from mate.io.network.turns import obeying_bans, read_bans
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
 from mate.io.options import METRIC, Options
+from mate.io.placing.places import without_places_elsewhere
 from mate.io.placing.unlikely import flag_unlikely_counts
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
@@ -28,6 +29,7 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
     """Checks that compare tables are skipped where an earlier error would make them mislead."""
     tables, closing = weigh_closures(with_links_for_cars(tables), options)
     network = read_network(tables, options, closing)
+    tables = without_places_elsewhere(tables, network, options)
     files = {kind: table.name for kind, table in tables.items()}
     if "unlabelled_zones" in tables["demand"].declared:
         tables = tables | {"demand": label_by_position(tables["demand"], network)}

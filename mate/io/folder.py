@@ -81,7 +81,8 @@ def read_by_plan(source: Any, given: dict[str, Any], keywords: dict[str, Any], p
     if isinstance(source, tuple) and len(source) == 2:  # the nodes and edges of osmnx.graph_to_gdfs
         source = source[1]
     if osm.is_street_map(source):
-        source, given = None, given | {"links": source}
+        given = given | {"links": source}
+        source = None
     if not isinstance(source, str | PathLike | None):
         message = f"a {type(source).__name__} is neither a folder nor a street map"
         raise refusal("source", message, "Give a folder, or name each table, as in links=roads.")
@@ -100,7 +101,7 @@ def _read(folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], 
     settings = Settings(read_plan(folder, report), keywords, report)
     plan.options = settings.entries()
     stated = settings.stated_files()
-    inventory = Inventory(folder, ignored=[file.name for file in stated if file.role == IGNORED])
+    inventory = Inventory(folder, ignored=[file for file in stated if file.role == IGNORED])
     drafts = Drafts(stated, settings.options())
     planner = Planner(inventory, given, drafts, plan, report)
     planner.load("config")

@@ -44,7 +44,8 @@ def convert(raw_folder: str | Path, out_folder: str | Path, hours: str = "peak")
     raw = Path(raw_folder)
     samples = _read_samples(raw, hours)
     network = _read_network(raw)
-    demand, paths = _read_demand(raw), _read_paths(raw)
+    demand = _read_demand(raw)
+    paths = _read_paths(raw)
     folders = []
     for version, prepare in (("paper", _as_in_paper), ("measured", _as_measured)):
         free_flow_time, observations = prepare(network, samples)

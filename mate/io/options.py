@@ -35,7 +35,8 @@ def _parse_ranges(value: Any, size: int, position: Callable[[str], int]) -> tupl
     chosen: list[int] = []
     for part in re.split(r"[,;\s]+", re.sub(r"\s*[-–]\s*", "-", text.strip().lower())):
         start, _, end = part.partition("-")
-        first, last = position(start), position(end or start)
+        first = position(start)
+        last = position(end or start)
         chosen += [(first + step) % size for step in range((last - first) % size + 1)]
     return tuple(chosen)
 

@@ -186,7 +186,8 @@ class Table:
         if column not in self:
             return pd.Series(np.nan, index=self.frame.index)
         values, unreadable = self._parse(column)
-        fatal, remedy = column not in self.lenient, "Correct it, or leave it blank if unknown."
+        fatal = column not in self.lenient
+        remedy = "Correct it, or leave it blank if unknown."
         outcome = "" if fatal else ", and is taken as blank"
         self.flag(unreadable, f"{column} is not a number{outcome}", remedy, column, fatal=fatal)
         if signed:
@@ -197,7 +198,8 @@ class Table:
     def without_units(self, column: str, dimension: str, unit: str) -> tuple["Table", np.ndarray]:
         """The table without units in this column's cells, and each cell's unit: its own, the header's or `unit`."""
         unit = self.units.get(column, unit)
-        table, units = self, np.full(len(self), unit, dtype=object)
+        table = self
+        units = np.full(len(self), unit, dtype=object)
         if column not in self:
             return table, units
         if self._parse(column)[1].any() and not pd.api.types.is_numeric_dtype(self.frame[column]):

@@ -222,6 +222,12 @@ def test_a_layer_or_the_links_place_the_sensors(tmp_path):
     assert (counted(study), study.crs) == ({"45": 10}, "EPSG:4326") and "does not place (Z)" in str(study.notices[0])
 
 
+def test_one_table_places_the_sensors_of_several_files(tmp_path):
+    files = {"may": "n,vol\nA,10\n", "june": "n,vol\nB,20\n", "stations": "site_id,link_id\nA,45\nB,15\n"}
+    plan = "file may.csv = observations\nfile j*.csv = observations\nn = sensor_id\n"
+    assert counted(read(write(tmp_path, plan=plan, **files))) == {"45": 10, "15": 20}
+
+
 def test_a_sensor_in_two_places_is_refused(tmp_path):
     write(tmp_path, observations="site_id,flow\nA,10\n", stations="site_id,link_id\nA,45\nA,15\n")
     assert "stations.csv: a sensor has several rows that differ: line 3 ('A')" in errors(tmp_path)

@@ -71,6 +71,42 @@ def test_an_inference_that_leads_to_an_error_is_given_up():
     assert "ambiguous" in errors(links=links, demand=TRIPS, observations=COUNTS, infer=True)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"links": LINKS.assign(modes="bus")},
+        {"links": LINKS.assign(drive_access=[1, 1, 0])},
+        {"links": LINKS.assign(dir=-1)},
+        {"nodes": pd.DataFrame({"node_id": [1, 2, 3], "is_centroid": 1})},
+        {"observations": COUNTS.assign(count_date="01/02/2024")},
+        {"observations": COUNTS.assign(avg_speed="1x")},
+        {"observations": COUNTS.assign(duration_hours=48)},
+        {"observations": COUNTS.assign(lane_type="HOV")},
+        {"observations": COUNTS.assign(from_link="x", to_link="y")},
+    ],
+    ids=lambda changes: next(iter(changes.values())).columns[-1],
+)
+def test_a_guess_that_the_study_contradicts_gives_way_with_a_notice(changes):
+    found, plain = study(**changes), study()
+    assert_same(found, plain)
+    assert set(found.notices) - set(plain.notices)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "said"),
+    [
+        ("movement.csv", "ib_link_id,ob_link_id,banned\n007,12,1\n007,Café,1\n", "so none is applied"),
+        ("movement.csv", "a,b\n1,2\n", "lacks the columns"),
+        ("counts.csv", "lon,lat,flow\n10,50,1\n", "none of its places is on the map"),
+        ("observations.xls", "rubbish", "may hold observations"),
+    ],
+)
+def test_a_file_of_another_tool_or_place_gives_way(tmp_path, name, text, said):
+    (write(tmp_path, observations=None) / name).write_text(text, "utf-8")
+    found = read(tmp_path)
+    assert said in notices(found) and found.bans.empty and found.observations.empty
+
+
 def test_without_inference_columns_are_features_and_values_are_as_written():
     links = LINKS.assign(oneway=0, lanes=[3, 2, 0], capacity=[5400, 3600, 1800], vdf_toll=1, aadt=9)
     found = study(links=links, observations=COUNTS.assign(lane=1, is_valid=0), infer=False)

@@ -20,7 +20,8 @@ def read_omx(path: Path, options: Options, report: Report) -> Table:
     import h5py
 
     with h5py.File(path, "r") as file:
-        matrices, lookups = _arrays(file.get("data")), _arrays(file.get("lookup"))
+        matrices = _arrays(file.get("data"))
+        lookups = _arrays(file.get("lookup"))
         chosen: dict[str, dict[str, Any]] = {}
         for period, names in options.omx_matrix or [("", "")]:
             for name in [names] if names in matrices else re.split("[+,;]", names):
@@ -35,7 +36,8 @@ def read_omx(path: Path, options: Options, report: Report) -> Table:
         zones = pd.Series(np.arange(1, size + 1)).astype("str")
         if labelled:
             zones = _zone_ids(_choose(lookups, options.omx_lookup or "", "omx_lookup", path.name), size, path.name)
-        parts, count = [], 0
+        parts = []
+        count = 0
         for period, summed in chosen.items():
             for start in range(0, size, BLOCK_ROWS):
                 block = np.sum([_rows(one, start, file.attrs, path.name, report) for one in summed.values()], axis=0)

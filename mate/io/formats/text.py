@@ -139,7 +139,9 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
 
 def _split_irregular(body: str, separator: str, width: int, first: int, file: str) -> tuple[pd.DataFrame, np.ndarray]:
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
-    rows, lines, line = [], [], first
+    rows = []
+    lines = []
+    line = first
     try:
         for row in reader:
             if "".join(row[width:]).strip():

@@ -88,7 +88,8 @@ def _columns(kind: str, above: pd.Series, file: str, report: Report) -> list[str
         names: list[str] = []
         while words:
             size = next((size for size in (3, 2) if column(" ".join(words[:size])) in usual), 1)
-            names, words = [*names, column(" ".join(words[:size]))], words[size:]
+            names = [*names, column(" ".join(words[:size]))]
+            words = words[size:]
         return names
 
     for line in above[::-1].str.strip("~; \t"):

@@ -18,7 +18,7 @@ def closed_to_cars(table: Table, use_groups: Table, by_type: bool) -> np.ndarray
     uses = table.text("allowed_uses")
     no_road = each(types, lambda text: by_type and names_only(text, WORDS["no_road"]))
     no_road &= uses.isna().to_numpy() & ~connectors(table)
-    allowed = allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in table.lenient)
+    allowed = allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in set(table.lenient) & set(table.frame))
     reasons = [("allowed_uses", ~allowed, "add auto to its allowed_uses")]
     for name, closing in (("open_flag", 0), ("closed_flag", 1)):
         for column in table.tagged(name):

@@ -75,7 +75,8 @@ def _single_lines(table: Table, crs: str) -> tuple[np.ndarray, np.ndarray]:
     usable = (shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING) & (length > 0) & np.isfinite(length)
     if not usable.any():
         raise refusal(table.name, "it holds no lines that cars may use", "Check its geometry, road types and crs.")
-    lines, row = lines[usable], row[usable]
+    lines = lines[usable]
+    row = row[usable]
     no_line = ~np.isin(np.arange(len(table)), row)
     table.flag(no_line, "rows that have no line are left out", "Draw them if they are roads.", "link_id", fatal=False)
     cells = pd.util.hash_pandas_object(table.frame.assign(geometry="").astype("str"), index=False)

@@ -98,7 +98,9 @@ def _losses(tables: Mapping[str, Table], closing: Closing, options: Options) -> 
     tables = {kind: table.muted() for kind, table in tables.items()}
     table, _, closed = open_links(tables["links"], tables["use_group"], closing)
     links = pd.DataFrame({column: table.ids(column) for column in ("link_id", *ENDS)})
-    pairs, counts, paths = end_keys(links)[0], tables["observations"], tables["paths"]
+    pairs = end_keys(links)[0]
+    counts = tables["observations"]
+    paths = tables["paths"]
     ids = counts.ids("link_id", required=False)
     ends = counts.ids(ENDS[0], required=False) + "\n" + counts.ids(ENDS[1], required=False)
     is_closed = (ids.isin(closed.link_id) & ~ids.isin(links.link_id)) | ends.isin(pd.concat(end_keys(closed)))
@@ -116,7 +118,9 @@ def _losses(tables: Mapping[str, Table], closing: Closing, options: Options) -> 
 
 
 def _stranded(tables: Mapping[str, Table], links: pd.DataFrame, options: Options) -> int:
-    demand, generation, node_table = tables["demand"], tables["generation"], tables["nodes"]
+    demand = tables["demand"]
+    generation = tables["generation"]
+    node_table = tables["nodes"]
     if not len(node_table):
         every_end = pd.concat([tables["links"].ids(end) for end in ENDS]).drop_duplicates()
         node_table = Table("", pd.DataFrame({"node_id": every_end.array}))

@@ -16,7 +16,9 @@ from mate.study import Study
 
 def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, report: Report) -> Study:
     """Report trips with no path and counts on no path. Returns the study without those trips."""
-    demand, generation, zones = study.demand, study.generation, study.zones
+    demand = study.demand
+    generation = study.generation
+    zones = study.zones
     if demand.empty:
         limits.check_size(files["generation"], len(zones) ** 2, limits.PAIRS, "O-D pairs (zones times zones)")
     origin = positions(demand.o_zone_id, zones)
@@ -69,7 +71,8 @@ def search(
     destinations: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`[zone, zone]`: whether a path leads from each of `origins` to another zone. `[link]`: whether one can use it."""
-    nodes, zones = len(node_table), len(zone_ids)
+    nodes = len(node_table)
+    zones = len(zone_ids)
     tails, heads = link_ends
     zone = positions(node_table.zone_id, zone_ids)
     loading = np.flatnonzero(zone >= 0)

@@ -7,7 +7,9 @@ from mate.io.table import Table, positions
 from mate.io.vocabulary import each, is_one_of, truth
 
 ENDS = ["from_node_id", "to_node_id"]
-BOTH, AB, BA = 0, 1, -1
+BOTH = 0
+AB = 1
+BA = -1
 
 
 def direction_code(text: str) -> float:
@@ -27,7 +29,8 @@ def directed_rows(table: Table) -> tuple[Table, np.ndarray]:
     ways = np.where(ends[ENDS[0]] == ends[ENDS[1]], AB, _ways(table, ends))
     rows = np.repeat(np.arange(len(table)), 1 + (ways == BOTH))
     against = (ways[rows] == BA) | pd.Index(rows).duplicated()
-    table, ends = table.keep(rows), ends.iloc[rows].reset_index(drop=True)
+    table = table.keep(rows)
+    ends = ends.iloc[rows].reset_index(drop=True)
     columns = {name: ends[name].mask(against, ends[other]) for name, other in (ENDS, ENDS[::-1])}
     sided = [column for column in table.frame if column.endswith(("@ab", "@ba"))]
     for name in dict.fromkeys(column[:-3] for column in sided):

@@ -75,7 +75,8 @@ def open_links(table: Table, use_groups: Table, closing: Closing) -> tuple[Table
 
 
 def read_network(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
-    table, node_table = tables["links"], tables["nodes"]
+    table = tables["links"]
+    node_table = tables["nodes"]
     built = None
     if "centrelines" in table.declared:
         # A path or a railway must neither cut a road nor displace one that it is drawn along.

@@ -47,7 +47,8 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
     facility = table.ids("facility_type", required=False).fillna("")
     connector = pd.Series(connectors(table))
     usual = each(facility, lambda text: road_class(text) or UNKNOWN_CLASS, UNKNOWN_CLASS).astype(float)
-    default_mph, default_capacity = pd.Series(usual[:, 0]).mask(connector, CONNECTOR_MPH), pd.Series(usual[:, 1])
+    default_mph = pd.Series(usual[:, 0]).mask(connector, CONNECTOR_MPH)
+    default_capacity = pd.Series(usual[:, 1])
     length_unit, speed_unit = options.units
     is_street_map = "credit" in table.declared
     if len(roads_so_named := facility[~connector & facility.str.contains("connector", case=False)].unique()):
@@ -78,7 +79,8 @@ def read_attributes(table: Table, ground_miles: pd.Series, options: Options) -> 
         remedy = "Give either, or coordinates with a crs."
         table.flag(minutes.isna() & length.isna(), "neither free_flow_time nor length is given", remedy, "link_id")
     note_defaults(minutes.isna() & mph.isna() & length.notna(), "free_speed", default_mph / MPH[speed_unit], speed_unit)
-    unit, sets_times = table.units.get("length", length_unit), bool(minutes.isna().any())
+    unit = table.units.get("length", length_unit)
+    sets_times = bool(minutes.isna().any())
     plausibility.check_lengths(table, stated.mask(connector), ground_miles, unit, sets_times=sets_times)
     minutes = minutes.fillna(60 * length / mph.fillna(default_mph))
     plausibility.check_speeds(

@@ -28,7 +28,8 @@ def find_turns(table: Table, network: RoadNetwork) -> np.ndarray:
         return np.where((turns >= 0).all(axis=1, keepdims=True), turns, -1)
     before, after = (positions(table.ids(column, required=False), network.links.link_id) for column in TURN_IDS)
     junction = network.node_rows(table.ids("via_node_id", required=False))
-    turns, unclear = np.full((len(table), 2), -1), np.zeros(len(table), bool)
+    turns = np.full((len(table), 2), -1)
+    unclear = np.zeros(len(table), bool)
     for way_in in (before, np.where(before < 0, -1, network.twins[before])):  # an id may stand for both directions
         for way_out in (after, np.where(after < 0, -1, network.twins[after])):
             meet = (way_in >= 0) & (way_out >= 0) & (head[way_in] == tail[way_out])
@@ -65,9 +66,11 @@ def _bans(table: Table, use_groups: Table, network: RoadNetwork) -> pd.DataFrame
     table.flag(~known & ~on_closed, message, "Correct their ids.", TURN_IDS, fatal=False)
     is_open = allows_cars(table.text("allowed_uses"), use_groups, blank_is_open=True)
     is_open &= each(table.text("banned"), truth, 0) != 1
-    allowed, bans = turns[known & is_open], turns[known & ~is_open]
+    allowed = turns[known & is_open]
+    bans = turns[known & ~is_open]
     if "banned" not in table:
-        (tail, head), roads = network.ends, np.flatnonzero(~network.links.connector)
+        (tail, head) = network.ends
+        roads = np.flatnonzero(~network.links.connector)
         approaches = np.intersect1d(allowed.from_link, roads)
         possible = pd.DataFrame({"from_link": approaches, "at": head[approaches]})
         bans = pd.concat([bans, possible.merge(pd.DataFrame({"to_link": roads, "at": tail[roads]}))[list(BANS)]])
@@ -85,7 +88,8 @@ def obeying_bans(study: Study, files: Mapping[str, str], report: Report) -> Stud
     """Without the counts of banned turns. A given path is the user's word against the ban, and is kept."""
     if not (bans := set(study.bans.itertuples(index=False, name=None))):
         return study
-    totals, ids = study.totals, study.links.link_id
+    totals = study.totals
+    ids = study.links.link_id
     banned = totals.turn & np.array([tuple(links) in bans for links in totals.links], bool)
     if len(driven := totals.links[banned & (totals.flow > 0)]):
         turns = listing(dict.fromkeys(f"{ids[before]} to {ids[after]}" for before, after in driven))

@@ -35,7 +35,8 @@ def sum_counts(rows: pd.DataFrame, table: Table, links: pd.DataFrame, unit: str,
 
 def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str, options: Options) -> pd.DataFrame:
     """The flow of each detector in a whole period: its vehicles, divided by the share of the period that they cover."""
-    series, length = ["cell", "sensor", *parts], options.period_minutes
+    series = ["cell", "sensor", *parts]
+    length = options.period_minutes
     if unit == "day":  # an average day, however long it was counted
         rows = rows.assign(minutes=rows.minutes.where(rows.start.notna()).clip(upper=DAY))
     is_long = rows.minutes > length
@@ -52,7 +53,8 @@ def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str
         message = f"flow is in vehicles a day, but a period is {options.period_hours:g} h"
         if "flow" in table.optional:
             table.report.loss(table.name, f"{message}, so it is left out", "Set period_hours to 24.")
-            rows, interval = rows[:0], interval[:0]
+            rows = rows[:0]
+            interval = interval[:0]
         else:
             table.report.error(table.name, message, "Set period_hours to 24.")
     vehicles = rows.flow if unit == "count" else rows.flow * interval / SIZES["flow"][unit]
@@ -129,7 +131,8 @@ def _count_minutes(rows: pd.DataFrame, parts: list[str], options: Options) -> pd
     if not options.count_minutes and len(timed):
         series = timed.groupby(["link", "sensor", *parts]).ngroup()
         order = np.lexsort((timed.start, series))
-        series, minute = series.iloc[order], timed.start.iloc[order]
+        series = series.iloc[order]
+        minute = timed.start.iloc[order]
         step = minute.diff().round().clip(1, length).where(series.diff() == 0).groupby(series).transform("min")
         usual = step.mode().max() if step.notna().any() else length  # for a sensor with a single count
         interval = timed.minutes.fillna(np.gcd(step.fillna(usual).astype(int), length))

@@ -43,7 +43,8 @@ def clock_span(text: str) -> tuple[float, float]:
     first, *others = re.split(r"\s*(?:[-–_]|to)\s*", bare)
     if len(others) != 1:
         return np.nan if others else clock_minutes(first), np.nan
-    start, end = clock_minutes(first), clock_minutes(others[0])
+    start = clock_minutes(first)
+    end = clock_minutes(others[0])
     if others[0].rstrip(".").endswith("m") and not first.rstrip(".").endswith("m"):  # 11-12 pm starts in the morning
         start = end - (end - start) % (DAY / 2)
     length = (end - start) % DAY or DAY
@@ -92,7 +93,8 @@ def parse_dates(table: Table, column: str, text: pd.Series, day_first: bool | No
     words = words.str.replace(r"([ T])24:00(?::00)?$", r"\g<1>00:00", regex=True)
     parts = words[words.str.match(YEAR_LAST)].str.extract(YEAR_LAST)
     if len(parts):
-        first, second = parts[0].astype(int), parts[1].astype(int)
+        first = parts[0].astype(int)
+        second = parts[1].astype(int)
         if day_first is None:
             day_first = bool((first > 12).any())
             if day_first == (second > 12).any() and (first != second).any():

@@ -14,10 +14,14 @@ PARTS = {"vehicle_class": "vehicle classes", "lane": "lanes", "lane_type": "kind
 WHOLE = -1  # the part of a count that is of all lanes, or all classes
 SUMMING = f"{WORDS['total']} all"
 # A part without a count is taken as zero only if it is usually this small, as a share and in vehicles.
-MINOR_SHARE, FEW_VEHICLES = 0.25, 5
+MINOR_SHARE = 0.25
+FEW_VEHICLES = 5
 # Subtotals are sought among so many parts and counts. One may be off by a share, and unless named needs so many counts.
-MOST_PARTS, MOST_MEMBERS, COUNTS_TRIED = 40, 12, 200
-ROUNDING, LEAST_COUNTS = 0.02, 3
+MOST_PARTS = 40
+MOST_MEMBERS = 12
+COUNTS_TRIED = 200
+ROUNDING = 0.02
+LEAST_COUNTS = 3
 
 
 def flag_rows(
@@ -32,7 +36,8 @@ def flag_rows(
     """Report the rows with these numbers, with their sites."""
     if not len(rows):
         return
-    mask, shown = table.frame.index.isin(rows), ["link_id", *ENDS] if "link_id" in table else [*ENDS, "sensor_id"]
+    mask = table.frame.index.isin(rows)
+    shown = ["link_id", *ENDS] if "link_id" in table else [*ENDS, "sensor_id"]
     if is_loss:
         table.flag_loss(mask, message, remedy, shown)
     else:
@@ -106,7 +111,8 @@ def _members(whole: pd.Series, others: pd.DataFrame, is_named: bool) -> list[int
     others = others.loc[:, others.gt(whole * (1 + ROUNDING), axis=0).mean() < 0.1]
     others = others[others.mean().nlargest(MOST_MEMBERS).index]
     is_given = others.notna().any(axis=1)
-    whole, values = whole[is_given].to_numpy(), others[is_given].fillna(0).to_numpy()
+    whole = whole[is_given].to_numpy()
+    values = others[is_given].fillna(0).to_numpy()
     if len(np.unique(whole)) < (1 if is_named else LEAST_COUNTS):
         return []
     choices = (np.arange(2 ** others.shape[1])[::-1, None] >> np.arange(others.shape[1])) & 1
@@ -153,7 +159,8 @@ def check_lanes(
             return sums.link.map(distinct.groupby(["link", "cell"]).size().groupby("link").max())
 
         is_part = ~sums.cell.isin(sums.cell[sums.lane == WHOLE])
-        counted, given = most_lanes(sums), links.lanes.to_numpy()[sums.link]
+        counted = most_lanes(sums)
+        given = links.lanes.to_numpy()[sums.link]
         is_partial = is_part & (counted < most_lanes(rows))
         for word, is_odd in (("fewer", counted < given), ("more", counted > given)):
             odd = sums[is_odd & is_part & ~is_partial].drop_duplicates("link").row
@@ -166,7 +173,10 @@ def check_lanes(
         managed = [number for number, name in enumerate(names["lane_type"]) if mentions(name, WORDS["managed_lanes"])]
         is_own_road = each(links.facility_type, lambda text: mentions(text, WORDS["managed_lanes"])) | (links.lanes < 2)
         is_alone = ~sums.link.isin(sums.link[~sums.lane_type.isin(managed)]) & ~is_own_road.to_numpy()[sums.link]
-        message = "counts of a managed (HOV) lane are left out, since the road's other lanes have none"
-        flag_rows(table, sums.row[is_alone], message, is_loss=True)
-        is_partial |= is_alone
+        if "lane_type" in table.optional:  # the user's own table says that they are this link's
+            flag_rows(table, sums.row[is_alone], "counts of a managed (HOV) lane are taken as those of the whole link")
+        else:
+            message = "counts of a managed (HOV) lane are left out, since the road's other lanes have none"
+            flag_rows(table, sums.row[is_alone], message, is_loss=True)
+            is_partial |= is_alone
     return sums[~is_partial]

@@ -10,7 +10,8 @@ from mate.io.report import SHOWN, listing
 from mate.io.table import Table
 from mate.io.vocabulary import SIZES
 
-MILES, MPH = SIZES["length"], SIZES["speed"]
+MILES = SIZES["length"]
+MPH = SIZES["speed"]
 PLAUSIBLE_MPH = (2, 120)
 HIGHEST_LIMIT_MPH = 87
 PLAUSIBLE_LENGTH_RATIO = 1.5  # below the 1.61 of kilometres taken for miles
@@ -57,7 +58,8 @@ def check_speed_unit(table: Table, speeds: pd.Series, unit: str) -> None:
 
     if len(speeds) < 5:
         return
-    fastest, fives = speeds.max(), share_of_multiples(5)
+    fastest = speeds.max()
+    fives = share_of_multiples(5)
 
     def converted_to(unit: str) -> bool:
         """Whether the numbers are round only in another unit."""

@@ -27,7 +27,8 @@ def without_failures(table: Table) -> Table:
             flags = each(cells, truth, np.nan)
             if header.endswith("code"):  # any but 0 is an error
                 flags[cells.str.fullmatch(r"[1-9]\d*")] = 1
-            good, bad = good | (flags == (kind == "valid_flag")), bad | (flags == (kind == "error_flag"))
+            good = good | (flags == (kind == "valid_flag"))
+            bad = bad | (flags == (kind == "error_flag"))
         table.flag_loss(bad, f"rows that {header} marks as failed are left out", show="link_id")
         unknown = cells.notna() & ~good & ~bad
         if unknown.any() and cells.nunique(dropna=False) > 1:
@@ -82,9 +83,11 @@ def read_times(table: Table, link: np.ndarray, links: pd.DataFrame, options: Opt
     miles, free_flow = (np.append(links[column], np.nan)[link] for column in ("length", "free_flow_time"))
     minutes = _without_codes(table, "travel_time", "time", options).quantity("travel_time", "time", "minute")
     mph = _without_codes(table, "speed", "speed", options).quantity("speed", "speed", options.units[1])
-    instant, still = (minutes == 0) & (free_flow > 0), mph == 0
+    instant = (minutes == 0) & (free_flow > 0)
+    still = mph == 0
     table.flag(instant | still, "a speed or travel time of zero is taken as missing", fatal=False)
-    minutes, mph = minutes.mask(instant), mph.mask(still)
+    minutes = minutes.mask(instant)
+    mph = mph.mask(still)
     unmeasured = minutes.isna() & mph.notna() & (link >= 0) & np.isnan(miles)
     message = "speed is given for a link without a length"
     table.flag(unmeasured, message, "Give the link's length.", "link_id", fatal="speed" not in table.optional)

@@ -7,7 +7,8 @@ from mate.io.options import Options
 from mate.io.report import listing
 from mate.io.table import Table
 
-SHORTEST_ZEROS, SHORTEST_STUCK = 2, 4  # periods
+SHORTEST_ZEROS = 2
+SHORTEST_STUCK = 4  # periods
 BUSY = 50  # vehicles an hour, at which a period without any is no chance
 FALSE_ALARMS = 1e-3  # the chance that a study of sound counts gets a notice of a stuck one
 LEAST_PAIRS = 2  # of identical directions, for single counts to be no coincidence

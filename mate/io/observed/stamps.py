@@ -92,13 +92,13 @@ def _minutes_to_end(table: Table, column: str, stamp: pd.Series, options: Option
 
 def _overlap(table: Table, stamp: pd.Series, minutes: pd.Series) -> bool:
     """Whether a detector's counts would begin before its earlier ones end."""
-    series = table.frame[[name for name in SERIES if name in table]].astype("str").assign(stamp=stamp)
-    rows = series[table.text("flow").notna() & stamp.notna()].sort_values("stamp")
-    keys = list(rows.columns[:-1])
-    steps = -rows.groupby(keys, dropna=False).stamp.diff(-1) if keys else rows.stamp * np.nan
-    is_shorter = minutes[rows.index] < DAY
-    # A day's total may stand among the day's own counts.
-    return bool(((steps > 0) & (steps < 0.9 * minutes[rows.index]) & (is_shorter | (not is_shorter.any()))).any())
+    keys = [table.text(name) for name in SERIES if name in table] or [stamp * 0]
+    rows = pd.DataFrame({"stamp": stamp, "minutes": minutes, "is_day": minutes >= DAY})
+    rows = rows[table.text("flow").notna() & stamp.notna()].sort_values("stamp")
+    series = rows.groupby(keys, dropna=False)
+    steps = -series.stamp.diff(-1)
+    is_total = rows.is_day & (series.is_day.transform("mean") <= 0.5)  # which may stand among its day's own counts
+    return bool(((steps > 0) & (steps < 0.9 * rows.minutes) & ~is_total).any())
 
 
 def as_starts(
@@ -177,7 +177,8 @@ def _read_minutes(table: Table, column: str, options: Options) -> tuple[pd.Serie
             & ~distinct.str.contains(r"\d{4}[-/.]\d\d?[-/.]|\d[-/.]\d\d?[-/.]\d")
             & (bare_hours | distinct.str.contains("(?i):|m$"))
         ]
-        timed, clock = text.notna(), each(text.where(text.isin(clocks)), _clock, np.nan)
+        timed = text.notna()
+        clock = each(text.where(text.isin(clocks)), _clock, np.nan)
         if (clock_only := ~np.isnan(clock)).any():
             dates = table.ids("date", required=False)
             days = parse_dates(table, "date", dates, options.day_first)
@@ -227,7 +228,8 @@ def _run_from_end_to_end(column: str, minute: pd.Series, options: Options) -> st
         return ""
     whole = 60 if step < min(60, options.period_minutes) else DAY
     breaks = np.flatnonzero(steps > min(whole, DAY / 2))
-    first, last = distinct[np.append(0, breaks + 1)], distinct[np.append(breaks, -1)]
+    first = distinct[np.append(0, breaks + 1)]
+    last = distinct[np.append(breaks, -1)]
     if ((first % whole == step) & (last % whole == 0)).mean() <= 0.5:
         return ""
     span = " to ".join(f"{int(at % DAY) // 60:02}:{int(at % 60):02}" for at in (first[0], last[0]))

@@ -129,7 +129,8 @@ def _period_starts(start: pd.Series, options: Options) -> pd.Series:
     length = options.period_minutes
     if length > 60 and np.diff(np.unique(start.dropna() // 60)).min(initial=length) * 60 >= length:
         return start // 60 * 60  # each row is a whole period already
-    clock, hours = start % DAY, options.hours or ()
+    clock = start % DAY
+    hours = options.hours or ()
     run_starts = [60 * hour for hour in hours if (hour - 1) % 24 not in hours] or [0]
     elapsed = np.min([(clock - first) % DAY for first in run_starts], axis=0)
     return (start - elapsed % length).round()

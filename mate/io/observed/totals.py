@@ -13,7 +13,8 @@ def with_sums(links: pd.DataFrame, sums: list[Sum]) -> tuple[pd.DataFrame, list[
     if not sums:
         return links, []
     added = links.iloc[[one.links[0] for one in sums]].reset_index(drop=True)
-    ids, sizes = links.link_id.to_numpy(), links[["capacity", "lanes"]].to_numpy()
+    ids = links.link_id.to_numpy()
+    sizes = links[["capacity", "lanes"]].to_numpy()
     added["link_id"] = [(">" if turn else "+").join(ids[list(rows)]) for rows, turn in sums]
     added[["capacity", "lanes"]] = [sizes[list(rows[:1] if turn else rows)].sum(axis=0) for rows, turn in sums]
     # A junction's turns are counted together, and so are held out together.

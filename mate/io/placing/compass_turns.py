@@ -68,7 +68,8 @@ def _headings(network: RoadNetwork, options: Options) -> tuple[np.ndarray, np.nd
 
 def _nearest_junctions(table: Table, network: RoadNetwork, options: Options) -> np.ndarray:
     """[row]: the nearest node at which a route has a choice, or -1."""
-    plane, (tail, head) = Plane(network, options), network.ends
+    plane = Plane(network, options)
+    (tail, head) = network.ends
     places = plane.read(table)
     has_choice = np.bincount(tail, minlength=len(network.nodes)) > 1
     links = np.flatnonzero(has_choice[head] & ~shapely.is_missing(plane.lines))

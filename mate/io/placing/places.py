@@ -28,7 +28,8 @@ def has_places(table: Table) -> bool:
 
 class Plane:
     def __init__(self, network: RoadNetwork, options: Options) -> None:
-        self.network, self.options = network, options
+        self.network = network
+        self.options = options
         self._drawn = lines_between(network.links, network.nodes, network.ends)
         bounds = np.abs(shapely.total_bounds(self._drawn))
         self.crs = (options.crs or (DEGREES if (bounds <= [180, 90] * 2).all() else None)) if bounds[0] >= 0 else None
@@ -47,14 +48,10 @@ class Plane:
 
     def read(self, table: Table) -> np.ndarray:
         """Each row's shape, or None. A table that is not on the map is refused, with the likely cause."""
-        if self.crs is None and not shapely.is_missing(self._drawn).all():
-            self.crs = table.declared.get("crs") or self.options.points_crs  # if that is wrong, none is on the map
-        if self.crs is None:
+        if not self._has_crs(table):
             message = "its coordinates cannot be placed, since the network has no coordinates or no crs"
             raise refusal(table.name, message, "Give the nodes coordinates and set crs, or name the links by link_id.")
-        given, crs = self._as_given(table)
-        placed = self._on_plane(given, crs)
-        swapped = self._on_plane(shapely.transform(given, lambda points: points[:, ::-1]), crs)
+        placed, swapped = self._both_orders(table)
         on_map, if_swapped = (shapely.dwithin(self._extent, version, MARGIN) for version in (placed, swapped))
         if "position" in table and not table.units.get("position"):  # two numbers in a cell come in either order
             is_x_first = on_map.sum() > if_swapped.sum()
@@ -64,7 +61,10 @@ class Plane:
         if if_swapped.sum() > 2 * on_map.sum():
             message = "latitude and longitude (or y and x) look swapped: only the other way round are they on the map"
             raise refusal(table.name, message, "Swap the two columns or their names.")
-        if on_map.any() or shapely.is_missing(given).all():
+        if on_map.any():
+            return placed
+        given, crs = self._as_given(table)
+        if shapely.is_missing(given).all():
             return placed
         if coordinate_system(crs).is_geographic and np.abs(shapely.total_bounds(given)).max() > 360:
             message = "its coordinates are not longitudes and latitudes, and their coordinate system is unknown"
@@ -72,6 +72,22 @@ class Plane:
         apart = np.nanmin([*shapely.distance(self._extent, placed), 2e7]) / 1000
         message = f"no point lies on the map: the nearest is {apart:,.0f} km away, as if in another town"
         raise refusal(table.name, message, "Check that both are of one place, the signs of longitudes, and points_crs.")
+
+    def is_elsewhere(self, table: Table) -> bool:
+        """Whether none of its places can be on the map, even with x and y swapped."""
+        if not self._has_crs(table):
+            return True
+        return not any(shapely.dwithin(self._extent, version, MARGIN).any() for version in self._both_orders(table))
+
+    def _has_crs(self, table: Table) -> bool:
+        if self.crs is None and not shapely.is_missing(self._drawn).all():
+            self.crs = table.declared.get("crs") or self.options.points_crs  # if that is wrong, none is on the map
+        return self.crs is not None
+
+    def _both_orders(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        given, crs = self._as_given(table)
+        swapped = shapely.transform(given, lambda points: points[:, ::-1])
+        return self._on_plane(given, crs), self._on_plane(swapped, crs)
 
     def in_network_crs(self, points: np.ndarray) -> np.ndarray:
         """[point, 2]"""
@@ -89,12 +105,16 @@ class Plane:
         pairs = COORDINATES[::-1] if self.options.points_crs else COORDINATES
         columns = next((pair for pair in pairs if all(column in table for column in pair)), None)
         if "position" in table:
-            given, crs, columns = _positions(table), None, None
+            given = _positions(table)
+            crs = None
+            columns = None
         elif columns is None or table.declared.get("crs"):
-            given, crs = shapes.read_shapes(table, None), table.declared.get("crs")
+            given = shapes.read_shapes(table, None)
+            crs = table.declared.get("crs")
         else:
             points = np.column_stack([table.numbers(column, signed=True) for column in columns])
-            given, crs = np.where(np.isnan(points).any(axis=1), shapes.NO_SHAPE, shapely.points(points)), None
+            given = np.where(np.isnan(points).any(axis=1), shapes.NO_SHAPE, shapely.points(points))
+            crs = None
         in_degrees = (np.abs(shapely.total_bounds(given)) <= 180).all()
         crs = crs or (DEGREES if columns == COORDINATES[0] and in_degrees else None)
         return given, crs or self.options.points_crs or (DEGREES if in_degrees else str(self.crs))
@@ -113,3 +133,15 @@ def _positions(table: Table) -> np.ndarray:
 def _pair(text: str) -> tuple[float, float]:
     found = re.fullmatch(PAIR_OF_NUMBERS, text)
     return (float(found[1]), float(found[2])) if found else (np.nan, np.nan)
+
+
+def without_places_elsewhere(tables: dict[str, Table], network: RoadNetwork, options: Options) -> dict[str, Table]:
+    """A file that only its name and columns suggested is of another study if none of its places is on the map."""
+    for kind in ("observations", "land_use"):
+        table = tables[kind]
+        is_by_place = has_places(table) and "link_id" not in table and "from_node_id" not in table
+        if table.declared.get("is_stand_in") and is_by_place and Plane(network, options).is_elsewhere(table.muted()):
+            remedy = "Check that the network has coordinates and a crs, the signs of longitudes, and points_crs."
+            table.report.loss(table.name, "it is not used, since none of its places is on the map", remedy)
+            tables = tables | {kind: Table(kind, table.frame.iloc[:0, :0], table.report)}
+    return tables

@@ -41,16 +41,20 @@ def _ranks(text: str) -> tuple[float, float]:
 
 class PointReader:
     def __init__(self, network: RoadNetwork, options: Options) -> None:
-        self.network, self.plane = network, Plane(network, options)
+        self.network = network
+        self.plane = Plane(network, options)
 
     @cached_property
     def matcher(self) -> Matcher:
-        network, (tail, head) = self.network, self.network.ends
+        network = self.network
+        (tail, head) = self.network.ends
         kinds = network.links.facility_type
         ramps = each(kinds, is_ramp) | (network.table.text("osm_roundabout") == "True").to_numpy()
         names = [*map(name_keys, _texts(network.table, "road_names"))]
-        ids, rank = network.links.link_id.to_numpy(), each(kinds, road_rank, np.nan)
-        length, back = shapely.length(self.plane.lines), network.opposite
+        ids = network.links.link_id.to_numpy()
+        rank = each(kinds, road_rank, np.nan)
+        length = shapely.length(self.plane.lines)
+        back = network.opposite
         reverse = np.where(np.abs(length - length[back]) <= LIKE_LENGTH * length, back, -1)
         return Matcher(Roads(self.plane.lines, ids, tail, head, reverse, names, rank, ramps))
 
@@ -64,20 +68,25 @@ class PointReader:
     def read(self, table: Table, given: Table) -> tuple[list[tuple[int, ...]], pd.Series, pd.DataFrame]:
         """Each row's links and sensor, and the table of matches."""
         drawn = self.plane.read(table)
-        places, is_line = shapely.centroid(drawn), shapely.get_dimensions(drawn) == 1
+        places = shapely.centroid(drawn)
+        is_line = shapely.get_dimensions(drawn) == 1
         places[is_line] = shapely.line_interpolate_point(drawn[is_line], 0.5, normalized=True)
-        (x, y), (direction, heading) = self.plane.in_network_crs(places).T, read_headings(table)
+        (x, y) = self.plane.in_network_crs(places).T
+        (direction, heading) = read_headings(table)
         sensor = _sensors(table, x, y, direction)
         rows = pd.DataFrame({"sensor_id": sensor, "direction": direction, "x_coord": x, "y_coord": y})
         number = rows.groupby(list(rows), sort=False, dropna=False).ngroup().to_numpy()
-        first, matches = np.unique(number, return_index=True)[1], []
-        names, kinds = _texts(table.keep(first), "road_names"), _texts(table.keep(first), "road_kinds")
+        first = np.unique(number, return_index=True)[1]
+        matches = []
+        names = _texts(table.keep(first), "road_names")
+        kinds = _texts(table.keep(first), "road_kinds")
         chosen = given_links(given, self.network.links, sensor, heading)
         described = map(Point, places[first], heading[first], map(name_keys, names), map(_ranks, kinds))
         for row, point in zip(first, self._with_road_names_only(list(described), table), strict=True):
             links = chosen.get((sensor[row], heading[row]), chosen.get((sensor[row], 0j)))
             matches.append(self.matcher.match(point) if links is None else self._as_given(point, links))
-        points, matches = rows.iloc[first].reset_index(drop=True), without_claimed(matches)
+        points = rows.iloc[first].reset_index(drop=True)
+        matches = without_claimed(matches)
         _report(table, points, matches)
         return [tuple(matches[n].links) for n in number], sensor, self._table(points, matches)
 

@@ -40,7 +40,9 @@ def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], opti
         ids, tails = (table.ids(column, required=False) for column in ("link_id", ENDS[0]))
         is_foreign = "credit" in network.table.declared and not ids.isin(network.links.link_id).any()
         at_point = ~on_turn & (is_foreign | (ids.isna() & tails.isna())).to_numpy()
-    site, sensor, matches = np.full(len(table), -1), table.ids("sensor_id", required=False).copy(), pd.DataFrame()
+    site = np.full(len(table), -1)
+    sensor = table.ids("sensor_id", required=False).copy()
+    matches = pd.DataFrame()
     sums: dict[Sum, int] = {}
 
     def numbered(found: list[Sum]) -> list[int]:
@@ -54,7 +56,8 @@ def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], opti
             site[rows[both]] = numbered(_two_way_totals(part.keep(both), link[both], PointReader(network, options)))
     if len(rows := np.flatnonzero(at_point)):
         links, names, matches = PointReader(network, options).read(table.keep(rows), tables["matches"])
-        site[rows], sensor.iloc[rows] = numbered([Sum(tuple(sorted(row))) for row in links]), names.array
+        site[rows] = numbered([Sum(tuple(sorted(row))) for row in links])
+        sensor.iloc[rows] = names.array
     if len(rows := np.flatnonzero(on_turn)):
         site[rows] = numbered([Sum((a, b) if a >= 0 else (), turn=True) for a, b in turns[rows].tolist()])
         table.report.notice(table.name, f"counts of {sum(s.turn for s in sums):,} turning movements are fitted")
@@ -71,12 +74,14 @@ def _turns(table: Table, network: RoadNetwork, options: Options) -> tuple[np.nda
         turns[by_ids] = find_turns(table.keep(by_ids), network)
     if by_compass.any():
         turns[by_compass] = find_compass_turns(table.keep(by_compass), network, options)
-    on_turn, is_unknown = by_ids | by_compass, turns[:, 0] < 0
+    on_turn = by_ids | by_compass
+    is_unknown = turns[:, 0] < 0
     shown = [*TURN_IDS, *TURN_NODES, "sensor_id", "direction_code", "turn"]
     if set(table.optional) & {*TURN_IDS, "via_node_id", "turn"} and ("link_id" in table or ENDS[0] in table):
         table.flag(on_turn & is_unknown, "rows name no turn, so they count their link", show=shown, fatal=False)
         on_turn &= ~is_unknown
-    message, remedy = "a turn's links are unknown or do not meet", "Correct them; a U-turn may need its node_id."
+    message = "a turn's links are unknown or do not meet"
+    remedy = "Correct them; a U-turn may need its node_id."
     table.flag(on_turn & by_ids & is_unknown, message, remedy, shown)
     # A junction's table has a column for every turn, with zeros for those that it lacks.
     is_driven = table.text("flow").fillna("0").str.contains("[1-9]").to_numpy()
@@ -101,19 +106,22 @@ def _two_way_totals(table: Table, link: np.ndarray, points: PointReader) -> list
 
 def find_links(table: Table, network: RoadNetwork) -> np.ndarray:
     """Each row's link, or -1."""
-    links, closed = network.links, network.closed
+    links = network.links
+    closed = network.closed
     ids, tails, heads = (table.ids(column, required=False) for column in ("link_id", *ENDS))
     if "link_id" in table and not all(column in table for column in ENDS):
         ids = table.ids("link_id")
     else:
         table.flag(ids.isna() & (tails.isna() | heads.isna()), "no link is named", "Give link_id or both end nodes.")
-    has_id, has_ends = ids.notna().to_numpy(), (tails.notna() & heads.notna()).to_numpy()
+    has_id = ids.notna().to_numpy()
+    has_ends = (tails.notna() & heads.notna()).to_numpy()
     link = positions(ids, links.link_id)
     is_closed = (link < 0) & (positions(ids, closed.link_id) >= 0)
     table.flag(has_id & (link < 0) & ~is_closed, "link_id is not in the link table", "Correct the id.", "link_id")
     twin = np.where(link < 0, -1, network.twins[link])
     if has_ends.any():
-        tail, head = network.node_rows(tails), network.node_rows(heads)
+        tail = network.node_rows(tails)
+        head = network.node_rows(heads)
         link_tails, link_heads = network.ends
         link = np.where(has_ends & (twin >= 0) & (link_tails[link] != tail), twin, link)
         astray = has_ends & (link >= 0) & ((link_tails[link] != tail) | (link_heads[link] != head))
@@ -140,10 +148,12 @@ def _by_direction(
     if "direction_code" in table:
         words = table.ids("direction_code", required=False)
         tail, head = (ends[link] for ends in network.ends)
-        opposite, both = network.opposite[link], among(words, "both")
+        opposite = network.opposite[link]
+        both = among(words, "both")
         along, against = (among(words, side) for side in ("ab", "ba"))
         if (words == "-1").any():
-            along, against = along | (words == "1").to_numpy(), against | (words == "-1").to_numpy()
+            along = along | (words == "1").to_numpy()
+            against = against | (words == "-1").to_numpy()
         # With end nodes, AB is from the first to the second. With an id, it is as the link's row is written.
         turned = np.where(network.against[link] & ~has_ends, along, against)
         turned &= unclear | table.has_key("direction")

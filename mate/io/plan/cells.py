@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mate.io.placing.places import PAIR_OF_NUMBERS
 from mate.io.plan.draft import Draft
 from mate.io.plan.entries import DROP, PLAN_FILE, Column
 from mate.io.report import listing
-from mate.io.vocabulary import WORDS, is_one_of, is_unpowered, mentions, truth
+from mate.io.vocabulary import WORDS, each, is_one_of, is_unpowered, mentions, truth
 
 LANE_KINDS = ("general_lanes", "managed_lanes", "ramp_lanes")
 USUAL_MINUTES = r"([1256]|10|15|20|30|60|120|180|240|300|720|900|1440|2880|3600|4320|10080)\D*"
@@ -101,12 +102,12 @@ def _holds_compass_words(draft: Draft, column: Column) -> bool:
 
 def _holds_lane_kinds(draft: Draft, column: Column) -> bool:
     cells = draft.distinct(column)
-    is_kinds = _share(cells, lambda text: mentions(text, " ".join(WORDS[kind] for kind in LANE_KINDS))) >= MOST
+    general, managed, ramps = (each(cells[:MOST_KINDS], partial(mentions, names=WORDS[kind])) for kind in LANE_KINDS)
+    is_kinds = len(cells) <= MOST_KINDS and (general | managed | ramps).mean() >= MOST
     is_brief = _share(cells, lambda text: len(text.split()) <= 3) == 1
-    has_both = all(_share(cells, lambda text, kind=kind: mentions(text, WORDS[kind])) for kind in LANE_KINDS[:2])  # type: ignore[misc]
-    has_ramps = _share(cells, lambda text: is_one_of(text, "ramp_lanes")) and mentions(column.name, "lane station")
+    is_mixed = (general.any() and managed.any()) or (ramps.any() and mentions(column.name, "lane station"))
     is_named = is_one_of(column.name, "road_names")
-    return is_kinds and is_brief and bool(has_both or has_ramps) and not is_named
+    return is_kinds and is_brief and bool(is_mixed) and not is_named
 
 
 def _holds_modes(draft: Draft, column: Column) -> bool:

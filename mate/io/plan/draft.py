@@ -82,7 +82,8 @@ class Draft:
         return self._distinct[column.header]
 
     def has_numbers(self, column: Column) -> bool:
-        return bool(self.distinct(column).str.fullmatch(NUMBER_LIKE).any())
+        """Whether it is meant for numbers, though it may hold some text."""
+        return bool(self.distinct(column).str.fullmatch(NUMBER_LIKE).mean() > 1 / 3)
 
     def notice(self, message: str, remedy: str = "") -> None:
         self.report.notice(self.file.name, message, remedy)

@@ -39,7 +39,7 @@ class Drafts:
         options = replace(self.options, rename=None) if kind == "config" else self.options
         cells = self._opened(kind, source)
         limits.check_size(cells.name, len(cells), limits.ROWS[kind], "rows")
-        stated = next((file for file in self.stated if (file.name, file.role) == (cells.name, kind)), None)
+        stated = next((file for file in self.stated if file.role == kind and file.covers(cells.name)), None)
         is_matrix = kind == "demand" and options.infers and sum(map(self._knows([kind]), cells.frame.columns)) < 3
         if stated and not stated.has_header:
             cells = without_header(cells)
@@ -95,7 +95,7 @@ class Drafts:
 
     def _knows(self, kinds: list[str], name: str = "") -> Callable[[str], bool]:
         """Whether a cell is a header. A file without a table's own name may be drafted as several."""
-        stated = [file for file in self.stated if file.name == name]
+        stated = [file for file in self.stated if name and file.covers(name)]
         is_own = name.lower().partition(".")[0] in LAYOUTS[kinds[0]].files.split()
         layouts = [LAYOUTS[kind] for kind in (kinds if is_own or stated or not name else {*kinds, *UNNAMED_KINDS})]
         known = {standard_name(old.removeprefix(f"{kinds[0]}.")) for old in self.options.rename or {}}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 
 from mate.io.report import listing
 
@@ -80,6 +81,11 @@ class FilePlan:
     has_header: bool = True
     content: str = ""  # such as its number of rows
     line: int = 0
+
+    def covers(self, name: str) -> bool:
+        """Whether this entry is for that file or sheet. It may name a whole workbook, or have a `*`."""
+        names = (name.lower(), name.lower().partition("#")[0])
+        return name == self.name or any(fnmatch(one, self.name.lower()) for one in names)
 
     def described(self) -> Iterator[str]:
         role = "not read" if self.role == IGNORED else self.role

@@ -87,7 +87,8 @@ def _matrix_zones(table: Table) -> pd.Series | None:
     headers = pd.Series(list(table.frame.columns), dtype="str").str.strip()
     if len(headers) < 2 or not len(table):
         return None
-    origins, destinations = clean_ids(table.frame.iloc[:, 0].astype("str")), clean_ids(headers[1:])
+    origins = clean_ids(table.frame.iloc[:, 0].astype("str"))
+    destinations = clean_ids(headers[1:])
     if origins.dropna().duplicated().any():
         return None
     if origins.str.fullmatch(r"\d+").sum() > len(origins) / 2:  # R heads the column of zone 1 with X1

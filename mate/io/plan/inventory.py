@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mate.io.formats import osm, tntp
 from mate.io.options import Options
-from mate.io.plan.entries import PLAN_FILE
+from mate.io.plan.entries import PLAN_FILE, FilePlan
 from mate.io.plan.layouts import LAYOUTS
 from mate.io.plan.sources import STANDARD_SUFFIXES, SUFFIXES, Part, is_sidecar, parts_of, suffix_of
 
@@ -28,11 +28,14 @@ def table_files(folder: Path, kind: str) -> list[Path]:
 class Inventory:
     """Without a folder, it is empty."""
 
-    def __init__(self, folder: Path | None, ignored: Collection[str] = ()) -> None:
+    def __init__(self, folder: Path | None, ignored: Collection[FilePlan] = ()) -> None:
         self.folder = folder
-        self.ignored = {*ignored, PLAN_FILE}
+        self.ignored = [*ignored, FilePlan(PLAN_FILE)]
         paths = sorted(folder.iterdir()) if folder else []
-        self.paths = [path for path in paths if not path.name.startswith((".", "~$")) and path.name not in self.ignored]
+        self.paths = [path for path in paths if not (path.name.startswith((".", "~$")) or self._is_ignored(path.name))]
+
+    def _is_ignored(self, name: str) -> bool:
+        return any(file.covers(name) for file in self.ignored)
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -41,7 +44,7 @@ class Inventory:
             if path.is_file() and suffix_of(path) in (*SUFFIXES, ".tntp") and not is_sidecar(path):
                 with suppress(Exception):  # what is wrong with a file matters only if it is needed
                     parts += parts_of(path)
-        return [part for part in parts if str(part) not in self.ignored]
+        return [part for part in parts if not self._is_ignored(str(part))]
 
     @property
     def street_maps(self) -> list[Path]:

@@ -73,7 +73,8 @@ def _full_year(digits: str) -> str:
 
 
 def _measure_named(words: list[str], keys: dict[str, str]) -> Reading | None:
-    layout, rest = LAYOUTS["observations"], "_".join(words)
+    layout = LAYOUTS["observations"]
+    rest = "_".join(words)
     if not words:
         return Reading("flow", "day" if list(keys) == ["year"] else "", LAST_RANK, keys) if keys else None
     if (meaning := layout.meaning(rest)) and meaning.column in MEASURES:
@@ -145,7 +146,8 @@ def _families(draft: Draft, readings: dict[str, Reading]) -> list[Family]:
 
 
 def _may_be_count(draft: Draft, column: Column) -> bool:
-    name, layout = column.name, draft.layout
+    name = column.name
+    layout = draft.layout
     is_known = layout.is_bookkeeping(name, infers=True) or is_one_of(name, *layout.labels.split())
     is_other = is_known or name in draft.features or describes_counting(name) or mentions(name, WORDS["conditions"])
     return not is_other and draft.has_numbers(column)
@@ -153,7 +155,8 @@ def _may_be_count(draft: Draft, column: Column) -> bool:
 
 def _choose(draft: Draft, measure: str, families: list[Family]) -> None:
     """Between these families and a plain column. A day's total yields to the shorter counts beside it."""
-    best, plain = families[0], draft.meaning(measure)
+    best = families[0]
+    plain = draft.meaning(measure)
     if not plain or {"time", "turn"} & set(best[0][1].keys):
         for column in plain:
             column.decide("" if column.unit == "day" else IGNORED, "it is the total of other columns")
@@ -225,7 +228,8 @@ def _time_keys(spans: dict[str, tuple[float, float]]) -> dict[str, dict[str, str
     starts = [start for start, _ in spans.values()]
     lengths = [length for _, length in spans.values()]
     if spans and all(re.match(r"(?i)he[ _]?\d", header) for header in spans):  # hour ending
-        starts, lengths = [(start - 60) % DAY for start in starts], [60] * len(starts)
+        starts = [(start - 60) % DAY for start in starts]
+        lengths = [60] * len(starts)
     if spans and np.isnan(lengths).all() and starts[0] > starts[-1] == 0 and starts[:-1] == sorted(starts[:-1]):
         starts[-1] = DAY  # 1 AM to 12 AM
     keys = [{"time": clock_text(start)} for start in starts]

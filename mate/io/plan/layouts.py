@@ -66,7 +66,8 @@ class Layout:
         return found
 
     def meaning(self, header: Hashable) -> Meaning | None:
-        name, spellings = standard_name(header), self._spellings
+        name = standard_name(header)
+        spellings = self._spellings
         if not 0 < len(name) <= LONGEST_NAME or name.replace(".", "").isdecimal():  # as most cells of data are
             return None
         words = [word for word in words_of(header) if word != "in"]
@@ -84,7 +85,8 @@ class Layout:
 
     def lacking(self, meanings: Collection[str]) -> list[str]:
         """The required columns that are not among these."""
-        present, needs = set(meanings), self.required.split()
+        present = set(meanings)
+        needs = self.required.split()
         unmet = [need for need in needs if not any(set(way.split("+")) <= present for way in need.split("|"))]
         return [" or ".join(need.split("|")[:WAYS_SHOWN]).replace("+", " with ") for need in unmet]
 

@@ -77,7 +77,9 @@ def decide_the_rest(draft: Draft) -> None:
 
 
 def _fate(draft: Draft, column: Column) -> tuple[str, str]:
-    layout, name, infers = draft.layout, column.name, draft.options.infers
+    layout = draft.layout
+    name = column.name
+    infers = draft.options.infers
     if name in draft.features and layout.has_features and name not in MEASURES:
         return FEATURE, "the utility table names it"
     if infers and _is_measurement(draft, name):
@@ -118,7 +120,8 @@ def _is_measurement(draft: Draft, name: str) -> bool:
 def _tell(draft: Draft) -> None:
     """Of the guesses among these decisions."""
     guessed = [column for column in draft.columns if not column.line]
-    file, remedy = draft.file.name, f"If that is wrong, correct it in {PLAN_FILE}, which check --write-plan writes."
+    file = draft.file.name
+    remedy = f"If that is wrong, correct it in {PLAN_FILE}, which check --write-plan writes."
     likely = [column for column in guessed if column.reason == REASONS[LIKELY] and not column.keys]
     message = f"columns are read by their likely meaning: {listing(f'{one.header} as {one.meaning}' for one in likely)}"
     if any(column.unit != "day" and column.meaning != "sensor_id" for column in likely):

@@ -73,11 +73,13 @@ def _read_line(tokens: list[str], starts_entry: bool, number: int, plan: Plan) -
         plan.options[subject] = _option(subject, " ".join(words).replace(" = ", "="), number)
     elif starts_entry:
         plan.files.append(_file(subject, words, number, plan))
+    elif plan.files and plan.files[-1].role == IGNORED:
+        return
     elif not plan.files or (tokens[sign] == "->" and not plan.files[-1].columns):
         raise wrong_line(number, "it belongs to no file or column", "Put it under the line of its file or column.")
     elif tokens[sign] == "->":
         plan.files[-1].columns[-1].values[subject] = " ".join(words)
-    elif plan.files[-1].role != IGNORED:
+    else:
         plan.files[-1].columns.append(_column(subject, words, number, plan.files[-1].role))
 
 
@@ -92,7 +94,8 @@ def _option(name: str, value: str, number: int) -> str:
 
 
 def _file(name: str, words: list[str], number: int, plan: Plan) -> FilePlan:
-    role, settings = words[0], _settings(words[1:], ["header"], number)
+    role = words[0]
+    settings = _settings(words[1:], ["header"], number)
     if role not in (roles := [*LAYOUTS, IGNORED]):
         raise wrong_line(number, f"there is no role {role}", choose_from(role, roles))
     if settings.get("header", "none") != "none":
@@ -104,11 +107,13 @@ def _file(name: str, words: list[str], number: int, plan: Plan) -> FilePlan:
 
 
 def _column(header: str, words: list[str], number: int, role: str) -> Column:
-    layout, meaning = LAYOUTS[role], words[0]
+    layout = LAYOUTS[role]
+    meaning = words[0]
     if meaning not in (meanings := [*layout.columns, FEATURE, LABEL, *[TAG] * (role == "links"), IGNORED]):
         raise wrong_line(number, f"a column of the {role} cannot mean {meaning}", choose_from(meaning, meanings))
     keys = _settings(words[1:], ["unit", "name", *KEYS], number)
-    name, written_unit = keys.pop("name", ""), keys.pop("unit", "")
+    name = keys.pop("name", "")
+    written_unit = keys.pop("unit", "")
     if meaning == IGNORED:
         return Column(header, meaning=IGNORED, line=number)
     dimension = layout.columns.get(meaning, {}).get("dimension", "")
@@ -130,7 +135,9 @@ def _column(header: str, words: list[str], number: int, role: str) -> Column:
 
 def _settings(words: list[str], allowed: list[str], number: int) -> dict[str, str]:
     """The pairs of `a = 1 b = 2`."""
-    names, signs, values = words[::3], words[1::3], words[2::3]
+    names = words[::3]
+    signs = words[1::3]
+    values = words[2::3]
     if len(words) % 3 or set(signs) - {"="}:
         remedy = "After the first word write pairs such as unit=km, with quotes round values that have spaces."
         raise wrong_line(number, f"{' '.join(words)!r} is not understood", remedy)
@@ -153,6 +160,8 @@ def write_plan(plan: Plan, folder: Path) -> Path:
     for file in plan.files:
         if file.role != IGNORED or file.columns:
             lines += ["", *_file_lines(file)]
+    if not folder.is_dir():
+        raise MateError(f"{folder} is no folder, so no plan can be written there. Put the study's files in one.")
     path = folder / PLAN_FILE
     try:
         with path.open("x", encoding="utf-8") as out:

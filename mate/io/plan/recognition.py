@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from mate.io.placing.places import has_places
 from mate.io.plan.draft import Draft
 from mate.io.table import Table, clean_ids
 
 
 def foreign_ids(draft: Draft, tables: Mapping[str, Table]) -> str:
     """Why the file's ids show that it belongs to another network, or nothing."""
-    links, nodes = tables["links"], tables["nodes"]
+    links = tables["links"]
+    nodes = tables["nodes"]
     if not len(links) or {"credit", "centrelines"} & links.declared.keys():
         return ""
     ends = pd.concat([links.ids(end, required=False) for end in ("from_node_id", "to_node_id")])
@@ -27,6 +27,4 @@ def foreign_ids(draft: Draft, tables: Mapping[str, Table]) -> str:
     shares = [share for share in shares if share >= 0]  # a blank column says nothing
     if shares and max(shares) <= 0.5 and "unlabelled_zones" not in draft.cells.declared:
         return "most of its ids are not the network's"
-    is_drawn = has_places(nodes) or "geometry" in links or len(tables["geometry"])
-    has_only_points = not shares and draft.has("longitude", "x_coord", "geometry", "position")
-    return "the network has no coordinates to place it by" if has_only_points and not is_drawn else ""
+    return ""

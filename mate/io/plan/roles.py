@@ -69,6 +69,9 @@ class Planner:
             found = self._stand_in(kind) if stand_in else self._named(kind)
             if tables := [self._read(kind, source, reason) for source, reason in found]:
                 self.tables[kind] = joined(tables)
+                self.tables[kind].declared["is_stand_in"] = stand_in and not (
+                    self._has_map or self.drafts.options.infer
+                )
             self.unreadable.remove(kind)
 
     @property
@@ -141,8 +144,10 @@ class Planner:
         paths = [path for path in paths if not self._is_taken(path.name)]
         if not paths:
             return []
-        path, suffix = paths[0], suffix_of(paths[0])
-        is_sure = kind not in COMMON_NAMES and (suffix in STANDARD_SUFFIXES or tntp.kind_of_name(path.name))
+        path = paths[0]
+        suffix = suffix_of(paths[0])
+        is_usual = suffix in STANDARD_SUFFIXES or (suffix == ".tntp" and tntp.kind_of_name(path.name))
+        is_sure = is_usual and kind not in COMMON_NAMES
         is_sure = is_sure or kind == "links" or self._has_map or self.drafts.options.infer
         if not is_sure and not self._holding(kind, [part for part in self.inventory.parts if part.path == path]):
             self._doubts[path.name] = f"it lacks the columns or the rows of the {kind}"
@@ -212,7 +217,8 @@ class Planner:
     def _sites_of(self, counts: Draft) -> Draft | None:
         """The table that places the sensors of these observations. That of the links comes last."""
         chosen = [self.drafts.draft("sites", self._part("sites", source)) for source, _ in self._chosen("sites")]
-        parts = [part for part in self._unread() if str(part) != counts.file.name and _is_small(part)]
+        taken = {counts.file.name, *(file.name for file in self.plan.files if file.role != "sites")}
+        parts = [part for part in self.inventory.parts if str(part) not in taken and _is_small(part)]
         others = (self.drafts.if_sound("sites", part) for part in (*parts, *self.drafts.link_tables))
         found = next((sites for sites in chosen or others if sites and share_sensor_ids(counts, sites)), None)
         return found or next(iter(chosen), None)
@@ -224,9 +230,9 @@ class Planner:
         self.plan.files.append(refused)
         draft = self.drafts.draft(kind, source)
         self.plan.files.pop()
-        needs_sites = kind == "observations" and (lacks_only_places(draft) or names_sensors_across(draft))
-        sites = self._sites_of(draft) if needs_sites and self.drafts.options.infers else None
-        if sites and not draft.has("sensor_id"):
+        is_unplaced = self.drafts.options.infers and (lacks_only_places(draft) or names_sensors_across(draft))
+        sites = self._sites_of(draft) if kind == "observations" and (is_unplaced or self._chosen("sites")) else None
+        if not draft.has("sensor_id"):
             sites = None
         table = self._adopt(draft, reason, is_placed=bool(sites))
         if sites:
@@ -239,7 +245,8 @@ class Planner:
 
     def _adopt(self, draft: Draft, reason: str, is_placed: bool = False) -> Table:
         """Enter it in the plan and carry that out. From here on, what is wrong with the file is an error."""
-        file, cells = draft.file, draft.cells
+        file = draft.file
+        cells = draft.cells
         file.reason = reason
         file.content = "refused"
         if not any(other.name == file.name and other.role == file.role for other in self.plan.files):

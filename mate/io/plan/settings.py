@@ -79,7 +79,9 @@ class Settings:
         names_links = any(column in tables["observations"] for column in ("link_id", *ENDS))
         apart = ("land_use",) if names_links else ("land_use", "observations")
         declared = [(table.name, table.declared) for kind, table in tables.items() if kind not in apart]
-        options, links, counts = self.options(*declared), tables["links"], tables["observations"]
+        options = self.options(*declared)
+        links = tables["links"]
+        counts = tables["observations"]
         implied: dict[str, Any] = {}
         if not options.length_unit and ("length" in links.units or "length" not in links):  # or lengths would follow it
             implied["speed_unit"] = links.units.get("free_speed")

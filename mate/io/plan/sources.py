@@ -129,7 +129,9 @@ def _with_keys(kind: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_file(kind: str, part: Part, options: Options, is_header: Callable[[str], bool], report: Report) -> Table:
-    path, name, suffix = part.path, str(part), suffix_of(part.path)
+    path = part.path
+    name = str(part)
+    suffix = suffix_of(part.path)
     inside = part.name or next(iter(_part_names(path)), "")
     if suffix == ".omx":
         return omx.read_omx(path, options, report)

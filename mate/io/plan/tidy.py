@@ -159,7 +159,8 @@ def _without_sheet_errors(table: Table, columns: list[str]) -> Table:
     """A spreadsheet's errors would pass for ids or names."""
     for column in (name for name in dict.fromkeys(columns) if table.frame[name].dtype == "str"):
         if (is_error := table.frame[column].isin(SHEET_ERRORS)).any():
-            message, remedy = f"{column} holds a spreadsheet's error", "Correct the formula, or clear the cell."
+            message = f"{column} holds a spreadsheet's error"
+            remedy = "Correct the formula, or clear the cell."
             table.flag(is_error, message, remedy, column, fatal=column not in table.optional)
             table = table.keep(~is_error) if table.report.errors else table
     return table

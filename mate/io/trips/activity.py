@@ -28,15 +28,18 @@ def trips_of_rows(table: Table) -> pd.Series | None:
 
 def trips_of_links(table: Table, network: RoadNetwork, frontage: np.ndarray, options: Options) -> np.ndarray:
     """[link]: the trips of a table of places, shared among the streets nearest to each by their `frontage`."""
-    plane, trips = Plane(network, options), trips_of_rows(table)
+    plane = Plane(network, options)
+    trips = trips_of_rows(table)
     places = plane.read(table)
     if trips is None:
-        uses, rates = table.text("land_use"), VOCABULARY["land_use_rates"]
+        uses = table.text("land_use")
+        rates = VOCABULARY["land_use_rates"]
         rate = each(uses, lambda text: next((rate for names, rate in rates.items() if mentions(text, names)), 0), 0)
         if len(idle := uses[rate == 0].dropna().unique()):
             table.report.notice(table.name, f"these land uses are taken to make no trips: {listing(idle)}")
         trips = rate * np.nan_to_num(shapely.area(places)) / SQUARE_METRES_PER_HECTARE
-    amount, streets = np.asarray(trips, float), np.flatnonzero((frontage > 0) & ~shapely.is_missing(plane.lines))
+    amount = np.asarray(trips, float)
+    streets = np.flatnonzero((frontage > 0) & ~shapely.is_missing(plane.lines))
     middles = shapely.line_interpolate_point(plane.lines[streets], 0.5, normalized=True)
     nearest = {"max_distance": REACH, "all_matches": False}
     # Every street joins its nearest place, and every place its nearest street.

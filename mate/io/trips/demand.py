@@ -16,7 +16,8 @@ PAIR = ["o_zone_id", "d_zone_id"]
 
 def label_by_position(table: Table, network: RoadNetwork) -> Table:
     """A matrix without a lookup takes the network's zones in ascending order."""
-    size, zones = table.declared["unlabelled_zones"], in_natural_order(network.nodes.zone_id.dropna().unique())
+    size = table.declared["unlabelled_zones"]
+    zones = in_natural_order(network.nodes.zone_id.dropna().unique())
     zones = zones or [str(number + 1) for number in range(size)]
     if len(zones) != size:
         message = f"it has no lookup or labels, and {size:,} rows for {len(zones):,} zones"
@@ -36,7 +37,8 @@ def named_zones(tables: Mapping[str, Table]) -> pd.Series:
 
 def loading_zones(nodes: pd.DataFrame, named: pd.Series, table: Table) -> pd.Series:
     """Each node's `zone_id` if trips load there."""
-    zone, report = nodes.zone_id, table.report
+    zone = nodes.zone_id
+    report = table.report
     if (zone == "0").sum() > 1 and not (named == "0").any():
         report.notice(table.name, "zone_id 0 has no trips and is taken to mean no zone")
         zone = zone.mask(zone == "0")

@@ -15,22 +15,27 @@ UNKNOWN_RANK = 4
 
 
 def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Table], options: Options) -> Study:
-    kinds, (tail, head) = study.links.facility_type, study.link_ends
+    kinds = study.links.facility_type
+    (tail, head) = study.link_ends
     rank = np.nan_to_num(each(kinds, road_rank, np.nan), nan=UNKNOWN_RANK).astype(int)
     streets = Streets(study, rank, each(kinds, is_ramp))
-    activity, sources = np.zeros(len(tail)), []
+    activity = np.zeros(len(tail))
+    sources = []
     if (on_nodes := trips_of_rows(tables["nodes"])) is not None:
         per_link = on_nodes.to_numpy() / np.maximum(np.bincount(np.append(tail, head), minlength=len(on_nodes)), 1)
-        activity, sources = per_link[tail] + per_link[head], [tables["nodes"].name]
+        activity = per_link[tail] + per_link[head]
+        sources = [tables["nodes"].name]
     if len(places := tables["land_use"]):
         activity += trips_of_links(places, network, streets.frontage, options)
         sources.append(places.name)
     if (on_links := trips_of_rows(network.table)) is not None:
-        activity, sources = activity + on_links.to_numpy(), [*sources, network.table.name]
+        activity = activity + on_links.to_numpy()
+        sources = [*sources, network.table.name]
 
     basis = f"the people and land use in {' and '.join(sources)}" if activity.any() else "the length of its streets"
     if len(study.zones) > 1:
-        study, zones = streets.with_trips_in_own_zones(activity), f"its {len(study.zones):,} zones"
+        study = streets.with_trips_in_own_zones(activity)
+        zones = f"its {len(study.zones):,} zones"
         basis = basis if activity.any() else "equal shares"
     else:
         study = streets.with_zones(activity)
