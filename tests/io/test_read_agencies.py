@@ -67,7 +67,14 @@ def test_a_turn_that_the_junction_lacks():
 
 @pytest.mark.parametrize(
     ("column", "east", "south"),
-    [("direction", 3, 5), ("Dir", 90, 180), ("cardinal", "E", "S"), ("richtung", "Eastbound", "SOUTHBOUND")],
+    [
+        ("direction", 3, 5),
+        ("dir_cd", "03", "05"),
+        ("direction", "3 - East", "5 - South"),
+        ("Dir", 90, 180),
+        ("cardinal", "E", "S"),
+        ("richtung", "Eastbound", "SOUTHBOUND"),
+    ],
 )
 def test_directions_of_points(column, east, south):
     study = observe(f"lon,lat,{column},flow\n{WEST},{east},10\n{NORTH},{south},20\n")
@@ -90,10 +97,15 @@ def test_a_direction_against_the_link():
 
 @pytest.mark.parametrize(
     ("column", "motor", "other"),
-    [("mode", "Vehicle", "Bicycle"), ("counter_type", "Motor traffic", "Pedestrians"), ("what", "car", "cyclists")],
+    [
+        ("mode", "Vehicle", "Bicycle"),
+        ("counter_type", "Motor traffic", "Pedestrians"),
+        ("what", "car", "cyclists"),
+        ("type", "Tube", "Bike"),
+    ],
 )
 def test_other_modes_are_left_out(column, motor, other):
-    study = observe(f"link_id,{column},flow\n45,{motor},100\n45,{other},7\n15,{other},9\n")
+    study = observe(f"link_id,{column},vol\n45,{motor},100\n45,{other},7\n15,{other},9\n")
     assert counted(study) == {"45": 100} and f"whose {column} is {other} are left out" in str(study.notices[0])
 
 
@@ -138,6 +150,26 @@ def test_subtotals_and_shares_are_not_added(more):
         assert counted(study, "period") == SUMS and study.sample_features == ()
 
 
+@pytest.mark.parametrize(
+    ("text", "total"),
+    [
+        ("link_id,cars,su_trucks,cu_trucks,trucks\n45,500,9,3,12\n", 512),
+        ("link_id,class1,class2,unclassified\n45,500,10,2\n", 512),
+        ("link_id,cars,vans,trucks\n45,50,30,20\n15,100,60,40\n25,150,90,60\n", 100),
+        ("link_id,lane,flow\n45,1,500\n45,2,12\n45,1+2,512\n", 512),
+        ("link_id,lane,flow\n45,1,500\n45,2,12\n45,0,512\n15,1,40\n15,2,3\n15,0,43\n", 512),
+        ("link_id,7:00,7:15,7:30,7:45,7:00-8:00\n45,1,2,3,4,10\n", 10),
+        ("link_id,start_time,end_time,flow\n45,07:00,07:30,5\n45,07:30,08:00,6\n45,07:00,08:00,11\n", 11),
+    ],
+)
+def test_each_vehicle_is_counted_once(text, total):
+    assert counted(observe(text))["45"] == total
+
+
+def test_modes_that_are_not_understood_are_named():
+    assert "mode has the values V, B, and all are taken" in notices(observe("link_id,mode,flow\n45,V,9\n15,B,7\n"))
+
+
 def test_every_part_is_required_unless_it_is_usually_next_to_nothing():
     for column in ("cars", "rigid"):
         study = observe(CLASSES.assign(**{column: CLASSES[column].mask(CLASSES.period == 8)}))
@@ -155,6 +187,7 @@ def test_every_part_is_required_unless_it_is_usually_next_to_nothing():
         ("days_counted", "2", "1"),
         ("count_duration", "2 days", "24 h"),
         ("start_time,end_time", "2024-03-12 10:00,2024-03-14 10:00", "2024-03-12 14:00,2024-03-13 14:00"),
+        ("start,end", "2024-03-12 10:00,2024-03-14 10:00", "2024-03-12 14:00,2024-03-13 14:00"),
         ("start_date,end_date", "2024-03-12,2024-03-13", "2024-03-12,2024-03-12"),
     ],
 )
@@ -178,10 +211,11 @@ def test_durations_beside_shorter_counts():
     "stamps",
     [
         ["2025-11-02T01:00:00-05:00", "2025-11-02T01:00:00-06:00"],
+        ["2025-11-02 01:00 CDT", "2025-11-02 01:00 CST"],
         ["2025-10-26 02:00", "2025-10-26 02:00"],
         pd.date_range("2025-10-26 00:00", periods=2, freq="h", tz="UTC").tz_convert("Europe/Berlin"),
     ],
-    ids=["offsets", "bare", "zone"],
+    ids=["offsets", "letters", "bare", "zone"],
 )
 def test_the_hour_that_clocks_repeat(stamps):
     study = observe(pd.DataFrame({"link_id": "45", "timestamp": stamps, "flow": [40, 30]}))

@@ -44,6 +44,9 @@ def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str
         message = "counts that cover more than a period are left out"
         flag_rows(table, rows.index[is_long], message, "Check period_hours.", is_loss=True)
         rows = rows[~is_long]
+    if (is_whole := rows.minutes == length).any() and not is_whole.all():  # a period's total stands for its parts
+        has_whole = is_whole.groupby([rows[key] for key in series]).transform("any")
+        rows = rows[is_whole | ~has_whole]
     rows = _without_repeats(rows, table, [*series, "start"])
     interval = _count_minutes(rows, parts, options)
     _tell_of_intervals(rows, table, interval, unit, options)

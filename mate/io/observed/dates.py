@@ -14,7 +14,7 @@ YEAR_FIRST = r"\d{4}[./-]\d{1,2}[./-]\d{1,2}|(?:19|20)\d{6}(?:$|[T ]|\d{4}$|\d{6
 MONTH_IN_WORDS = r"(?i)\d\w*[ ./-]+{0}[a-z]*[ .,/-]+\d\d|{0}[a-z]*[ ./-]+\d\w*[ ,/-]+\d{{4}}".format(
     "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 )
-TIME_ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|(?:Etc/)?(?:UTC|GMT)|[-+]\d\d(?::?\d\d)?)$"
+TIME_ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|(?:Etc/)?(?:UTC|[A-Z]{2,3}T)|[-+]\d\d(?::?\d\d)?)$"
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 UTC = r"(?i)(?:\dZ| Z|UTC|UCT|GMT|Zulu|Universal|Greenwich|GMT[-+]?0|\d\d\+00|\+00:?00)$"
 CLOCK = r"(\d{1,2}?)(?:[:.h]?(\d\d)(?::00)?)?h? ?(?:([ap])\.?m?\.?)?"

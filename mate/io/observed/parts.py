@@ -1,5 +1,6 @@
 """Parts and wholes, alike over vehicle classes and lanes: add only disjoint parts, and require them all."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,12 +17,11 @@ SUMMING = f"{WORDS['total']} all"
 # A part without a count is taken as zero only if it is usually this small, as a share and in vehicles.
 MINOR_SHARE = 0.25
 FEW_VEHICLES = 5
-# Subtotals are sought among so many parts and counts. One may be off by a share, and unless named needs so many counts.
+# Subtotals are sought among so many parts, members and counts.
 MOST_PARTS = 40
 MOST_MEMBERS = 12
 COUNTS_TRIED = 200
-ROUNDING = 0.02
-LEAST_COUNTS = 3
+ROUNDING = 0.02  # the share by which one that is named as a total may be off
 
 
 def flag_rows(
@@ -90,35 +90,37 @@ def _subtotals(sums: pd.DataFrame, part: str, names: pd.Index) -> dict[int, list
     sums = sums[sums[part] != WHOLE]
     found: dict[int, list[int]] = {}
     for whole in sums.groupby(part).flow.mean().sort_values(kind="stable").index:
-        is_named = mentions(names[whole], SUMMING)
-        if part != "vehicle_class" and names[whole].isdecimal():  # a lane with a number is one lane
+        name = names[whole]
+        is_named = mentions(name, SUMMING) or bool(re.fullmatch(r"\d+(\W+\d+)+", name))
+        # Classes and lanes in fixed shares may add up by chance, so only the name of a group or a lane 0 can be a sum.
+        if not (is_named or mentions(name, WORDS["groups_of_classes"]) or name in ("0", "99")):
             continue
         records = sums.record[(sums[part] == whole) & (sums.flow > 0)]
         tried = sums[sums.record.isin(records[:: max(1, len(records) // COUNTS_TRIED)])]
         counts = tried.pivot(index="record", columns=part, values="flow")
         others = counts.drop(columns=[whole, *found], errors="ignore")
-        members = _members(counts[whole], others, is_named) if len(counts) else []
-        if is_named and not members:
-            kind = " ".join(word.removesuffix("s") for word in words_of(names[whole]) if not mentions(word, SUMMING))
-            members = [other for other in others if mentions(names[other], kind)]
-        if members:
-            found[whole] = members
+        kind = " ".join(word.removesuffix("s") for word in words_of(name) if not mentions(word, SUMMING))
+        alike = [other for other in others if mentions(names[other], kind)]
+        least_counts = 1 if is_named or len(alike) > 1 else 2
+        members = _members(counts[whole], others, is_named, least_counts) if len(counts) else []
+        if members or (is_named and alike):
+            found[whole] = members or alike
     return found
 
 
-def _members(whole: pd.Series, others: pd.DataFrame, is_named: bool) -> list[int]:
+def _members(whole: pd.Series, others: pd.DataFrame, is_named: bool, least_counts: int) -> list[int]:
     """The columns that add up to `whole` in nearly every row."""
     others = others.loc[:, others.gt(whole * (1 + ROUNDING), axis=0).mean() < 0.1]
     others = others[others.mean().nlargest(MOST_MEMBERS).index]
     is_given = others.notna().any(axis=1)
     whole = whole[is_given].to_numpy()
     values = others[is_given].fillna(0).to_numpy()
-    if len(np.unique(whole)) < (1 if is_named else LEAST_COUNTS):
+    if len(np.unique(whole)) < least_counts:
         return []
     choices = (np.arange(2 ** others.shape[1])[::-1, None] >> np.arange(others.shape[1])) & 1
     errors = np.abs(choices @ values.T / whole - 1)
     best = errors.mean(axis=1).argmin()
-    is_sum = (errors[best] <= ROUNDING).mean() >= 0.9
+    is_sum = (errors[best] <= (ROUNDING if is_named else 1e-9)).mean() >= 0.9
     # Two classes may be alike by chance, so one that is no total by its name must be the sum of two.
     is_plural = ((values * choices[best] > 0).sum(axis=1) > 1).mean() > 0.5
     return sorted(others.columns[choices[best] == 1]) if is_sum and (is_named or is_plural) else []

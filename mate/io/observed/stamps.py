@@ -93,11 +93,12 @@ def _minutes_to_end(table: Table, column: str, stamp: pd.Series, options: Option
 def _overlap(table: Table, stamp: pd.Series, minutes: pd.Series) -> bool:
     """Whether a detector's counts would begin before its earlier ones end."""
     keys = [table.text(name) for name in SERIES if name in table] or [stamp * 0]
-    rows = pd.DataFrame({"stamp": stamp, "minutes": minutes, "is_day": minutes >= DAY})
+    rows = pd.DataFrame({"stamp": stamp, "minutes": minutes})
     rows = rows[table.text("flow").notna() & stamp.notna()].sort_values("stamp")
     series = rows.groupby(keys, dropna=False)
     steps = -series.stamp.diff(-1)
-    is_total = rows.is_day & (series.is_day.transform("mean") <= 0.5)  # which may stand among its day's own counts
+    # A total may stand among its own shorter counts.
+    is_total = rows.minutes > series.minutes.transform("min") * 1.9
     return bool(((steps > 0) & (steps < 0.9 * rows.minutes) & ~is_total).any())
 
 

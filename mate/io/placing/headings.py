@@ -7,7 +7,7 @@ import pandas as pd
 
 from mate.io.plan.entries import PLAN_FILE
 from mate.io.table import Table
-from mate.io.vocabulary import each, is_one_of, key_of, words_of
+from mate.io.vocabulary import each, is_one_of, words_of
 
 COMPASS = {"north": 1j, "east": 1, "south": -1j, "west": -1}
 TURNS = {"left": 1j, "through": 1, "right": -1j, "u_turn": -1}  # by which the heading is multiplied
@@ -16,8 +16,11 @@ HIGHEST_CODE = 16  # numbers that never go beyond it are no bearings
 
 
 def compass_heading(text: str) -> complex:
-    """`NB`, `south-east` and the like, and else 0."""
-    key = key_of(text).removesuffix("bound")
+    """`NB`, `south-east`, `3 - East`, `Main St EB` and the like, and else 0."""
+    words = [word for word in words_of(text) if not word.isdecimal()]
+    bounds = [word for word in words if re.fullmatch(r"[nsew]b|\w{4,}bound", word)]
+    is_in_prose = len(bounds) == 1 and len(words) > 2
+    key = (bounds[0] if is_in_prose else "".join(words)).removesuffix("bound")
     for parts in ([key], *([key[:cut], key[cut:]] for cut in (1, 5))):
         ways = [way for part in parts for name, way in COMPASS.items() if is_one_of(part, name)]
         if len(ways) == len(parts) and (heading := complex(np.sum(ways))):

@@ -16,12 +16,13 @@ from mate.io.report import listing
 from mate.io.vocabulary import WORDS, each, is_one_of, is_unpowered, mentions, truth
 
 LANE_KINDS = ("general_lanes", "managed_lanes", "ramp_lanes")
+CODE = r"0?\d"
 USUAL_MINUTES = r"([1256]|10|15|20|30|60|120|180|240|300|720|900|1440|2880|3600|4320|10080)\D*"
 CELLS: dict[str, Callable[[str], Any]] = {
     "numbers": lambda text: re.match(r"[-+]?[.,]?\d", text),
     "words": lambda text: re.search(r"[^\W\d]", text),
     "flags": lambda text: not np.isnan(truth(text)),
-    "codes": lambda text: re.fullmatch(r"\d", text),
+    "codes": lambda text: re.fullmatch(CODE, text),
     "directions": lambda text: text in ("-1", "0", "1", "B") or is_one_of(text, "ab", "ba", "both"),
     "amounts": lambda text: re.fullmatch(r"[\d.,]+\s*[a-zA-Z]*", text),
     "intervals": lambda text: re.fullmatch(rf"{USUAL_MINUTES}|[\d.,]+\s*[a-zA-Z]+|\d+:\d\d:\d\d", text),
@@ -58,6 +59,7 @@ def decide_by_cells(draft: Draft) -> None:
         "vehicle_class": ("modes or vehicle classes", _holds_modes),
         "position": ("pairs of coordinates", _holds_places(PAIR_OF_NUMBERS)),
         "geometry": ("points", _holds_places(r"(?i)POINT ?Z? ?\(.*\)")),
+        "end_time": ("the times at which counts end", _holds_ends),
     }
     for column in draft.undecided:
         if column.name in draft.features or pd.api.types.is_numeric_dtype(draft.cells.frame[column.header]):
@@ -71,12 +73,21 @@ def decide_by_cells(draft: Draft) -> None:
                 remedy = f"If that is wrong, have it ignored in {PLAN_FILE}, which check --write-plan writes."
                 draft.notice(f"{column.header} holds {what}, and is read as {meaning}", remedy)
                 break
+    if not draft.has("direction_code", "link_id", "from_node_id"):
+        named = [column for column in draft.undecided if mentions(column.name, "dir direction")]
+        for column in [column for column in named if holds(draft, column, {"holds": "codes"})][:1]:
+            column.decide("direction_code", "a likely name")
+
+
+def _holds_ends(draft: Draft, column: Column) -> bool:
+    is_named = column.name in ("end", "finish", "stop", "to", "until") and draft.has("timestamp", "time")
+    return is_named and draft.kind == "observations" and draft.distinct(column).str.contains(r"\d:\d\d").all()
 
 
 def _holds_only_codes(draft: Draft, column: Column) -> bool:
     """Which yield to a column that says the same in words."""
     is_direction = column.meaning == "direction_code" and not column.line
-    return is_direction and bool(draft.distinct(column).str.fullmatch(r"\d").all())
+    return is_direction and bool(draft.distinct(column).str.fullmatch(CODE).all())
 
 
 def _share(cells: pd.Series, test: Callable[[str], Any]) -> float:
@@ -85,19 +96,22 @@ def _share(cells: pd.Series, test: Callable[[str], Any]) -> float:
 
 def _holds_compass_words(draft: Draft, column: Column) -> bool:
     cells = draft.distinct(column)
-    if _share(cells, lambda text: compass_heading(text) or is_one_of(text, "both", "both_at_point")) < MOST:
+    headings = each(cells[:MOST_KINDS], compass_heading, 0j)
+    is_both = each(cells[:MOST_KINDS], lambda text: is_one_of(text, "both", "both_at_point"))
+    if not headings.any() or ((headings != 0) | is_both).mean() < MOST:
         return False
-    compass = [text for text in cells if compass_heading(text)]
-    if any(text.lower().endswith(("b", "bound")) for text in compass):
-        return True
+    compass = cells[:MOST_KINDS][headings != 0]
+    is_bound = compass.str.contains(r"(?i)(?:b|bound)$").any()
     # A lone N is as likely to be a no.
-    is_clear = len(compass) > 1 or any(len(text) > 2 for text in compass) or mentions(column.name, "dir direction")
-    if is_clear and compass and mentions(column.name, WORDS["not_travel"]):
-        message = f"{column.header} holds compass words, but is not taken as the direction of travel"
-        if not draft.has("link_id", "from_node_id"):
-            draft.notice(message, f"If it is that, give it the meaning direction_code in {PLAN_FILE}.")
+    if not (is_bound or len(compass) > 1 or compass.str.len().max() > 2 or mentions(column.name, "dir direction")):
         return False
-    return is_clear and bool(compass)
+    is_in_prose = compass.str.count(" ").max() > 1 and not compass.str.match(r"\d+\W").all()
+    if not is_in_prose and (is_bound or not mentions(column.name, WORDS["not_travel"])):
+        return True
+    if not draft.has("link_id", "from_node_id"):
+        message = f"{column.header} holds compass words, but is not taken as the direction of travel"
+        draft.notice(message, f"If it is that, give it the meaning direction_code in {PLAN_FILE}.")
+    return False
 
 
 def _holds_lane_kinds(draft: Draft, column: Column) -> bool:
@@ -106,20 +120,26 @@ def _holds_lane_kinds(draft: Draft, column: Column) -> bool:
     is_kinds = len(cells) <= MOST_KINDS and (general | managed | ramps).mean() >= MOST
     is_brief = _share(cells, lambda text: len(text.split()) <= 3) == 1
     is_mixed = (general.any() and managed.any()) or (ramps.any() and mentions(column.name, "lane station"))
-    is_named = is_one_of(column.name, "road_names")
-    return is_kinds and is_brief and bool(is_mixed) and not is_named
+    is_named = mentions(column.name, "lane") and general.any() and 1 < len(cells) <= MOST_KINDS
+    return is_brief and bool((is_kinds and is_mixed) or is_named) and not is_one_of(column.name, "road_names")
 
 
 def _holds_modes(draft: Draft, column: Column) -> bool:
     cells = draft.distinct(column)
     motors = " ".join(WORDS[name] for name in ("vehicle_classes", "all"))
-    is_modes = (
-        _share(cells, lambda text: is_unpowered(text) or mentions(text, f"{motors} traffic road scooter")) >= MOST
-    )
+    is_modes = _share(cells, lambda text: _is_off_road(text) or mentions(text, f"{motors} traffic road")) >= MOST
     has_cars = _share(cells, lambda text: mentions(text, "car auto automobile pkw")) > 0 and len(cells) > 1
     is_weights = {"light", "heavy"} <= set(cells.str.lower()) and mentions(column.name, "class vehicle category")
-    is_other = is_one_of(column.name, "road_names") or mentions(column.name, f"{WORDS['conditions']} facility allowed")
-    return is_modes and (has_cars or is_weights or _share(cells, is_unpowered) > 0) and not is_other
+    return is_modes and (has_cars or is_weights or _share(cells, _is_off_road) > 0) and _may_name_modes(column)
+
+
+def _is_off_road(mode: str) -> bool:
+    return is_unpowered(mode) or is_one_of(mode, "off_road")
+
+
+def _may_name_modes(column: Column) -> bool:
+    is_of_the_road = is_one_of(column.name, "road_names") or mentions(column.name, "facility allowed")
+    return not is_of_the_road and not mentions(column.name, WORDS["conditions"])
 
 
 def _holds_places(pattern: str) -> Callable[[Draft, Column], bool]:
@@ -133,14 +153,16 @@ def _holds_places(pattern: str) -> Callable[[Draft, Column], bool]:
 def decide_values(draft: Draft) -> None:
     """Codes, and rows that are not of motor traffic on the road. What the plan file says of a value stands."""
     for column in draft.meaning("direction_code"):
-        codes = set(draft.distinct(column))
-        if codes <= set(FHWA_CODES) and codes & {"5", "7"} and not column.values:
-            column.values = {code: word for code, word in FHWA_CODES.items() if code in codes}
+        codes = {text: text[-1] if re.fullmatch(CODE, text) else text for text in draft.distinct(column)}
+        if set(codes.values()) <= set(FHWA_CODES) and set(codes.values()) & {"5", "7"} and not column.values:
+            column.values = {text: FHWA_CODES[code] for text, code in sorted(codes.items())}
             meant = listing((f"{code} is {word}" for code, word in column.values.items()), shown=6)
             remedy = f"If they are other codes, correct them in {PLAN_FILE}, which check --write-plan writes."
             draft.notice(f"{column.header} is taken to hold the FHWA's codes: {meant}", remedy)
     for column in draft.meaning("vehicle_class"):
-        _drop(draft, column, lambda text: is_unpowered(text) or mentions(text, WORDS["shares"]))
+        _drop(draft, column, lambda text: _is_off_road(text) or mentions(text, WORDS["shares"]))
+    for column in filter(_may_name_modes, draft.undecided):
+        _decide_other_modes(draft, column)
     # A ramp's station has the coordinates of the main lanes' own, and would be added to it.
     for column in draft.meaning("lane_type") if not draft.has("link_id", "from_node_id") else ():
         _drop(draft, column, lambda text: is_one_of(text, "ramp_lanes") or mentions(text, "ramp"))
@@ -150,6 +172,19 @@ def decide_values(draft: Draft) -> None:
         if not column.unit and is_hours and column.name != "count_minutes":
             column.unit = "hour"
             column.reason = "its values, such as 24 or 48, are hours"
+
+
+def _decide_other_modes(draft: Draft, column: Column) -> None:
+    """Of a column that names bicycles among other things, or is called `mode` and is not understood."""
+    if pd.api.types.is_numeric_dtype(draft.cells.frame[column.header]) and not mentions(column.name, "mode"):
+        return
+    cells = draft.distinct(column)
+    has_unpowered = _share(cells, lambda text: is_one_of(text, "unpowered")) > 0
+    if has_unpowered and not (draft.is_plain() and draft.has("link_id", "from_node_id")):
+        _drop(draft, column, _is_off_road)
+    elif has_unpowered or (mentions(column.name, "mode") and len(cells) > 1):
+        message = f"{column.header} has the values {listing(cells)}, and all are taken as motor traffic"
+        draft.notice(message, f"Give any other a line such as {cells.iloc[-1]} -> drop in {PLAN_FILE}.")
 
 
 def _drop(draft: Draft, column: Column, test: Callable[[str], bool]) -> None:

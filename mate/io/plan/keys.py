@@ -33,7 +33,8 @@ class Reading(NamedTuple):
     def family(self) -> tuple:
         """Sorts the families that tell the most first; but a total before its classes, which may lack some."""
         is_finer = bool({"time", "turn"} & set(self.keys))
-        return not is_finer, "class" in self.keys, len(self.keys), self.rank, self.unit, " ".join(self.keys)
+        rank = 0 if "class" in self.keys else self.rank
+        return not is_finer, "class" in self.keys, len(self.keys), rank, self.unit, " ".join(sorted(self.keys))
 
 
 def describes_counting(name: str) -> bool:
@@ -96,6 +97,11 @@ def decide_keys(draft: Draft) -> None:
     """Read each measure from its best family of columns."""
     columns = [column for column in draft.undecided if column.name not in draft.features]
     readings = {column.header: found for column in columns if (found := read_header(column.header))}
+    if any(column.name.isdecimal() and column.header not in readings for column in columns):  # so 2015 is no year
+        readings = {header: reading for header, reading in readings.items() if not header.isdecimal()}
+    for column in draft.meaning("timestamp") if draft.has("link_id", "sensor_id") and not draft.has(*MEASURES) else ():
+        if not column.line and not draft.has("date") and not draft.distinct(column).str.contains(r"[1-9]\d?:").any():
+            column.decide("date", "it holds no time of day")
     if not draft.has(*TIMES):
         readings |= _times_of_day(draft, columns, readings)
     families = _families(draft, readings)
@@ -232,10 +238,11 @@ def _time_keys(spans: dict[str, tuple[float, float]]) -> dict[str, dict[str, str
         lengths = [60] * len(starts)
     if spans and np.isnan(lengths).all() and starts[0] > starts[-1] == 0 and starts[:-1] == sorted(starts[:-1]):
         starts[-1] = DAY  # 1 AM to 12 AM
-    keys = [{"time": clock_text(start)} for start in starts]
-    if not np.isnan(lengths).any():
-        keys = [one | {"minutes": f"{length:.0f}"} for one, length in zip(keys, lengths, strict=True)]
-    return dict(zip(spans, keys, strict=True))
+    keys = {header: {"time": clock_text(start)} for header, start in zip(spans, starts, strict=True)}
+    for header, length in zip(spans, lengths, strict=True):
+        if not np.isnan(length):
+            keys[header]["minutes"] = f"{length:.0f}"
+    return keys
 
 
 def _links_across(draft: Draft) -> None:

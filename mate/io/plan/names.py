@@ -100,6 +100,9 @@ def _fate(draft: Draft, column: Column) -> tuple[str, str]:
         return IGNORED, ""
     if draft.kind != "observations" or not infers or column.reason == RENAMED:
         return FEATURE, column.reason
+    if mentions(name, "duration"):
+        remedy = f"If it is the length of each count, give it the meaning count_minutes and a unit in {PLAN_FILE}."
+        draft.notice(f"{column.header} is not applied, since its unit is not known", remedy)
     # Other numbers beside counts mostly describe the counts, and as features would give held-out ones away.
     is_condition = mentions(name, WORDS["conditions"])
     is_users_own = draft.is_plain() and not describes_counting(name) and not read_header(column.header)

@@ -69,9 +69,8 @@ class Planner:
             found = self._stand_in(kind) if stand_in else self._named(kind)
             if tables := [self._read(kind, source, reason) for source, reason in found]:
                 self.tables[kind] = joined(tables)
-                self.tables[kind].declared["is_stand_in"] = stand_in and not (
-                    self._has_map or self.drafts.options.infer
-                )
+                is_sure = not stand_in or self._has_map or self.drafts.options.infer
+                self.tables[kind].declared["is_stand_in"] = not is_sure
             self.unreadable.remove(kind)
 
     @property
