@@ -14,7 +14,8 @@ from mate.io.plan.drafts import Drafts
 from mate.io.plan.entries import IGNORED, Plan
 from mate.io.plan.inventory import Inventory
 from mate.io.plan.plan_file import read_plan
-from mate.io.plan.roles import Planner
+from mate.io.plan.planner import Planner
+from mate.io.plan.roles import Roles
 from mate.io.plan.settings import Settings
 from mate.io.plan.sources import TableSource
 from mate.io.report import Report, headline, listing, refusal
@@ -103,7 +104,7 @@ def _read(folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], 
     stated = settings.stated_files()
     inventory = Inventory(folder, ignored=[file for file in stated if file.role == IGNORED])
     drafts = Drafts(stated, settings.options())
-    planner = Planner(inventory, given, drafts, plan, report)
+    planner = Planner(Roles(inventory, given, drafts, plan, report))
     planner.load("config")
     settings.read_config(planner.tables["config"])
     drafts.options = settings.options()

@@ -11,7 +11,7 @@ import pandas as pd
 from mate.io.placing.headings import compass_heading, turn_named
 from mate.io.placing.places import PAIR_OF_NUMBERS
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import DROP, PLAN_FILE, Column
+from mate.io.plan.entries import DROP, PLAN_FILE, WRITTEN_PLAN, Column
 from mate.io.report import listing
 from mate.io.vocabulary import WORDS, each, is_one_of, is_unpowered, mentions, truth
 
@@ -70,7 +70,7 @@ def decide_by_cells(draft: Draft) -> None:
                 for other in coded:
                     other.decide("", "")
                 column.decide(meaning, f"it holds {what}")
-                remedy = f"If that is wrong, have it ignored in {PLAN_FILE}, which check --write-plan writes."
+                remedy = f"If that is wrong, have it ignored in {WRITTEN_PLAN}."
                 draft.notice(f"{column.header} holds {what}, and is read as {meaning}", remedy)
                 break
     if not draft.has("direction_code", "link_id", "from_node_id"):
@@ -157,7 +157,7 @@ def decide_values(draft: Draft) -> None:
         if set(codes.values()) <= set(FHWA_CODES) and set(codes.values()) & {"5", "7"} and not column.values:
             column.values = {text: FHWA_CODES[code] for text, code in sorted(codes.items())}
             meant = listing((f"{code} is {word}" for code, word in column.values.items()), shown=6)
-            remedy = f"If they are other codes, correct them in {PLAN_FILE}, which check --write-plan writes."
+            remedy = f"If they are other codes, correct them in {WRITTEN_PLAN}."
             draft.notice(f"{column.header} is taken to hold the FHWA's codes: {meant}", remedy)
     for column in draft.meaning("vehicle_class"):
         _drop(draft, column, lambda text: _is_off_road(text) or mentions(text, WORDS["shares"]))

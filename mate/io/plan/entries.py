@@ -13,6 +13,7 @@ LABEL = "label"  # read by its own name, as a road's name or number is
 TAG = "tag"  # of OpenStreetMap, which the reader of street maps takes
 DROP = "drop"  # in place of a cell's new value: leave the row out
 PLAN_FILE = "mate-plan.txt"
+WRITTEN_PLAN = f"{PLAN_FILE}, which check --write-plan writes"
 # What a column of measurements may stand for, and the column of the tidy table that then says so.
 KEYS = {
     "class": "vehicle_class",

@@ -5,7 +5,7 @@ import re
 from mate.io.network.centrelines import LEVELS, PEOPLE
 from mate.io.plan.cells import holds
 from mate.io.plan.draft import RENAMED, Draft
-from mate.io.plan.entries import FEATURE, IGNORED, LABEL, PLAN_FILE, Column
+from mate.io.plan.entries import FEATURE, IGNORED, LABEL, PLAN_FILE, WRITTEN_PLAN, Column
 from mate.io.plan.keys import YEAR, describes_counting, read_header
 from mate.io.plan.layouts import LAYOUTS, LIKELY, MEASURES, STANDARD, SURE, Meaning
 from mate.io.report import listing
@@ -124,7 +124,7 @@ def _tell(draft: Draft) -> None:
     """Of the guesses among these decisions."""
     guessed = [column for column in draft.columns if not column.line]
     file = draft.file.name
-    remedy = f"If that is wrong, correct it in {PLAN_FILE}, which check --write-plan writes."
+    remedy = f"If that is wrong, correct it in {WRITTEN_PLAN}."
     likely = [column for column in guessed if column.reason == REASONS[LIKELY] and not column.keys]
     message = f"columns are read by their likely meaning: {listing(f'{one.header} as {one.meaning}' for one in likely)}"
     if any(column.unit != "day" and column.meaning != "sensor_id" for column in likely):

@@ -27,6 +27,7 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 BINARY_SUFFIXES = (".parquet", ".omx", *GIS_SUFFIXES, *WORKBOOK_SUFFIXES)
 STANDARD_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".omx", ".xlsx", ".gpkg", ".shp", ".geojson")
 SUFFIXES = tuple(dict.fromkeys((*STANDARD_SUFFIXES, *BINARY_SUFFIXES)))
+SNIFFED_BYTES = 5_000_000  # a larger file is opened only if its name suggests a table that the study lacks
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,12 @@ class Part:
     @property
     def title(self) -> str:
         """The words that may tell what it holds."""
-        return self.name or self.path.name.partition(".")[0]
+        return self.name or Path(self.path.name.removesuffix(".gz")).stem
+
+    @property
+    def is_small(self) -> bool:
+        """Or one of several sheets or layers, whose name is all the same no proof."""
+        return bool(self.name) or self.path.stat().st_size < SNIFFED_BYTES
 
 
 def suffix_of(path: Path) -> str:
