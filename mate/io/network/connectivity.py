@@ -47,12 +47,14 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
         for verb, ends, axis in (("leaves", origin, 1), ("enters", destination, 0)):
             if len(cut_off := np.unique(ends[np.count_nonzero(joined, axis=axis)[ends] == 0])):
                 message += f"; no path {verb} zone {listing(zones[cut_off])}"
-        report.add(files["demand"], message, remedy, fatal=not drop or stranded.all())
+        tell = report.loss if drop and not stranded.all() else report.error
+        tell(files["demand"], message, remedy)
     isolated = (np.count_nonzero(joined, axis=1)[producer] == 0) & (generation.trips > 0).to_numpy()
     if isolated.any():
         names = listing(generation.zone_id[isolated].unique())
         message = f"{generation.trips[isolated].sum():,.1f} trips have no {what}{outcome}: from zone {names}"
-        report.add(files["generation"], message, remedy, fatal=not drop or isolated.all())
+        tell = report.loss if drop and not isolated.all() else report.error
+        tell(files["generation"], message, remedy)
 
     in_totals = study.totals.links[study.totals.flow > 0]
     counted = np.unique(np.concatenate([study.observations.link[study.observations.flow > 0], *in_totals]))

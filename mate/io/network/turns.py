@@ -93,7 +93,7 @@ def obeying_bans(study: Study, files: Mapping[str, str], report: Report) -> Stud
     banned = totals.turn & np.array([tuple(links) in bans for links in totals.links], bool)
     if len(driven := totals.links[banned & (totals.flow > 0)]):
         turns = listing(dict.fromkeys(f"{ids[before]} to {ids[after]}" for before, after in driven))
-        report.notice(files["observations"], f"counts of banned turns are left out: {turns}", "Check the bans.")
+        report.loss(files["observations"], f"counts of banned turns are left out: {turns}", "Check the bans.")
     if breaking := sum(not bans.isdisjoint(pairwise(path)) for path in study.paths.links):
         report.notice(files["paths"], f"{breaking:,} paths make a banned turn and are kept", "Remove them.")
     return replace(study, totals=totals[~banned].reset_index(drop=True))

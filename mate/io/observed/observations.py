@@ -42,7 +42,8 @@ def read_observations(
     if not len(table := tables["observations"]):
         return Observed(empty_table(COLUMNS), empty_table(TOTALS), pd.DataFrame(), ())
     if options.infers:
-        table = latest_years(without_estimates(with_usable_times(table, options)), options.years)
+        table = with_usable_times(table, options)
+        table = latest_years(without_estimates(table), options.years)
     when = read_timing(table, options, trip_periods)
     table = without_failures(table.keep(when.chosen))
     when = when[when.chosen].reset_index(drop=True)
@@ -82,7 +83,7 @@ def read_observations(
         weight = times.flow.fillna(0) + 1e-9
         times = times.assign(travel_time=times.travel_time * weight / weight.groupby(times.cell).transform("mean"))
     if flows.empty and times.empty and len(table) and not table.report.errors:
-        table.report.notice(table.name, "none of its rows gives a flow or travel time", "See the other notices.")
+        table.report.loss(table.name, "none of its rows gives a flow or travel time", "See the other notices.")
     by_source = [
         part.groupby("cell").agg(**{source: (source, "mean"), f"{source}_sensor": ("sensor", "min")})
         for source, part in zip(SOURCES, (flows, times), strict=True)

@@ -92,14 +92,7 @@ class Planner:
         self.plan.files.append(refused)  # which stays if the file cannot be opened
         draft = self.drafts.draft(kind, source)
         self.plan.files.pop()
-        is_unplaced = self.drafts.options.infers and (lacks_only_places(draft) or names_sensors_across(draft))
-        sites = (
-            self.roles.sites_of(draft)
-            if kind == "observations" and (is_unplaced or self.roles.chosen("sites"))
-            else None
-        )
-        if not draft.has("sensor_id"):
-            sites = None
+        sites = self._sites_of(draft) if kind == "observations" else None
         table = self._adopt(draft, reason, is_placed=bool(sites))
         if sites:
             message = f"it places the sensors of {table.name}"
@@ -108,6 +101,13 @@ class Planner:
         if kind == "observations" and table.name == self.tables["links"].name:
             table = table.keep(table.text("flow").notna())
         return replace(table, gives_way=False) if kind == "movement" and kind in self.given else table
+
+    def _sites_of(self, counts: Draft) -> Draft | None:
+        is_unplaced = lacks_only_places(counts) or names_sensors_across(counts)
+        if not (self.roles.chosen("sites") or (is_unplaced and self.drafts.options.infers)):
+            return None
+        sites = self.roles.sites_of(counts)
+        return sites if counts.has("sensor_id") else None
 
     def _adopt(self, draft: Draft, reason: str, is_placed: bool = False) -> Table:
         """Enter it in the plan and carry that out. From here on, what is wrong with the file is an error."""
