@@ -16,8 +16,8 @@ TRIPS = "<TOTAL OD FLOW> {}\n<END OF METADATA>\nOrigin 1\n2 : 1234.0;\n"
 
 
 def test_check_accounts_for_every_file_and_column(tmp_path, capsys):
-    link = FILES["link"].replace("length", "Dist (km)").replace("facility_type", "facility_type,street,grade")
-    write(tmp_path, link=link.replace("local", "local,Elm,2"), link_tod="link_id,lanes\n12,1\n", survey=MORE_COUNTS)
+    link = FILES["link"].replace("length", "Dist (km)").replace("facility_type", "facility_type,street,surface,grade")
+    write(tmp_path, link=link.replace("local", "local,Elm,tar,2"), link_tod="link_id,lanes\n12,1\n", survey=MORE_COUNTS)
     (tmp_path / "notes.docx").touch()
     assert main(["check", str(tmp_path)]) == 0
     out, err = capsys.readouterr()
@@ -25,7 +25,8 @@ def test_check_accounts_for_every_file_and_column(tmp_path, capsys):
         "link.csv: links, 5 rows",
         "    Dist (km): read as length, unit km (a known name)",
         "    capacity: read, vehicles an hour for each lane",
-        "    street: not used",
+        "    street: a label",
+        "    surface: not used",
         "    grade: a feature",
         "    timestamp: read, the start of each interval",
         *(f"{name}: not read" for name in ("link_tod.csv", "survey.csv", "notes.docx")),

@@ -58,8 +58,10 @@ class Column:
             words = "not used"
         elif self.meaning == FEATURE != self.name:
             words = "a feature"
+        elif self.meaning == LABEL:
+            words = "a label"
         else:
-            words = "read" if self.meaning in (self.name, LABEL) else f"read as {self.meaning}"
+            words = "read" if self.meaning == self.name else f"read as {self.meaning}"
         keys = " and ".join(key for key in self.keys if key != "minutes")
         details = [
             words,
