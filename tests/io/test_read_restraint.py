@@ -26,6 +26,7 @@ def study(**changes):
         {"observations": COUNTS.assign(direction=["AB", "BA", "reverse"])},
         {"observations": COUNTS.assign(direction=["A", "B", "A"])},
         {"observations": COUNTS.assign(interval_minutes=15)},
+        {"observations": COUNTS.assign(remarks="")},
         {"observations": COUNTS.assign(from_node="Elm St", to_node="Oak St")},
         {"observations": COUNTS.convert_dtypes(dtype_backend="pyarrow").assign(photo=b"\xff")},
         {"links": LINKS.assign(oneway=None)},

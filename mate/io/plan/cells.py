@@ -91,7 +91,7 @@ def _holds_only_codes(draft: Draft, column: Column) -> bool:
 
 
 def _share(cells: pd.Series, test: Callable[[str], Any]) -> float:
-    return np.mean([bool(test(text)) for text in cells]).item() if len(cells) <= MOST_KINDS else 0.0
+    return np.mean([bool(test(text)) for text in cells]).item() if 0 < len(cells) <= MOST_KINDS else 0.0
 
 
 def _holds_compass_words(draft: Draft, column: Column) -> bool:
