@@ -33,12 +33,15 @@ def check_series(
 
 def find_spells(counts: pd.DataFrame, period_hours: float) -> pd.DataFrame:
     """Runs of one value that chance does not explain: `link, date, periods, fault`."""
-    counts = counts.sort_values(["link", "start", "sample"])
-    is_new = (counts.link.diff() != 0) | (counts.flow.diff() != 0)
-    run = is_new.cumsum()
-    usual = counts.flow.where(counts.flow > 0).groupby([counts.link, counts.period]).transform("median")
-    counts = counts.assign(run=run, is_busy=usual >= BUSY * period_hours)
-    repeated = counts[run.duplicated(keep=False)].groupby("run")
+    order = np.lexsort((counts["sample"], counts.start, counts.link))
+    is_new_link = np.diff(counts.link.to_numpy()[order], prepend=-1) != 0
+    is_new_value = np.diff(counts.flow.to_numpy()[order], prepend=np.nan) != 0
+    run = np.cumsum(is_new_link | is_new_value)
+    in_run = np.bincount(run)[run] > 1
+    rows = counts.iloc[order[in_run]].assign(run=run[in_run])
+    sound = counts[counts.link.isin(rows.link[rows.flow == 0]) & (counts.flow > 0)]
+    usual = rows.join(sound.groupby(["link", "period"]).flow.median().rename("usual"), on=["link", "period"]).usual
+    repeated = rows.assign(is_busy=usual.to_numpy() >= BUSY * period_hours).groupby("run")
     runs = repeated[["link", "date", "flow"]].first().assign(periods=repeated.size(), busy=repeated.is_busy.sum())
     # A Poisson count repeats the last with a chance of at most 1 / sqrt(2 pi mean).
     log_chance = -(runs.periods - 1) / 2 * np.log(2 * np.pi * runs.flow.clip(lower=1))
