@@ -39,9 +39,9 @@ def find_spells(counts: pd.DataFrame, period_hours: float) -> pd.DataFrame:
     run = np.cumsum(is_new_link | is_new_value)
     in_run = np.bincount(run)[run] > 1
     rows = counts.iloc[order[in_run]].assign(run=run[in_run])
-    sound = counts[counts.link.isin(rows.link[rows.flow == 0]) & (counts.flow > 0)]
-    usual = rows.join(sound.groupby(["link", "period"]).flow.median().rename("usual"), on=["link", "period"]).usual
-    repeated = rows.assign(is_busy=usual.to_numpy() >= BUSY * period_hours).groupby("run")
+    with_zeros = counts[counts.link.isin(rows.link[rows.flow == 0])]
+    usual = with_zeros.flow.where(with_zeros.flow > 0).groupby([with_zeros.link, with_zeros.period]).transform("median")
+    repeated = rows.assign(is_busy=usual.reindex(rows.index) >= BUSY * period_hours).groupby("run")
     runs = repeated[["link", "date", "flow"]].first().assign(periods=repeated.size(), busy=repeated.is_busy.sum())
     # A Poisson count repeats the last with a chance of at most 1 / sqrt(2 pi mean).
     log_chance = -(runs.periods - 1) / 2 * np.log(2 * np.pi * runs.flow.clip(lower=1))
