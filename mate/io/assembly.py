@@ -5,64 +5,42 @@ from typing import Any
 
 import pandas as pd
 
-from mate.io.choices import read_paths, read_utility, with_cost_factors
-from mate.io.connectivity import check_connectivity
-from mate.io.dates import clean_periods
-from mate.io.demand import PAIR, label_by_position, place_zones, read_demand, read_trips
-from mate.io.directions import ENDS
-from mate.io.guess import with_guessed_trips
-from mate.io.network import RoadNetwork, read_network
-from mate.io.observations import read_observations
+from mate.io.network.closures import weigh_closures, without_stranding_bans
+from mate.io.network.connectivity import check_connectivity
+from mate.io.network.directions import ENDS
+from mate.io.network.road_network import read_network
+from mate.io.network.street_map import with_links_for_cars
+from mate.io.network.turns import obeying_bans, read_bans
+from mate.io.observed.dates import clean_periods
+from mate.io.observed.observations import read_observations
 from mate.io.options import METRIC, Options
+from mate.io.placing.places import without_places_elsewhere
+from mate.io.placing.unlikely import flag_unlikely_counts
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
-from mate.io.turns import obeying_bans, read_bans
+from mate.io.trips.choices import read_paths, read_utility, with_cost_factors
+from mate.io.trips.demand import label_by_position, named_zones, place_zones, read_demand, read_trips
+from mate.io.trips.guess import with_guessed_trips
 from mate.study import Study
 from mate.study.junctions import split_junctions, whole_junctions
 
 
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
-    """Links with 0 lanes are closed, unless the study's own trips, paths or counts show that 0 means unknown."""
-    before = list(report.problems)
-    network = read_network(tables, options, zero_lanes_close=options.infers)
-    of_network = len(report.problems)
-    study = _on_network(network, name, tables, options, report, complete)
-    is_whole = not any(problem.fatal or "left out" in problem.message for problem in report.problems[of_network:])
-    if is_whole or not network.closed_for_lanes:
-        return study
-
-    def losses(study: Study) -> tuple[int, ...]:
-        counts = (study.observations[["flow", "travel_time"]] > 0).sum(axis=None)
-        return report.errors, -len(study.demand), -len(study.generation), -counts
-
-    closing, problems, report.problems = losses(study), report.problems, before
-    with report.collecting():
-        network = read_network(tables, options, zero_lanes_close=False)
-        opened = _on_network(network, name, tables, options, report, complete)
-        if losses(opened) < closing:
-            message = "trips, paths or counts need links with 0 lanes, so 0 is taken as unknown and not as closed"
-            report.notice(tables["links"].name, message, "Give the open links their lanes.")
-            return opened
-    report.problems = problems
-    return study
-
-
-def _on_network(
-    network: RoadNetwork, name: str, tables: dict[str, Table], options: Options, report: Report, complete: bool
-) -> Study:
     """Checks that compare tables are skipped where an earlier error would make them mislead."""
+    tables, closing = weigh_closures(with_links_for_cars(tables), options)
+    network = read_network(tables, options, closing)
+    tables = without_places_elsewhere(tables, network, options)
     files = {kind: table.name for kind, table in tables.items()}
     if "unlabelled_zones" in tables["demand"].declared:
         tables = tables | {"demand": label_by_position(tables["demand"], network)}
-    named = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
-    network = place_zones(network, pd.concat([*named, tables["generation"].ids("zone_id")]), tables["nodes"])
+    network = place_zones(network, named_zones(tables), tables["nodes"])
     demand = read_demand(tables["demand"], network)
     generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
     demand_period = clean_periods(pd.Series([options.demand_period]))
     of_trips = {*demand.period.unique(), *generation.period.unique(), *demand_period} - {""}
     observed = tables["observations"]
     if "link_id" not in tables["links"] and all(end in observed for end in ENDS):  # its ids are not the links'
-        observed = replace(observed, frame=observed.frame.drop(columns="link_id", errors="ignore"))
+        observed = observed.without("link_id")
     seen = read_observations(tables | {"observations": observed}, network, options, of_trips)
     periods = {*of_trips, *seen.observations.period.unique(), *seen.totals.period.unique()} - {""}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
@@ -89,7 +67,10 @@ def _on_network(
         credit=tables["links"].declared.get("credit", ""),
         **seen._asdict(),
     )
+    if routable and tables["movement"].gives_way and not study.credit:
+        study = without_stranding_bans(study, files, options, report)
     study = _with_periods(obeying_bans(study, files, report), files, options, report)
+    flag_unlikely_counts(study, files["observations"], report)
     if study.demand.empty and not study.generation.trips.any():
         if complete and not report.errors and len(study.observed_links("flow")):
             study = with_guessed_trips(study, network, tables, options)

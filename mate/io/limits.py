@@ -3,6 +3,7 @@
 from mate.io.report import refusal
 
 FILE_BYTES = 2_000_000_000  # after decompression
+SHEET_CELLS = 200_000_000
 ZONES = 10_000
 PAIRS = 10_000_000
 LINK_SAMPLES = 100_000_000
@@ -16,6 +17,7 @@ ROWS = {
     "observations": 20_000_000,
     "paths": 5_000_000,
     "movement": 5_000_000,
+    "sites": 1_000_000,
     "matches": 1_000_000,
     "land_use": 1_000_000,
     "utility": 1_000,

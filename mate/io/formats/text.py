@@ -27,6 +27,7 @@ BYTE_ORDER_MARKS = {
 }
 SEPARATORS = ",;\t|"
 HEADER_WITHIN_LINES = 50
+NUMERAL = re.compile(r"\s*-?\d")
 FORMULA = re.compile(r"[\s']*[=+\-@＝＋－＠]")
 GUARD = re.compile(f"'({FORMULA.pattern})")  # the apostrophe that keeps a spreadsheet from running text
 
@@ -52,6 +53,8 @@ def read_text(path: Path, encoding: str | None, report: Report) -> str:
         if not encoding:
             report.notice(path.name, "not UTF-8, so read as Windows-1252", remedy)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00\r\n")
+    if text.startswith("```"):  # pasted with its code fence, of which the first line passes for a title
+        text = text.removesuffix("```").rstrip("\r\n")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -91,7 +94,8 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
     header = splits[separator][number]
     if len(header) == 1 and not found[separator][1] and " " in header[0].strip():  # columns set apart by spaces
         return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known)
-    body, first_line = text[sum(map(len, top[: number + 1])) :], number + 2
+    body = text[sum(map(len, top[: number + 1])) :]
+    first_line = number + 2
     cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
     if cells is None:
         cells, lines = _split_irregular(body, separator, len(header), first_line, file)
@@ -107,7 +111,9 @@ def find_header(rows: list[list[str]], is_known: Callable[[str], bool]) -> tuple
     filled = [[cell for cell in row if cell.strip()] for row in rows]
     widest = max(map(len, filled))
     wide = [len(cells) >= max(widest - 1, min(widest, 2)) for cells in filled]  # a matrix has an empty corner
-    known = [sum(map(is_known, set(cells))) for cells in filled]
+    # Beside a number, a lone letter such as A or x is more likely a code than a name.
+    names = [{cell for cell in cells if len(cell) > 1 or not any(map(NUMERAL.match, cells))} for cells in filled]
+    known = [sum(map(is_known, cells)) for cells in names]
     if max(known) < 2:
         is_total = [bool(cells) and is_one_of(cells[0], "total") for cells in filled]
         known = [count * is_wide * (not total) for count, is_wide, total in zip(known, wide, is_total, strict=True)]
@@ -133,7 +139,9 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
 
 def _split_irregular(body: str, separator: str, width: int, first: int, file: str) -> tuple[pd.DataFrame, np.ndarray]:
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
-    rows, lines, line = [], [], first
+    rows = []
+    lines = []
+    line = first
     try:
         for row in reader:
             if "".join(row[width:]).strip():

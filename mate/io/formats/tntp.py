@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mate.io import limits
-from mate.io.columns import LAYOUTS
+from mate.io.plan.layouts import LAYOUTS
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
 from mate.io.vocabulary import key_of, mentions, unit_named
@@ -88,7 +88,8 @@ def _columns(kind: str, above: pd.Series, file: str, report: Report) -> list[str
         names: list[str] = []
         while words:
             size = next((size for size in (3, 2) if column(" ".join(words[:size])) in usual), 1)
-            names, words = [*names, column(" ".join(words[:size]))], words[size:]
+            names = [*names, column(" ".join(words[:size]))]
+            words = words[size:]
         return names
 
     for line in above[::-1].str.strip("~; \t"):
@@ -114,7 +115,6 @@ def _links(table: Table, text: str, declared: dict[str, float]) -> Table:
     cells = table.frame.reindex(columns=LINK_COLUMNS)
     numbers = cells[["from_node_id", "to_node_id", "bpr_alpha"]].apply(pd.to_numeric, errors="coerce")
     connector = (numbers[["from_node_id", "to_node_id"]].min(axis=1) < first_through) & (numbers.bpr_alpha == 0)
-    table.headers = {column: column for column in table.frame} | {"speed_limit": ""}
     table.frame = table.frame.drop(columns="speed_limit", errors="ignore").assign(
         link_id=np.arange(1, len(table) + 1),
         facility_type=cells.facility_type.astype("str").mask(connector, "connector"),
