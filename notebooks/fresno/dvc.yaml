@@ -142,14 +142,12 @@ stages:
       ../../mate/estimators/processes.py, ../../mate/estimators/progress.py, ../../mate/estimators/projection.py,
       ../../mate/estimators/result.py, ../../mate/estimators/road_features.py, ../../mate/estimators/street_trips.py,
       ../../mate/estimators/times.py, ../../mate/estimators/training_data.py, ../../mate/export/__init__.py,
-      ../../mate/export/saved_model.py, ../../mate/io/__init__.py, ../../mate/io/atomic.py, ../../mate/io/report.py,
-      ../../mate/io/shapes.py, ../../mate/io/table.py, ../../mate/io/vocabulary.py, ../../mate/io/vocabulary.toml,
-      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
-      ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py, ../../mate/plots/style.py,
-      ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
+      ../../mate/export/saved_model.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py,
+      ../../mate/plots/style.py, ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
