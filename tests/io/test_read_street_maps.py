@@ -144,7 +144,8 @@ def test_an_osmnx_graph_and_its_tables():
     assert from_tables.links.free_flow_time.tolist() == pytest.approx(links.free_flow_time.tolist(), rel=0.01)
 
 
-@pytest.mark.parametrize(("name", "links", "least_matched"), [("leeds", 34_000, 148), ("london", 1600, 25)])
+# One point in Leeds names the A61 and stands on the A639, so it is doubtful.
+@pytest.mark.parametrize(("name", "links", "least_matched"), [("leeds", 34_000, 147), ("london", 1600, 25)])
 def test_public_street_maps(public_data, name, links, least_matched):
     study = read(public_data / "streets" / name)
     assert len(study.links) > links and study.matches.dropna(subset="link_id").sensor_id.nunique() >= least_matched

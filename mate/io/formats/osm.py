@@ -95,12 +95,13 @@ class StreetMap:
             runs = [list(run) for known, run in groupby(nodes, places.__contains__) if known]
             if sum(map(len, runs)) < len(nodes):
                 self.cases["cut"].append(way)
+            sides = osm_tags.open_directions(way_tags)
             for piece in (piece for run in runs for piece in _pieces(run, junctions)):
                 numbers[way] += 1
                 name = f"{way}_{numbers[way]}"
                 # Each side of a barrier ends at a node of its own.
                 tail, head = (f"{end}_{name}" if end in closed else str(end) for end in (piece[0], piece[-1]))
-                link_ids = {side: name + side[0] for side in osm_tags.open_directions(way_tags)}
+                link_ids = {side: name + side[0] for side in sides}
                 is_gated = osm_tags.DESTINATION in map(passage.get, piece)
                 tags = {**way_tags, "motorcar": osm_tags.DESTINATION} if is_gated else way_tags
                 line = shapely.linestrings([places[node] for node in piece])

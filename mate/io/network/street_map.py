@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -88,24 +89,33 @@ def _tell_of_other_ways(file: str, kinds: Counter, has_roads: bool, report: Repo
 
 
 def _directed_rows(streets: StreetMap) -> Iterator[dict]:
+    described = cache(_described)  # most streets differ only in their names
     for link_ids, way, tail, head, tags, line, _ in streets.stretches:
-        two_way = len(osm_tags.directions(tags)) == 2
+        nameless = frozenset(tag for tag in tags.items() if tag[0] != "name")
         for side, link_id in link_ids.items():
             is_forward = side == "forward"
             yield {
                 "link_id": link_id,
                 "from_node_id": tail if is_forward else head,
                 "to_node_id": head if is_forward else tail,
-                "facility_type": tags.get("highway"),
-                "free_speed": osm_tags.speed_limit(tags, side),
-                "lanes": osm_tags.lanes(tags, side, two_way),
-                ACCESS: osm_tags.access(tags, side),
+                **described(nameless, side),
                 "osm_way_id": way,
                 "name": tags.get("name"),
                 "osm_ref": tags.get("ref"),
                 "osm_roundabout": osm_tags.is_roundabout(tags),
                 "geometry": line if is_forward else shapely.reverse(line),
             }
+
+
+def _described(pairs: frozenset[tuple[str, str]], side: str) -> dict:
+    tags = dict(pairs)
+    two_way = len(osm_tags.directions(tags)) == 2
+    return {
+        "facility_type": tags.get("highway"),
+        "free_speed": osm_tags.speed_limit(tags, side),
+        "lanes": osm_tags.lanes(tags, side, two_way),
+        ACCESS: osm_tags.access(tags, side),
+    }
 
 
 def with_links_for_cars(tables: dict[str, Table]) -> dict[str, Table]:
