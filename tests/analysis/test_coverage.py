@@ -22,10 +22,10 @@ CALIBRATED = ["counted flow", "uncounted flow", "counted flow on bushes", "uncou
 CALIBRATED += ["change of travel_time", "side streets without trips"]
 # The percent that was measured, and what is wrong.
 SHORTFALLS = {
-    "change of flow": (64.9, "Intervals of a closure's changes of flow are too narrow"),
-    "main roads without trips": (92.2, "With no trip table, intervals of main roads are too wide"),
-    "unmeasured time": (96.9, "Intervals of times that no sensor measures are too wide"),
-    "unmeasured time on bushes": (96.9, "Intervals of times that no sensor measures are too wide"),
+    "change of flow": (65.3, "Intervals of a closure's changes of flow are too narrow"),
+    "main roads without trips": (92.8, "With no trip table, intervals of main roads are too wide"),
+    "unmeasured time": (97.0, "Intervals of times that no sensor measures are too wide"),
+    "unmeasured time on bushes": (96.5, "Intervals of times that no sensor measures are too wide"),
 }
 SLACK = 2  # points, for other machines' rounding
 
