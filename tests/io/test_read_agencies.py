@@ -315,3 +315,62 @@ def test_which_numbers_beside_counts_are_features():
     )
     asked = frame("feature,coefficient\nseasonal_factor,0\n")
     assert observe(portal, utility=asked).sample_features == ("seasonal_factor", "rain")
+
+
+def test_turns_named_by_the_side_that_they_come_from():
+    headers = "s_appr_cars_l,s_appr_bus_l,s_appr_cars_t,w_appr_cars_r,s_appr_peds,w_appr_bike"
+    study = observe(f"lon,lat,period,{headers}\n10.0001,50.0,8,9,1,20,30,7,5\n")
+    assert counted(study) == {"35>54": 10, "35>51": 20, "45>53": 30}
+
+
+def test_turns_that_are_not_understood_are_no_vehicle_classes():
+    assert "missing columns" in errors(**tables(f"lon,lat,period,n_cars_l,n_cars_t,n_cars_r\n{WEST},8,10,20,30\n"))
+
+
+@pytest.mark.parametrize(
+    ("header", "east", "west"),
+    [("direction", "From West", "from the east"), ("direction", "Channel 1 - EB", "Channel 2 - WB")],
+)
+def test_directions_among_other_words(header, east, west):
+    study = observe(f"lon,lat,{header},period,count\n{WEST},{east},8,10\n{WEST},{west},8,20\n")
+    assert counted(study) == {"45": 10, "54": 20}
+
+
+@pytest.mark.parametrize(("header", "one", "other"), [("sens", "Est", "Sud"), ("approach", "From West", "From North")])
+def test_compass_words_that_are_not_read_are_pointed_out(header, one, other):
+    study = observe(f"lon,lat,{header},period,count\n{WEST},{one},8,10\n{NORTH},{other},8,20\n")
+    assert f"{header} holds compass words" in notices(study)
+
+
+def test_ids_that_begin_with_a_compass_letter_are_no_directions():
+    study = observe(f"lon,lat,tag,period,count\n{WEST},E1,8,10\n{NORTH},S2,8,20\n")
+    assert {frozenset(site.split("+")): flow for site, flow in counted(study).items()} == {
+        frozenset({"45", "54"}): 10,
+        frozenset({"15", "51"}): 20,
+    }
+
+
+def test_two_tables_spell_a_direction_differently(tmp_path):
+    sites = f"site_id,lon,lat,direction\nA,{WEST},EB\nA,{WEST},W\n"
+    counts = "site_id,direction,period,count\nA,Eastbound,8,10\nA,West,8,20\n"
+    study = read(write(tmp_path, observations=counts, stations=sites))
+    assert counted(study) == {"45": 10, "54": 20}
+
+
+def test_a_type_of_count_that_lasts_several_days_is_pointed_out():
+    study = observe("link_id,count_type,volume\n45,48-Hour,9000\n15,24-Hour,4000\n", period_hours=24)
+    assert "longer than a day (48-Hour)" in notices(study)
+    assert "longer than" not in notices(observe("link_id,count_type,aadt\n45,48-Hour,9000\n"))
+
+
+def test_a_detector_that_is_stuck_at_a_few_vehicles():
+    sound = [400 + 7 * number for number in range(12)]
+    assert "failed detector do: link 45 (6 periods" in notices(observe(hours("45", sound + [1] * 6)))
+    assert "detector" not in notices(observe(hours("45", [3, 2] * 6 + [1] * 6)))
+
+
+@pytest.mark.parametrize("header", ["Avg mph", "speed_avg"])
+def test_other_names_of_a_count_and_its_speed(header):
+    given = tables(f"link_id,period,Total Carriageway Flow,{header}\n45,8,600,30\n")
+    study = read(**given | {"links": given["links"].assign(length=0.5)}, length_unit="mile", speed_unit="mph")
+    assert study.observations[["flow", "travel_time"]].to_numpy().tolist() == [[600, 1]]

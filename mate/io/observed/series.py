@@ -9,6 +9,7 @@ from mate.io.table import Table
 
 SHORTEST_ZEROS = 2
 SHORTEST_STUCK = 4  # periods
+FEW = 10  # vehicles, which a quiet road may well count again and again
 BUSY = 50  # vehicles an hour, at which a period without any is no chance
 FALSE_ALARMS = 1e-3  # the chance that a study of sound counts gets a notice of a stuck one
 LEAST_PAIRS = 2  # of identical directions, for single counts to be no coincidence
@@ -39,15 +40,16 @@ def find_spells(counts: pd.DataFrame, period_hours: float) -> pd.DataFrame:
     run = np.cumsum(is_new_link | is_new_value)
     in_run = np.bincount(run)[run] > 1
     rows = counts.iloc[order[in_run]].assign(run=run[in_run])
-    with_zeros = counts[counts.link.isin(rows.link[rows.flow == 0])]
-    usual = with_zeros.flow.where(with_zeros.flow > 0).groupby([with_zeros.link, with_zeros.period]).transform("median")
+    with_few = counts[counts.link.isin(rows.link[rows.flow < FEW])]
+    usual = with_few.flow.where(with_few.flow > 0).groupby([with_few.link, with_few.period]).transform("median")
     repeated = rows.assign(is_busy=usual.reindex(rows.index) >= BUSY * period_hours).groupby("run")
     runs = repeated[["link", "date", "flow"]].first().assign(periods=repeated.size(), busy=repeated.is_busy.sum())
     # A Poisson count repeats the last with a chance of at most 1 / sqrt(2 pi mean).
     log_chance = -(runs.periods - 1) / 2 * np.log(2 * np.pi * runs.flow.clip(lower=1))
     is_stuck = (
-        (runs.flow >= 10) & (runs.periods >= SHORTEST_STUCK) & (log_chance < np.log(FALSE_ALARMS / max(len(run), 1)))
+        (runs.flow >= FEW) & (runs.periods >= SHORTEST_STUCK) & (log_chance < np.log(FALSE_ALARMS / max(len(run), 1)))
     )
+    is_stuck |= (runs.flow < FEW) & (runs.busy >= SHORTEST_STUCK)
     is_dead = (runs.flow == 0) & (runs.busy >= SHORTEST_ZEROS)
     return runs.assign(fault=np.where(is_dead, "zeros", "stuck"))[is_dead | is_stuck]
 

@@ -16,10 +16,13 @@ HIGHEST_CODE = 16  # numbers that never go beyond it are no bearings
 
 
 def compass_heading(text: str) -> complex:
-    """`NB`, `south-east`, `3 - East`, `Main St EB` and the like, and else 0."""
-    words = [word for word in words_of(text) if not word.isdecimal()]
+    """`NB`, `south-east`, `3 - East`, `Main St EB`, `from the west` and the like, and else 0."""
+    words = [word for word in words_of(text) if not word.isdecimal() and word != "the"]
+    if words[:1] == ["from"] and (origin := compass_heading("".join(words[1:]))):
+        return 0j - origin
     bounds = [word for word in words if re.fullmatch(r"[nsew]b|\w{4,}bound", word)]
-    is_in_prose = len(bounds) == 1 and len(words) > 2
+    is_labelled = len(words) == 2 and any(is_one_of(word, "channels") for word in words)
+    is_in_prose = len(bounds) == 1 and (len(words) > 2 or is_labelled)
     key = (bounds[0] if is_in_prose else "".join(words)).removesuffix("bound")
     for parts in ([key], *([key[:cut], key[cut:]] for cut in (1, 5))):
         ways = [way for part in parts for name, way in COMPASS.items() if is_one_of(part, name)]

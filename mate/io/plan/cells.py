@@ -13,11 +13,12 @@ from mate.io.placing.places import PAIR_OF_NUMBERS
 from mate.io.plan.draft import Draft
 from mate.io.plan.entries import DROP, PLAN_FILE, WRITTEN_PLAN, Column
 from mate.io.report import listing
-from mate.io.vocabulary import WORDS, each, is_one_of, is_unpowered, mentions, truth
+from mate.io.vocabulary import WORDS, among, each, is_one_of, is_unpowered, mentions, truth
 
 LANE_KINDS = ("general_lanes", "managed_lanes", "ramp_lanes")
 CODE = r"0?\d"
 USUAL_MINUTES = r"([1256]|10|15|20|30|60|120|180|240|300|720|900|1440|2880|3600|4320|10080)\D*"
+SEVERAL_DAYS = r"(?i)(?<![\w.])(?:(?:48|72|96|120|168)\W?h(?:ou)?r?s?|(?:[2-7]|14)\W?days?)\b"
 CELLS: dict[str, Callable[[str], Any]] = {
     "numbers": lambda text: re.match(r"[-+]?[.,]?\d", text),
     "words": lambda text: re.search(r"[^\W\d]", text),
@@ -77,6 +78,19 @@ def decide_by_cells(draft: Draft) -> None:
         named = [column for column in draft.undecided if mentions(column.name, "dir direction")]
         for column in [column for column in named if holds(draft, column, {"holds": "codes"})][:1]:
             column.decide("direction_code", "a likely name")
+    _tell_of_durations(draft)
+
+
+def _tell_of_durations(draft: Draft) -> None:
+    """Beside a type of count such as `48-Hour`, some agencies give the whole count and others its average day."""
+    has_totals = any(column.unit in ("", "count") for column in draft.meaning("flow"))
+    if not has_totals or draft.has("count_minutes", "end_time", "end_date"):
+        return
+    for column in draft.undecided:
+        cells = draft.distinct(column)
+        if len(spans := cells[cells.str.contains(SEVERAL_DAYS)]):
+            message = f"{column.header} tells of counts longer than a day ({listing(spans)}), which are not divided"
+            draft.notice(message, "If the numbers are totals of all those days, add a column duration_hours.")
 
 
 def _holds_ends(draft: Draft, column: Column) -> bool:
@@ -96,9 +110,13 @@ def _share(cells: pd.Series, test: Callable[[str], Any]) -> float:
 
 def _holds_compass_words(draft: Draft, column: Column) -> bool:
     cells = draft.distinct(column)
-    headings = each(cells[:MOST_KINDS], compass_heading, 0j)
+    is_id = cells.str.fullmatch(r"[a-zA-Z]{1,2}[-_ ]?\d+") & ~cells.str.match(r"(?i).b")  # as S1 is, but not SB1
+    headings = each(cells.mask(is_id)[:MOST_KINDS], compass_heading, 0j)
     is_both = each(cells[:MOST_KINDS], lambda text: is_one_of(text, "both", "both_at_point"))
     if not headings.any() or ((headings != 0) | is_both).mean() < MOST:
+        is_foreign = among(cells[:MOST_KINDS], "foreign_compass")
+        if ((headings != 0) | is_foreign).sum() > max(1, len(headings) / 3):
+            _tell_of_compass_words(draft, column)
         return False
     compass = cells[:MOST_KINDS][headings != 0]
     is_bound = compass.str.contains(r"(?i)(?:b|bound)$").any()
@@ -108,10 +126,14 @@ def _holds_compass_words(draft: Draft, column: Column) -> bool:
     is_in_prose = compass.str.count(" ").max() > 1 and not compass.str.match(r"\d+\W").all()
     if not is_in_prose and (is_bound or not mentions(column.name, WORDS["not_travel"])):
         return True
+    _tell_of_compass_words(draft, column)
+    return False
+
+
+def _tell_of_compass_words(draft: Draft, column: Column) -> None:
     if not draft.has("link_id", "from_node_id"):
         message = f"{column.header} holds compass words, but is not taken as the direction of travel"
         draft.notice(message, f"If it is that, give it the meaning direction_code in {PLAN_FILE}.")
-    return False
 
 
 def _holds_lane_kinds(draft: Draft, column: Column) -> bool:

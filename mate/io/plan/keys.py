@@ -15,7 +15,7 @@ from mate.io.report import listing
 from mate.io.vocabulary import WORDS, is_one_of, is_unpowered, mentions, names_only, words_of
 
 YEAR = r"(?<!\d)(?:19[5-9]|20[0-6])\d(?!\d)"
-OPPOSITE = {"north": "sb", "south": "nb", "east": "wb", "west": "eb"}
+OPPOSITE = {"n": "sb", "s": "nb", "e": "wb", "w": "eb"}
 SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
 PLACING = {"time", "direction", "turn", "link"}  # keys without which a row's other measurements fit none of its cells
 LAST_RANK = 10**9
@@ -44,7 +44,8 @@ def describes_counting(name: str) -> bool:
 def read_header(header: str) -> Reading | None:
     """`NBL`, `AADT_2022`, `Lane 2 speed` or `heavy trucks`, taken apart into a measure and its keys."""
     text = re.sub(GLUED_TURN, r"\1_\2", "_".join(words_of(header)))
-    text = re.sub(r"(?<![a-z])from_(?:the_)?(north|south|east|west)(?![a-z])", lambda leg: OPPOSITE[leg[1]], text)
+    text = re.sub(r"(?<![a-z])from_(?:the_)?(north|south|east|west)(?![a-z])", lambda leg: OPPOSITE[leg[1][0]], text)
+    text = re.sub(r"^([nsew])_appr(?:oach)?(?![a-z])", lambda leg: OPPOSITE[leg[1]], text)
     text = re.sub(r"(north|south|east|west)_bound", r"\1bound", text)
     text = re.sub(r"^(aadt|adt|aawdt|awdt|aadf)_(\d\d)$", lambda old: f"{old[1]}_{_full_year(old[2])}", text)
     if mentions(text, WORDS["shares"]):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from mate.io.placing.headings import compass_heading
 from mate.io.plan.draft import Draft
 from mate.io.plan.entries import FEATURE, IGNORED, LABEL, Column
 from mate.io.plan.layouts import MEASURES
@@ -62,6 +63,14 @@ def _sounds_like_ids(sites: Draft, column: Column) -> bool:
     return column.name.endswith(("id", "no", "nr", "number", "code", "ref", "key")) or not sites.has_numbers(column)
 
 
+def _in_one_spelling(table: Table, column: str) -> pd.Series:
+    """So that `EB` in one table is `Eastbound` in the other."""
+    cells = table.ids(column, required=False).fillna("")
+    if column == "direction_code":
+        cells = cells.map({text: str(compass_heading(text) or text) for text in cells.unique()}).astype("str")
+    return cells.str.lower()
+
+
 def with_places(counts: Table, sites: Table) -> Table:
     """The observations with their sensors' columns. Both may name a direction or lane, if a sensor has several."""
     sites = sites.keep(sites.text("sensor_id").notna())
@@ -70,8 +79,8 @@ def with_places(counts: Table, sites: Table) -> Table:
     ids = as_known(counts.ids("sensor_id"), known)
     for column in ("direction_code", "lane"):
         if column in sites and column in counts and known.duplicated().any():
-            known = known + "\n" + sites.ids(column, required=False).str.lower().fillna("")
-            ids = ids + "\n" + counts.ids(column, required=False).str.lower().fillna("")
+            known = known + "\n" + _in_one_spelling(sites, column)
+            ids = ids + "\n" + _in_one_spelling(counts, column)
     placing = [column for column in added if sites.planned(column)[0].meaning != LABEL]
     differs = known.duplicated() & ~sites.frame[placing].astype("str").assign(sensor=known).duplicated()
     remedy = "Keep one row for each sensor, or give both tables a column direction."
