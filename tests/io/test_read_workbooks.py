@@ -21,7 +21,7 @@ CAPPED = """
 import resource, sys, mate
 resource.setrlimit(resource.RLIMIT_AS, (4_000_000_000,) * 2)
 try:
-    print(mate.read_study(sys.argv[1], infer=True).observations.flow.tolist())
+    print(mate.read_study(sys.argv[1]).observations.flow.tolist())
 except mate.MateError as error:
     print(error)
 """
@@ -123,4 +123,4 @@ def test_errors_and_merged_cells_of_opendocument(tmp_path):
     assert read(ods(tmp_path, first, [*second, cell(900)])).observations.flow.tolist() == [1100, 900]
     error = '<table:table-cell office:value-type="string" office:string-value="" calcext:value-type="error">'
     error += "<text:p>#DIV/0!</text:p></table:table-cell>"
-    assert "row 3 ('#DIV/0!')" in errors(ods(tmp_path, first, [*second, error]), infer=True)
+    assert "row 3 ('#DIV/0!')" in errors(ods(tmp_path, first, [*second, error]))

@@ -106,11 +106,29 @@ def read_network(tables: Mapping[str, Table], options: Options, closing: Closing
     tails, heads = (points[rows[column]] for column in ENDS)
     lines = shapes.oriented(lines, tails, heads, table)
     features = _link_features(table)
-    attributes = roads.read_attributes(table, shapes.ground_miles(lines, tails, heads, options.crs), options)
+    ground_miles = shapes.ground_miles(lines, tails, heads, options.crs)
+    if len(tables["nodes"]) and built is None and options.crs:
+        _require_coordinates(node_table, nodes, links[_is_unmeasured(table, ground_miles)])
+    attributes = roads.read_attributes(table, ground_miles, options)
     links = pd.concat([links, attributes, shapes.as_text(lines).rename("geometry"), features], axis=1)
     if "osm_way_id" in table and "credit" in table.declared:
         links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
     return RoadNetwork(links, nodes, tuple(features), node_features, closed, _twins(table, links), against, table)
+
+
+def _is_unmeasured(table: Table, ground_miles: pd.Series) -> pd.Series:
+    return ground_miles.isna() & table.text("length").isna() & table.text("free_flow_time").isna()
+
+
+def _require_coordinates(table: Table, nodes: pd.DataFrame, unmeasured: pd.DataFrame) -> None:
+    """Name the nodes for want of whose place these links have no length, and stop before the links are blamed."""
+    is_unplaced = nodes[["x_coord", "y_coord"]].isna().any(axis=1)
+    is_needed = is_unplaced & nodes.node_id.isin(unmeasured[list(ENDS)].to_numpy().ravel())
+    if is_needed.any() and "x_coord" in table and "y_coord" in table:
+        if not any(problem.fatal and problem.file == table.name for problem in table.report.problems):
+            message = "x_coord or y_coord is blank, so the node's links cannot be measured"
+            table.flag(is_needed, message, "Fill it in, or give those links a length.", "node_id")
+        table.report.raise_errors()
 
 
 def _keys(table: Table) -> pd.DataFrame:

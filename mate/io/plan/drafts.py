@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from mate.errors import lacks_memory
+from mate.errors import StudyError, lacks_memory
 from mate.io import limits
 from mate.io.network import centrelines
 from mate.io.network.tagged_tables import through_tag_reader
@@ -23,6 +23,7 @@ from mate.io.table import Table
 from mate.io.vocabulary import standard_name
 
 UNNAMED_KINDS = ("observations", *TRIPS)  # what any file is looked at for
+WITH_QUANTITIES = ("links", "nodes", "sites", "land_use", *UNNAMED_KINDS)
 OF_A_COUNTED_LINK = ("link_id", "from_node_id", "to_node_id", "flow", "sensor_id")
 
 
@@ -32,6 +33,7 @@ class Drafts:
         self.options = options
         self.features: Collection[str] = ()  # those that the utility table names
         self.link_tables: Collection[Any] = ()
+        self.faults: dict[Part, str] = {}  # why a file that was only tried could not be opened
         self._cells: dict[Part, Table] = {}
 
     def draft(self, kind: str, source: Any) -> Draft:
@@ -45,8 +47,8 @@ class Drafts:
             cells = without_header(cells)
         elif is_matrix:
             cells = with_trip_headers(cells)
-        elif kind in ("links", "observations") and options.infers:
-            cells = with_units_in_header(cells)
+        elif kind in WITH_QUANTITIES and options.infers:
+            cells = with_units_in_header(cells, kind)
         draft = Draft(kind, cells, options, self.features)
         draft.file.has_header = not stated or stated.has_header
         draft.obey(stated)
@@ -64,6 +66,8 @@ class Drafts:
         except Exception as error:
             if lacks_memory(error):
                 raise
+            if isinstance(error, StudyError):
+                self.faults[part] = error.problems[0].message
             return None
 
     def _decide_columns(self, draft: Draft, is_link_table: bool) -> None:

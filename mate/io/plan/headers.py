@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mate.io.plan.draft import Draft
+from mate.io.plan.draft import CELLS_TRIED, Draft
 from mate.io.plan.entries import DROP, IGNORED, PLAN_FILE
 from mate.io.plan.layouts import LAYOUTS
+from mate.io.report import listing
 from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import SIZES, is_one_of, unit_named
 
 BARE_NUMBER = r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*"
+NO_UNIT = r"[-–—=\[\]()\s]*"
 TRIP_COLUMNS = ["o_zone_id", "d_zone_id", "volume"]
 
 
@@ -32,21 +34,33 @@ def without_header(table: Table) -> Table:
     return replace(table, frame=frame, places=places)
 
 
-def with_units_in_header(table: Table) -> Table:
-    """A first row of units, such as `km` under `length`, joins the header."""
-    first = [cell if isinstance(cell, str) else "" for row in table.frame[:1].to_numpy(object) for cell in row]
-    is_unit = [any(unit_named(cell, dimension) for dimension in SIZES) for cell in first]
-    numeric = table.frame[:1].select_dtypes("number").notna().any(axis=None)
-    if not any(is_unit) or numeric or any(re.search(r"\d", cell) for cell in first) or len(table) < 2:
+def with_units_in_header(table: Table, kind: str) -> Table:
+    """A first row of units, such as `km` under `length`, joins the header. One that names none in use is left out."""
+    first = [cell.strip() if isinstance(cell, str) else "" for row in table.frame[:1].to_numpy(object) for cell in row]
+    if len(table) < 2 or any(re.search(r"\d", cell) for cell in first):
+        return table
+    if table.frame[:1].select_dtypes("number").notna().any(axis=None):
         return table
     headers = list(table.frame.columns)
-    for place in np.flatnonzero(is_unit):
-        with_unit = f"{headers[place]} ({first[place]})"
-        if any(layout.meaning(with_unit) for layout in LAYOUTS.values()):
+    words = {place: cell for place, cell in enumerate(first) if not re.fullmatch(NO_UNIT, cell)}
+    for place, word in words.items():
+        with_unit = f"{headers[place]} ({word})"
+        if any(unit_named(word, dimension) for dimension in SIZES) and LAYOUTS[kind].meaning(with_unit):
             headers[place] = with_unit
+    is_first = np.arange(len(table)) == 0
     if headers == list(table.frame.columns):
-        return table
-    return replace(table, frame=table.frame.set_axis(headers, axis=1)).keep(np.arange(len(table)) > 0)
+        if not any(first) or not all(_holds_quantities(table, kind, place) for place in words):
+            return table
+        message = f"a row of units is left out, and {listing(words.values())} is not applied"
+        table.flag(is_first & bool(words), message, "Check that the numbers are in the study's units.", fatal=False)
+    return replace(table, frame=table.frame.set_axis(headers, axis=1)).keep(~is_first)
+
+
+def _holds_quantities(table: Table, kind: str, place: int) -> bool:
+    """Whether the column has numbers or times under its first cell, and they are no ids."""
+    meaning = LAYOUTS[kind].meaning(table.frame.columns[place])
+    below = table.frame.iloc[1:CELLS_TRIED, place].astype("str")
+    return not (meaning and meaning.column.endswith("_id")) and below.str.match(r"\W*\d").mean() > 1 / 2
 
 
 def with_trip_headers(table: Table) -> Table:

@@ -13,7 +13,7 @@ from mate.io.plan.layouts import LAYOUTS
 from mate.io.plan.plan_file import choose_from, wrong_line
 from mate.io.plan.recognition import foreign_ids
 from mate.io.plan.sensors import lacks_only_places, share_sensor_ids
-from mate.io.plan.sources import STANDARD_SUFFIXES, Part, parts_of, suffix_of
+from mate.io.plan.sources import STANDARD_SUFFIXES, Part, check_fits, parts_of, suffix_of
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
 from mate.io.vocabulary import is_unpowered, key_of, mentions
@@ -83,8 +83,13 @@ class Roles:
         is_usual = suffix in STANDARD_SUFFIXES or (suffix == ".tntp" and tntp.kind_of_name(path.name))
         is_sure = is_usual and kind not in COMMON_NAMES
         is_sure = is_sure or kind == "links" or self.has_map or self.drafts.options.infer
-        if not is_sure and not self._holding(kind, [part for part in self.inventory.parts if part.path == path]):
-            self.doubts[path.name] = f"it lacks the columns or the rows of the {kind}"
+        parts = [] if is_sure else [part for part in self.inventory.parts if part.path == path]
+        if not is_sure and not parts:
+            check_fits(path)
+            self.report.notice(path.name, "it is not read, since it cannot be opened", "Save it again, or remove it.")
+        if not is_sure and not self._holding(kind, parts):
+            lack = f"it lacks the columns or the rows of the {kind}"
+            self.doubts[path.name] = self.drafts.faults.get(Part(path), lack)
             return []
         if len(paths) > 1:
             remedy = f"Keep one file for each table, or choose with the files option, as in {kind}={paths[1].name}."

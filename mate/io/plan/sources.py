@@ -105,6 +105,16 @@ def parts_of(path: Path) -> list[Part]:
     return [Part(path, name) for name in names] if len(names) > 1 else [Part(path)]
 
 
+def check_fits(path: Path) -> None:
+    """Refuse a workbook that is too large to open. Unlike a damaged file, it is known to hold a table."""
+    try:
+        if suffix_of(path) in WORKBOOK_SUFFIXES:
+            sheets.sheets_of(path)
+    except Exception as error:
+        if isinstance(error, StudyError) or lacks_memory(error):
+            raise
+
+
 def open_cells(kind: str, source: Any, options: Options, is_header: Callable[[str], bool]) -> Table:
     """The cells of a `Part` or DataFrame without empty rows, and with a report of their own."""
     report = Report()

@@ -9,7 +9,7 @@ import pandas as pd
 from mate.io import limits
 from mate.io.observed.dates import DAY
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import DROP, FEATURE, IGNORED, KEYS, PLAN_FILE, WHOLE_DAY, Column
+from mate.io.plan.entries import DROP, FEATURE, IGNORED, KEYS, LABEL, PLAN_FILE, WHOLE_DAY, Column
 from mate.io.plan.headers import header_remedy
 from mate.io.plan.layouts import MEASURES, TIMES
 from mate.io.plan.plan_file import wrong_line
@@ -18,6 +18,7 @@ from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import among, each, is_one_of
 
 NAMING_ROWS = ("link_id", "node_id", "from_node_id", "o_zone_id", "d_zone_id", "zone_id", "sensor_id", "date", *TIMES)
+BESIDE_A_TOTAL = (IGNORED, LABEL, "road_name", "longitude", "latitude", "x_coord", "y_coord", "position", "geometry")
 AMOUNTS = (*MEASURES, "volume", "trips")
 OWN_COLUMNS = (*MEASURES, "toll", "length", "lanes", "capacity", "free_flow_time", "free_speed")
 SHEET_ERRORS = ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!", "#ERROR!"]
@@ -33,6 +34,7 @@ def tidy(draft: Draft) -> Table:
     single = [column for column in used if not (is_wide and column.meaning in AMOUNTS)]
     _check_distinct(draft, single, spread)
     cells = _with_new_values(draft)
+    cells = _without_closing_total(draft, cells) if draft.options.infers else cells
     # Every column has a say in the decimal mark, whether it is read or not.
     names = [column.becomes or column.name for column in draft.columns]
     mark = replace(cells, frame=cells.frame.set_axis(names, axis=1)).decimal_mark()
@@ -42,6 +44,7 @@ def tidy(draft: Draft) -> Table:
         table = _melted(table, cells.frame, spread, draft.kind)
     table = _with_roles_of_columns(table, draft, used)
     table = _without_totals(table) if draft.options.infers else table
+    table = _with_blanks_for_errors(table)
     return _without_sheet_errors(table, [column.becomes for column in used if column.meaning in draft.layout.columns])
 
 
@@ -155,6 +158,16 @@ def _with_one_total_a_site(table: Table, is_day: np.ndarray) -> Table:
     return table.keep(~superseded.reindex(table.frame.index, fill_value=False))
 
 
+def _with_blanks_for_errors(table: Table) -> Table:
+    """One failed formula must not cost a study the whole feature."""
+    for column in (name for name in table.feature_names if table.frame[name].dtype == "str"):
+        if (is_error := table.frame[column].isin(SHEET_ERRORS)).any():
+            message = f"{column} holds a spreadsheet's error, which is taken as blank"
+            table.flag(is_error, message, "Correct the formula.", column, fatal=False)
+            table = table.assign(**{column: table.frame[column].mask(is_error)})
+    return table
+
+
 def _without_sheet_errors(table: Table, columns: list[str]) -> Table:
     """A spreadsheet's errors would pass for ids or names."""
     for column in (name for name in dict.fromkeys(columns) if table.frame[name].dtype == "str"):
@@ -162,8 +175,29 @@ def _without_sheet_errors(table: Table, columns: list[str]) -> Table:
             message = f"{column} holds a spreadsheet's error"
             remedy = "Correct the formula, or clear the cell."
             table.flag(is_error, message, remedy, column, fatal=column not in table.optional)
-            table = table.keep(~is_error) if table.report.errors else table
+            if "node_id" in table and column != "node_id":  # without its row, the node's links would seem wrong too
+                table = table.assign(**{column: table.frame[column].mask(is_error)})
+            elif table.report.errors:
+                table = table.keep(~is_error)
     return table
+
+
+def _without_closing_total(draft: Draft, cells: Table) -> Table:
+    """A last row without ids may say `Total` in any column, such as a coordinate or a street's name."""
+    if len(cells) < 2:
+        return cells
+    last = cells.keep([-1])
+    texts = {column.header: last.text(column.header).dropna() for column in draft.columns}
+    filled = [column for column in draft.columns if len(texts[column.header])]
+    labels = [column for column in filled if column.meaning in BESIDE_A_TOTAL]
+    says_total = any(among(texts[column.header], "total").any() for column in labels)
+    amount = next((column.header for column in filled if column.meaning in ("flow", "volume", "trips")), None)
+    if not says_total or amount is None or any(column.meaning in NAMING_ROWS for column in filled):
+        return cells
+    amounts = cells.muted().as_written(amount, "flow")
+    is_total = (np.arange(len(cells)) == len(cells) - 1) & np.isclose(amounts.iloc[-1], amounts[:-1].sum(), rtol=0.01)
+    cells.flag_routine("rows of totals", is_total, "rows of totals are left out")
+    return cells.keep(~is_total)
 
 
 def _without_totals(table: Table) -> Table:
