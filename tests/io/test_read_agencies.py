@@ -222,6 +222,18 @@ def test_the_hour_that_clocks_repeat(stamps):
     assert counted(study) == {"45": 35} and "clocks repeat" in notices(study)
 
 
+def test_the_hour_that_clocks_repeat_as_a_date_and_an_hour():
+    rows = pd.DataFrame({"link_id": "45", "date": "26/10/2025", "hour": 1, "flow": [40, 30]})
+    assert counted(observe(rows)) == {"45": 35}
+    assert "different counts" in errors(**tables(rows.assign(hour=8).to_csv(index=False)))
+
+
+@pytest.mark.parametrize(("name", "is_feature"), [("air_quality", True), ("bike_lane", True), ("data_quality", False)])
+def test_a_plain_table_keeps_features_that_only_sound_like_counting(name, is_feature):
+    study = observe(pd.DataFrame({"link_id": ["45", "15"], "flow": [40, 30], name: [2, 7]}))
+    assert (name in study.sample_features) == is_feature
+
+
 def test_two_counts_of_any_other_hour_conflict():
     assert "different counts" in errors(
         **tables("link_id,timestamp,flow\n45,2025-10-25 02:00,4\n45,2025-10-25 02:00,3\n")

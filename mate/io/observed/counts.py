@@ -47,7 +47,7 @@ def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str
     if (is_whole := rows.minutes == length).any() and not is_whole.all():  # a period's total stands for its parts
         has_whole = is_whole.groupby([rows[key] for key in series]).transform("any")
         rows = rows[is_whole | ~has_whole]
-    rows = _without_repeats(rows, table, [*series, "start"])
+    rows = _without_repeats(rows, table, [*series, "start"], options)
     interval = _count_minutes(rows, parts, options)
     _tell_of_intervals(rows, table, interval, unit, options)
     unit = unit or _flow_unit(table, rows.flow, interval)
@@ -75,7 +75,7 @@ def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str
     return sums.assign(flow=sums.flow / coverage)[enough]
 
 
-def _without_repeats(rows: pd.DataFrame, table: Table, key: list[str]) -> pd.DataFrame:
+def _without_repeats(rows: pd.DataFrame, table: Table, key: list[str], options: Options) -> pd.DataFrame:
     twins = rows[rows.duplicated(key, keep=False)]
     if twins.empty:
         return rows
@@ -84,7 +84,7 @@ def _without_repeats(rows: pd.DataFrame, table: Table, key: list[str]) -> pd.Dat
     twins = twins.drop(copies)
     twins = twins[twins.duplicated(key, keep=False)]
     groups = twins.groupby(key, dropna=False)
-    is_repeated_hour = clocks_go_back(table, twins, groups.ngroup())
+    is_repeated_hour = clocks_go_back(table, twins, groups.ngroup(), options.day_first)
     message = "the hour that the clocks repeat is counted twice, and takes the mean of the two"
     flag_rows(table, twins.index[is_repeated_hour], message)
     remedy = f"Add a column lane, vehicle_class, date or sensor_id, or say which column is one in {PLAN_FILE}."

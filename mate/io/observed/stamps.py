@@ -138,11 +138,15 @@ def as_starts(
     return stamp
 
 
-def clocks_go_back(table: Table, rows: pd.DataFrame, twins: pd.Series) -> pd.Series:
+def clocks_go_back(table: Table, rows: pd.DataFrame, twins: pd.Series, day_first: bool | None) -> pd.Series:
     """Of rows with the same `start`, numbered by `twins`: whether they are the two of an hour that clocks repeat."""
-    stamps = table.keep(rows.index).text(_stamp_column(table)).set_axis(rows.index)
+    table = table.keep(rows.index).muted()
+    stamps = table.text(_stamp_column(table)).set_axis(rows.index)
     offsets = stamps.str.extract(r":\d\d(?:\.\d+)? ?([-+]\d\d:?\d*)$", expand=False).groupby(twins)
-    at = pd.to_datetime(60 * rows.start, unit="s")
+    days = parse_dates(table, "date", table.ids("date", required=False), day_first)
+    clock = each(table.ids("period", required=False), clock_minutes, np.nan)
+    of_named_hours = (days + pd.to_timedelta(clock, unit="min")).set_axis(rows.index)
+    at = pd.to_datetime(60 * rows.start, unit="s").fillna(of_named_hours)
     # The last Sunday of October in Europe, the first of November in America, and the first of April in Australia.
     is_autumn = ((at.dt.month == 10) & (at.dt.day > 24)) | (at.dt.month.isin([4, 11]) & (at.dt.day < 8))
     by_calendar = is_autumn & (at.dt.day_of_week == 6) & (at.dt.hour < 4) & (offsets.transform("count") == 0)

@@ -53,7 +53,9 @@ def read_headings(table: Table) -> tuple[pd.Series, np.ndarray]:
     if "direction_code" in table and numbers and max(numbers) <= HIGHEST_CODE:
         message = "the directions of count points look like codes, and are neither a compass direction nor a bearing"
         remedy = f"Write them as NB or SW, or give each a line such as 2 -> SB in {PLAN_FILE} (check --write-plan)."
-        table.flag(is_number, message, remedy, shown)
+        are_codes = max(numbers) <= 2 or len(numbers - {0}) > 1
+        doubt = "a direction is taken as a bearing in degrees, though it may be a code"
+        table.flag(is_number, message if are_codes else doubt, remedy, shown, fatal=are_codes)
     message = "the direction of a count point is neither a compass direction, a bearing nor both"
     table.flag(~both & (heading == 0), message, "Write it as NB, SW, 270 or both.", shown)
     return words.mask(both).fillna(""), np.where(both, 0j, heading).round(6)

@@ -138,7 +138,7 @@ def _report(table: Table, points: pd.DataFrame, matches: list[Match]) -> None:
     if totals := reasons.str.contains("; both").sum():
         message += f"; the {totals:,} with no direction on two-way roads are totals of both directions"
     remedy = "Check them in matches.csv and on the map; docs/streets.md says how to correct one."
-    table.report.add(table.name, message, remedy, fatal=not matched.any())
+    table.report.add(table.name, message, remedy, fatal=not (matched.any() or table.report.errors))
     for cause, names in points.sensor_id[~matched].groupby(reasons.str.partition(":")[0] if len(reasons) else []):
         remedy = "matches.csv gives the reason for each. To use one, give its links there."
         table.report.loss(table.name, f"count points are not used ({cause}): {listing(names)}", remedy)

@@ -176,7 +176,9 @@ def decide_values(draft: Draft) -> None:
     """Codes, and rows that are not of motor traffic on the road. What the plan file says of a value stands."""
     for column in draft.meaning("direction_code"):
         codes = {text: text[-1] if re.fullmatch(CODE, text) else text for text in draft.distinct(column)}
-        if set(codes.values()) <= set(FHWA_CODES) and set(codes.values()) & {"5", "7"} and not column.values:
+        found = set(codes.values())
+        may_be_bearing = len(found - {"0"}) == 1 and is_one_of(column.name, "bearings")
+        if found <= set(FHWA_CODES) and found & {"5", "7"} and not may_be_bearing and not column.values:
             column.values = {text: FHWA_CODES[code] for text, code in sorted(codes.items())}
             meant = listing((f"{code} is {word}" for code, word in column.values.items()), shown=6)
             remedy = f"If they are other codes, correct them in {WRITTEN_PLAN}."

@@ -105,8 +105,15 @@ def _fate(draft: Draft, column: Column) -> tuple[str, str]:
         draft.notice(f"{column.header} is not applied, since its unit is not known", remedy)
     # Other numbers beside counts mostly describe the counts, and as features would give held-out ones away.
     is_condition = mentions(name, WORDS["conditions"])
-    is_users_own = draft.is_plain() and not describes_counting(name) and not read_header(column.header)
+    is_users_own = draft.is_plain() and not _is_about_counts(column)
     return (FEATURE, "") if names_links and (is_condition or is_users_own) else (IGNORED, UNKNOWN_NUMBERS)
+
+
+def _is_about_counts(column: Column) -> bool:
+    """As `trucks` and `data_quality` are. A word of another subject, as in `air_quality`, makes it the user's own."""
+    if mentions(column.name, WORDS["other_subjects"]):
+        return False
+    return describes_counting(column.name) or bool(read_header(column.header))
 
 
 def _is_measurement(draft: Draft, name: str) -> bool:
