@@ -110,6 +110,7 @@ def test_a_sheet_with_a_far_cell_reads_the_same(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.slow
 def test_a_stray_space_in_the_last_cell_does_not_abort(tmp_path):
     assert sorted(read_capped(xlsx(tmp_path / "xlsx", XFD1048576=" ")).strip("[]\n").split(", ")) == ["1100.0", "900.0"]
     gap = '<table:table-row table:number-rows-repeated="1000000"><table:table-cell/></table:table-row>'
