@@ -32,8 +32,16 @@ def parser() -> argparse.ArgumentParser:
     estimate.add_argument("--seed", type=int, default=0, help="of the fit and of the folds")
     estimate.add_argument("--folds", type=int, default=5, help="of the cross-validation, or 0 for none (default 5)")
     estimate.add_argument("--jobs", type=int, default=-1, help="fits to run at once (default: one for each core)")
-    for verb in (check, estimate):
-        group = verb.add_argument_group("reading the study (each may also be a column of config.csv)")
+    on = commands.add_parser("on", help="estimate one date from a saved model, and write the results")
+    days = commands.add_parser("days", help="list a saved model's dates, the most unusual first")
+    for verb in (on, days):
+        verb.add_argument("model", help="a model.mate that estimate wrote")
+    on.add_argument("date", help="such as 2019-05-30")
+    on.add_argument("--observations", help="a file of that date's readings (default: the study's own)")
+    on.add_argument("--out", required=True, help="the folder for the results")
+    for verb in (check, estimate, on):
+        title = "reading the study (each may also be a column of config.csv)"
+        group = verb.add_argument_group("reading the new observations" if verb is on else title)
         for option in fields(Options):
             action = argparse.BooleanOptionalAction if option.metadata["parse"] is parse_boolean else "store"
             group.add_argument(f"--{option.name.replace('_', '-')}", action=action, help=option.metadata["meaning"])
@@ -70,7 +78,15 @@ def main(arguments: list[str] | None = None) -> int:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
-        options = {name: getattr(args, name) for name in OPTION_NAMES}
+        options = {name: getattr(args, name, None) for name in OPTION_NAMES}
+        if args.command == "days":
+            print(mate.load(args.model).days.round(2).to_string(index=False, na_rep=""))
+            return 0
+        if args.command == "on":
+            day = mate.load(args.model).on(args.date, args.observations, **options)
+            day.write(args.out)
+            print(f"{day}\n\nResults are in {args.out}")
+            return 0
         if args.command == "check":
             return check(args.study, options, args.write_plan)
         study = mate.read_study(args.study, **options)

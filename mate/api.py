@@ -1,20 +1,30 @@
 """The public verbs and what they return: a thin face over the layers that do the work."""
 
+import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
 
 from mate.analysis.arguments import Factors, LinkKey, Settings
+from mate.analysis.day import differences_from_usual, on_date
+from mate.analysis.day_readings import as_day, readings_on
+from mate.analysis.route_time import route_time
+from mate.analysis.itinerary import Place
+from mate.analysis.unusual_days import has_days, rank_days
+from mate.calendar.dates import date_of
+from mate.io.new_readings import read_new_readings
+from mate.io.plan.sources import TableSource
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
 from mate.analysis.movements import turning_flows, zone_times
 from mate.analysis.new_roads import Extension, Roads, with_new_roads
-from mate.analysis.overviews import scenario_overview, selection_overview
+from mate.analysis.overviews import day_overview, scenario_overview, selection_overview
 from mate.analysis.scenario import run_scenario
 from mate.analysis.select_link import select_link
 from mate.analysis.sensor_sites import suggest_sensors
@@ -23,7 +33,7 @@ from mate.delay import DelayFunction
 from mate.errors import MateError, needing_memory, warn
 from mate.estimators.choice import prepare_estimator
 from mate.estimators.progress import progress_bar
-from mate.estimators.result import Result
+from mate.estimators.result import Result, estimate_tables
 from mate.export.saved_model import read_model, write_model
 from mate.spec import Spec, as_spec
 from mate.study import Study
@@ -102,6 +112,41 @@ class Selection:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Day:
+    """What `Fit.on` returns.
+
+    Attributes
+    ----------
+    date
+        As `2019-05-30`.
+    estimates
+        Like `Fit.estimates`, for that date.
+    differences
+        For each directed link and period: `flow` and `travel_time`, their `_usual` values on such a day, and `_change`.
+    """
+
+    date: str
+    estimates: pd.DataFrame
+    _fit: Result
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        return differences_from_usual(self._fit, as_day(self.date), self.estimates)
+
+    def write(self, out: str | Path) -> None:
+        """Write the two tables, and a map of the difference from the usual, into a folder."""
+        from mate.export.results import write_day  # loads geopandas
+
+        write_day(out, self._fit.study, self.date, self.estimates, self.differences)
+
+    def __repr__(self) -> str:
+        return repr(day_overview(self._fit.study, self.date, self.differences))
+
+    def _repr_html_(self) -> str:
+        return day_overview(self._fit.study, self.date, self.differences)._repr_html_()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """What `mate.fit` returns.
 
@@ -145,6 +190,44 @@ class Fit(Result):
     def predict(self, study: Study) -> "Fit":
         """Estimates for new samples of the same network and periods. Their features are read; see docs/own-data.md."""
         return as_fit(forecast(self, study))
+
+    @needing_memory("estimate the date")
+    def on(self, date: str | datetime.date, observations: TableSource = None, **options: Any) -> Day:
+        """Every link's flow and travel time on one date, with 80% intervals; see docs/days.md.
+
+        Parameters
+        ----------
+        date
+            Such as `"2019-05-30"`.
+        observations
+            That date's readings, in any form that `read_study` takes. By default they are the study's own.
+        **options
+            Of `read_study`, where the new readings are written differently from the study's.
+        """
+        day = as_day(date)
+        new = None if observations is None else read_new_readings(self.study, observations, options)
+        columns = on_date(self, day, readings_on(self, day, new))
+        return Day(str(date_of(day)), estimate_tables(self.state.study, columns)["estimates"], self)
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """A row for each date, the most unusual first: its traffic against the usual for such a day, and where."""
+        return rank_days(self)
+
+    @needing_memory("find the route's time")
+    def route_time(
+        self, links: Iterable[LinkKey] | None = None, *, origin: Place = None, destination: Place = None
+    ) -> pd.DataFrame:
+        """A route's travel time in each period, with 80% intervals for the usual day and for a single day.
+
+        Parameters
+        ----------
+        links
+            The route's links in the order of travel. Each is an id, or `(from_node_id, to_node_id)`.
+        origin, destination
+            Or its ends, each a node's id or `(longitude, latitude)`. The route is then each period's fastest.
+        """
+        return route_time(self, links, origin, destination)
 
     @needing_memory("solve the scenario")
     def scenario(
@@ -315,7 +398,7 @@ def estimate(
     spec = as_spec(spec)
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
-    optional |= {"held_out.csv": can_validate, "turns.csv": study is not whole}
+    optional |= {"held_out.csv": can_validate, "turns.csv": study is not whole, "days.csv": has_days(study)}
     extras = ["validation.csv", "model.mate", "summary.txt", "report.html"]
     extras += [name for name, wanted in optional.items() if wanted]
     check_destination(out, "estimates", whole, extras)
@@ -344,6 +427,8 @@ def estimate(
         warn(note)
     if spec.method == "posterior":
         tables["audit"] = fit.audit
+    if has_days(study):
+        tables["days"] = fit.days
     if len(fit.turns):
         tables["turns"] = fit.turns.drop(columns=[c for c in fit.turns if "time" in c or c == "speed"])
     summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text

@@ -195,10 +195,12 @@ def expect(label: str, value: float, low: float, high: float) -> None:
     print(f"{label}: within {span}" if low <= value <= high else f"{label}: {value:.4g}, OUTSIDE {span}")
 
 
-def open_study(folder: str) -> Study:
-    """The study in a folder, or the example if none is named."""
+def open_study(folder: str, **options: Any) -> Study:
+    """The study in a folder, or the example if none is named. An option that is None is left to the folder."""
     folder = _path("study", folder)
-    return mate.read_study(folder) if folder else mate.example()
+    if not folder and any(value is not None for value in options.values()):
+        raise MateError(f"The example takes no options, such as {' or '.join(options)}. Give a study's folder too.")
+    return mate.read_study(folder, **options) if folder else mate.example()
 
 
 def results_folder(out: str, study: str) -> Path:

@@ -13,6 +13,7 @@ HEAVY = {"tensorflow", "geopandas", "pyogrio", "pyproj", "h5py", "igraph", "numb
 HEAVY |= {"matplotlib", "sklearn"}
 # And the parts on which no stage that trains the paper's model may depend.
 HEAVY |= {"mate.io.folder", "mate.estimators.default", "mate.estimators.prior", "mate.analysis.document"}
+HEAVY |= {"mate.calendar.annual"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

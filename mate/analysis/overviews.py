@@ -1,4 +1,4 @@
-"""What a scenario and a selection of links show of themselves."""
+"""What a scenario, a date and a selection of links show of themselves."""
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,21 @@ def _changes(table: pd.DataFrame, prefix: str, decimals: int) -> pd.DataFrame:
         shown["80% interval"] = low + " to " + high
         shown["effect"] = np.where((table.change_low == 0) & (table.change_high == 0), "none", effect)
     return shown.assign(name=table["name"].fillna("")) if "name" in table else shown
+
+
+def day_overview(study: Study, date: str, differences: pd.DataFrame) -> Summary:
+    roads = differences[~np.tile(study.links.connector, len(study.periods))]
+    traffic = roads.flow.sum() / max(roads.flow_usual.sum(), 1e-9)
+    sections: dict[str, list[Part]] = {
+        f"{date} in {study.name}": [f"The roads carried {traffic:.0%} of the traffic of a usual day of this kind."]
+    }
+    largest = roads.loc[roads.flow_change.abs().nlargest(2 * ROWS).index].query(f"abs(flow_change) >= {LEAST_REPORTED}")
+    if len(largest):
+        largest = largest.set_index([*LINK_KEYS, "period"]).rename_axis(["link", "from", "to", "period"])
+        largest = largest.rename(columns={"flow_usual": "before", "flow": "after"})
+        shown = _changes(largest, "flow_", 0).rename(columns={"before": "usual", "after": "that day"})
+        sections[f"The largest differences of flow ({study.flow_unit})"] = [shown]
+    return Summary(sections)
 
 
 def selection_overview(study: Study, pairs: pd.DataFrame, flows: pd.DataFrame) -> Summary:

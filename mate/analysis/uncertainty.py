@@ -12,9 +12,11 @@ from mate.estimators.gaussian_process import Start
 from mate.estimators.prior import Prior
 from mate.estimators.result import Result
 from mate.estimators.road_features import RoadFeatures
+from mate.estimators.times import TimePosterior
 from mate.estimators.training_data import PreparedNetwork, TrainingData
 
 _posteriors: WeakKeyDictionary[Result, FlowPosterior] = WeakKeyDictionary()
+_time_posteriors: WeakKeyDictionary[Result, TimePosterior] = WeakKeyDictionary()
 
 
 def posterior_of(fit: Result) -> FlowPosterior:
@@ -23,6 +25,15 @@ def posterior_of(fit: Result) -> FlowPosterior:
         with threadpool_limits(1):
             _posteriors[fit] = _around(fit)
     return _posteriors[fit]
+
+
+def time_posterior_of(fit: Result) -> TimePosterior:
+    """Likewise, of the times at the fitted flows."""
+    if fit not in _time_posteriors:
+        data = replace(posterior_of(fit).data, spec=fit.spec)
+        with threadpool_limits(1):
+            _time_posteriors[fit] = TimePosterior.of(data, fit.state, np.zeros(len(fit.state.flow)))
+    return _time_posteriors[fit]
 
 
 def _around(fit: Result) -> FlowPosterior:

@@ -33,16 +33,24 @@ class LinkKernels:
     def at_sites(self) -> dict[str, np.ndarray]:
         """By component, [site, site]."""
         shares = self._shares
-        return {name: shares @ (shares @ kernel.T).T for name, kernel in self._kernels(self._observed)}
+        return {name: shares @ (shares @ kernel.T).T for name, kernel in self._kernels(self._observed, self._observed)}
 
     def covariances(self, variances: dict[str, float]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Some links at a time: their numbers, and their covariance with the sites, [link, site]."""
         links = np.arange(len(self.modelled))
         for chunk in np.array_split(links, 1 + len(links) * len(self._observed) // CELLS_AT_ONCE):
             total = np.zeros((len(chunk), len(self._observed)), np.float32)
-            for name, kernel in self._kernels(chunk):
+            for name, kernel in self._kernels(chunk, self._observed):
                 total += variances[name] * kernel
             yield chunk, total @ self._shares.T
+
+    def among(self, links: np.ndarray, variances: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of some links with one another, and with the sites."""
+
+        def total(others: np.ndarray) -> np.ndarray:
+            return np.sum([variances[name] * kernel for name, kernel in self._kernels(links, others)], axis=0)
+
+        return total(links), total(self._observed) @ self._shares.T
 
     def prior_variance(self, variances: dict[str, float]) -> np.ndarray:
         """[link]"""
@@ -54,9 +62,8 @@ class LinkKernels:
                 total += variances[name] * (self.roughness**2 if name == "sensor" else 1.0)
         return total
 
-    def _kernels(self, links: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    def _kernels(self, links: np.ndarray, observed: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """By component, [link, observed link]."""
-        observed = self._observed
         same_sensor = self._sensor[links, None] == self._sensor[observed]
         yield "sensor", same_sensor * np.outer(self.roughness[links], self.roughness[observed]).astype(np.float32)
         yield "link", (links[:, None] == observed).astype(np.float32)
@@ -69,7 +76,7 @@ class LinkKernels:
         same_kind = np.exp(-np.sqrt(kind_distance))
         yield "same_kind", same_kind
         yield "similar", np.exp(-np.sqrt(kind_distance + trait_distance))
-        yield "same_road", (self.roads.same_road[links] @ self._observed_roads).toarray()
+        yield "same_road", (self.roads.same_road[links] @ self._roads_of(observed)).toarray()
         if self.roads.place.size:
             distance = np.sqrt(_square_distances(self.roads.place[links], self.roads.place[observed]))
             for length_scale in LENGTH_SCALES:
@@ -114,6 +121,9 @@ class LinkKernels:
     @cached_property
     def _traits(self) -> np.ndarray:
         return standardised(self.traits, self.roads.is_road) / 4
+
+    def _roads_of(self, links: np.ndarray) -> sparse.csr_array:
+        return self._observed_roads if links is self._observed else self.roads.same_road[links].T.tocsr()
 
     @cached_property
     def _observed_roads(self) -> sparse.csr_array:

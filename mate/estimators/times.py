@@ -15,6 +15,7 @@ class TimePosterior(NamedTuple):
     time: np.ndarray  # [link, period]
     variance: np.ndarray  # of its log, likewise
     processes: PeriodProcesses
+    kernels: LinkKernels
 
     @classmethod
     def of(cls, data: TrainingData, state: ModelState, by_flow: np.ndarray) -> "TimePosterior":
@@ -37,7 +38,15 @@ class TimePosterior(NamedTuple):
         gain = unexplained[:, None] / (unexplained[:, None] + times.noise + 1e-12)
         logs[links] += np.nan_to_num(gain * (np.log(times.mean + times.site_floor) - logs[links]))
         variance[links] = np.fmin(variance[links], times.noise)
-        return cls(np.maximum(np.exp(logs) - times.floor, 0), variance, processes)
+        return cls(np.maximum(np.exp(logs) - times.floor, 0), variance, processes, kernels)
+
+    def covariance(self, links: np.ndarray) -> np.ndarray:
+        """Of some links' log times, if their flows were known."""
+        total = np.zeros((len(links), len(links)))
+        for part in self.processes.parts:
+            prior, with_sites = self.kernels.among(links, part.variances)
+            total += prior - with_sites @ part.precision @ with_sites.T
+        return self.processes.conformal_factor(len(self.kernels.readings)) ** 2 * total
 
 
 def _kernels(data: TrainingData, state: ModelState, model: np.ndarray) -> LinkKernels:

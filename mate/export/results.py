@@ -9,7 +9,7 @@ import pandas as pd
 from mate.errors import MateError
 from mate.export.formats import write_csv, write_geopackage, write_omx
 from mate.export.units import units_table
-from mate.export.webmap import write_difference_map, write_estimate_map, write_selection_map
+from mate.export.webmap import write_day_map, write_difference_map, write_estimate_map, write_selection_map
 from mate.io.atomic import OutputFolder
 from mate.io.formats.osm import is_street_map
 from mate.io.plan.inventory import table_files
@@ -22,6 +22,7 @@ FILES = {
     "estimates": (["estimates.csv", "demand.csv", "demand.omx", "units.csv"], ["estimates.gpkg", "map.html"]),
     "scenario": (["differences.csv", "totals.csv", "stranded.csv", "units.csv"], ["map.html"]),
     "selection": (["pairs.csv", "flows.csv", "units.csv"], ["map.html"]),
+    "day": (["estimates.csv", "differences.csv", "units.csv"], ["map.html"]),
     "sites": (["sites.csv", "units.csv"], []),
 }
 
@@ -94,23 +95,34 @@ def write_selection(
             write_selection_map(folder / "map.html", study, flows, lines)
 
 
+def write_day(out: str | Path, study: Study, date: str, estimates: pd.DataFrame, differences: pd.DataFrame) -> None:
+    """Write a date's estimates.csv, differences.csv, units.csv and, with coordinates, map.html."""
+    _check_rows(study, estimates)
+    _check_rows(study, differences)
+    with check_destination(out, "day", study).staged(remove_earlier=True) as folder:
+        _write_tables(folder, study, {"estimates": estimates, "differences": differences}, date)
+        if (lines := link_lines(study)) is not None:
+            write_day_map(folder / "map.html", study, date, differences, lines)
+
+
 def write_sites(out: str | Path, study: Study, sites: pd.DataFrame) -> None:
     with check_destination(out, "sites").staged(remove_earlier=True) as folder:
         _write_tables(folder, study, {"sites": sites})
 
 
 def study_tables(study: Study) -> dict[str, pd.DataFrame]:
-    """What MaTE decided in reading the study: where its count points lie, and where its trips load."""
-    tables = {"matches": study.matches} if len(study.matches) else {}
+    """What MaTE decided in reading the study: where its count points lie and its trips load, faults and factors."""
+    tables = {name: getattr(study, name) for name in ("matches", "faults", "events", "factors")}
+    tables = {name: table for name, table in tables.items() if len(table)}
     if study.guessed_trips:
         tables["zones"] = study.nodes.dropna(subset="zone_id")[["zone_id", "node_id", "x_coord", "y_coord"]]
     return tables
 
 
-def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame]) -> None:
+def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame], date: str = "") -> None:
     if study.credit:
         (folder / CREDIT).write_bytes(f"{study.credit}.\n".encode())
-    for name, table in {**tables, "units": units_table(study, tables)}.items():
+    for name, table in {**tables, "units": units_table(study, tables, date)}.items():
         write_csv(folder / f"{name}.csv", table)
 
 

@@ -9,12 +9,13 @@ MEANINGS = {
     "pairs": {"volume": "Trips that use a selected link", "share": "Their part of the pair's trips, from 0 to 1"},
     "flows": {"flow": "Of the trips that use a selected link", "share": "Their part of the link's flow, from 0 to 1"},
     "sites": {"flow": "The estimate, over the site's directions, in the mean period"},
+    "factors": {"period": "The period for which it holds, or blank for all"},
     "turning_flows": {"flow": "Of the movement; it adds up to the links' model_flow"},
 }
 
 
-def known_columns(study: Study) -> dict[str, tuple[str, str]]:
-    """The `(unit, meaning)` of each column name."""
+def known_columns(study: Study, date: str = "") -> dict[str, tuple[str, str]]:
+    """The `(unit, meaning)` of each column name, in results of a date or else of the typical day."""
     vehicles, distance = study.flow_unit, study.distance_unit
     by_source = f"{vehicles} for flow, minutes for travel_time"
     columns = {
@@ -59,6 +60,15 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         "road_class": ("", "The facility_type of the site's first link; or connector, turn or no class"),
         "length": (distance, "The mean length of the site's links"),
         "fold": ("", "The group of sensors that were held out together, from 0"),
+        "start": ("", "The time of the spell's first reading"),
+        "end": ("", "The time of its last reading"),
+        "fault": ("", "What the counter did: zeros, stuck, step up, step down or spike"),
+        "event": ("", "What the counter saw, and those nearby confirmed"),
+        "factor": ("", "By which a count at this time is multiplied, on the way to the annual average"),
+        "traffic": ("", "The date's counts over the usual for such a day"),
+        "slowness": ("", "Its travel times over the usual"),
+        "unusualness": ("standard deviations", "The root mean square of its readings' distances from the usual"),
+        "where": ("", "Everywhere, or the links that differed most"),
         "mse": ("the source's unit, squared", "Mean squared error"),
     }
     scores = {
@@ -74,14 +84,20 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
         columns |= {name: ("%", meaning), f"{name}_sd": ("%", f"Standard deviation of {name} over folds")}
     for name, unit in (("flow", vehicles), ("travel_time", "minutes")):
         words = name.replace("_", " ")
+        value = f"{words} on {date}" if date else f"typical {words}"
+        value += f" in {study.annual}" * bool(study.annual and not date)
         columns |= {
-            name: (unit, f"Best estimate of the period's typical {words}"),
+            name: (unit, f"Best estimate of the period's {value}"),
+            f"{name}_usual": (unit, f"The {words} on a usual day of that kind"),
             f"model_{name}": (unit, f"The network model's {words}, with the estimated trips on their routes"),
-            f"{name}_low": (unit, f"Lower end of the 80% interval for the typical {words}"),
-            f"{name}_high": (unit, f"Upper end of the 80% interval for the typical {words}"),
+            f"{name}_low": (unit, f"Lower end of the 80% interval for the {value}"),
+            f"{name}_high": (unit, f"Upper end of the 80% interval for the {value}"),
             f"{name}_before": (unit, f"The {words} without the scenario"),
             f"{name}_after": (unit, f"The {words} with the scenario"),
-            f"{name}_change": (unit, f"The {words} after minus before"),
+            f"{name}_change": (
+                unit,
+                f"The {words} " + ("on the date minus the usual" if date else "after minus before"),
+            ),
             f"{name}_change_low": (unit, "Lower end of the 80% interval for that change"),
             f"{name}_change_high": (unit, "Upper end of the 80% interval for that change"),
             f"{name}_change_clear": ("", "Whether that interval leaves out zero"),
@@ -89,9 +105,10 @@ def known_columns(study: Study) -> dict[str, tuple[str, str]]:
     return columns
 
 
-def units_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def units_table(study: Study, tables: dict[str, pd.DataFrame], date: str = "") -> pd.DataFrame:
     """`file, column, unit, meaning` for the known columns of these tables."""
-    known, rows = known_columns(study), []
+    known = known_columns(study, date)
+    rows = []
     for name, table in tables.items():
         for key in table:
             unit, meaning = known.get(key, ("", ""))

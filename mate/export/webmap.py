@@ -22,6 +22,7 @@ FLOW_STEPS = np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75])  # of the largest fl
 LEAST_DRAWN = 0.5  # vehicles of a selection
 OUTLINED = {"added": "new road", "selected": "selected"}  # by column
 SUBTITLES = {"estimates": "Estimated traffic", "scenario": "Scenario change", "selection": "Selected traffic"}
+SUBTITLES |= {"day": "{date} against a usual day of its kind"}
 
 
 def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
@@ -50,19 +51,34 @@ def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines:
 
 
 def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray) -> None:
-    views, details = [], []
     table = differences.assign(**_observed_means(study))
+    views, details = _change_views(study, table, {"before": "_before", "after": "_after", "change": "_change"})
+    if "flow_change_clear" in table:
+        table["clear_change"] = table.flow_change.where(table.flow_change_clear)
+        views.append(views[0] | {"label": "Flow, where clear", "column": "clear_change", "blank": "no clear effect"})
+    _write_page(path, study, lines, table, "scenario", views, details)
+
+
+def write_day_map(path: Path, study: Study, date: str, differences: pd.DataFrame, lines: np.ndarray) -> None:
+    table = differences.assign(**_observed_means(study))
+    views, details = _change_views(study, table, {"as usual": "_usual", f"on {date}": "", "change": "_change"})
+    _write_page(path, study, lines, table, "day", views, details, date)
+
+
+def _change_views(
+    study: Study, table: pd.DataFrame, stages: dict[str, str]
+) -> tuple[list[dict[str, Any]], list[tuple[str, str, str]]]:
+    """And the details, for which `stages` gives words and the endings of their columns."""
+    views = []
+    details = []
     # The floors keep the solver's rounding from being coloured as change.
     for label, name, unit, floor in (("Flow", "flow", study.flow_unit, 10), ("Time", "travel_time", "minutes", 0.1)):
         top = max(_scale_maximum(study, table[f"{name}_change"]), floor)
         steps = _round_breaks(top * np.array([0.05, 0.25, 0.6]))
         breaks = [-step for step in reversed(steps)] + steps
         views.append(_view(f"{label} change", f"{name}_change", unit, breaks, CHANGE_COLOURS))
-        details += [(f"{label} {stage}", f"{name}_{stage}", unit) for stage in ("before", "after", "change")]
-    if "flow_change_clear" in table:
-        table["clear_change"] = table.flow_change.where(table.flow_change_clear)
-        views.append(views[0] | {"label": "Flow, where clear", "column": "clear_change", "blank": "no clear effect"})
-    _write_page(path, study, lines, table, "scenario", views, details)
+        details += [(f"{label} {words}", name + ending, unit) for words, ending in stages.items()]
+    return views, details
 
 
 def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np.ndarray) -> None:
@@ -128,6 +144,7 @@ def _write_page(
     kind: str,
     views: list[dict[str, Any]],
     details: list[tuple[str, str, str]],
+    date: str = "",
 ) -> None:
     if unplaced := int(shapely.is_missing(lines).sum()):
         warn(f"{unplaced:,} link(s) are not on the map. Give their nodes coordinates, or give them a geometry.")
@@ -142,7 +159,7 @@ def _write_page(
     data = {
         "title": study.name,
         "kind": kind,
-        "subtitle": SUBTITLES[kind],
+        "subtitle": SUBTITLES[kind].format(date=date),
         "unplaced": unplaced,
         "periods": study.periods,
         "ids": study.links[LINK_KEYS].to_numpy().tolist(),

@@ -11,6 +11,7 @@ from mate.io.network.directions import ENDS
 from mate.io.network.road_network import read_network
 from mate.io.network.street_map import with_links_for_cars
 from mate.io.network.turns import obeying_bans, read_bans
+from mate.io.observed.annual import is_of_whole_days
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
 from mate.io.options import METRIC, Options
@@ -28,6 +29,9 @@ from mate.study.junctions import split_junctions, whole_junctions
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
     """Checks that compare tables are skipped where an earlier error would make them mislead."""
     tables, closing = weigh_closures(with_links_for_cars(tables), options)
+    as_counted = options
+    if is_of_whole_days(tables, options):
+        options = replace(options, period_hours=24)
     network = read_network(tables, options, closing)
     tables = without_places_elsewhere(tables, network, options)
     files = {kind: table.name for kind, table in tables.items()}
@@ -41,10 +45,10 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
     observed = tables["observations"]
     if "link_id" not in tables["links"] and all(end in observed for end in ENDS):  # its ids are not the links'
         observed = observed.without("link_id")
-    seen = read_observations(tables | {"observations": observed}, network, options, of_trips)
-    periods = {*of_trips, *seen.observations.period.unique(), *seen.totals.period.unique()} - {""}
+    seen = read_observations(tables | {"observations": observed}, network, as_counted, of_trips)
+    periods = {*of_trips, *seen["observations"].period.unique(), *seen["totals"].period.unique()} - {""}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
-    utility = read_utility(tables["utility"], (*network.link_features, *seen.sample_features))
+    utility = read_utility(tables["utility"], (*network.link_features, *seen["sample_features"]))
     errors = report.errors
     paths = read_paths(tables["paths"], network)
     routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
@@ -65,7 +69,7 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
         speed_unit="km/h" if options.units[1] in METRIC else "mph",
         bans=read_bans(tables, network),
         credit=tables["links"].declared.get("credit", ""),
-        **seen._asdict(),
+        **seen,
     )
     if routable and tables["movement"].gives_way and not study.credit:
         study = without_stranding_bans(study, files, options, report)

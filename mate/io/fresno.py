@@ -61,6 +61,7 @@ def convert(raw_folder: str | Path, out_folder: str | Path, hours: str = "peak")
                 "observations": observations[observations.index.isin(of_year.index)],
             }
             if version == "paper":
+                tables["config"]["keep_faults"] = True
                 tables["utility"] = pd.DataFrame(PAPER_UTILITY, columns=["feature", "coefficient", "sign"])
             folders.append(Path(out_folder) / f"{version}-{year}")
             for name, table in tables.items():

@@ -8,11 +8,11 @@ from typing import Any
 
 from pandas.api.types import is_list_like
 
+from mate.calendar.dates import WEEKDAYS
 from mate.io.report import Report
 from mate.io.vocabulary import truth, unit_named
 from mate.study.geometry import coordinate_system
 
-WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 METRIC = ("km", "metre", "km/h", "m/s")
 
 
@@ -51,6 +51,11 @@ def _weekdays(value: Any) -> tuple[int, ...]:
 
 def _years(value: Any) -> tuple[int, ...]:
     return _parse_ranges(value, 2200, lambda word: range(1900, 2200).index(int(word.removesuffix(".0"))) + 1900)
+
+
+def _year(value: Any) -> int:
+    (year,) = _years(value)
+    return year
 
 
 def _items(value: Any) -> list[tuple[str, str]]:
@@ -122,6 +127,8 @@ class Options:
     flow_unit: str | None = _option(_unit("flow"), "what a flow is: a count, or a rate per hour or day")
     stamps: str | None = _option(_unit("stamp", "utc"), "what an observation's time marks: the start or the end")
     missing: Sequence[float] = _option(_numbers, "values that stand for no observation, such as 0,9999", ())
+    annual: int | None = _option(_year, "the year whose average day is to be estimated, such as 2019")
+    keep_faults: bool = _option(parse_boolean, "true to fit the readings of faulty counters too", False)
     infer: bool | None = _option(parse_boolean, "false to read standard names only, with values as they are written")
 
     def updated(self, values: Mapping[str, Any], file: str, report: Report) -> "Options":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ KILOMETRES_PER_MILE = 1.609344
 GATE = "gate "  # starts the id of a zone that was made where a road leaves the map
 TOTALS = {"links": object, "turn": bool, "period": "str", "date": "str", "flow": float, "flow_sensor": "str"}
 BANS = {"from_link": int, "to_link": int}
+SPELLS = {"sensor_id": "str", "start": "datetime64[s]", "end": "datetime64[s]", "fault": "str", "link_id": "str"}
 
 
 def empty_table(columns: Mapping[str, object]) -> pd.DataFrame:
@@ -68,6 +70,21 @@ class Study:
         Whether `generation` is MaTE's own first guess, made without any count.
     credit
         Whom results must credit for the network, or "".
+    faults
+        `sensor_id, start, end, fault, link_id`: a row for each spell of a faulty counter, from its first reading to its
+        last. Unless the option `keep_faults` is set, those readings are not in `observations`.
+    events
+        Likewise the odd spells that the counters nearby confirm, such as a closure. Their readings are used.
+    annual
+        The year whose average day is estimated, or None. With a year, a counted row of `observations` or `totals` is a
+        site's annual average, and also has its standard error `flow_sd` and the number `annual_site`.
+    dated_counts
+        With `annual`, the counts behind those: `site, facility_type, period, year, start` (in minutes since 1970, or
+        NaN for an annual average), `minutes, flow`.
+    factors
+        With `annual`, the factors that were given or learned; see docs/days.md.
+    options
+        How the observations were read, so that new ones can be read alike. For MaTE's own use.
     """
 
     name: str
@@ -92,6 +109,12 @@ class Study:
     matches: pd.DataFrame = field(default_factory=pd.DataFrame)
     guessed_trips: bool = False
     credit: str = ""
+    faults: pd.DataFrame = field(default_factory=lambda: empty_table(SPELLS))
+    events: pd.DataFrame = field(default_factory=lambda: empty_table(SPELLS).rename(columns={"fault": "event"}))
+    annual: int | None = None
+    dated_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    factors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def zones(self) -> pd.Index:
@@ -184,7 +207,23 @@ class Study:
         hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
         owner, link = self.total_members
         touched = self.totals.index.isin(owner[np.isin(link, rows_by_source.get("flow", []))])
-        return replace(self, observations=table.assign(**hidden), totals=self.totals[~touched].reset_index(drop=True))
+        study = replace(self, observations=table.assign(**hidden), totals=self.totals[~touched].reset_index(drop=True))
+        return study._annualised_again() if len(self.dated_counts) else study
+
+    def _annualised_again(self) -> "Study":
+        """From the counts that are not hidden, since the others have also taught the factors."""
+        from mate.calendar.annual import annualise
+
+        tables = {"observations": self.observations, "totals": self.totals}
+        counted = {name: table for name, table in tables.items() if "annual_site" in table}
+        left = pd.concat(table.annual_site[table.flow.notna()] for table in counted.values())
+        counts = self.dated_counts[self.dated_counts.site.isin(left)]
+        annual = annualise(counts, self.factors[self.factors.source == "given"], int(self.annual or 0))
+        again: dict[str, Any] = {
+            name: table.assign(**{column: table.annual_site.map(values) for column, values in annual.sites.items()})
+            for name, table in counted.items()
+        }
+        return replace(self, dated_counts=counts, factors=annual.factors, **again)
 
     @cached_property
     def total_links(self) -> list[np.ndarray]:
@@ -215,9 +254,11 @@ class Study:
         facts = {
             "Network": f"{len(self.links):,} directed links, {len(self.nodes):,} nodes, {len(self.zones):,} zones",
             "Periods": f"{', '.join(self.periods)} ({self.period_hours:g} h)",
+            "Year": f"the average day of {self.annual}" * bool(self.annual),
             "Trips": "to be learned from the counts" if self.guessed_trips else trips,
             "Counted links": f"{counted:,}, in {self.flow_unit}" * bool(counted),
             "Timed links": f"{timed:,}" * bool(timed),
+            "Faults": f"{len(self.faults):,} spells, listed in .faults" * bool(len(self.faults)),
             "Features": ", ".join((*self.link_features, *self.node_features, *self.sample_features)),
             "Notices": f"{len(self.notices):,}, listed in .notices" * bool(self.notices),
             "Credit": self.credit,

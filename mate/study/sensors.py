@@ -138,9 +138,19 @@ def readings(study: Study, day_share: float = 1.0) -> dict[str, Readings]:
         if source == "flow":  # a count is no surer than one vehicle, even a zero
             spread = np.maximum(spread, 1.0)
         variance = spread / np.maximum(count, 1)
+        if source == "flow" and study.annual:
+            of_day = np.where(sites.daily[site], day_share / periods, 1)
+            variance[site, period] = (_standard_errors(study) * of_day) ** 2
+            variance[sites.daily] = variance[sites.daily, :1]
         variance[sites.daily] += (day_share < 1) * (DAY_SHARE_VARIATION * mean[sites.daily]) ** 2
         result[source] = Readings(sites, groups[source][sites.first_links], mean, variance, site, period, value)
     return result
+
+
+def _standard_errors(study: Study) -> np.ndarray:
+    """[sample]: of annual averages."""
+    counted = pd.concat([study.observations.dropna(subset="flow"), study.totals])
+    return counted.reindex(columns=["flow_sd"]).flow_sd.to_numpy(float)
 
 
 def _samples(study: Study, source: str) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:

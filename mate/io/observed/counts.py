@@ -16,25 +16,27 @@ MIN_COVERAGE = 0.75
 NO_COINCIDENCE = 1e6  # the odds against counts being multiples of one number by chance
 
 
-def sum_counts(rows: pd.DataFrame, table: Table, links: pd.DataFrame, unit: str, options: Options) -> pd.DataFrame:
-    """`cell, link, flow, sensor, start` from those and `minutes`, indexed by row of `table`."""
-    parts = [part for part in PARTS if part in table]
-    numbered = {part: part_numbers(table, part) for part in parts}
-    rows = rows.assign(**{part: numbers[rows.index] for part, (numbers, _) in numbered.items()})
-    sums = _sum_over_time(rows[rows.flow.notna()], table, parts, unit, options)
-    is_shared = sums.duplicated(["cell", *parts])
+def sum_over_parts(sums: pd.DataFrame, rows: pd.DataFrame, table: Table, links: pd.DataFrame) -> pd.DataFrame:
+    """`cell, link, flow, sensor, row`, from what `sum_over_time` made of these rows."""
+    names = {part: part_numbers(table, part)[1] for part in PARTS if part in table}
+    is_shared = sums.duplicated(["cell", *names])
     remedy = "If they are lanes, number them in a column lane."
     flag_rows(table, sums.row[is_shared], "counts of several sensors on one link are averaged", remedy)
-    firsts = {name: (name, "min") for name in ("link", "sensor", "row", "start")}
-    sums = sums.groupby(["cell", *parts], as_index=False).agg(flow=("flow", "mean"), **firsts)
-    sums = check_lanes(sums, rows, table, links, {part: names for part, (_, names) in numbered.items()})
-    for part, (_, names) in numbered.items():
-        sums = add_up(sums, part, names, table)
-    return sums[["cell", "link", "flow", "sensor", "start"]]
+    firsts = {name: (name, "min") for name in ("link", "sensor", "row")}
+    sums = sums.groupby(["cell", *names], as_index=False).agg(flow=("flow", "mean"), **firsts)
+    sums = check_lanes(sums, rows, table, links, names)
+    for part, of_part in names.items():
+        sums = add_up(sums, part, of_part, table)
+    return sums[["cell", "link", "flow", "sensor", "row"]]
 
 
-def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str, options: Options) -> pd.DataFrame:
-    """The flow of each detector in a whole period: its vehicles, divided by the share of the period that they cover."""
+def sum_over_time(rows: pd.DataFrame, table: Table, unit: str, options: Options) -> pd.DataFrame:
+    """The flow of each detector in a whole period: its vehicles, divided by the share of the period that they cover.
+
+    `rows` has `cell, link, flow, sensor, start, minutes` and a number for each part, and is indexed by row of `table`.
+    """
+    rows = rows[rows.flow.notna()]
+    parts = [part for part in PARTS if part in table]
     series = ["cell", "sensor", *parts]
     length = options.period_minutes
     if unit == "day":  # an average day, however long it was counted
@@ -64,7 +66,7 @@ def _sum_over_time(rows: pd.DataFrame, table: Table, parts: list[str], unit: str
     added = {name: (name, "sum") for name in ("flow", "covered")}
     firsts = {name: (name, "min") for name in ("row", "link", "start")}
     rows = rows.assign(flow=vehicles, covered=interval, row=rows.index)
-    sums = rows.groupby(series, as_index=False).agg(rows=("row", "size"), **added, **firsts)
+    sums = rows.groupby(series, as_index=False).agg(rows=("row", "size"), last=("start", "max"), **added, **firsts)
     coverage = sums.covered / length
     enough = coverage >= MIN_COVERAGE
     overlapping = sums.row[(coverage > 1) & (sums.rows > 1) & (interval.max() <= length)]

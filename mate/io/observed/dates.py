@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from mate.calendar.dates import DAY
 from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import WORDS, each
 
@@ -18,7 +19,6 @@ TIME_ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|(?:Etc/)?(?:UTC|[A-Z]{2,3}T)|[-+]\d\d(?::?
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 UTC = r"(?i)(?:\dZ| Z|UTC|UCT|GMT|Zulu|Universal|Greenwich|GMT[-+]?0|\d\d\+00|\+00:?00)$"
 CLOCK = r"(\d{1,2}?)(?:[:.h]?(\d\d)(?::00)?)?h? ?(?:([ap])\.?m?\.?)?"
-DAY = 24 * 60
 NAMED_TIMES = {"noon": "12", "midday": "12", "midnight": "0"}
 
 

@@ -79,7 +79,7 @@ def add_up(sums: pd.DataFrame, part: str, names: pd.Index, table: Table) -> pd.D
     table.explain(part, "to add up its counts")
     if sums.record.duplicated().any():
         table.report.routine("adding up counts", table.name, f"counts are added up over {PARTS[part]}")
-    firsts = {name: (name, "min") for name in ("link", "sensor", "row", "start")}
+    firsts = {name: (name, "min") for name in ("link", "sensor", "row")}
     return sums.groupby(["cell", *others], as_index=False).agg(flow=("flow", "sum"), **firsts)
 
 

@@ -20,7 +20,7 @@ def read_timing(table: Table, options: Options, trip_periods: Collection[str]) -
     """For each row its `start` in minutes since 1970, the `minutes` that it says it covers, its `date` and `period`,
     and whether it is `chosen`.
 
-    A row that only names its period has no start. A day's total among shorter counts has none either, and no period.
+    A row that only names its period has no start. A day's total among shorter counts has no period.
     """
     start, minutes, is_stamped = stamps.read_spans(table, options)
     names = clean_periods(table.text("period"))
@@ -46,7 +46,7 @@ def read_timing(table: Table, options: Options, trip_periods: Collection[str]) -
         days = days.fillna(pd.to_datetime(seconds, unit="s"))
     timing = pd.DataFrame(
         {
-            "start": start.mask(is_total),
+            "start": start,
             "minutes": minutes,
             "date": format_dates(days).fillna(labels).fillna(""),
             "period": clean_periods(period, trip_periods),

@@ -9,7 +9,8 @@ from mate.study import TOTALS, empty_table
 
 
 def with_sums(links: pd.DataFrame, sums: list[Sum]) -> tuple[pd.DataFrame, list[str]]:
-    """The links, and then a row that stands for each sum; and the sensor of a sum that names none."""
+    """The links and then a row for each sum, with its first `link`; and the sensor of a sum that names none."""
+    links = links.assign(link=links.index)
     if not sums:
         return links, []
     added = links.iloc[[one.links[0] for one in sums]].reset_index(drop=True)
@@ -33,7 +34,8 @@ def totals_apart(
     sites = [sums[site - len(links)] if site >= len(links) else Sum((site,)) for site in totals.link]
     totals = totals.assign(links=[np.array(site.links) for site in sites], turn=[site.turn for site in sites])
     # A speed across a road, like a feature, holds for each of its directions.
-    described = totals.drop(columns=["link", *TOTALS, "travel_time_sensor"]).notna().any(axis=1)
+    of_counts = [*TOTALS, *(column for column in ("flow_sd", "annual_site") if column in totals)]
+    described = totals.drop(columns=["link", *of_counts, "travel_time_sensor"]).notna().any(axis=1)
     if (described & (totals.turn | (totals.period == ""))).any():
         table.report.notice(table.name, "only the counts of turns and of whole days are read, and no time or feature")
     each_way = totals[described & ~totals.turn & (totals.period != "")]
@@ -42,4 +44,4 @@ def totals_apart(
     each_way = each_way.astype({"link": int, "first": int}).assign(flow=np.nan)
     each_way["travel_time"] *= np.nan_to_num(miles[each_way.link] / miles[each_way["first"]], nan=1.0)
     single = pd.concat([rows[~is_total], each_way[list(rows)]]).groupby(["link", "date", "period"], as_index=False)
-    return single.first()[list(rows)], totals.dropna(subset="flow")[list(TOTALS)].reset_index(drop=True)
+    return single.first()[list(rows)], totals.dropna(subset="flow")[of_counts].reset_index(drop=True)

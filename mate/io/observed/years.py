@@ -2,8 +2,10 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
+from mate.calendar.dates import date_of, days_of, year_of
 from mate.io.network.directions import ENDS
 from mate.io.network.turns import TURN_IDS
 from mate.io.placing.places import COORDINATES
@@ -11,6 +13,8 @@ from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, among, each, is_one_of, mentions, truth
 
+ONE_SEASON = 60  # days
+ANNUAL_REMEDY = "Set the option annual to a year to estimate its average day"
 SERIES = (
     "sensor_id",
     "link_id",
@@ -40,12 +44,17 @@ def without_estimates(table: Table) -> Table:
     return table
 
 
-def note_pooled_years(table: Table, dates: pd.Series) -> None:
-    days = pd.to_datetime(dates.unique(), format="%Y-%m-%d", errors="coerce").dropna()
-    if len(days) and (days.max() - days.min()).days > 366:
-        years = listing(sorted(days.year.unique()), shown=25)
+def note_mixed_dates(table: Table, site: np.ndarray, dates: pd.Series) -> None:
+    day = pd.Series(days_of(dates)).dropna()
+    middles = day.groupby(site[day.index]).mean()
+    if day.max() - day.min() > 366:
+        years = listing(np.unique(year_of(day.to_numpy(int))), shown=25)
         message = f"rows of the years {years} are pooled, with no allowance for growth"
-        table.report.notice(table.name, message, "Choose among them with the option years.")
+        table.report.notice(table.name, message, f"{ANNUAL_REMEDY}, or choose among them with the option years.")
+    elif middles.max() - middles.min() > ONE_SEASON:
+        first, last = date_of(np.array([day.min(), day.max()], int))
+        message = f"sites are counted in different seasons, from {first} to {last}, with no allowance for that"
+        table.report.notice(table.name, message, f"{ANNUAL_REMEDY}.")
 
 
 def latest_years(table: Table, chosen: Collection[int] | None) -> Table:
@@ -75,5 +84,6 @@ def latest_years(table: Table, chosen: Collection[int] | None) -> Table:
     message = f"each site's latest year is used, with no allowance for growth; rows by year: {years}"
     if older.any():
         message += f". {older.sum():,} rows of earlier years are left out"
-    table.report.notice(table.name, message, "Choose others with the option years." if older.any() else "")
+    remedy = ANNUAL_REMEDY + ", or choose others with the option years" * bool(older.any())
+    table.report.notice(table.name, message, f"{remedy}.")
     return table.keep(~older)
