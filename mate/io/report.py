@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from mate.errors import Problem, StudyError
 
 SHOWN = 5
+LOSS = "loss"
 ROUTINE = "defaults"  # in place of a file, on the notice that holds the routine ones
 
 
@@ -29,18 +30,14 @@ def headline(notice: Problem) -> str:
 
 class Report:
     def __init__(self) -> None:
-        self.problems: list[Problem] = []
-        self._losses: set[Problem] = set()
-        self._topics: dict[Problem, str] = {}
+        self.problems: dict[Problem, str] = {}  # each with its topic if it is routine, or with LOSS
 
     @property
     def errors(self) -> int:
         return sum(problem.fatal for problem in self.problems)
 
-    def add(self, file: str, message: str, remedy: str = "", *, fatal: bool) -> Problem:
-        if (problem := Problem(file, message, remedy, bool(fatal))) not in self.problems:
-            self.problems.append(problem)
-        return problem
+    def add(self, file: str, message: str, remedy: str = "", *, fatal: bool) -> None:
+        self.problems.setdefault(Problem(file, message, remedy, bool(fatal)), "")
 
     def error(self, file: str, message: str, remedy: str) -> None:
         self.add(file, message, remedy, fatal=True)
@@ -51,29 +48,26 @@ class Report:
 
     def loss(self, file: str, message: str, remedy: str = "") -> None:
         """Of counts or trips that are left out, which comes before the other notices."""
-        self._losses.add(self.add(file, message, remedy, fatal=False))
+        self.problems[Problem(file, message, remedy, fatal=False)] = LOSS
 
     def routine(self, topic: str, file: str, message: str, remedy: str = "") -> None:
         """Of a usual default, which is folded with the others into a line that names its `topic`."""
-        self._topics[self.add(file, message, remedy, fatal=False)] = topic
+        self.problems[Problem(file, message, remedy, fatal=False)] = topic
 
     def include(self, other: "Report") -> None:
-        self.problems += [problem for problem in other.problems if problem not in self.problems]
-        self._losses |= other._losses
-        self._topics |= other._topics
+        self.problems |= other.problems
 
     def notices(self) -> tuple[Problem, ...]:
         """Losses first, and the routine notices last, as the further lines of one."""
-        notices = [problem for problem in self.problems if not problem.fatal]
-        routine = [notice for notice in notices if notice in self._topics]
-        others = [notice for notice in notices if notice not in self._topics]
-        others.sort(key=lambda notice: notice not in self._losses)
+        topics = {problem: topic for problem, topic in self.problems.items() if not problem.fatal}
+        others = [notice for rank in (LOSS, "") for notice in topics if topics[notice] == rank]
+        routine = [notice for notice in topics if notice not in others]
         if len(routine) < 2:
             return (*others, *routine)
-        topics = listing(dict.fromkeys(self._topics[notice] for notice in routine), shown=12)
+        subjects = listing(dict.fromkeys(topics[notice] for notice in routine), shown=12)
         details = "".join(f"\n    {notice}" for notice in routine)
         remedy = f"The command check and the report give the detail.{details}"
-        return (*others, Problem(ROUTINE, f"routine choices were made about {topics}", remedy, fatal=False))
+        return (*others, Problem(ROUTINE, f"routine choices were made about {subjects}", remedy, fatal=False))
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -81,9 +75,9 @@ class Report:
         try:
             yield
         except StudyError as error:
-            self.problems += [problem for problem in error.problems if problem not in self.problems]
+            for problem in error.problems:
+                self.problems.setdefault(problem, "")
 
     def raise_errors(self) -> None:
-        if self.errors:
-            errors = [problem for problem in self.problems if problem.fatal]
+        if errors := [problem for problem in self.problems if problem.fatal]:
             raise StudyError([*errors, *self.notices()])

@@ -5,18 +5,17 @@ import csv
 import gzip
 import io
 import re
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from mate.io import limits
 from mate.io.report import Report, refusal
+from mate.io.table import Table
 from mate.io.vocabulary import is_one_of
 
 BYTE_ORDER_MARKS = {
@@ -71,8 +70,8 @@ def _read_bytes(path: Path) -> bytes:
         return unpacked.read()
 
 
-def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[pd.DataFrame, np.ndarray, str]:
-    """The cells under the header as strings, the line of each row, and the separator."""
+def split_cells(text: str, file: str, is_known: Callable[[str], bool], report: Report) -> Table:
+    """The cells under the header as strings. The rows above any damage are kept, to tell what the file holds."""
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))  # long geometries
     top = [match[0] for match in islice(re.finditer(r"[^\n]*\n?", text), HEADER_WITHIN_LINES)]
     if not "".join(top).strip():
@@ -81,7 +80,6 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
         separator: [next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)) for line in top]
         for separator in SEPARATORS
     }
-    is_known = cache(is_known)
     found = {separator: find_header(rows, is_known) for separator, rows in splits.items()}
 
     def fit(separator: str) -> tuple[int, int, int]:
@@ -93,17 +91,21 @@ def split_cells(text: str, file: str, is_known: Callable[[str], bool]) -> tuple[
     number = found[separator][0]
     header = splits[separator][number]
     if len(header) == 1 and not found[separator][1] and " " in header[0].strip():  # columns set apart by spaces
-        return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known)
+        return split_cells(re.sub(r"[^\S\n]+", "\t", re.sub(r"(?m)^[^\S\n]+", "", text)), file, is_known, report)
     body = text[sum(map(len, top[: number + 1])) :]
     first_line = number + 2
     cells = None if f'{separator} "' in body else _split_regular(body, separator, len(header))
     if cells is None:
-        cells, lines = _split_irregular(body, separator, len(header), first_line, file)
+        rows: dict[int, list[str]] = {}
+        with report.collecting():
+            rows.update(_split_irregular(body, separator, len(header), first_line, file))
+        cells = pd.DataFrame(list(rows.values()), list(rows), range(len(header)), dtype="str")
     else:
-        lines = first_line + np.arange(len(cells))
+        cells.index += first_line
     if "'" in body and GUARD.search(body):
         cells = cells.apply(lambda column: column.str.replace(f"^{GUARD.pattern}", r"\1", regex=True))
-    return cells.set_axis(header, axis=1), lines, separator
+    frame = cells.set_axis(header, axis=1).reset_index(drop=True)
+    return Table(file, frame, report, cells.index.to_numpy(int), separator=separator)
 
 
 def find_header(rows: list[list[str]], is_known: Callable[[str], bool]) -> tuple[int, int]:
@@ -137,21 +139,16 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
     return cells.to_pandas() if len(cells) == body.count("\n") + 1 else None
 
 
-def _split_irregular(body: str, separator: str, width: int, first: int, file: str) -> tuple[pd.DataFrame, np.ndarray]:
+def _split_irregular(body: str, separator: str, width: int, first: int, file: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its line."""
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
-    rows = []
-    lines = []
     line = first
     try:
         for row in reader:
             if "".join(row[width:]).strip():
-                message = f"line {line} has {len(row)} cells and the header has {width}"
-                raise refusal(
-                    file, message, "Name every column, and put double quotes round values that hold the separator."
-                )
-            rows.append(row[:width] + [""] * (width - len(row)))
-            lines.append(line)
+                remedy = "Name every column, and put double quotes round values that hold the separator."
+                raise refusal(file, f"line {line} has {len(row)} cells and the header has {width}", remedy)
+            yield line, row[:width] + [""] * (width - len(row))
             line = first + reader.line_num
     except csv.Error:
         raise refusal(file, f"line {line} has a stray or unclosed quote", "Close or remove it.") from None
-    return pd.DataFrame(rows, columns=range(width), dtype="str"), np.array(lines, dtype=int)

@@ -12,14 +12,13 @@ from mate.io import limits
 from mate.io.formats.sheets import Merge, load_sheet
 from mate.io.formats.text import HEADER_WITHIN_LINES, find_header
 from mate.io.report import Report, listing, refusal
+from mate.io.table import Table
 
 Rows = dict[int, dict[int, str]]  # the cells that hold something, by row and column from 0
 
 
-def read_sheet(
-    path: Path, name: str, file: str, is_known: Callable[[str], bool], report: Report
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The cells under the header as strings, and the number of each row."""
+def read_sheet(path: Path, name: str, file: str, is_known: Callable[[str], bool], report: Report) -> Table:
+    """The cells under the header as strings."""
     sheet = load_sheet(path, name)
     rows: Rows = {}
     for number, row in enumerate(sheet.rows):
@@ -54,7 +53,7 @@ def read_sheet(
     if not sheet.shows_errors and (frame == "").any(axis=None):
         message = "in this format, a blank cell cannot be told from an error such as #REF!"
         report.notice(file, message, "Save the workbook as .xlsx to have its errors and merged cells found.")
-    return frame, numbers
+    return Table(file, frame, report, numbers, "row", decimal=".")
 
 
 def _fill_down(rows: Rows, merges: list[Merge]) -> None:

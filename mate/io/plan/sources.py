@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -156,29 +156,13 @@ def _from_file(kind: str, part: Part, options: Options, is_header: Callable[[str
     if suffix == ".parquet":
         return _from_frame(name, frames.read_parquet(kind, path), 1, report)
     if suffix in WORKBOOK_SUFFIXES:
-        cells, rows = workbook.read_sheet(path, inside, name, is_header, report)
-        return Table(name, cells, report, rows, "row", decimal=".")
+        return workbook.read_sheet(path, inside, name, is_header, report)
     text = read_text(path, options.encoding, report)
     if (lines := text.count("\n")) > limits.ROWS[kind] + HEADER_WITHIN_LINES:
         limits.check_size(name, lines, limits.ROWS[kind], "rows")
     if suffix == ".tntp" or text[:100].lstrip().upper().startswith("<NUMBER OF"):
         return tntp.read_tntp(kind, text, name, report)
-    try:
-        return _from_text(name, text, is_header, report)
-    except StudyError as damage:
-        # The lines before the damage still tell what the file holds, and so whether the damage stops the study.
-        lines_above = text.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES]
-        for end in range(len(lines_above) - 1, 0, -1):
-            with suppress(StudyError):
-                table = _from_text(name, "\n".join(lines_above[:end]), is_header, report)
-                report.problems += damage.problems
-                return table
-        raise
-
-
-def _from_text(name: str, text: str, is_header: Callable[[str], bool], report: Report) -> Table:
-    cells, places, separator = split_cells(text, name, is_header)
-    return Table(name, cells, report, places, separator=separator)
+    return split_cells(text, name, is_header, report)
 
 
 def _from_frame(name: str, frame: pd.DataFrame, first_row: int, report: Report) -> Table:
