@@ -1,25 +1,19 @@
 """Sizes beyond which a study is refused, before memory is allocated for it."""
 
 from mate.io.report import refusal
+from mate.io.vocabulary import VOCABULARY
 
 FILE_BYTES = 2_000_000_000  # after decompression
 SHEET_CELLS = 200_000_000
 ZONES = 10_000
 PAIRS = 10_000_000
 LINK_SAMPLES = 100_000_000
-ROWS = {
-    "links": 1_000_000,
-    "nodes": 1_000_000,
-    "geometry": 1_000_000,
+ROWS = dict.fromkeys(VOCABULARY["tables"], 1_000_000) | {
     "use_group": 1_000,
     "demand": PAIRS,
-    "generation": 1_000_000,
     "observations": 20_000_000,
     "paths": 5_000_000,
     "movement": 5_000_000,
-    "sites": 1_000_000,
-    "matches": 1_000_000,
-    "land_use": 1_000_000,
     "utility": 1_000,
     "config": 1_000,
 }

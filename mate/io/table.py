@@ -240,17 +240,12 @@ class Table:
     def _parse(self, column: str) -> tuple[pd.Series, pd.Series]:
         """A column's finite numbers, and where it holds something else."""
         if column not in self._parsed:
-            self._parsed[column] = self._parse_anew(column)
+            is_numeric = pd.api.types.is_numeric_dtype(self.frame[column])
+            cells = self.frame[column].astype(float) if is_numeric else self._text(column)
+            values = cells if is_numeric else self._floats(cells, column)
+            values = values.mask(np.isinf(values))
+            self._parsed[column] = values, cells.notna() & values.isna()
         return self._parsed[column]
-
-    def _parse_anew(self, column: str) -> tuple[pd.Series, pd.Series]:
-        if pd.api.types.is_numeric_dtype(self.frame[column]):
-            values = self.frame[column].astype(float)
-            return values.mask(np.isinf(values)), np.isinf(values)
-        text = self._text(column)
-        values = self._floats(text, column)
-        values = values.mask(np.isinf(values))
-        return values, text.notna() & values.isna()
 
     def _floats(self, text: pd.Series, column: str) -> pd.Series:
         mark = self.decimal_mark()

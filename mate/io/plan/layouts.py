@@ -11,6 +11,7 @@ from mate.study import SOURCES
 
 SIDES = {"ab": "ab", "forward": "ab", "fwd": "ab", "ba": "ba", "backward": "ba", "bwd": "ba", "ft": "ab", "tf": "ba"}
 MEASURES = (*SOURCES, "speed")
+AMOUNTS = (*MEASURES, "volume", "trips")  # what may have keys
 TIMES = ("timestamp", "end_time", "time", "period")
 TRIPS = ("demand", "generation")
 STANDARD, SURE, LIKELY = range(3)

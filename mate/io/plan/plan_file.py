@@ -10,7 +10,7 @@ from mate.io.formats.text import read_text
 from mate.io.observed.dates import clock_minutes, clock_text
 from mate.io.options import OPTION_NAMES, Options
 from mate.io.plan.entries import FEATURE, IGNORED, KEYS, LABEL, PLAN_FILE, TAG, Column, FilePlan, Plan
-from mate.io.plan.layouts import LAYOUTS, MEASURES
+from mate.io.plan.layouts import AMOUNTS, LAYOUTS
 from mate.io.report import Report, listing, refusal
 from mate.io.vocabulary import SIZES, standard_name, unit_named
 
@@ -35,16 +35,10 @@ def read_plan(folder: Path | None, report: Report) -> Plan:
     if folder is None or not (folder / PLAN_FILE).is_file():
         return plan
     problems = Report()
-    is_under_wrong_line = False
     for number, line in enumerate(read_text(folder / PLAN_FILE, None, report).split("\n"), 1):
-        tokens = [token for token in TOKEN.findall(line) if not token.startswith("#")]
-        starts_entry = len(tokens) > 1 and tokens[0] in ("file", "option") and tokens[1] not in ("=", "->")
-        if not tokens or (is_under_wrong_line and not starts_entry):
-            continue
-        errors = problems.errors
-        with problems.collecting():
-            _read_line(tokens, starts_entry, number, plan)
-        is_under_wrong_line = starts_entry and tokens[0] == "file" and problems.errors > errors
+        if tokens := [token for token in TOKEN.findall(line) if not token.startswith("#")]:
+            with problems.collecting():
+                _read_line(tokens, number, plan)
     problems.raise_errors()
     return plan
 
@@ -60,7 +54,10 @@ def choose_from(word: str, choices: Collection[str]) -> str:
     return f"{suggestion}Use one of {listing(choices, shown=60)}."
 
 
-def _read_line(tokens: list[str], starts_entry: bool, number: int, plan: Plan) -> None:
+def _read_line(tokens: list[str], number: int, plan: Plan) -> None:
+    starts_entry = len(tokens) > 1 and tokens[0] in ("file", "option") and tokens[1] not in ("=", "->")
+    if starts_entry and tokens[0] == "file":
+        plan.files.append(FilePlan(""))  # ignored, with the lines under it, if this line proves wrong
     if '"' in tokens:
         raise wrong_line(number, "a quote is not closed", "Close it.")
     sign = next((place for place, token in enumerate(tokens) if token in ("=", "->")), 0)
@@ -72,7 +69,7 @@ def _read_line(tokens: list[str], starts_entry: bool, number: int, plan: Plan) -
     if starts_entry and tokens[0] == "option":
         plan.options[subject] = _option(subject, " ".join(words).replace(" = ", "="), number)
     elif starts_entry:
-        plan.files.append(_file(subject, words, number, plan))
+        plan.files[-1] = _file(subject, words, number, plan)
     elif plan.files and plan.files[-1].role == IGNORED:
         return
     elif not plan.files or (tokens[sign] == "->" and not plan.files[-1].columns):
@@ -100,10 +97,10 @@ def _file(name: str, words: list[str], number: int, plan: Plan) -> FilePlan:
         raise wrong_line(number, f"there is no role {role}", choose_from(role, roles))
     if settings.get("header", "none") != "none":
         raise wrong_line(number, "header can only be none", "Leave it out for a file that has a header.")
-    for other in plan.files:
+    for other in plan.files[:-1]:
         if other.name == name and (other.role == role or IGNORED in (other.role, role)):
             raise wrong_line(number, f"line {other.line} names {name} too", "Keep one of the two.")
-    return FilePlan(name, role, has_header=not settings, line=number)
+    return FilePlan(name, role, f"line {number} of the plan", has_header=not settings, line=number)
 
 
 def _column(header: str, words: list[str], number: int, role: str) -> Column:
@@ -123,7 +120,7 @@ def _column(header: str, words: list[str], number: int, role: str) -> Column:
         raise wrong_line(number, f"{meaning} cannot have the unit {written_unit}", remedy)
     if role == "links" and keys not in ({}, {"direction": "ab"}, {"direction": "ba"}):
         raise wrong_line(number, "a column of links has no such key", "Use direction=ab or direction=ba, or none.")
-    if role != "links" and keys and meaning not in (*MEASURES, "volume", "trips"):
+    if role != "links" and keys and meaning not in AMOUNTS:
         raise wrong_line(number, f"{meaning} is no measurement, so it has no keys", f"Remove {listing(keys)}.")
     if keys.get("time", OWN_HEADER) != OWN_HEADER and not clock_minutes(keys["time"]) >= 0:
         raise wrong_line(number, f"time cannot be {keys['time']}", "Write it as 7:15.")

@@ -9,17 +9,16 @@ import pandas as pd
 from mate.io import limits
 from mate.io.observed.dates import DAY
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import DROP, FEATURE, IGNORED, KEYS, LABEL, PLAN_FILE, WHOLE_DAY, Column
+from mate.io.plan.entries import DROP, FEATURE, IGNORED, KEYS, PLAN_FILE, WHOLE_DAY, Column
 from mate.io.plan.headers import header_remedy
-from mate.io.plan.layouts import MEASURES, TIMES
+from mate.io.plan.layouts import AMOUNTS, MEASURES, TIMES
 from mate.io.plan.plan_file import wrong_line
 from mate.io.report import listing, refusal
 from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import among, each, is_one_of
 
 NAMING_ROWS = ("link_id", "node_id", "from_node_id", "o_zone_id", "d_zone_id", "zone_id", "sensor_id", "date", *TIMES)
-BESIDE_A_TOTAL = (IGNORED, LABEL, "road_name", "longitude", "latitude", "x_coord", "y_coord", "position", "geometry")
-AMOUNTS = (*MEASURES, "volume", "trips")
+SUMMED = ("flow", "volume", "trips")
 OWN_COLUMNS = (*MEASURES, "toll", "length", "lanes", "capacity", "free_flow_time", "free_speed")
 SHEET_ERRORS = ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!", "#ERROR!"]
 OF_THE_READING = (*TIMES, "date", "end_date", "lane", "vehicle_class")
@@ -44,7 +43,6 @@ def tidy(draft: Draft) -> Table:
         table = _melted(table, cells.frame, spread, draft.kind)
     table = _with_roles_of_columns(table, draft, used)
     table = _without_totals(table) if draft.options.infers else table
-    table = _with_blanks_for_errors(table)
     return _without_sheet_errors(table, [column.becomes for column in used if column.meaning in draft.layout.columns])
 
 
@@ -158,27 +156,23 @@ def _with_one_total_a_site(table: Table, is_day: np.ndarray) -> Table:
     return table.keep(~superseded.reindex(table.frame.index, fill_value=False))
 
 
-def _with_blanks_for_errors(table: Table) -> Table:
-    """One failed formula must not cost a study the whole feature."""
-    for column in (name for name in table.feature_names if table.frame[name].dtype == "str"):
-        if (is_error := table.frame[column].isin(SHEET_ERRORS)).any():
-            message = f"{column} holds a spreadsheet's error, which is taken as blank"
-            table.flag(is_error, message, "Correct the formula.", column, fatal=False)
-            table = table.assign(**{column: table.frame[column].mask(is_error)})
-    return table
-
-
-def _without_sheet_errors(table: Table, columns: list[str]) -> Table:
-    """A spreadsheet's errors would pass for ids or names."""
-    for column in (name for name in dict.fromkeys(columns) if table.frame[name].dtype == "str"):
-        if (is_error := table.frame[column].isin(SHEET_ERRORS)).any():
-            message = f"{column} holds a spreadsheet's error"
+def _without_sheet_errors(table: Table, standard: list[str]) -> Table:
+    """A spreadsheet's errors would pass for ids or names. But one failed formula must not cost the whole feature."""
+    for column in dict.fromkeys((*table.feature_names, *standard)):
+        if table.frame[column].dtype != "str" or not (is_error := table.frame[column].isin(SHEET_ERRORS)).any():
+            continue
+        message = f"{column} holds a spreadsheet's error"
+        is_feature = column in table.feature_names
+        if is_feature:
+            table.flag(is_error, f"{message}, which is taken as blank", "Correct the formula.", column, fatal=False)
+        else:
             remedy = "Correct the formula, or clear the cell."
             table.flag(is_error, message, remedy, column, fatal=column not in table.optional)
-            if "node_id" in table and column != "node_id":  # without its row, the node's links would seem wrong too
-                table = table.assign(**{column: table.frame[column].mask(is_error)})
-            elif table.report.errors:
-                table = table.keep(~is_error)
+        # Without its row, a node's links would seem wrong too.
+        if is_feature or ("node_id" in table and column != "node_id"):
+            table = table.assign(**{column: table.frame[column].mask(is_error)})
+        elif table.report.errors:
+            table = table.keep(~is_error)
     return table
 
 
@@ -187,15 +181,14 @@ def _without_closing_total(draft: Draft, cells: Table) -> Table:
     if len(cells) < 2:
         return cells
     last = cells.keep([-1])
-    texts = {column.header: last.text(column.header).dropna() for column in draft.columns}
-    filled = [column for column in draft.columns if len(texts[column.header])]
-    labels = [column for column in filled if column.meaning in BESIDE_A_TOTAL]
-    says_total = any(among(texts[column.header], "total").any() for column in labels)
-    amount = next((column.header for column in filled if column.meaning in ("flow", "volume", "trips")), None)
+    filled = [column for column in draft.columns if last.text(column.header).count()]
+    says_total = any(among(last.text(column.header), "total").any() for column in filled)
+    amount = next((column.header for column in filled if column.meaning in SUMMED), None)
     if not says_total or amount is None or any(column.meaning in NAMING_ROWS for column in filled):
         return cells
+    is_total = np.arange(len(cells)) == len(cells) - 1
     amounts = cells.muted().as_written(amount, "flow")
-    is_total = (np.arange(len(cells)) == len(cells) - 1) & np.isclose(amounts.iloc[-1], amounts[:-1].sum(), rtol=0.01)
+    is_total &= np.isclose(amounts.iloc[-1], amounts[:-1].sum(), rtol=0.01)
     cells.flag_routine("rows of totals", is_total, "rows of totals are left out")
     return cells.keep(~is_total)
 
@@ -214,8 +207,7 @@ def _without_totals(table: Table) -> Table:
         if column == "sensor_id":  # and so is a sensor on a link
             total &= table.text("link_id").isna().to_numpy() & table.text("from_node_id").isna().to_numpy()
         if column == "period" and total.any():  # it may be a period in its own right
-            amount = next((name for name in ("flow", "volume", "trips") if name in table), column)
-            amounts = table.as_written(amount, "flow")
+            amounts = table.as_written(next((name for name in SUMMED if name in table), column), "flow")
             total &= among(maybe, "total") & np.isclose(amounts[total].sum(), amounts[~total].sum(), rtol=0.01)
         if total.any() and not total.all():
             table.flag_routine("rows of totals", total, "rows of totals are left out", show=column)
