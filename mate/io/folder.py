@@ -10,11 +10,10 @@ from mate.errors import needing_memory, warn
 from mate.io.assembly import assemble
 from mate.io.formats import osm
 from mate.io.options import OPTION_NAMES
-from mate.io.plan.drafts import Drafts
 from mate.io.plan.entries import IGNORED, Plan
 from mate.io.plan.inventory import Inventory
 from mate.io.plan.plan_file import read_plan
-from mate.io.plan.planner import Planner
+from mate.io.plan.planner import read_tables
 from mate.io.plan.roles import Roles
 from mate.io.plan.settings import Settings
 from mate.io.plan.sources import TableSource
@@ -101,23 +100,17 @@ def read_by_plan(source: Any, given: dict[str, Any], keywords: dict[str, Any], p
 def _read(folder: Path | None, given: dict[str, Any], keywords: dict[str, Any], plan: Plan, report: Report) -> Study:
     settings = Settings(read_plan(folder, report), keywords, report)
     plan.options = settings.entries()
-    stated = settings.stated_files()
-    inventory = Inventory(folder, ignored=[file for file in stated if file.role == IGNORED])
-    drafts = Drafts(stated, settings.options())
-    planner = Planner(Roles(inventory, given, drafts, plan, report))
-    planner.load("config")
-    settings.read_config(planner.tables["config"])
-    drafts.options = settings.options()
-    planner.load_all()
-
-    tables = planner.tables
-    if "links" not in planner.unreadable and not len(tables["links"].frame.columns):
+    roles = Roles(Inventory(folder, settings.files), given, settings, plan)
+    read_tables(roles)
+    tables = roles.tables
+    if "links" not in roles.unreadable and not len(tables["links"].frame.columns):
         remedy = "Add link.csv, a TNTP network or an OpenStreetMap file."
         raise refusal(str(folder or "links"), "there is no link table", remedy)
-    if planner.unreadable & {"links", "nodes", "config"}:
+    if roles.unreadable & {"links", "nodes", "config"}:
         report.raise_errors()
-    unused = [old for old in drafts.options.rename or {} if old not in planner.renamed]
-    if unused and not planner.unreadable:
+    read = [file for file in plan.files if file.role not in (IGNORED, "config")]
+    unused = [old for old in settings.options.rename or {} if not any(file.renamed_by(old) for file in read)]
+    if unused and not roles.unreadable:
         report.notice("rename", f"no table has the columns {listing(unused)}", "Write each as old=new.")
     name = settings.config.get("dataset_name") or (folder.resolve().name if folder else "study")
-    return assemble(name, tables, settings.final_options(tables), report, complete=not planner.unreadable)
+    return assemble(name, tables, settings.final_options(tables), report, complete=not roles.unreadable)

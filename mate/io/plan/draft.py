@@ -10,7 +10,6 @@ from mate.io.options import Options
 from mate.io.plan.entries import IGNORED, KEYS, Column, FilePlan
 from mate.io.plan.layouts import LAYOUTS
 from mate.io.plan.plan_file import THROUGH, choose_from, keys_in_run, wrong_line
-from mate.io.report import Report
 from mate.io.table import Table, clean_ids
 from mate.io.vocabulary import standard_name
 
@@ -27,14 +26,12 @@ class Draft:
         self.layout = LAYOUTS[kind]
         self.options = options
         self.features = features  # the names that the utility table asks for
-        self.report = Report()
-        self.report.include(cells.report)
+        self.report = cells.report
         self.columns = _columns(list(cells.frame.columns))
         frame = cells.frame.set_axis([column.header for column in self.columns], axis=1)
-        self.cells = replace(cells, frame=frame, report=self.report, declared=dict(cells.declared))
+        self.cells = replace(cells, frame=frame, declared=dict(cells.declared))
         self.file = FilePlan(cells.name, kind, columns=self.columns)
-        self.renamed: set[str] = set()  # the headers that the option rename names
-        self.is_counted_too = False  # whether this table of links is also read as observations
+        self.sites: Draft | None = None  # the table that places its sensors, once that is found
         self._distinct: dict[str, pd.Series] = {}
 
     @property
@@ -67,8 +64,7 @@ class Draft:
         return not self.layout.lacking({column.meaning for column in standard})
 
     def first_cells(self, column: Column) -> pd.Series:
-        cells = self.cells.frame[column.header].dropna()[:CELLS_TRIED]
-        return _filled_texts(cells)
+        return _filled_texts(self.cells.frame[column.header].dropna()[:CELLS_TRIED])
 
     def distinct(self, column: Column) -> pd.Series:
         """The first of its different cells."""
@@ -88,15 +84,14 @@ class Draft:
     def notice(self, message: str, remedy: str = "") -> None:
         self.report.notice(self.file.name, message, remedy)
 
-    def obey(self, stated: FilePlan | None) -> None:
+    def obey(self, stated: FilePlan) -> None:
         """Take what the option rename and the plan file say of the columns."""
+        self.file.has_header = stated.has_header
         for old, new in (self.options.rename or {}).items():
-            for column in self.columns:
-                if standard_name(column.header) == standard_name(old.removeprefix(f"{self.kind}.")):
-                    column.name = standard_name(new)
-                    column.reason = RENAMED
-                    self.renamed.add(old)
-        for entry in stated.columns if stated else ():
+            for column in self.file.renamed_by(old):
+                column.name = standard_name(new)
+                column.reason = RENAMED
+        for entry in stated.columns:
             for place, column in enumerate(self._named_by(entry)):
                 if column.line:
                     message = f"line {column.line} names {column.header} too"

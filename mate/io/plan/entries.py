@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatch
 
 from mate.io.report import listing
+from mate.io.vocabulary import standard_name
 
 # What a column may mean, besides the columns of its table in vocabulary.toml.
 IGNORED = "ignored"
@@ -85,10 +86,18 @@ class FilePlan:
     content: str = ""  # such as its number of rows
     line: int = 0
 
+    def names(self, name: str) -> bool:
+        """Whether this entry, which may have a `*`, names that file or sheet."""
+        return name == self.name or fnmatch(name.lower(), self.name.lower())
+
     def covers(self, name: str) -> bool:
-        """Whether this entry is for that file or sheet. It may name a whole workbook, or have a `*`."""
-        names = (name.lower(), name.lower().partition("#")[0])
-        return name == self.name or any(fnmatch(one, self.name.lower()) for one in names)
+        """Whether it names that file or sheet, or the sheet's whole workbook."""
+        return self.names(name) or self.names(name.partition("#")[0])
+
+    def renamed_by(self, old: str) -> list[Column]:
+        """The columns that a key of the option rename names."""
+        name = standard_name(old.removeprefix(f"{self.role}."))
+        return [column for column in self.columns if standard_name(column.header) == name]
 
     def described(self) -> Iterator[str]:
         role = "not read" if self.role == IGNORED else self.role

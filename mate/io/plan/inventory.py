@@ -2,15 +2,16 @@
 
 from collections.abc import Collection
 from contextlib import suppress
-from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
 
 from mate.io.formats import osm, tntp
 from mate.io.options import Options
-from mate.io.plan.entries import PLAN_FILE, FilePlan
+from mate.io.plan.entries import IGNORED, PLAN_FILE, FilePlan
 from mate.io.plan.layouts import LAYOUTS
+from mate.io.plan.plan_file import choose_from, wrong_line
 from mate.io.plan.sources import STANDARD_SUFFIXES, SUFFIXES, Part, is_sidecar, parts_of, suffix_of
+from mate.io.report import refusal
 
 TNTP_ENDINGS = {"links": "_net.tntp", "nodes": "_node.tntp", "demand": "_trips.tntp"}
 
@@ -28,9 +29,9 @@ def table_files(folder: Path, kind: str) -> list[Path]:
 class Inventory:
     """Without a folder, it is empty."""
 
-    def __init__(self, folder: Path | None, ignored: Collection[FilePlan] = ()) -> None:
+    def __init__(self, folder: Path | None, stated: Collection[FilePlan]) -> None:
         self.folder = folder
-        self.ignored = [*ignored, FilePlan(PLAN_FILE)]
+        self.ignored = [*(file for file in stated if file.role == IGNORED), FilePlan(PLAN_FILE)]
         paths = sorted(folder.iterdir()) if folder else []
         self.paths = [path for path in paths if not (path.name.startswith((".", "~$")) or self._is_ignored(path.name))]
 
@@ -60,14 +61,16 @@ class Inventory:
             return [path for path in named if suffix_of(path) == ".tntp"]
         return sorted((path for path, held in self._tntp.items() if held == kind), key=lambda path: path not in named)
 
-    def matching(self, pattern: str) -> list[Path] | list[Part]:
-        """The files whose names match, or else the sheets and layers."""
-
-        def matches(name: str) -> bool:
-            return name == pattern or fnmatch(name.lower(), pattern.lower())
-
-        paths = [path for path in self.paths if matches(path.name) and path.is_file() and not is_sidecar(path)]
-        return paths or [part for part in self.parts if matches(str(part))]
+    def matching(self, entry: FilePlan) -> list[Path] | list[Part]:
+        """The files that the entry names, or else the sheets and layers."""
+        paths = [path for path in self.paths if entry.names(path.name) and path.is_file() and not is_sidecar(path)]
+        if found := paths or [part for part in self.parts if entry.names(str(part))]:
+            return found
+        names = [*map(str, self.parts), *(path.name for path in self.street_maps)]
+        if entry.line:
+            remedy = f"Remove the line and those under it, or correct it. {choose_from(entry.name, names)}"
+            raise wrong_line(entry.line, f"the folder has no file {entry.name}", remedy)
+        raise refusal("files", f"no file matches {entry.name!r}", choose_from(entry.name, names))
 
     @cached_property
     def _tntp(self) -> dict[Path, str | None]:

@@ -69,11 +69,11 @@ def _offer(draft: Draft, name: str) -> Meaning | None:
     return meaning._replace(rank=-1) if name == meaning.column else meaning
 
 
-def decide_the_rest(draft: Draft) -> None:
-    """As labels, as features or not at all."""
+def decide_the_rest(draft: Draft, is_counted_too: bool) -> None:
+    """As labels, as features or not at all. A table of links `is_counted_too` if it is also read as observations."""
     for column in draft.undecided:
         column.decide(*_fate(draft, column))
-    _tell(draft)
+    _tell(draft, is_counted_too)
 
 
 def _fate(draft: Draft, column: Column) -> tuple[str, str]:
@@ -127,7 +127,7 @@ def _is_measurement(draft: Draft, name: str) -> bool:
     return meaning.column == "flow" or name in MEASURES or (draft.kind != "links" and meaning.column in MEASURES)
 
 
-def _tell(draft: Draft) -> None:
+def _tell(draft: Draft, is_counted_too: bool) -> None:
     """Of the guesses among these decisions."""
     guessed = [column for column in draft.columns if not column.line]
     file = draft.file.name
@@ -139,7 +139,7 @@ def _tell(draft: Draft) -> None:
     elif likely:
         draft.report.routine("names of columns", file, message, remedy)
     measured = [column.name for column in guessed if column.reason == MEASUREMENTS]
-    if measured and not draft.is_counted_too:
+    if measured and not is_counted_too:
         how = f"Put measurements in the observations, or read them here with files=observations={file}."
         message = f"columns that hold measurements are not used: {listing(measured)}"
         draft.notice(message, how if draft.kind == "links" else remedy)

@@ -24,31 +24,23 @@ class Settings:
         self.stated = stated
         self.keywords = keywords
         self.report = report
-        self.config: dict[str, Any] = {}
-        self._config_name = "config"
+        self.features: set[str] = set()  # those that the utility table names
+        self._take_config("config", {})
 
-    def options(self, *below: Layer) -> Options:
+    def _take_config(self, name: str, values: Mapping[str, Any]) -> None:
+        self.config = values
+        self._layers = [(name, values), (PLAN_FILE, self.stated.options), ("options", self.keywords)]
+        self.options = self._over()
+        self.files = self._named_files()
+
+    def _over(self, *below: Layer) -> Options:
         options = Options()
-        layers = [
-            *below,
-            (self._config_name, self.config),
-            (PLAN_FILE, self.stated.options),
-            ("options", self.keywords),
-        ]
-        for file, values in layers:
+        for file, values in (*below, *self._layers):
             options = options.updated(values, file, self.report)
-        if unknown := [kind for kind, _ in options.files or () if kind not in LAYOUTS]:
-            remedy = f"Use {listing(LAYOUTS, shown=len(LAYOUTS))}."
-            self.report.error("files", f"there is no table {listing(unknown)}", remedy)
         return options
 
-    def entries(self) -> dict[str, str]:
-        """The options for a written plan to keep. Those of config.csv stay there."""
-        given = {name: value for name, value in self.keywords.items() if value is not None and name not in AS_ENTRIES}
-        return self.stated.options | {name: str(value) for name, value in given.items()}
-
-    def stated_files(self) -> list[FilePlan]:
-        """The entries of the plan file that no keyword overrides."""
+    def _named_files(self) -> list[FilePlan]:
+        """The entries of the plan file that no keyword overrides, and for other tables those of the option files."""
         given = Options().updated(self.keywords, "options", self.report)
         renamed = {standard_name(old.rpartition(".")[2]) for old in given.rename or {}}
         files = []
@@ -58,7 +50,18 @@ class Settings:
             if file.role in chosen_as or not is_replaced:
                 columns = [column for column in file.columns if standard_name(column.header) not in renamed]
                 files.append(replace(file, columns=columns))
+        roles = {file.role for file in files}
+        for kind, pattern in self.options.files or ():
+            if kind not in LAYOUTS:
+                self.report.error("files", f"there is no table {kind}", f"Use {', '.join(LAYOUTS)}.")
+            elif kind not in roles:
+                files.append(FilePlan(pattern, kind, "the option files"))
         return files
+
+    def entries(self) -> dict[str, str]:
+        """The options for a written plan to keep. Those of config.csv stay there."""
+        given = {name: value for name, value in self.keywords.items() if value is not None and name not in AS_ENTRIES}
+        return self.stated.options | {name: str(value) for name, value in given.items()}
 
     def read_config(self, table: Table) -> None:
         if len(table) > 1:
@@ -67,11 +70,9 @@ class Settings:
         unread = [column.name for column in table.plan if column.meaning == IGNORED and column.name and not column.line]
         if unknown := [name for name in unread if name not in LAYOUTS["config"].unused.split()]:
             self.report.notice(table.name, f"unknown columns are not used: {listing(unknown)}", "Check their spelling.")
-        self._config_name = table.name
-        for column in table.frame if len(table) == 1 else ():
-            if table.text(column).notna().all():
-                cell = table.frame[column].iloc[0]
-                self.config[column] = cell.strip() if isinstance(cell, str) else cell
+        cells = {name: table.frame[name].iloc[0] for name in table.frame if len(table) == table.text(name).count() == 1}
+        values = {name: cell.strip() if isinstance(cell, str) else cell for name, cell in cells.items()}
+        self._take_config(table.name, values)
 
     def final_options(self, tables: Mapping[str, Table]) -> Options:
         """With what the tables say of themselves, and what their units imply."""
@@ -79,7 +80,7 @@ class Settings:
         names_links = any(column in tables["observations"] for column in ("link_id", *ENDS))
         apart = ("land_use",) if names_links else ("land_use", "observations")
         declared = [(table.name, table.declared) for kind, table in tables.items() if kind not in apart]
-        options = self.options(*declared)
+        options = self._over(*declared)
         links = tables["links"]
         counts = tables["observations"]
         implied: dict[str, Any] = {}
@@ -90,7 +91,7 @@ class Settings:
         by_period = any(tables[kind].text("period").notna().any() for kind in TRIPS)
         if options.period_hours != 24 and not by_period and _are_daily(counts, options):
             implied["period_hours"] = 24
-        final = self.options((links.name, implied), *declared)
+        final = self._over((links.name, implied), *declared)
         if final.period_hours != options.period_hours:
             message = "its counts are daily, so period_hours is taken as 24, and trips as a day's"
             if any(len(tables[kind]) for kind in TRIPS):

@@ -23,8 +23,7 @@ def account_for_the_rest(roles: Roles) -> None:
         roles.plan.files.append(FilePlan(name, reason="part of a shapefile" if is_sidecar(path) else ""))
         if not is_sidecar(path) and mentions(name, LAYOUTS["observations"].hints):
             roles.report.loss(name, "it is not read, though it may hold observations", "Save them as CSV.")
-    stated = [file for file in roles.drafts.stated if file.role == IGNORED]
-    roles.plan.files += [FilePlan(file.name, reason=f"line {file.line} of the plan") for file in stated]
+    roles.plan.files += [file for file in roles.settings.files if file.role == IGNORED]
 
 
 def _warn_if_it_holds_data(roles: Roles, part: Part, file: FilePlan) -> None:
