@@ -6,12 +6,13 @@ stages:
     cmd: python -m mate.paper --trace reports/traces/freeze_toy.txt freeze toy ${toy.frozen}
     deps: [
       constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
-      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
-      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py,
-      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes,
-      mate/spec.py, mate/streets, mate/study, mate/validation,
+      mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
+      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/paper/__init__.py,
+      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes, mate/spec.py,
+      mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${toy.frozen}
@@ -42,12 +43,13 @@ stages:
     params: [simulate]
     deps: [
       notebooks/simulate.ipynb, data/sioux-falls, constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
-      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
-      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py,
-      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py,
-      mate/plots, mate/routes, mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
+      mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
+      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py, mate/paper/runner.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py,
+      mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${simulate.out}
@@ -62,12 +64,13 @@ stages:
       freeze ${simulate.out} ${simulate.out}.frozen
     deps: [
       "${simulate.out}", constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
-      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
-      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py,
-      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes,
-      mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
+      mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
+      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/paper/__init__.py,
+      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes, mate/spec.py,
+      mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${simulate.out}.frozen
@@ -154,12 +157,13 @@ stages:
       freeze ${compare.study} data/generated/compared.frozen
     deps: [
       "${compare.study}", constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py, mate/estimators/choice.py,
-      mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/progress.py,
-      mate/estimators/result.py, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py,
-      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes,
-      mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
+      mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
+      mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
+      mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
+      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/paper/__init__.py,
+      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes, mate/spec.py,
+      mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - data/generated/compared.frozen
@@ -192,7 +196,7 @@ stages:
     params: [compare]
     deps: [
       notebooks/compare.ipynb, "${compare.study}", "${compare.paper_scores}", constraints.txt,
-      mate/__init__.py, mate/delay.py, mate/errors.py, mate/estimators, mate/io, mate/model/__init__.py,
+      mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators, mate/io, mate/model/__init__.py,
       mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/benchmarks.py, mate/paper/comparison.py,
       mate/paper/fresno.py, mate/paper/frozen.py, mate/paper/paper_scores.py, mate/paper/runner.py, mate/paper/runs.py,
@@ -212,11 +216,11 @@ stages:
     params: [estimate]
     deps: [
       notebooks/estimate.ipynb, "${estimate.study}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators, mate/export,
-      mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/runner.py,
-      mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/held_out.py, mate/plots/report.py, mate/plots/style.py,
-      mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py,
+      mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/held_out.py, mate/plots/report.py,
+      mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${estimate.out}
@@ -232,8 +236,8 @@ stages:
     params: [scenario]
     deps: [
       notebooks/scenario.ipynb, "${scenario.model}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
-      mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
+      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
       mate/estimators/constants.py, mate/estimators/default.py, mate/estimators/fitting.py, mate/estimators/flows.py,
       mate/estimators/gaussian_process.py, mate/estimators/linearised.py, mate/estimators/link_kernels.py,
       mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py,
@@ -257,11 +261,11 @@ stages:
     params: [streets]
     deps: [
       notebooks/streets.ipynb, constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators, mate/export,
-      mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py,
-      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/runner.py,
-      mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py, mate/streets, mate/study,
-      mate/validation,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py,
+      mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py,
+      mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${streets.town}
@@ -273,13 +277,31 @@ stages:
     metrics:
       - reports/streets/headline.json: {cache: false}
 
+  days:
+    cmd: python -m mate.paper --trace reports/traces/days.txt run notebooks/days.ipynb reports/days
+    params: [days]
+    deps: [
+      notebooks/days.ipynb, data/sioux-falls, constraints.txt,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/days.py,
+      mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py,
+      mate/routes, mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
+    ]
+    outs:
+      - ${days.out}
+      - reports/days/notebook.ipynb: {cache: false}
+      - reports/days/figures: {cache: false}
+      - reports/days/metrics.json: {cache: false}
+      - reports/traces/days.txt: {cache: false}
+
   sites:
     cmd: python -m mate.paper --trace reports/traces/sites.txt run notebooks/sites.ipynb reports/sites
     params: [sites]
     deps: [
       notebooks/sites.ipynb, "${sites.model}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
-      mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
+      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
       mate/estimators/constants.py, mate/estimators/default.py, mate/estimators/fitting.py, mate/estimators/flows.py,
       mate/estimators/gaussian_process.py, mate/estimators/linearised.py, mate/estimators/link_kernels.py,
       mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py,
@@ -305,8 +327,8 @@ stages:
     params: [select_link]
     deps: [
       notebooks/select_link.ipynb, "${select_link.model}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
-      mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
+      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
       mate/estimators/constants.py, mate/estimators/default.py, mate/estimators/fitting.py, mate/estimators/flows.py,
       mate/estimators/gaussian_process.py, mate/estimators/linearised.py, mate/estimators/link_kernels.py,
       mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py,

@@ -66,6 +66,11 @@ streets:
   seed: 0
   folds: 5
 
+days:
+  date: "2024-05-22"
+  seed: 0
+  out: results/sioux-falls-day
+
 sites:
   model: results/town/model.mate
   n: 10

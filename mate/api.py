@@ -14,27 +14,27 @@ from joblib import delayed
 from mate.analysis.arguments import Factors, LinkKey, Settings
 from mate.analysis.day import differences_from_usual, on_date
 from mate.analysis.day_readings import as_day, readings_on
-from mate.analysis.route_time import route_time
-from mate.analysis.itinerary import Place
-from mate.analysis.unusual_days import has_days, rank_days
-from mate.calendar.dates import date_of
-from mate.io.new_readings import read_new_readings
-from mate.io.plan.sources import TableSource
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
+from mate.analysis.itinerary import Place
 from mate.analysis.movements import turning_flows, zone_times
 from mate.analysis.new_roads import Extension, Roads, with_new_roads
 from mate.analysis.overviews import day_overview, scenario_overview, selection_overview
+from mate.analysis.route_time import route_time
 from mate.analysis.scenario import run_scenario
 from mate.analysis.select_link import select_link
 from mate.analysis.sensor_sites import suggest_sensors
 from mate.analysis.summary import at_a_glance, summarise
+from mate.analysis.unusual_days import has_days, rank_days
+from mate.calendar.dates import date_of
 from mate.delay import DelayFunction
 from mate.errors import MateError, needing_memory, warn
 from mate.estimators.choice import prepare_estimator
 from mate.estimators.progress import progress_bar
 from mate.estimators.result import Result, estimate_tables
 from mate.export.saved_model import read_model, write_model
+from mate.io.new_readings import read_new_readings
+from mate.io.plan.sources import TableSource
 from mate.spec import Spec, as_spec
 from mate.study import Study
 from mate.study.junctions import split_junctions

@@ -30,9 +30,8 @@ class Seen(NamedTuple):
 def as_day(date: object) -> int:
     """The days since 1970."""
     is_written = isinstance(date, str) and re.match(r"\s*\d{4}-\d\d?-\d\d?\b", date)
-    stamp = (
-        pd.to_datetime(date, errors="coerce") if is_written or isinstance(date, datetime.date | np.datetime64) else None
-    )
+    is_date = is_written or isinstance(date, datetime.date | np.datetime64)
+    stamp = pd.to_datetime(date, errors="coerce") if is_date else pd.NaT
     if pd.isna(stamp):
         raise MateError(f"{date!r} is no date. Write it as 2019-05-30.")
     return (stamp.date() - datetime.date(1970, 1, 1)).days

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mate.estimators.constants import Constants

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mate.calendar.dates import DAY, WEEKDAYS, month_of
-from mate.calendar.factors import COLUMNS, GIVEN, growth, scope_of
+from mate.calendar.factors import COLUMNS, DAILY_TOTALS, GIVEN, growth, of_period, scope_of
 from mate.calendar.learning import MONTH_SD, MONTHS, WEEKDAY_SD, YEAR_SD, day_factors, hour_factors, year_factors
 from mate.calendar.spans import Spans
 from mate.calendar.week import annual_averages
-from mate.errors import MateError
+from mate.errors import MateError, warn
 
 PUBLISHED_SD = 0.07  # of an annual average that the user gives, in logs
 SURVEY = ["site", "facility_type", "year"]
@@ -29,11 +29,22 @@ def annualise(counts: pd.DataFrame, given: pd.DataFrame, year: int) -> Annual:
     factors = [given]
     unknown: list[str] = []
     for period, rows in counts.groupby("period"):
-        found = _of_one_period(rows, given[given.period.isin([period, ""])], year)
+        found = _of_one_period(rows, of_period(given, period), year)
         sites.append(found.sites)
-        factors.append(found.factors[found.factors.source != GIVEN].assign(period=period))
+        is_new = (found.factors.period == "") & (found.factors.source != GIVEN)
+        factors.append(found.factors[is_new].assign(period=period or DAILY_TOTALS))
         unknown += found.unknown
     return Annual(pd.concat(sites), pd.concat(factors, ignore_index=True)[COLUMNS], list(dict.fromkeys(unknown)))
+
+
+def annualise_again(counts: pd.DataFrame, factors: pd.DataFrame, year: int) -> Annual:
+    """With some of the counts from which these factors came. Those that were learned are learned anew."""
+    is_given = factors.source == GIVEN
+    try:
+        return annualise(counts, factors[is_given], year)
+    except MateError:
+        warn("The counts that are left do not cover every hour, so the hours keep the shares that all counts gave.")
+        return annualise(counts, factors[is_given | (scope_of(factors) == "hour")], year)
 
 
 def _of_one_period(counts: pd.DataFrame, given: pd.DataFrame, year: int) -> Annual:

@@ -16,7 +16,7 @@ def days_of(dates: pd.Series) -> np.ndarray:
     return np.append((stamps - pd.Timestamp(0)).days, np.nan)[codes]
 
 
-def date_of(day: np.ndarray) -> np.ndarray:
+def date_of(day: np.ndarray | int) -> np.ndarray:
     return np.asarray(day).astype("datetime64[D]").astype(str)
 
 

@@ -122,7 +122,7 @@ class DayModel:
         periods = range(history.shape[1])
         day, period = np.divmod(np.unique(history.time), len(periods))
         left = pd.Series(self.usual.common, [day, period]).unstack().reindex(columns=periods)
-        effects = []
+        effects: list[pd.DataFrame] = []
         for key in _calendar_keys(left.index.to_numpy(int)):
             days = left.groupby(key).count()
             effects.append(left.groupby(key).median() * days / (days + (len(effects) > 0)))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from mate.calendar.spells import STEP_UP, STUCK, SPIKE, ZEROS, rows_of
+from mate.calendar.spells import SPIKE, STEP_UP, STUCK, ZEROS, rows_of
 from mate.calendar.usual import History, Usual
 
 NEIGHBOURS = 6

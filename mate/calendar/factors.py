@@ -9,6 +9,7 @@ from mate.errors import MateError
 TIME_KEYS = ["year", "month", "weekday", "date", "hour"]
 KEYS = ["period", "facility_type", *TIME_KEYS]  # as text, and blank where a factor holds for all
 COLUMNS = [*KEYS, "factor", "source"]
+DAILY_TOTALS = "daily"  # the period of the factors for whole days that are counted beside shorter periods
 GIVEN, LEARNED = "given", "learned"
 
 
@@ -16,6 +17,11 @@ def factor_rows(factor: np.ndarray, **keys: object) -> pd.DataFrame:
     """Learned rows for an array that has an axis for each of these keys, in their order."""
     rows = pd.MultiIndex.from_product([*keys.values()], names=[*keys]).to_frame(index=False).astype("str")
     return rows.assign(factor=factor.ravel(), source=LEARNED).reindex(columns=COLUMNS, fill_value="")
+
+
+def of_period(factors: pd.DataFrame, period: str) -> pd.DataFrame:
+    """Those of this period and those of every period."""
+    return factors[factors.period.isin([period or DAILY_TOTALS, ""])]
 
 
 def scope_of(factors: pd.DataFrame) -> pd.Series:

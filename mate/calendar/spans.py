@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mate.calendar.dates import HOURS, year_of
-from mate.calendar.factors import hour_shares
+from mate.calendar.factors import hour_shares, of_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,5 +69,5 @@ def whole_days(counts: pd.DataFrame, factors: pd.DataFrame) -> pd.DataFrame:
     """`Spans.whole_days` for counts of several periods, without the annual averages among them."""
     none = pd.DataFrame({"site": [], "day": [], "flow": [], "share": []}).astype({"site": int, "day": int})
     by_period = counts[counts.start.notna()].groupby("period")
-    days = [Spans.of(rows).whole_days(factors[factors.period.isin([period, ""])]) for period, rows in by_period]
+    days = [Spans.of(rows).whole_days(of_period(factors, period)) for period, rows in by_period]
     return pd.concat([none, *days], ignore_index=True)

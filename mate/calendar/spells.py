@@ -25,6 +25,8 @@ FIRST_DAYS = 7  # so many make a past
 def find_spells(counts: History) -> tuple[pd.DataFrame, Usual]:
     """The table of `as_spells`, and what the counters usually read."""
     usual = Usual(counts, counts.value > 0)
+    if not len(counts):
+        return as_spells(counts, np.zeros(0, int)), usual
     frozen = frozen_readings(counts, usual)
     if (frozen != SOUND).any():
         usual = Usual(counts, (counts.value > 0) & (frozen == SOUND))

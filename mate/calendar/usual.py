@@ -115,7 +115,7 @@ class Usual:
 
 
 def _kinds_by_traffic(history: History, common: np.ndarray) -> np.ndarray:
-    """[row]: its kind of day. A weekday on which all traffic is nearer to a Sunday's is a holiday, and counts as one."""
+    """[row]: its kind of day. A weekday whose traffic is nearer to a Sunday's is a holiday, and counts as one."""
     kind = kind_of(history.day)
     periods = history.shape[1]
     profiles = medians(common, kind * periods + history.period, len(KINDS) * periods).reshape(len(KINDS), periods)

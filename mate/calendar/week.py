@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mate.calendar.dates import DAY, HOURS, KINDS, days_in, kind_of, weekday_of
 from mate.calendar.effects import indicator
-from mate.calendar.factors import day_ratios, hour_shares
+from mate.calendar.factors import GIVEN, day_ratios, hour_shares
 from mate.calendar.spans import Spans
 
 CELLS = len(KINDS) * HOURS
@@ -53,7 +53,7 @@ def _shares_of_year(factors: pd.DataFrame, road_class: str, year: int) -> np.nda
     """[cell]"""
     days = days_in(year)
     classes = np.full(len(days), road_class)
-    learned = factors[factors.source != "given"]  # those that are given need cover only the counted days
+    learned = factors[factors.source != GIVEN]  # those that are given need cover only the counted days
     traffic = hour_shares(learned, classes, days) * day_ratios(learned, classes, days)[:, None]
     return (indicator(kind_of(days), len(KINDS)).T @ traffic).ravel() / traffic.sum()
 
@@ -61,7 +61,7 @@ def _shares_of_year(factors: pd.DataFrame, road_class: str, year: int) -> np.nda
 def _own_weeks(
     design: np.ndarray, logs: np.ndarray, noise: np.ndarray, survey: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each survey's posterior mean, [survey, cell], if logs = design x week + noise; and its weighted sum's variance."""
+    """Each survey's posterior mean, [survey, cell], of logs = design x week + noise; and the variance of its sum."""
     guess = HOUR_SD**2 * np.eye(CELLS) + KIND_SD**2 * np.kron(np.eye(len(KINDS)), np.ones((HOURS, HOURS)))
     covariance = guess
     mean = np.zeros(CELLS)

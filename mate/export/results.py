@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mate.analysis.annual import annual_table
 from mate.errors import MateError
 from mate.export.formats import write_csv, write_geopackage, write_omx
 from mate.export.units import units_table
@@ -114,6 +115,8 @@ def study_tables(study: Study) -> dict[str, pd.DataFrame]:
     """What MaTE decided in reading the study: where its count points lie and its trips load, faults and factors."""
     tables = {name: getattr(study, name) for name in ("matches", "faults", "events", "factors")}
     tables = {name: table for name, table in tables.items() if len(table)}
+    if study.annual:
+        tables["annual"] = annual_table(study)
     if study.guessed_trips:
         tables["zones"] = study.nodes.dropna(subset="zone_id")[["zone_id", "node_id", "x_coord", "y_coord"]]
     return tables

@@ -9,6 +9,7 @@ MEANINGS = {
     "pairs": {"volume": "Trips that use a selected link", "share": "Their part of the pair's trips, from 0 to 1"},
     "flows": {"flow": "Of the trips that use a selected link", "share": "Their part of the link's flow, from 0 to 1"},
     "sites": {"flow": "The estimate, over the site's directions, in the mean period"},
+    "annual": {"flow": "The site's annual average by its own counts, before the fit weighs them against the others"},
     "factors": {"period": "The period for which it holds, or blank for all"},
     "turning_flows": {"flow": "Of the movement; it adds up to the links' model_flow"},
 }

@@ -17,6 +17,7 @@ from mate.io.observed.observations import read_observations
 from mate.io.options import METRIC, Options
 from mate.io.placing.places import without_places_elsewhere
 from mate.io.placing.unlikely import flag_unlikely_counts
+from mate.io.remembered import remembered
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
 from mate.io.trips.choices import read_paths, read_utility, with_cost_factors
@@ -52,6 +53,8 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
     errors = report.errors
     paths = read_paths(tables["paths"], network)
     routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
+    if len(tables["factors"]) and not options.annual:
+        report.notice(files["factors"], "it is not used", "Set the option annual to a year.")
     study = Study(
         name=str(name),
         links=network.links,
@@ -69,6 +72,7 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
         speed_unit="km/h" if options.units[1] in METRIC else "mph",
         bans=read_bans(tables, network),
         credit=tables["links"].declared.get("credit", ""),
+        options=remembered(as_counted, observed),
         **seen,
     )
     if routable and tables["movement"].gives_way and not study.credit:

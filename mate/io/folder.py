@@ -9,7 +9,7 @@ from typing import Any
 from mate.errors import needing_memory, warn
 from mate.io.assembly import assemble
 from mate.io.formats import osm
-from mate.io.options import OPTION_NAMES
+from mate.io.options import check_option_names
 from mate.io.plan.entries import IGNORED, Plan
 from mate.io.plan.inventory import Inventory
 from mate.io.plan.plan_file import read_plan
@@ -35,6 +35,7 @@ def read_study(
     movement: TableSource = None,
     matches: TableSource = None,
     land_use: TableSource = None,
+    factors: TableSource = None,
     **options: Any,
 ) -> Study:
     """Read and check a study. docs/formats.md describes the tables and the options.
@@ -44,13 +45,13 @@ def read_study(
     source
         A folder of GMNS-style tables, TNTP files or a street map; or a street map alone, as `links` may be.
         A `mate-plan.txt` in the folder is obeyed.
-    links, nodes, demand, generation, observations, paths, utility, config, movement, matches, land_use
+    links, nodes, demand, generation, observations, paths, utility, config, movement, matches, land_use, factors
         A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out. `links` may be
         a street map: an OpenStreetMap file, an OSMnx graph or its GraphML file, or that graph's table of edges.
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
         day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
-        missing, infer, points_crs, years`. Each overrides the plan and its column of `config`.
+        missing, infer, points_crs, years, annual, keep_faults`. Each overrides the plan and its column of `config`.
 
     Raises
     ------
@@ -66,7 +67,7 @@ def read_study(
     """
     given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
     given |= {"observations": observations, "paths": paths, "utility": utility}
-    given |= {"movement": movement, "matches": matches, "land_use": land_use}
+    given |= {"movement": movement, "matches": matches, "land_use": land_use, "factors": factors}
     study = read_by_plan(source, given, options, Plan())
     for notice in study.notices:
         warn(headline(notice))
@@ -76,8 +77,7 @@ def read_study(
 @needing_memory("read the study")
 def read_by_plan(source: Any, given: dict[str, Any], keywords: dict[str, Any], plan: Plan) -> Study:
     """As `read_study`, without warnings. `plan` then says how each file and column is read, even after an error."""
-    if unknown := [name for name in keywords if name not in OPTION_NAMES]:
-        raise refusal("options", f"unknown options: {listing(unknown)}", f"Use {', '.join(OPTION_NAMES)}.")
+    check_option_names(keywords)
     if isinstance(source, tuple) and len(source) == 2:  # the nodes and edges of osmnx.graph_to_gdfs
         source = source[1]
     if osm.is_street_map(source):

@@ -7,13 +7,13 @@ FILE_BYTES = 2_000_000_000  # after decompression
 SHEET_CELLS = 200_000_000
 ZONES = 10_000
 PAIRS = 10_000_000
-LINK_SAMPLES = 100_000_000
 ROWS = dict.fromkeys(VOCABULARY["tables"], 1_000_000) | {
     "use_group": 1_000,
     "demand": PAIRS,
     "observations": 20_000_000,
     "paths": 5_000_000,
     "movement": 5_000_000,
+    "factors": 1_000_000,
     "utility": 1_000,
     "config": 1_000,
 }

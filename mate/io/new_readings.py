@@ -34,11 +34,13 @@ def read_new_readings(study: Study, source: TableSource, keywords: Mapping[str, 
     """The study with these `observations` and `totals` in place of its own."""
     check_option_names(keywords)
     own = {"period_hours": study.period_hours, "speed_unit": study.speed_unit, "crs": study.crs}
-    keywords = own | dict(study.options) | {name: value for name, value in keywords.items() if value is not None}
-    columns = [Column(**column) for column in keywords.pop("columns", ())]
+    chosen: dict[str, Any] = (
+        own | dict(study.options) | {name: value for name, value in keywords.items() if value is not None}
+    )
+    columns = [Column(**column) for column in chosen.pop("columns", ())]
     report = Report()
     with report.collecting():
-        settings = Settings(Plan(), keywords, report)
+        settings = Settings(Plan(), chosen, report)
         tables = _tables(study, source, settings, columns)
         report.raise_errors()
         options = replace(settings.final_options(tables), annual=study.annual)
@@ -47,7 +49,8 @@ def read_new_readings(study: Study, source: TableSource, keywords: Mapping[str, 
         fields = _as_whole_days(reader, study) if study.annual else reader.by_sample(reader.flows())
     report.raise_errors()
     for notice in report.notices():
-        warn(headline(notice))
+        if notice.file != "sites":  # which is no file of the user's
+            warn(headline(notice))
     return replace(study, observations=fields["observations"], totals=fields["totals"])
 
 

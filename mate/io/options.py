@@ -2,14 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from pandas.api.types import is_list_like
 
 from mate.calendar.dates import WEEKDAYS
-from mate.io.report import Report
+from mate.io.report import Report, listing, refusal
 from mate.io.vocabulary import truth, unit_named
 from mate.study.geometry import coordinate_system
 
@@ -159,3 +159,8 @@ class Options:
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))
+
+
+def check_option_names(names: Iterable[str]) -> None:
+    if unknown := [name for name in names if name not in OPTION_NAMES]:
+        raise refusal("options", f"unknown options: {listing(unknown)}", f"Use {', '.join(OPTION_NAMES)}.")

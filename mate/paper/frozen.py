@@ -25,13 +25,13 @@ def is_frozen(path: str | Path) -> bool:
 
 
 def write_frozen(path: Path, studies: Mapping[str, Study]) -> None:
-    """Without their notices, whose wording changes no fit."""
+    """Without their notices and the options that they were read with, which change no fit."""
     if not is_frozen(path):
         raise MateError(f"{path} is no name for frozen studies. End it in {SUFFIX}.")
     manifest = {}
     members: dict = {}
     for name, study in studies.items():
-        manifest[name], tables = study_parts(replace(study, notices=()))
+        manifest[name], tables = study_parts(replace(study, notices=(), options={}))
         members |= {f"{name}/{key}": table for key, table in tables.items()}
     with replacing(path) as scratch:
         write_archive(scratch, manifest, members, compress=False)

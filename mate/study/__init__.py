@@ -212,13 +212,13 @@ class Study:
 
     def _annualised_again(self) -> "Study":
         """From the counts that are not hidden, since the others have also taught the factors."""
-        from mate.calendar.annual import annualise
+        from mate.calendar.annual import annualise_again
 
         tables = {"observations": self.observations, "totals": self.totals}
         counted = {name: table for name, table in tables.items() if "annual_site" in table}
         left = pd.concat(table.annual_site[table.flow.notna()] for table in counted.values())
         counts = self.dated_counts[self.dated_counts.site.isin(left)]
-        annual = annualise(counts, self.factors[self.factors.source == "given"], int(self.annual or 0))
+        annual = annualise_again(counts, self.factors, int(self.annual or 0))
         again: dict[str, Any] = {
             name: table.assign(**{column: table.annual_site.map(values) for column, values in annual.sites.items()})
             for name, table in counted.items()

@@ -28,14 +28,15 @@ stages:
         freeze ../../data/fresno/${item} ../../data/fresno/${item}.frozen
       deps: [
         "../../data/fresno/${item}", ../../constraints.txt,
-        ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
-        ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
-        ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py,
-        ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-        ../../mate/model/state.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-        ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
-        ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py,
-        ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
+        ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py,
+        ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+        ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+        ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
+        ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/paper/__init__.py,
+        ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py,
+        ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py,
+        ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
+        ../../mate/validation,
       ]
       outs:
         - ../../data/fresno/${item}.frozen
@@ -49,15 +50,15 @@ stages:
     deps: [
       patterns.ipynb, ../../data/fresno/paper-2019, ../../data/fresno/paper-2020, ../../data/fresno/patterns.csv,
       ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
-      ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
-      ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/io,
-      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
-      ../../mate/plots, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
-      ../../mate/validation,
+      ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py,
+      ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/plots, ../../mate/routes, ../../mate/spec.py, ../../mate/streets,
+      ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
@@ -133,21 +134,22 @@ stages:
     params: [maps]
     deps: [
       maps.ipynb, ../../data/fresno/forecast-2020.mate, ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/analysis, ../../mate/api.py, ../../mate/delay.py, ../../mate/errors.py,
-      ../../mate/estimators/__init__.py, ../../mate/estimators/audit.py, ../../mate/estimators/choice.py,
-      ../../mate/estimators/conservation.py, ../../mate/estimators/constants.py, ../../mate/estimators/default.py,
-      ../../mate/estimators/fitting.py, ../../mate/estimators/flows.py, ../../mate/estimators/gaussian_process.py,
-      ../../mate/estimators/linearised.py, ../../mate/estimators/link_kernels.py, ../../mate/estimators/log_readings.py,
-      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/prior.py,
-      ../../mate/estimators/processes.py, ../../mate/estimators/progress.py, ../../mate/estimators/projection.py,
-      ../../mate/estimators/result.py, ../../mate/estimators/road_features.py, ../../mate/estimators/street_trips.py,
-      ../../mate/estimators/times.py, ../../mate/estimators/training_data.py, ../../mate/export/__init__.py,
-      ../../mate/export/saved_model.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
-      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
-      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py,
-      ../../mate/plots/style.py, ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
+      ../../mate/__init__.py, ../../mate/analysis, ../../mate/api.py, ../../mate/calendar, ../../mate/delay.py,
+      ../../mate/errors.py, ../../mate/estimators/__init__.py, ../../mate/estimators/audit.py,
+      ../../mate/estimators/choice.py, ../../mate/estimators/conservation.py, ../../mate/estimators/constants.py,
+      ../../mate/estimators/default.py, ../../mate/estimators/fitting.py, ../../mate/estimators/flows.py,
+      ../../mate/estimators/gaussian_process.py, ../../mate/estimators/linearised.py,
+      ../../mate/estimators/link_kernels.py, ../../mate/estimators/log_readings.py, ../../mate/estimators/metrics.py,
+      ../../mate/estimators/paper.py, ../../mate/estimators/prior.py, ../../mate/estimators/processes.py,
+      ../../mate/estimators/progress.py, ../../mate/estimators/projection.py, ../../mate/estimators/result.py,
+      ../../mate/estimators/road_features.py, ../../mate/estimators/street_trips.py, ../../mate/estimators/times.py,
+      ../../mate/estimators/training_data.py, ../../mate/export/__init__.py, ../../mate/export/saved_model.py,
+      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
+      ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py, ../../mate/plots/style.py,
+      ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
@@ -218,8 +220,8 @@ stages:
     deps: [
       compare.ipynb, "../../data/fresno/${compare_paper.version}-2020", "${compare_paper.paper_scores}",
       ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators, ../../mate/io,
-      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators,
+      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
       ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
       ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
       ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py, ../../mate/paper/runner.py,
@@ -270,8 +272,8 @@ stages:
     deps: [
       compare.ipynb, "../../data/fresno/${compare_measured.version}-2020", "${compare_measured.paper_scores}",
       ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators, ../../mate/io,
-      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
+      ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators,
+      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
       ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
       ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
       ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py, ../../mate/paper/runner.py,
@@ -292,14 +294,14 @@ stages:
     cmd: python -m mate.paper --trace ../../reports/traces/fresno/prepare_authors.txt authors ../../data/authors
     deps: [
       ../../data/sioux-falls, ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
-      ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
-      ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/io,
-      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/authors_samples.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
-      ../../mate/paper/sioux_falls.py, ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py,
-      ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
+      ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py,
+      ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/authors_samples.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tracing.py, ../../mate/routes,
+      ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
     ]
     outs:
       - ../../data/authors/raw: {persist: true}
@@ -312,12 +314,12 @@ stages:
       freeze ../../data/authors/sioux-falls ../../data/authors/sioux-falls.frozen
     deps: [
       ../../data/authors/sioux-falls, ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators/__init__.py,
-      ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py, ../../mate/estimators/metrics.py,
-      ../../mate/estimators/paper.py, ../../mate/estimators/progress.py, ../../mate/estimators/result.py, ../../mate/io,
-      ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
+      ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py,
+      ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
+      ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
       ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py, ../../mate/routes,
       ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
     ]

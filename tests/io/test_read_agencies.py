@@ -288,9 +288,9 @@ def test_a_series_is_compared_with_itself():
     sound = [400 + 7 * number for number in range(18)]
     faulty = [hours("45", sound[:12] + [0] * 6), hours("15", sound[:12] + [377] * 6), hours("25", [3, 0, 0] * 6)]
     said = notices(observe(pd.concat(faulty)))
-    assert "usually busy, as those of a failed detector do: link 45 (6 periods from 2024-03-14)." in said
-    assert "repeat one value, as those of a failed detector do: link 15 (6 periods from 2024-03-14)." in said
-    assert "detector" not in notices(observe(hours("45", sound)))
+    assert "12 readings of faulty counters are left out" in said
+    assert "link 15 (stuck from 2024-03-14), link 45 (zeros from 2024-03-14)." in said
+    assert "faulty" not in notices(observe(hours("45", sound)))
 
 
 def test_a_series_is_compared_with_its_opposite():
@@ -377,8 +377,10 @@ def test_a_type_of_count_that_lasts_several_days_is_pointed_out():
 
 def test_a_detector_that_is_stuck_at_a_few_vehicles():
     sound = [400 + 7 * number for number in range(12)]
-    assert "failed detector do: link 45 (6 periods" in notices(observe(hours("45", sound + [1] * 6)))
-    assert "detector" not in notices(observe(hours("45", [3, 2] * 6 + [1] * 6)))
+    assert "6 readings of faulty counters are left out: link 45 (stuck" in notices(
+        observe(hours("45", sound + [1] * 6))
+    )
+    assert "faulty" not in notices(observe(hours("45", [3, 2] * 6 + [1] * 6)))
 
 
 @pytest.mark.parametrize("header", ["Avg mph", "speed_avg"])

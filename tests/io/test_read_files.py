@@ -228,8 +228,6 @@ def test_declared_sizes_are_refused(tmp_path):
 def test_implied_sizes_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "PAIRS", 3)
     assert "4 O-D pairs" in errors(write(tmp_path, demand=None, generation="zone_id,trips\nA,5\n"))
-    monkeypatch.setattr(limits, "LINK_SAMPLES", 14)
-    assert "15 links times samples" in errors(tmp_path)
 
 
 @pytest.mark.slow

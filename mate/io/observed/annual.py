@@ -1,6 +1,7 @@
 """With the option annual: the counts as spans of time, the agency's factors, and each site's annual average."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,7 @@ def annual_flows(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each site, with `link, period, flow, flow_sd, annual_site, sensor`; and the factors."""
     table = tables["observations"]
-    given = read_factors(tables.get("factors", Table("", pd.DataFrame())), options)
+    given = read_factors(tables["factors"], options)
     table.report.raise_errors()
     try:
         annual = annualise(counts, given, int(options.annual or 0))
@@ -86,7 +87,7 @@ def annual_flows(
 
 def read_factors(table: Table, options: Options) -> pd.DataFrame:
     keys = pd.DataFrame({key: table.ids(key, required=False) for key in KEYS})
-    choices = {
+    choices: dict[str, dict[str, Any]] = {
         "year": {str(year): year for year in range(1900, 2200)},
         "month": {name: number for number, word in enumerate(MONTH_NAMES, 1) for name in (word, str(number))},
         "weekday": dict(zip(WEEKDAYS, WEEKDAYS, strict=True)),

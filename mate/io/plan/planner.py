@@ -73,6 +73,8 @@ def _is_wanted(roles: Roles, kind: str, stand_in: bool) -> bool:
         return True
     if kind == "land_use" or (stand_in and kind in TRIPS):
         return not any(len(roles.tables[trips]) or (stand_in and trips in found) for trips in TRIPS)
+    if kind == "factors":
+        return bool(roles.settings.options.annual)
     return kind != "movement" or roles.settings.options.infers
 
 
