@@ -109,6 +109,21 @@ def test_wrong_entries(tmp_path, entry, said):
     assert found.startswith("mate-plan.txt: line ") and said in found
 
 
+def test_the_lines_under_a_wrong_file_line_are_not_blamed(tmp_path):
+    plan = "file link.csv = links\nfile observations.csv = counts\nflow = flow\noption hours = 25\n"
+    first, second = errors(write(tmp_path, observations=COUNTS, plan=plan)).splitlines()
+    assert "line 2: there is no role counts" in first and "line 4: hours cannot be" in second
+
+
+def test_the_plan_names_files_before_the_config_does(tmp_path):
+    config = "crs,length_unit,files\n4326,km,observations=tubes.csv\n"
+    write(tmp_path, config=config, tubes="link_id,flow\n45,7\n", loops=COUNTS)
+    assert counted(read(tmp_path)) == {"45": 7}
+    write(tmp_path, config=config, plan="file loops.csv = observations\n")
+    assert counted(read(tmp_path)) == {"45": 500, "15": 300}
+    assert "there is no table counts" in errors(tmp_path, files="counts=tubes.csv")
+
+
 @pytest.mark.parametrize(("typo", "said"), [("12O", "line 4 ('12O')"), ("1,200", "line 4 has 4 cells")])
 def test_a_file_that_is_recognised_is_refused_by_line(tmp_path, typo, said):
     assert said in errors(write(tmp_path, counts=f"{COUNTS}25,8,{typo}\n"))

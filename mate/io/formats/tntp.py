@@ -12,17 +12,10 @@ from mate.io import limits
 from mate.io.plan.layouts import LAYOUTS
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
-from mate.io.vocabulary import key_of, mentions, unit_named
+from mate.io.vocabulary import VOCABULARY, key_of, mentions, unit_named
 
 LINK_COLUMNS = ["from_node_id", "to_node_id", "capacity", "length", "free_flow_time", "bpr_alpha", "bpr_beta"]
 LINK_COLUMNS += ["speed_limit", "toll", "facility_type"]
-OWN_NAMES = {
-    "b": "bpr_alpha",
-    "power": "bpr_beta",
-    "speed": "speed_limit",
-    "speedlimit": "speed_limit",
-    "type": "facility_type",
-}
 UNITS_IN_HEADER = {"length": r"length\s*\((\w+)\)", "time": r"time\s*\((\w+)\)"}
 SIGNS = {
     "demand": r"^\s*(<TOTAL OD FLOW>|origin\s*\d)",
@@ -39,8 +32,7 @@ def kind_of_text(text: str) -> str | None:
 
 
 def kind_of_name(name: str) -> str | None:
-    words = {"demand": "trip od demand", "nodes": "node", "links": "net network"}
-    return next((kind for kind in words if mentions(name, words[kind])), None)
+    return next((kind for kind, words in VOCABULARY["tntp"]["hints"].items() if mentions(name, words)), None)
 
 
 def kind_of_file(path: Path) -> str | None:
@@ -80,7 +72,7 @@ def _columns(kind: str, above: pd.Series, file: str, report: Report) -> list[str
     def column(name: str) -> str:
         name = re.sub(r"\(.*?\)", "", name)
         meaning = LAYOUTS[kind].meaning(name)
-        return OWN_NAMES.get(key_of(name)) or (meaning.column if meaning else name.strip())
+        return VOCABULARY["tntp"]["columns"].get(key_of(name)) or (meaning.column if meaning else name.strip())
 
     def longest_names(line: str) -> list[str]:
         """Of a header whose names and columns are both set apart by spaces."""

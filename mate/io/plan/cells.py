@@ -11,9 +11,9 @@ import pandas as pd
 from mate.io.placing.headings import compass_heading, turn_named
 from mate.io.placing.places import PAIR_OF_NUMBERS
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import DROP, PLAN_FILE, WRITTEN_PLAN, Column
+from mate.io.plan.entries import DROP, LIKELY_NAME, PLAN_FILE, WRITTEN_PLAN, Column
 from mate.io.report import listing
-from mate.io.vocabulary import WORDS, among, each, is_one_of, is_unpowered, mentions, truth
+from mate.io.vocabulary import VOCABULARY, WORDS, among, each, is_one_of, is_unpowered, mentions, truth
 
 LANE_KINDS = ("general_lanes", "managed_lanes", "ramp_lanes")
 CODE = r"0?\d"
@@ -32,8 +32,7 @@ CELLS: dict[str, Callable[[str], Any]] = {
     "turns": lambda text: turn_named(text),
     "lane kinds": lambda text: is_one_of(text, *LANE_KINDS) or mentions(text, WORDS["managed_lanes"]),
 }
-# The Federal Highway Administration's codes for the direction of travel. Other schemes have no 5 or 7 without a 2.
-FHWA_CODES = {"1": "N", "3": "E", "5": "S", "7": "W", "9": "both", "0": "both"}
+FHWA_CODES = VOCABULARY["fhwa_directions"]
 MOST = 0.8  # of a column's different cells
 MOST_KINDS = 30
 
@@ -54,12 +53,12 @@ def holds(draft: Draft, column: Column, about: dict[str, Any], unit: str = "") -
 
 def decide_by_cells(draft: Draft) -> None:
     """For the observations and their sites, whose publishers each have their own names."""
-    rules = {
+    rules: dict[str, tuple[str, Callable[[Draft, Column], bool]]] = {
         "direction_code": ("compass directions", _holds_compass_words),
         "lane_type": ("kinds of lane", _holds_lane_kinds),
         "vehicle_class": ("modes or vehicle classes", _holds_modes),
-        "position": ("pairs of coordinates", _holds_places(PAIR_OF_NUMBERS)),
-        "geometry": ("points", _holds_places(r"(?i)POINT ?Z? ?\(.*\)")),
+        "position": ("pairs of coordinates", partial(_holds_places, PAIR_OF_NUMBERS)),
+        "geometry": ("points", partial(_holds_places, r"(?i)POINT ?Z? ?\(.*\)")),
         "end_time": ("the times at which counts end", _holds_ends),
     }
     for column in draft.undecided:
@@ -77,7 +76,7 @@ def decide_by_cells(draft: Draft) -> None:
     if not draft.has("direction_code", "link_id", "from_node_id"):
         named = [column for column in draft.undecided if mentions(column.name, "dir direction")]
         for column in [column for column in named if holds(draft, column, {"holds": "codes"})][:1]:
-            column.decide("direction_code", "a likely name")
+            column.decide("direction_code", LIKELY_NAME)
     _tell_of_durations(draft)
 
 
@@ -164,12 +163,9 @@ def _may_name_modes(column: Column) -> bool:
     return not is_of_the_road and not mentions(column.name, WORDS["conditions"])
 
 
-def _holds_places(pattern: str) -> Callable[[Draft, Column], bool]:
-    def rule(draft: Draft, column: Column) -> bool:
-        is_placed = draft.has("geometry", "position", "longitude", "x_coord", "link_id", "from_node_id")
-        return not is_placed and draft.distinct(column).str.fullmatch(pattern).mean() >= MOST
-
-    return rule
+def _holds_places(pattern: str, draft: Draft, column: Column) -> bool:
+    is_placed = draft.has("geometry", "position", "longitude", "x_coord", "link_id", "from_node_id")
+    return not is_placed and draft.distinct(column).str.fullmatch(pattern).mean() >= MOST
 
 
 def decide_values(draft: Draft) -> None:

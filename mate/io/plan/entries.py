@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatch
 
 from mate.io.report import listing
-from mate.io.vocabulary import standard_name
+from mate.io.vocabulary import VOCABULARY, standard_name
 
 # What a column may mean, besides the columns of its table in vocabulary.toml.
 IGNORED = "ignored"
@@ -15,21 +15,8 @@ TAG = "tag"  # of OpenStreetMap, which the reader of street maps takes
 DROP = "drop"  # in place of a cell's new value: leave the row out
 PLAN_FILE = "mate-plan.txt"
 WRITTEN_PLAN = f"{PLAN_FILE}, which check --write-plan writes"
-# What a column of measurements may stand for, and the column of the tidy table that then says so.
-KEYS = {
-    "class": "vehicle_class",
-    "lane": "lane",
-    "lane_type": "lane_type",
-    "direction": "direction_code",
-    "turn": "turn",
-    "time": "time",
-    "minutes": "count_minutes",
-    "period": "period",
-    "year": "year",
-    "link": "link_id",
-    "sensor": "sensor_id",
-    "destination": "d_zone_id",
-}
+LIKELY_NAME = "a likely name"  # a reason of which the user is told
+KEYS: dict[str, str] = VOCABULARY["keys"]
 WHOLE_DAY = {"minutes": "1440"}  # the keys of a day's total beside shorter counts
 
 

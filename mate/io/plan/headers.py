@@ -73,10 +73,8 @@ def with_trip_headers(table: Table) -> Table:
         return table
     bare = without_header(table)
     size = len(headers)
-    has_zero_diagonal = len(bare) == 3 == size and all(
-        re.fullmatch(r"[0. ]+", str(bare.frame.iat[i, i])) for i in range(3)
-    )
-    if size == 3 and not has_zero_diagonal:
+    has_zero_diagonal = all(re.fullmatch(r"[0. ]+", str(cell)) for cell in np.diag(bare.frame.iloc[:3, :3]))
+    if size == 3 and not (len(bare) == size and has_zero_diagonal):
         message = "it has no header, so its columns are taken as origin, destination and trips"
         table.report.notice(table.name, message, "Add the header o_zone_id,d_zone_id,volume to be sure.")
         return replace(bare, frame=bare.frame.set_axis(TRIP_COLUMNS, axis=1))

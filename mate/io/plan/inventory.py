@@ -12,8 +12,7 @@ from mate.io.plan.layouts import LAYOUTS
 from mate.io.plan.plan_file import choose_from, wrong_line
 from mate.io.plan.sources import STANDARD_SUFFIXES, SUFFIXES, Part, is_sidecar, parts_of, suffix_of
 from mate.io.report import refusal
-
-TNTP_ENDINGS = {"links": "_net.tntp", "nodes": "_node.tntp", "demand": "_trips.tntp"}
+from mate.io.vocabulary import VOCABULARY
 
 
 def table_files(folder: Path, kind: str) -> list[Path]:
@@ -21,8 +20,8 @@ def table_files(folder: Path, kind: str) -> list[Path]:
     files = {path: path.name.lower().removesuffix(".gz") for path in sorted(folder.iterdir()) if not is_sidecar(path)}
     names = [stem + suffix for suffix in SUFFIXES for stem in LAYOUTS[kind].files.split()]
     found = [path for name in names for path in files if files[path] == name]
-    if not found and kind in TNTP_ENDINGS:
-        found = [path for path in files if files[path].endswith(TNTP_ENDINGS[kind]) and path.name[0] != "."]
+    if not found and (ending := VOCABULARY["tntp"]["endings"].get(kind)):
+        found = [path for path in files if files[path].endswith(ending) and path.name[0] != "."]
     return found
 
 
@@ -64,8 +63,10 @@ class Inventory:
     def matching(self, entry: FilePlan) -> list[Path] | list[Part]:
         """The files that the entry names, or else the sheets and layers."""
         paths = [path for path in self.paths if entry.names(path.name) and path.is_file() and not is_sidecar(path)]
-        if found := paths or [part for part in self.parts if entry.names(str(part))]:
-            return found
+        if paths:
+            return paths
+        if parts := [part for part in self.parts if entry.names(str(part))]:
+            return parts
         names = [*map(str, self.parts), *(path.name for path in self.street_maps)]
         if entry.line:
             remedy = f"Remove the line and those under it, or correct it. {choose_from(entry.name, names)}"

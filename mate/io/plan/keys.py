@@ -1,7 +1,7 @@
 """Headers that say what their numbers are of: a time of day, year, direction, turn, lane, class, link or zone."""
 
-import datetime
 import re
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from mate.io.observed.dates import DAY, clock_span, clock_text
 from mate.io.placing.headings import GLUED_TURN, TURNS, compass_heading
 from mate.io.plan.draft import Draft
-from mate.io.plan.entries import IGNORED, WHOLE_DAY, Column
+from mate.io.plan.entries import IGNORED, LIKELY_NAME, WHOLE_DAY, Column
 from mate.io.plan.layouts import LAYOUTS, MEASURES, TIMES
 from mate.io.report import listing
 from mate.io.vocabulary import WORDS, is_one_of, is_unpowered, mentions, names_only, words_of
@@ -47,7 +47,8 @@ def read_header(header: str) -> Reading | None:
     text = re.sub(r"(?<![a-z])from_(?:the_)?(north|south|east|west)(?![a-z])", lambda leg: OPPOSITE[leg[1][0]], text)
     text = re.sub(r"^([nsew])_appr(?:oach)?(?![a-z])", lambda leg: OPPOSITE[leg[1]], text)
     text = re.sub(r"(north|south|east|west)_bound", r"\1bound", text)
-    text = re.sub(r"^(aadt|adt|aawdt|awdt|aadf)_(\d\d)$", lambda old: f"{old[1]}_{_full_year(old[2])}", text)
+    if short := re.fullmatch(r"(aadt|adt|aawdt|awdt|aadf)_([0-9]{2})", text):
+        text = f"{short[1]}_{datetime.strptime(short[2], '%y').year}"
     if mentions(text, WORDS["shares"]):
         return None
     keys: dict[str, str] = {}
@@ -68,10 +69,6 @@ def read_header(header: str) -> Reading | None:
         keys["lane_type"] = kinds[0]
         words = [word for word in words if word not in (kinds[0], "lane", "lanes")]
     return _measure_named(words, keys)
-
-
-def _full_year(digits: str) -> str:
-    return ("19" if digits >= "69" else "20") + digits
 
 
 def _measure_named(words: list[str], keys: dict[str, str]) -> Reading | None:
@@ -114,7 +111,7 @@ def decide_keys(draft: Draft) -> None:
     _add_daily_total(draft, families)
     if draft.has("turn") and not draft.has("via_node_id", "link_id", "longitude", "x_coord", "geometry", "position"):
         for column in [column for column in draft.undecided if is_one_of(column.name, "junctions")][:1]:
-            column.decide("via_node_id", "a likely name")
+            column.decide("via_node_id", LIKELY_NAME)
     placing = {key for column in draft.meaning("flow") for key in column.keys} & PLACING
     for column in (*draft.meaning("speed"), *draft.meaning("travel_time")):
         if not column.line and not placing <= set(column.keys):
@@ -129,7 +126,7 @@ def _families(draft: Draft, readings: dict[str, Reading]) -> list[Family]:
     families: dict[tuple, Family] = {}
     for column in draft.undecided:
         reading = readings.get(column.header)
-        if reading and int(reading.keys.get("year", 0)) <= datetime.date.today().year:  # or it is a forecast
+        if reading and int(reading.keys.get("year", 0)) <= datetime.now().year:  # or it is a forecast
             families.setdefault((*reading.family, reading.measure), []).append((column, reading))
     unknown = [column for column in draft.undecided if column.header not in readings]
     # A column that is not understood may be a class too, which the sum would then miss.

@@ -5,13 +5,13 @@ import re
 from mate.io.network.centrelines import LEVELS, PEOPLE
 from mate.io.plan.cells import holds
 from mate.io.plan.draft import RENAMED, Draft
-from mate.io.plan.entries import FEATURE, IGNORED, LABEL, PLAN_FILE, WRITTEN_PLAN, Column
+from mate.io.plan.entries import FEATURE, IGNORED, LABEL, LIKELY_NAME, PLAN_FILE, WRITTEN_PLAN, Column
 from mate.io.plan.keys import YEAR, describes_counting, read_header
 from mate.io.plan.layouts import LAYOUTS, LIKELY, MEASURES, STANDARD, SURE, Meaning
 from mate.io.report import listing
 from mate.io.vocabulary import WORDS, is_one_of, mentions, names_only
 
-REASONS = {STANDARD: "", SURE: "a known name", LIKELY: "a likely name"}
+REASONS = {STANDARD: "", SURE: "a known name", LIKELY: LIKELY_NAME}
 MEASUREMENTS = "it holds measurements"
 UNKNOWN_NUMBERS = "its numbers are neither a reading nor a known feature"
 
@@ -132,7 +132,7 @@ def _tell(draft: Draft, is_counted_too: bool) -> None:
     guessed = [column for column in draft.columns if not column.line]
     file = draft.file.name
     remedy = f"If that is wrong, correct it in {WRITTEN_PLAN}."
-    likely = [column for column in guessed if column.reason == REASONS[LIKELY] and not column.keys]
+    likely = [column for column in guessed if column.reason == LIKELY_NAME and not column.keys]
     message = f"columns are read by their likely meaning: {listing(f'{one.header} as {one.meaning}' for one in likely)}"
     if any(column.unit != "day" and column.meaning != "sensor_id" for column in likely):
         draft.notice(message, remedy)

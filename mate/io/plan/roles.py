@@ -62,7 +62,8 @@ class Roles:
             source = self.given[kind]
             return [(Path(source).expanduser() if isinstance(source, str | Path) else source, "")]
         files = [file for file in self.settings.files if file.role == kind]
-        return list({match: file.reason for file in files for match in self.inventory.matching(file)}.items())
+        reasons = {match: file.reason for file in files for match in self.inventory.matching(file)}
+        return list(reasons.items())
 
     def named(self, kind: str) -> list[tuple[Any, str]]:
         """What the user names, or else the file with the table's own name."""
@@ -105,7 +106,7 @@ class Roles:
         named = [part for part in parts if len(parts) == 1 or part.name.lower() in LAYOUTS[kind].files.split()]
         fitting = named[:1] or self._holding(kind, parts)
         if len(fitting) > 1:
-            fitting = [part for part in fitting if mentions(part.name, LAYOUTS[kind].hints)] or fitting
+            fitting = _hinted(kind, fitting) or fitting
         if len(fitting) != 1:
             message = f"{len(fitting) or 'none'} of its sheets or layers could be the {kind}: "
             remedy = f"Choose with the files option, as in {kind}={(fitting or parts)[0]}, or * for all."

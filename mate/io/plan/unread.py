@@ -6,15 +6,16 @@ from mate.io.plan.roles import Roles
 from mate.io.plan.sources import Part, is_sidecar, suffix_of
 from mate.io.vocabulary import VOCABULARY, key_of, mentions
 
+NOT_APPLIED = {key_of(name): text for names, text in VOCABULARY["not_applied"].items() for name in names.split()}
+
 
 def account_for_the_rest(roles: Roles) -> None:
     """Enter every file that is not read, with a notice if it looks as if it matters."""
     for part in roles.unread():
         file = FilePlan(str(part), reason=roles.doubts.get(str(part), ""))
         roles.plan.files.append(file)
-        unapplied = [text for names, text in VOCABULARY["not_applied"].items() if _is_named(part, names)]
-        if unapplied:
-            roles.report.notice(file.name, f"it is not read, and its {unapplied[0]}")
+        if unapplied := NOT_APPLIED.get(key_of(part.title)):
+            roles.report.notice(file.name, f"it is not read, and its {unapplied}")
         elif roles.doubts.get(file.name) != "":
             _warn_if_it_holds_data(roles, part, file)
     listed = {part.path.name for part in roles.inventory.parts} | {file.name for file in roles.plan.files}
@@ -44,7 +45,3 @@ def _warn_if_it_holds_data(roles: Roles, part: Part, file: FilePlan) -> None:
     if file.reason:
         remedy = f"Correct it, or have it ignored in {WRITTEN_PLAN}."
         roles.report.notice(file.name, f"it is not read, since {file.reason}", remedy)
-
-
-def _is_named(part: Part, names: str) -> bool:
-    return key_of(part.title) in map(key_of, names.split())
