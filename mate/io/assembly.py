@@ -19,7 +19,7 @@ from mate.io.placing.unlikely import flag_unlikely_counts
 from mate.io.report import Report, listing
 from mate.io.table import Table, in_natural_order
 from mate.io.trips.choices import read_paths, read_utility, with_cost_factors
-from mate.io.trips.demand import label_by_position, named_zones, place_zones, read_demand, read_trips
+from mate.io.trips.demand import read_zones_and_trips
 from mate.io.trips.guess import with_guessed_trips
 from mate.study import Study
 from mate.study.junctions import split_junctions, whole_junctions
@@ -27,21 +27,16 @@ from mate.study.junctions import split_junctions, whole_junctions
 
 def assemble(name: str, tables: dict[str, Table], options: Options, report: Report, *, complete: bool) -> Study:
     """Checks that compare tables are skipped where an earlier error would make them mislead."""
+    if "link_id" not in tables["links"] and all(end in tables["observations"] for end in ENDS):
+        tables = tables | {"observations": tables["observations"].without("link_id")}  # its ids are not the links'
     tables, closing = weigh_closures(with_links_for_cars(tables), options)
     network = read_network(tables, options, closing)
     tables = without_places_elsewhere(tables, network, options)
     files = {kind: table.name for kind, table in tables.items()}
-    if "unlabelled_zones" in tables["demand"].declared:
-        tables = tables | {"demand": label_by_position(tables["demand"], network)}
-    network = place_zones(network, named_zones(tables), tables["nodes"])
-    demand = read_demand(tables["demand"], network)
-    generation = read_trips(tables["generation"], ["zone_id"], "trips", network)
+    network, demand, generation = read_zones_and_trips(tables, network)
     demand_period = clean_periods(pd.Series([options.demand_period]))
     of_trips = {*demand.period.unique(), *generation.period.unique(), *demand_period} - {""}
-    observed = tables["observations"]
-    if "link_id" not in tables["links"] and all(end in observed for end in ENDS):  # its ids are not the links'
-        observed = observed.without("link_id")
-    seen = read_observations(tables | {"observations": observed}, network, options, of_trips)
+    seen = read_observations(tables, network, options, of_trips)
     periods = {*of_trips, *seen.observations.period.unique(), *seen.totals.period.unique()} - {""}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
     utility = read_utility(tables["utility"], (*network.link_features, *seen.sample_features))

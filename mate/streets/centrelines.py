@@ -49,7 +49,14 @@ def build_graph(roads: Centrelines) -> Graph:
     return Graph(pieces.assign(geometry=_drawn(pieces, roads.lines, places)), places)
 
 
-def components(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+def parts(tails: pd.Series, heads: pd.Series) -> np.ndarray:
+    """[link]: a label that is the same for all links that are joined, in whichever direction."""
+    ends, nodes = pd.factorize(pd.concat([tails, heads]), sort=True)
+    tail, head = ends.reshape(2, -1)
+    return _components(tail, head, len(nodes))[tail]
+
+
+def _components(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
     """[size]: a label that is the same for all that these pairs join."""
     pairs = sparse.coo_array((np.ones(len(first)), (first, second)), (size, size))
     return connected_components(pairs, directed=False)[1]
@@ -75,7 +82,7 @@ def near_misses(graph: Graph) -> np.ndarray:
 
 def _clusters(points: pd.DataFrame, reach: float) -> np.ndarray:
     pairs = KDTree(points[["x", "y"]]).query_pairs(reach + 1e-6, output_type="ndarray")  # allows for rounding
-    return components(pairs[:, 0], pairs[:, 1], len(points))
+    return _components(pairs[:, 0], pairs[:, 1], len(points))
 
 
 def _touches(lines: np.ndarray) -> pd.DataFrame:

@@ -14,10 +14,8 @@ ZERO = r"0+([.,]0*)?"
 
 def closed_to_cars(table: Table, use_groups: Table, by_type: bool) -> np.ndarray:
     """By mode, flag, type of road or an infinite time. Each reason gets a notice."""
-    types = table.text("facility_type")
     uses = table.text("allowed_uses")
-    no_road = each(types, lambda text: by_type and names_only(text, WORDS["no_road"]))
-    no_road &= uses.isna().to_numpy() & ~connectors(table)
+    no_road = is_no_road(table) & by_type & uses.isna().to_numpy() & ~connectors(table)
     allowed = allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in set(table.lenient) & set(table.frame))
     reasons = [("allowed_uses", ~allowed, "add auto to its allowed_uses")]
     for name, closing in (("open_flag", 0), ("closed_flag", 1)):
@@ -37,6 +35,10 @@ def closed_to_cars(table: Table, use_groups: Table, by_type: bool) -> np.ndarray
         table.flag(rows & ~closed, message, f"To keep one, {remedy}.", ["link_id", column], fatal=False)
         closed |= rows
     return closed
+
+
+def is_no_road(table: Table) -> np.ndarray:
+    return each(table.text("facility_type"), lambda text: names_only(text, WORDS["no_road"]))
 
 
 def without_lanes(table: Table) -> np.ndarray:

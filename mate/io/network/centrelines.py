@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 
 from mate.io.network import shapes
-from mate.io.network.directions import ENDS, end_keys
+from mate.io.network.directions import ENDS, has_opposite, numbered
 from mate.io.network.roads import is_ramp, road_rank
 from mate.io.options import Options
 from mate.io.report import refusal
-from mate.io.table import Table, positions
+from mate.io.table import Table
 from mate.io.vocabulary import SIZES, VOCABULARY, each, is_one_of, names_only, truth
 from mate.streets import centrelines as geometry
 from mate.study.geometry import CITY_DEGREES, coordinate_system
@@ -31,9 +31,8 @@ def recognised(table: Table, options: Options) -> dict[str, Any]:
         return {}
     declared = table.declared | {"centrelines": True}
     west, south, east, north = shapely.total_bounds(drawn)
-    like_degrees = max(-west, east) <= 180 and max(-south, north) <= 90
     is_city = max(east - west, north - south) < CITY_DEGREES
-    if like_degrees and is_city and not (options.crs or declared.get("crs")):
+    if shapes.like_degrees(drawn) and is_city and not (options.crs or declared.get("crs")):
         table.report.notice(table.name, "its lines are taken as longitude and latitude", "If they are not, set crs.")
         declared["crs"] = shapes.DEGREES
     return declared
@@ -77,8 +76,8 @@ def _single_lines(table: Table, crs: str) -> tuple[np.ndarray, np.ndarray]:
         raise refusal(table.name, "it holds no lines that cars may use", "Check its geometry, road types and crs.")
     lines = lines[usable]
     row = row[usable]
-    no_line = ~np.isin(np.arange(len(table)), row)
-    table.flag(no_line, "rows that have no line are left out", "Draw them if they are roads.", "link_id", fatal=False)
+    no_line = np.setdiff1d(np.arange(len(table)), row)
+    _tell(table, no_line, "rows that have no line are left out", "Draw them if they are roads.")
     cells = pd.util.hash_pandas_object(table.frame.assign(geometry="").astype("str"), index=False)
     order = np.lexsort([cells.to_numpy()[row], shapely.to_wkb(lines, hex=True)])
     return lines[order], row[order]
@@ -122,19 +121,12 @@ def _node_ids(places: np.ndarray, given: pd.DataFrame, scale: np.ndarray, crs: s
     return names
 
 
-def numbered(ids: pd.Series) -> pd.Series:
-    """With `#2` on the second of each, and so on."""
-    number = ids.groupby(ids.fillna("")).cumcount() + 1
-    return ids.mask(number > 1, ids + "#" + number.astype("str"))
-
-
 def _link_table(table: Table, pieces: pd.DataFrame, options: Options) -> Table:
     length = pieces.stop - pieces.start
     pieces["share"] = length / length.groupby(pieces.row).transform("sum")
     flags = {name: table.text(name).array[pieces.row] for name in FLAGS}
     is_copy = pieces[ENDS].assign(**flags).duplicated()
-    message = "lines that repeat another line are left out where they do"
-    table.flag(np.isin(np.arange(len(table)), pieces.row[is_copy]), message, show="link_id", fatal=False)
+    _tell(table, pieces.row[is_copy], "lines that repeat another line are left out where they do")
     # The piece at a line's middle keeps the line's id, and with it any count that names the id.
     off_middle = (pieces.groupby("row").share.cumsum() - 0.5).round(9)
     pieces["is_side"] = (off_middle < 0) | (off_middle >= pieces.share)
@@ -175,16 +167,15 @@ def _with_directions(links: Table) -> Table:
     message = "no column marks one-way roads, so each line runs both ways, unless it is drawn once for each direction"
     remedy = "Add a column oneway, above all for ramps and divided roads. Lanes are taken as those of one direction."
     links.report.notice(links.name, message, remedy)
-    forward, backward = end_keys(links.frame)
-    return links.assign(directed=positions(backward, forward) >= 0)
+    return links.assign(directed=has_opposite(links.frame))
+
+
+def _tell(table: Table, rows: Any, message: str, remedy: str = "") -> None:
+    table.flag(np.isin(np.arange(len(table)), rows), message, remedy, "link_id", fatal=False)
 
 
 def _report(table: Table, graph: geometry.Graph, row_of_line: np.ndarray) -> None:
     row = row_of_line[graph.pieces.line]
-
-    def flag(rows: np.ndarray, message: str, remedy: str = "") -> None:
-        table.flag(np.isin(np.arange(len(table)), rows), message, remedy, "link_id", fatal=False)
-
     if not len(row):
         raise refusal(table.name, "all its lines are too short to leave their junctions", "Check crs.")
     message = (
@@ -193,14 +184,12 @@ def _report(table: Table, graph: geometry.Graph, row_of_line: np.ndarray) -> Non
         "over the other by its level, by its Z or as a motorway. Unknown columns are no features"
     )
     table.report.notice(table.name, message, "Give from_node_id and to_node_id to join the lines in another way.")
-    flag(np.setdiff1d(row_of_line, row), "lines too short to leave their junction are left out")
-    flag(np.flatnonzero(np.bincount(row) > 1), "lines are cut into several links, as in 12, 12#2 and 12#3")
+    _tell(table, np.setdiff1d(row_of_line, row), "lines too short to leave their junction are left out")
+    _tell(table, np.flatnonzero(np.bincount(row) > 1), "lines are cut into several links, as in 12, 12#2 and 12#3")
     remedy = "If they do meet, split them there."
-    flag(row[geometry.crossings(graph)], "lines that cross with no end or shared vertex do not meet", remedy)
+    _tell(table, row[geometry.crossings(graph)], "lines that cross with no end or shared vertex do not meet", remedy)
     message = f"lines end within {geometry.NEAR_MISS:g} m of a road that they do not meet"
-    flag(row[geometry.near_misses(graph)], message, "If they should, snap their ends to it.")
-    tail = graph.pieces.from_node.to_numpy()
-    head = graph.pieces.to_node.to_numpy()
-    part = geometry.components(tail, head, len(graph.places))[tail]
+    _tell(table, row[geometry.near_misses(graph)], message, "If they should, snap their ends to it.")
+    part = geometry.parts(graph.pieces.from_node, graph.pieces.to_node)
     message = f"the roads fall into {len(np.unique(part)):,} parts, and these lines are cut off from the largest"
-    flag(row[part != np.bincount(part).argmax()], message, "Join them to it, or remove them.")
+    _tell(table, row[part != np.bincount(part).argmax()], message, "Join them to it, or remove them.")

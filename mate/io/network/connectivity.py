@@ -1,6 +1,6 @@
 """Whether trips have paths, and whether paths pass the counts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,8 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
     demand = study.demand
     generation = study.generation
     zones = study.zones
+    if demand.empty and not generation.trips.any():
+        return study
     if demand.empty:
         limits.check_size(files["generation"], len(zones) ** 2, limits.PAIRS, "O-D pairs (zones times zones)")
     origin = positions(demand.o_zone_id, zones)
@@ -27,7 +29,7 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
     if study.paths.empty:
         starts = np.union1d(origin, producer[generation.trips > 0])
         wanted = np.unique(destination) if generation.empty else np.arange(len(zones))
-        joined, used = search(study.nodes, study.link_ends, zones, starts, wanted)
+        joined, used = _search(study, starts, wanted)
         what = "path"
         remedy = "Check link directions, connectors and centroids"
     else:
@@ -65,21 +67,15 @@ def check_connectivity(study: Study, files: Mapping[str, str], drop: bool, repor
     return replace(study, **{name: table.reset_index(drop=True) for name, table in kept.items()})
 
 
-def search(
-    node_table: pd.DataFrame,
-    link_ends: Sequence[np.ndarray],
-    zone_ids: pd.Index,
-    origins: np.ndarray,
-    destinations: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+def _search(study: Study, origins: np.ndarray, destinations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`[zone, zone]`: whether a path leads from each of `origins` to another zone. `[link]`: whether one can use it."""
-    nodes = len(node_table)
-    zones = len(zone_ids)
-    tails, heads = link_ends
-    zone = positions(node_table.zone_id, zone_ids)
+    nodes = len(study.nodes)
+    zones = len(study.zones)
+    tails, heads = study.link_ends
+    zone = positions(study.nodes.zone_id, study.zones)
     loading = np.flatnonzero(zone >= 0)
     # Links leave a centroid from a copy of it, so nothing passes through. Each zone gets a source and a sink.
-    departure = np.arange(nodes) + nodes * node_table.centroid.to_numpy()
+    departure = np.arange(nodes) + nodes * study.nodes.centroid.to_numpy()
     sources = 2 * nodes + np.arange(zones)
     sinks = sources + zones
     starts = np.concatenate([departure[tails], sources[zone[loading]], loading])

@@ -23,10 +23,27 @@ def end_keys(ends: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return ends[ENDS[0]] + "\n" + ends[ENDS[1]], ends[ENDS[1]] + "\n" + ends[ENDS[0]]
 
 
+def has_opposite(ends: pd.DataFrame) -> np.ndarray:
+    """Whether another row runs back between each row's nodes."""
+    forward, backward = end_keys(ends)
+    return (positions(backward, forward) >= 0) & (forward != backward).to_numpy()
+
+
+def numbered(ids: pd.Series) -> pd.Series:
+    """With `#2` on the second of each, and so on."""
+    number = ids.groupby(ids.fillna("")).cumcount() + 1
+    return ids.mask(number > 1, ids + "#" + number.astype("str"))
+
+
+def ids_by_ends(links: pd.DataFrame) -> pd.Series:
+    """A link with no id is named by its nodes, which no table's numbers resemble and no change of row order alters."""
+    return links.link_id.fillna(numbered(links.from_node_id + "-" + links.to_node_id))
+
+
 def directed_rows(table: Table) -> tuple[Table, np.ndarray]:
     """A row for each direction with that direction's values, and whether it runs against the row it came from."""
     ends = pd.DataFrame({column: table.ids(column) for column in ENDS})
-    ways = np.where(ends[ENDS[0]] == ends[ENDS[1]], AB, _ways(table, ends))
+    ways = np.where(ends[ENDS[0]] == ends[ENDS[1]], AB, _ways(table, has_opposite(ends)))
     rows = np.repeat(np.arange(len(table)), 1 + (ways == BOTH))
     against = (ways[rows] == BA) | pd.Index(rows).duplicated()
     table = table.keep(rows)
@@ -39,9 +56,7 @@ def directed_rows(table: Table) -> tuple[Table, np.ndarray]:
     return table.assign(**columns).without(*sided), against
 
 
-def _ways(table: Table, ends: pd.DataFrame) -> np.ndarray:
-    forward, backward = end_keys(ends)
-    has_opposite = (positions(backward, forward) >= 0) & (forward != backward).to_numpy()
+def _ways(table: Table, has_opposite: np.ndarray) -> np.ndarray:
     flags = [name for name in ("direction_code", "oneway", "two_way") if name in table]
     flags = [name for name in flags if (table.frame[name].astype("str").str.strip() > "").any()]
     source = "directed" if "directed" in table else next(iter(flags), None)

@@ -1,7 +1,7 @@
 """The node and link tables to a directed road network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,10 +11,11 @@ import shapely
 
 from mate.io.formats import tntp
 from mate.io.network import access, centrelines, roads, shapes
-from mate.io.network.directions import ENDS, directed_rows, end_keys
+from mate.io.network.directions import ENDS, directed_rows, end_keys, ids_by_ends
 from mate.io.options import Options
 from mate.io.table import Table, positions
 from mate.io.vocabulary import WORDS, each, mentions, truth
+from mate.study import LINK_KEYS
 from mate.study.geometry import coordinate_system
 
 
@@ -46,7 +47,7 @@ class RoadNetwork:
     @cached_property
     def opposite(self) -> np.ndarray:
         """For each link, the one that runs back between its nodes, or -1. Of several, that nearest in length."""
-        links = pd.DataFrame({"tail": self.ends[0], "head": self.ends[1], "length": self.links.length}).reset_index()
+        links = self.links.reindex(columns=["length"]).assign(tail=self.ends[0], head=self.ends[1]).reset_index()
         pairs = links.merge(links, left_on=["tail", "head"], right_on=["head", "tail"]).query("index_x != index_y")
         pairs = pairs.iloc[np.argsort((pairs.length_x - pairs.length_y).abs().to_numpy(), kind="stable")]
         back = pairs.groupby("index_x").index_y.first().reindex(links.index, fill_value=-1).to_numpy()
@@ -60,71 +61,76 @@ class RoadNetwork:
         return np.where(found < 0, -1, first[found]), (found >= 0) & (counts[found] > 1)
 
 
-def open_links(table: Table, use_groups: Table, closing: Closing) -> tuple[Table, np.ndarray, pd.DataFrame]:
-    """A row for each direction that cars may use; whether it runs `against` its row; and the links that are closed."""
-    if "link_id" not in table:
-        table = _with_ids(table)
-    table, footpaths = _without(table, access.closed_to_cars(table, use_groups, closing.by_type))
-    table, against = directed_rows(table)
-    shut = access.closed_to_cars(table, use_groups, closing.by_type)  # by what one direction alone says
-    no_lanes = access.without_lanes(table) & ~shut & closing.without_lanes
-    message = "links with no lanes are closed to cars and left out"
-    table.flag(no_lanes, message, "Leave lanes blank if it is unknown.", ["link_id", *ENDS], fatal=False)
-    table, closed = _without(table, shut | no_lanes)
-    return table, against[~(shut | no_lanes)], pd.concat([footpaths, closed])
-
-
 def read_network(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
+    network = read_graph(tables, options, closing)
+    table = network.table
+    lines = network.links.geometry.to_numpy()
+    points = np.vstack([network.nodes[["x_coord", "y_coord"]], [np.nan, np.nan]])  # the last row is of unknown nodes
+    tails, heads = (points[rows] for rows in network.ends)
+    lines = shapes.oriented(lines, tails, heads, table)
+    features = _link_features(table)
+    ground_miles = shapes.ground_miles(lines, tails, heads, options.crs)
+    if options.crs and "centrelines" not in table.declared:
+        _require_coordinates(tables["nodes"], network, ground_miles)
+    attributes = roads.read_attributes(table, ground_miles, options)
+    attributes["geometry"] = pd.Series(shapely.to_wkt(lines, rounding_precision=-1), dtype="str")
+    links = pd.concat([network.links[LINK_KEYS], attributes, features], axis=1)
+    if "osm_way_id" in table and "credit" in table.declared:
+        links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
+    return replace(network, links=links, link_features=tuple(features))
+
+
+def read_graph(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
+    """The nodes, and the links with only their ids, ends and shapes."""
     table = tables["links"]
     node_table = tables["nodes"]
     built = None
     if "centrelines" in table.declared:
         # A path or a railway must neither cut a road nor displace one that it is drawn along.
         table = table.keep(~access.closed_to_cars(table, tables["use_group"], closing.by_type))
-        given, _ = read_nodes(node_table, options)
+        given, _ = _read_nodes(node_table, options)
         table, built = centrelines.with_nodes(table, given, options)
-    table, against, closed = open_links(table, tables["use_group"], closing)
+    table, against, closed = _open_links(table, tables["use_group"], closing)
     if not len(table):
         table.report.error(table.name, "it holds no links that cars may use", "Add the roads of the study area.")
         table.report.raise_errors()
-    links = _keys(table)
-
     lines = shapes.read_lines(table, tables["geometry"], options.crs)
-    lines = np.where(against, shapely.reverse(lines), lines)
+    links = _keys(table).assign(geometry=np.where(against, shapely.reverse(lines), lines))
     if not len(node_table) and built is None:
-        node_table = _implied_nodes(links, lines, table)
+        node_table = _implied_nodes(links, table)
     if "first_through_node" in table.declared:
         node_table = tntp.with_zones(node_table, table)
-    nodes, node_features = read_nodes(node_table, options)
-    if built is not None:
-        nodes = pd.concat([nodes, built], ignore_index=True)
-    points = np.vstack([nodes[["x_coord", "y_coord"]], [np.nan, np.nan]])  # the last row stands for unknown nodes
-    rows = {column: positions(links[column], nodes.node_id) for column in ENDS}
+    nodes, node_features = _read_nodes(node_table, options)
+    nodes = pd.concat([nodes, built], ignore_index=True)
     for column in ENDS:
-        unknown = (rows[column] < 0) & links[column].notna()
+        unknown = (positions(links[column], nodes.node_id) < 0) & links[column].notna()
         table.flag(unknown, f"{column} is not in {node_table.name}", "Add the node or correct the id.", column)
-    tails, heads = (points[rows[column]] for column in ENDS)
-    lines = shapes.oriented(lines, tails, heads, table)
-    features = _link_features(table)
-    ground_miles = shapes.ground_miles(lines, tails, heads, options.crs)
-    if len(tables["nodes"]) and built is None and options.crs:
-        _require_coordinates(node_table, nodes, links[_is_unmeasured(table, ground_miles)])
-    attributes = roads.read_attributes(table, ground_miles, options)
-    links = pd.concat([links, attributes, shapes.as_text(lines).rename("geometry"), features], axis=1)
-    if "osm_way_id" in table and "credit" in table.declared:
-        links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
-    return RoadNetwork(links, nodes, tuple(features), node_features, closed, _twins(table, links), against, table)
+    return RoadNetwork(links, nodes, (), node_features, closed, _twins(table, links), against, table)
 
 
-def _is_unmeasured(table: Table, ground_miles: pd.Series) -> pd.Series:
-    return ground_miles.isna() & table.text("length").isna() & table.text("free_flow_time").isna()
+def _open_links(table: Table, use_groups: Table, closing: Closing) -> tuple[Table, np.ndarray, pd.DataFrame]:
+    """A row for each direction that cars may use; whether it runs `against` its row; and the links that are closed."""
+    if "link_id" not in table:
+        message = "it has no link_id, so each link is named by its end nodes, as in 5-6"
+        table.report.routine("link ids", table.name, message)
+        table = table.assign(link_id=ids_by_ends(_keys(table)))
+    table, footpaths = _without(table, access.closed_to_cars(table, use_groups, closing.by_type))
+    table, against = directed_rows(table)
+    shut = access.closed_to_cars(table, use_groups, closing.by_type)  # by what one direction alone says
+    no_lanes = access.without_lanes(table) & ~shut & closing.without_lanes
+    message = "links with no lanes are closed to cars and left out"
+    table.flag(no_lanes, message, "Leave lanes blank if it is unknown.", LINK_KEYS, fatal=False)
+    table, closed = _without(table, shut | no_lanes)
+    return table, against[~(shut | no_lanes)], pd.concat([footpaths, closed])
 
 
-def _require_coordinates(table: Table, nodes: pd.DataFrame, unmeasured: pd.DataFrame) -> None:
-    """Name the nodes for want of whose place these links have no length, and stop before the links are blamed."""
-    is_unplaced = nodes[["x_coord", "y_coord"]].isna().any(axis=1)
-    is_needed = is_unplaced & nodes.node_id.isin(unmeasured[list(ENDS)].to_numpy().ravel())
-    if is_needed.any() and "x_coord" in table and "y_coord" in table:
+def _require_coordinates(table: Table, network: RoadNetwork, ground_miles: pd.Series) -> None:
+    """Name the nodes for want of whose place links have no length, and stop before the links are blamed."""
+    links = network.table
+    is_unmeasured = ground_miles.isna() & links.text("length").isna() & links.text("free_flow_time").isna()
+    is_unplaced = network.nodes[["x_coord", "y_coord"]].isna().any(axis=1)
+    is_needed = is_unplaced & network.nodes.node_id.isin(network.links[ENDS][is_unmeasured].to_numpy().ravel())
+    if is_needed.any() and len(table) and "x_coord" in table and "y_coord" in table:
         if not any(problem.fatal and problem.file == table.name for problem in table.report.problems):
             message = "x_coord or y_coord is blank, so the node's links cannot be measured"
             table.flag(is_needed, message, "Fill it in, or give those links a length.", "node_id")
@@ -132,19 +138,11 @@ def _require_coordinates(table: Table, nodes: pd.DataFrame, unmeasured: pd.DataF
 
 
 def _keys(table: Table) -> pd.DataFrame:
-    return pd.DataFrame({column: table.ids(column) for column in ("link_id", *ENDS)})
+    return pd.DataFrame({column: table.ids(column) for column in LINK_KEYS})
 
 
 def _without(table: Table, closed: np.ndarray) -> tuple[Table, pd.DataFrame]:
     return table.keep(~closed) if closed.any() else table, _keys(table.keep(closed))
-
-
-def _with_ids(table: Table) -> Table:
-    """Ids made of the end nodes cannot be mistaken for another table's numbers, and survive a change of row order."""
-    ids = table.ids(ENDS[0]) + "-" + table.ids(ENDS[1])
-    message = "it has no link_id, so each link is named by its end nodes, as in 5-6"
-    table.report.routine("link ids", table.name, message)
-    return table.assign(link_id=centrelines.numbered(ids))
 
 
 def _twins(table: Table, links: pd.DataFrame) -> np.ndarray:
@@ -158,13 +156,13 @@ def _twins(table: Table, links: pd.DataFrame) -> np.ndarray:
     return twins
 
 
-def _implied_nodes(links: pd.DataFrame, lines: np.ndarray, table: Table) -> Table:
-    nodes = pd.DataFrame(np.vstack(shapes.line_ends(lines)), columns=["x_coord", "y_coord"])
+def _implied_nodes(links: pd.DataFrame, table: Table) -> Table:
+    nodes = pd.DataFrame(np.vstack(shapes.line_ends(links.geometry.to_numpy())), columns=["x_coord", "y_coord"])
     nodes["node_id"] = pd.concat([links[column] for column in ENDS], ignore_index=True)
     return Table(table.name, nodes.groupby("node_id", sort=False, as_index=False).first(), table.report)
 
 
-def read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def _read_nodes(table: Table, options: Options) -> tuple[pd.DataFrame, tuple[str, ...]]:
     ids = table.ids("node_id")
     table.flag(ids.duplicated(keep=False) & ids.notna(), "node_id is repeated", "Give each row its own id.", "node_id")
     x, y = (table.numbers(column, signed=True) for column in ("x_coord", "y_coord"))

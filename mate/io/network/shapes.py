@@ -27,6 +27,11 @@ def read_shapes(table: Table, crs: str | None) -> np.ndarray:
     return shapes
 
 
+def like_degrees(shapes: np.ndarray) -> bool:
+    """Whether there are coordinates, and all can be longitudes and latitudes."""
+    return bool((np.abs(shapely.total_bounds(shapes)) <= [180, 90, 180, 90]).all())
+
+
 def projected(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
     from pyproj import Transformer
 
@@ -101,7 +106,3 @@ def ground_miles(lines: np.ndarray, tails: np.ndarray, heads: np.ndarray, crs: s
         metres = np.hypot(*(ends - starts).T) * system.axis_info[0].unit_conversion_factor
     along = np.bincount(owner[1:][inside], metres[len(lines) :], minlength=len(lines))
     return pd.Series(np.where(shapely.is_missing(lines), metres[: len(lines)], along) * SIZES["length"]["metre"])
-
-
-def as_text(lines: np.ndarray) -> pd.Series:
-    return pd.Series(shapely.to_wkt(lines, rounding_precision=-1), dtype="str")

@@ -8,17 +8,16 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mate.io.formats.osm import StreetMap
-from mate.io.network.directions import ENDS
+from mate.io.network.directions import ids_by_ends
 from mate.io.network.restrictions import banned_turns
 from mate.io.network.turns import RESTRICTIONS, TURN_IDS
 from mate.io.placing.places import has_places
 from mate.io.report import Report, listing, refusal
 from mate.io.table import Table
 from mate.streets import tags as osm_tags
+from mate.streets.centrelines import parts
 from mate.study import KILOMETRES_PER_MILE
 
 CREDIT = "Map data © OpenStreetMap contributors, under the Open Database License (openstreetmap.org/copyright)"
@@ -69,7 +68,8 @@ def link_rows(streets: StreetMap, report: Report) -> Table:
         message = "the map's roads lack their nodes, so it looks cut off"
         raise refusal(streets.name, message, "Export the area again, with all its highways and their nodes.")
     _tell_of_other_ways(streets.name, streets.other_ways, bool(streets.stretches), report)
-    links = pd.DataFrame(_directed_rows(streets))
+    links = pd.DataFrame(_directed_rows(streets)).astype({"link_id": "str"})
+    links["link_id"] = ids_by_ends(links)
     limits = [stretch.tags["maxspeed"] for stretch in streets.stretches if "maxspeed" in stretch.tags]
     unit = "mph" if 2 * sum("mph" in limit for limit in limits) > len(limits) else "km/h"
     links["free_speed"] /= KILOMETRES_PER_MILE if unit == "mph" else 1
@@ -148,10 +148,7 @@ def for_cars(links: Table, keeps_rows: bool = False) -> Table:
 
 
 def _without_fragments(links: Table) -> Table:
-    ends, nodes = pd.factorize(links.frame[ENDS].to_numpy().T.ravel())
-    tail, head = ends.reshape(2, -1)
-    graph = sparse.coo_array((np.ones(len(tail)), (tail, head)), (len(nodes), len(nodes)))
-    part = connected_components(graph, directed=False)[1][tail]
+    part = parts(links.frame.from_node_id, links.frame.to_node_id)
     sizes = np.bincount(part)
     small = sizes[part] < LARGE_PART * sizes.max()
     if small.any():

@@ -1,7 +1,6 @@
 """Tables whose columns are OpenStreetMap's tags, such as OSMnx's edges or a layer of ways, as street maps."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -14,7 +13,7 @@ import shapely
 from mate.io.formats.osm import StreetMap, Stretch, Way
 from mate.io.network import street_map
 from mate.io.network.directions import AB, BA, BOTH, ENDS, oneway_codes
-from mate.io.network.shapes import LINE_TYPES, read_shapes
+from mate.io.network.shapes import DEGREES, LINE_TYPES, like_degrees, read_shapes
 from mate.io.options import Options
 from mate.io.plan.layouts import LAYOUTS, LIKELY
 from mate.io.table import MISSING, Table, clean_ids
@@ -146,9 +145,7 @@ def _has_tags(table: Table) -> bool:
 def _street_map(table: Table) -> StreetMap:
     """Of a table whose columns have the names of `_names`."""
     lines = read_shapes(table, None)
-    points = shapely.get_coordinates(lines)
-    are_degrees = len(points) > 0 and (np.abs(points) <= [180, 90]).all()
-    streets = StreetMap(table.name, table.declared.get("crs") or ("EPSG:4326" if are_degrees else None))
+    streets = StreetMap(table.name, table.declared.get("crs") or (DEGREES if like_degrees(lines) else None))
     cells = table.frame.get("osm_way_id", pd.Series("", table.frame.index))
     ways = [";".join(_values(cell)) for cell in cells]
     ways = clean_ids(pd.Series(ways, dtype="str")).str.replace(r"^(way/|w)", "", regex=True).fillna("").tolist()
@@ -190,19 +187,12 @@ def _tags(table: Table) -> list[dict[str, str]]:
 def _add_edges(streets: StreetMap, table: Table, ways: list[str], rows: list[dict], lines: np.ndarray) -> None:
     """A row runs between two junctions, and stands for one direction or for the whole street."""
     ends = list(zip(*(table.ids(end).fillna("") for end in ENDS), strict=True))
-    own_ids = table.ids("link_id").tolist() if "link_id" in table else None
+    own_ids = table.ids("link_id").tolist()
     is_reversed = table.text("reversed").str.fullmatch(r"(?i)true|1").tolist()
     pairs = set(ends)
     two_way = [pair for pair, tags in zip(ends, rows, strict=True) if len(osm_tags.directions(tags)) == 2]
     has_opposite = [(head, tail) in pairs for tail, head in two_way if tail != head]
     is_directed = table.declared.get("is_directed") or 2 * sum(has_opposite) > len(has_opposite)
-    seen = Counter[str]()
-
-    def link_id(tail: str, head: str) -> str:
-        name = f"{tail}-{head}"
-        seen[name] += 1
-        return f"{name}#{seen[name]}" if seen[name] > 1 else name
-
     for row, ((tail, head), way, tags, line) in enumerate(zip(ends, ways, rows, lines, strict=True)):
         if not tags.get("highway") and not (tail or head):  # an empty row
             continue
@@ -212,11 +202,9 @@ def _add_edges(streets: StreetMap, table: Table, ways: list[str], rows: list[dic
         is_against = is_reversed[row] if len(sides) == 2 else is_directed and sides == ["backward"]
         if is_against:
             tail, head, line = head, tail, shapely.reverse(line)
-        if is_directed or (own_ids and tail == head):
+        if is_directed or ("link_id" in table and tail == head):
             sides = ["backward" if is_against else "forward"]
-        travelled = {"forward": (tail, head), "backward": (head, tail)}
-        link_ids = {side: own_ids[row] if own_ids else link_id(*travelled[side]) for side in sides}
-        streets.stretches.append(Stretch(link_ids, way, tail, head, tags, line, row))
+        streets.stretches.append(Stretch(dict.fromkeys(sides, own_ids[row]), way, tail, head, tags, line, row))
 
 
 def _add_ways(streets: StreetMap, table: Table, ids: list[str], rows: list[dict], shapes: np.ndarray) -> None:

@@ -1,6 +1,5 @@
 """Rows with coordinates and the network's links, on one plane in metres."""
 
-import re
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +8,12 @@ import shapely
 
 from mate.io.network import shapes
 from mate.io.network.road_network import RoadNetwork
+from mate.io.network.shapes import DEGREES
 from mate.io.options import Options
 from mate.io.report import refusal
 from mate.io.table import Table
-from mate.io.vocabulary import each
 from mate.study.geometry import coordinate_system, lines_between
 
-DEGREES = "EPSG:4326"
 COORDINATES = (("longitude", "latitude"), ("x_coord", "y_coord"))
 DECIMAL = r"([-+]?\d+\.\d+)"
 PAIR_OF_NUMBERS = rf"""(?:\{{.*\[|[(\[])?\s*{DECIMAL}°?\s*[,; ]\s*{DECIMAL}°?\s*(?:\].*\}}|[)\]])?"""
@@ -31,8 +29,9 @@ class Plane:
         self.network = network
         self.options = options
         self._drawn = lines_between(network.links, network.nodes, network.ends)
-        bounds = np.abs(shapely.total_bounds(self._drawn))
-        self.crs = (options.crs or (DEGREES if (bounds <= [180, 90] * 2).all() else None)) if bounds[0] >= 0 else None
+        self._is_drawn = not shapely.is_missing(self._drawn).all()
+        self.crs = options.crs if self._is_drawn else None
+        self.crs = self.crs or (DEGREES if shapes.like_degrees(self._drawn) else None)
 
     @cached_property
     def _local_crs(self) -> str:
@@ -80,7 +79,7 @@ class Plane:
         return not any(shapely.dwithin(self._extent, version, MARGIN).any() for version in self._both_orders(table))
 
     def _has_crs(self, table: Table) -> bool:
-        if self.crs is None and not shapely.is_missing(self._drawn).all():
+        if self.crs is None and self._is_drawn:
             self.crs = table.declared.get("crs") or self.options.points_crs  # if that is wrong, none is on the map
         return self.crs is not None
 
@@ -123,16 +122,11 @@ class Plane:
 def _positions(table: Table) -> np.ndarray:
     """The points of cells such as `(38.6, -97.4)`. The first number is x, unless the plan gives the order."""
     text = table.text("position")
-    pairs = each(text, _pair, (np.nan, np.nan))
+    pairs = text.str.extract(f"^{PAIR_OF_NUMBERS}$").astype(float).to_numpy()
     is_blank = np.isnan(pairs).any(axis=1)
     table.flag(is_blank & text.notna(), "position is not a pair of numbers", "Write it as 38.6, -97.4.", "position")
     order = -1 if table.units.get("position") == "lat_lon" else 1
     return np.where(is_blank, shapes.NO_SHAPE, shapely.points(pairs[:, ::order]))
-
-
-def _pair(text: str) -> tuple[float, float]:
-    found = re.fullmatch(PAIR_OF_NUMBERS, text)
-    return (float(found[1]), float(found[2])) if found else (np.nan, np.nan)
 
 
 def without_places_elsewhere(tables: dict[str, Table], network: RoadNetwork, options: Options) -> dict[str, Table]:

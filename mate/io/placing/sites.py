@@ -18,6 +18,7 @@ from mate.io.table import Table, positions
 from mate.io.vocabulary import among, each
 
 LEAST_COSINE = 0.3  # a road that runs nearly east tells little of which way is northbound
+UNKNOWN_TURN = "a turn's links are unknown or do not meet"
 
 
 class Sum(NamedTuple):
@@ -51,7 +52,7 @@ def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], opti
 
     if len(rows := np.flatnonzero(~on_turn & ~at_point)):
         part = table if len(rows) == len(table) else table.keep(rows)
-        site[rows] = link = find_links(part, network)
+        site[rows] = link = _find_links(part, network)
         if (both := among(part.ids("direction_code", required=False), "both") & (link >= 0)).any():
             site[rows[both]] = numbered(_two_way_totals(part.keep(both), link[both], PointReader(network, options)))
     if len(rows := np.flatnonzero(at_point)):
@@ -64,10 +65,25 @@ def locate(table: Table, network: RoadNetwork, tables: Mapping[str, Table], opti
     return Located(site, list(sums), sensor, matches)
 
 
+def named_links(table: Table, network: RoadNetwork) -> np.ndarray:
+    """[row]: the link that it names, or the first of the turn that it names by ids; else -1."""
+    on_turn = _names_turn(table)
+    on_link = ~on_turn & table.text("turn").isna() & (table.text("link_id").notna() | table.text(ENDS[0]).notna())
+    link = np.full(len(table), -1)
+    link[on_link] = _find_links(table.keep(on_link), network)
+    link[on_turn] = find_turns(table.keep(on_turn), network)[:, 0]
+    table.flag(on_turn & (link < 0), UNKNOWN_TURN)
+    return link
+
+
+def _names_turn(table: Table) -> np.ndarray:
+    by_links = np.any([table.text(column).notna() for column in TURN_IDS], axis=0)
+    return by_links | np.all([table.text(column).notna() for column in TURN_NODES], axis=0)
+
+
 def _turns(table: Table, network: RoadNetwork, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """Whether each row is of a turn, and [row, 2]: the links before and after it, or -1."""
-    by_ids = np.any([table.text(column).notna() for column in TURN_IDS], axis=0)
-    by_ids |= np.all([table.text(column).notna() for column in TURN_NODES], axis=0)
+    by_ids = _names_turn(table)
     by_compass = ~by_ids & table.text("turn").notna().to_numpy()
     turns = np.full((len(table), 2), -1)
     if by_ids.any():
@@ -80,9 +96,7 @@ def _turns(table: Table, network: RoadNetwork, options: Options) -> tuple[np.nda
     if set(table.optional) & {*TURN_IDS, "via_node_id", "turn"} and ("link_id" in table or ENDS[0] in table):
         table.flag(on_turn & is_unknown, "rows name no turn, so they count their link", show=shown, fatal=False)
         on_turn &= ~is_unknown
-    message = "a turn's links are unknown or do not meet"
-    remedy = "Correct them; a U-turn may need its node_id."
-    table.flag(on_turn & by_ids & is_unknown, message, remedy, shown)
+    table.flag(on_turn & by_ids & is_unknown, UNKNOWN_TURN, "Correct them; a U-turn may need its node_id.", shown)
     # A junction's table has a column for every turn, with zeros for those that it lacks.
     is_driven = table.text("flow").fillna("0").str.contains("[1-9]").to_numpy()
     message = "the junction is unknown, or has no one road for this approach and turn"
@@ -104,7 +118,7 @@ def _two_way_totals(table: Table, link: np.ndarray, points: PointReader) -> list
     return [Sum(tuple(sorted({one, int(other[one])} - {-1}))) for one in link.tolist()]
 
 
-def find_links(table: Table, network: RoadNetwork) -> np.ndarray:
+def _find_links(table: Table, network: RoadNetwork) -> np.ndarray:
     """Each row's link, or -1."""
     links = network.links
     closed = network.closed

@@ -14,7 +14,20 @@ from mate.io.table import Table, in_natural_order, positions
 PAIR = ["o_zone_id", "d_zone_id"]
 
 
-def label_by_position(table: Table, network: RoadNetwork) -> Table:
+def read_zones_and_trips(
+    tables: Mapping[str, Table], network: RoadNetwork
+) -> tuple[RoadNetwork, pd.DataFrame, pd.DataFrame]:
+    """The network with a `zone_id` only on nodes where trips load; the demand; and the generation."""
+    demand = tables["demand"]
+    if "unlabelled_zones" in demand.declared:
+        demand = _label_by_position(demand, network)
+    ends = [table.ids(end) for table in (demand, tables["paths"]) for end in PAIR]
+    named = pd.concat([*ends, tables["generation"].ids("zone_id")]).dropna().drop_duplicates()
+    network = replace(network, nodes=_with_zones(network, named, tables["nodes"]))
+    return network, _read_demand(demand, network), _read_trips(tables["generation"], ["zone_id"], "trips", network)
+
+
+def _label_by_position(table: Table, network: RoadNetwork) -> Table:
     """A matrix without a lookup takes the network's zones in ascending order."""
     size = table.declared["unlabelled_zones"]
     zones = in_natural_order(network.nodes.zone_id.dropna().unique())
@@ -29,14 +42,9 @@ def label_by_position(table: Table, network: RoadNetwork) -> Table:
     return table.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR})
 
 
-def named_zones(tables: Mapping[str, Table]) -> pd.Series:
-    """The zone ids that the trips and paths use."""
-    ends = [tables[kind].ids(end) for kind in ("demand", "paths") for end in PAIR]
-    return pd.concat([*ends, tables["generation"].ids("zone_id")]).dropna().drop_duplicates()
-
-
-def loading_zones(nodes: pd.DataFrame, named: pd.Series, table: Table) -> pd.Series:
-    """Each node's `zone_id` if trips load there."""
+def _with_zones(network: RoadNetwork, named: pd.Series, table: Table) -> pd.DataFrame:
+    """The nodes. `named` has the zone ids that the trips and paths use."""
+    nodes = network.nodes
     zone = nodes.zone_id
     report = table.report
     if (zone == "0").sum() > 1 and not (named == "0").any():
@@ -53,18 +61,12 @@ def loading_zones(nodes: pd.DataFrame, named: pd.Series, table: Table) -> pd.Ser
         zone = nodes.node_id.where(positions(nodes.node_id, named) >= 0)
     else:
         zone = zone.where(nodes.centroid | (positions(zone, zone[nodes.centroid]) < 0))
-    return zone
-
-
-def place_zones(network: RoadNetwork, named: pd.Series, table: Table) -> RoadNetwork:
-    nodes = network.nodes
-    zone = loading_zones(nodes, named, table)
     limits.check_size(table.name, zone.nunique(), limits.ZONES, "zones")
     features = nodes[list(network.node_features)]
     for name in features:
         blank = features[name].isna() & zone.notna()
         table.flag(blank, f"blank {name} in a zone is taken as 0", show="node_id", fatal=False)
-    return replace(network, nodes=nodes.assign(zone_id=zone, **features.fillna(0)))
+    return nodes.assign(zone_id=zone, **features.fillna(0))
 
 
 def read_zone_columns(table: Table, columns: list[str], network: RoadNetwork) -> pd.DataFrame:
@@ -80,8 +82,8 @@ def read_zone_columns(table: Table, columns: list[str], network: RoadNetwork) ->
     return pd.DataFrame(zones)
 
 
-def read_demand(table: Table, network: RoadNetwork) -> pd.DataFrame:
-    demand = read_trips(table, PAIR, "volume", network)
+def _read_demand(table: Table, network: RoadNetwork) -> pd.DataFrame:
+    demand = _read_trips(table, PAIR, "volume", network)
     within = demand.o_zone_id == demand.d_zone_id
     if (trips := demand.volume[within].sum()) > 0:
         message = f"{trips:,.1f} trips ({trips / demand.volume.sum():.1%}) stay within a zone and are left out"
@@ -89,7 +91,7 @@ def read_demand(table: Table, network: RoadNetwork) -> pd.DataFrame:
     return demand[~within & (demand.volume > 0)].reset_index(drop=True)
 
 
-def read_trips(table: Table, ends: list[str], amount: str, network: RoadNetwork) -> pd.DataFrame:
+def _read_trips(table: Table, ends: list[str], amount: str, network: RoadNetwork) -> pd.DataFrame:
     trips = read_zone_columns(table, ends, network).assign(period=clean_periods(table.text("period")))
     if (trips.period != "").any():
         table.flag(trips.period == "", "period is blank", "Give a period on every row or on none.", ends)
