@@ -72,6 +72,21 @@ def test_an_inference_that_leads_to_an_error_is_given_up():
     assert "ambiguous" in errors(links=links, demand=TRIPS, observations=COUNTS, infer=True)
 
 
+@pytest.mark.parametrize("closure", [{"drive_access": [1, 1, 0]}, {"facility_type": ["local", "local", "footway"]}])
+@pytest.mark.parametrize(
+    "need",
+    [
+        {"demand": TRIPS, "drop_unreachable": True},
+        {"demand": TRIPS, "paths": frame("o_zone_id,d_zone_id,link_sequence\n1,3,a;c\n")},
+        {"observations": frame("from_node_id,via_node_id,to_node_id,flow\n1,2,3,50\n")},
+    ],
+    ids=["every trip", "a path", "a turn"],
+)
+def test_a_closure_gives_way_to_whatever_it_would_make_an_error(closure, need):
+    found = read(links=LINKS.assign(**closure), **need)
+    assert len(found.links) == 3 and "so it closes and turns no link" in notices(found)
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -1,6 +1,7 @@
 """Which links cars may use."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -8,22 +9,24 @@ import pandas as pd
 from mate.io.network.roads import connectors
 from mate.io.table import Table
 from mate.io.vocabulary import WORDS, each, is_one_of, key_of, names_only, truth
+from mate.study import LINK_KEYS
 
+SIGNS = {"facility_type", "lanes"}  # the columns from which a closure is only inferred: a footway, or 0 lanes
 ZERO = r"0+([.,]0*)?"
 
 
-def closed_to_cars(table: Table, use_groups: Table, by_type: bool) -> np.ndarray:
+def closed_to_cars(table: Table, use_groups: Table, closing: Collection[str]) -> np.ndarray:
     """By mode, flag, type of road or an infinite time. Each reason gets a notice."""
     uses = table.text("allowed_uses")
-    no_road = is_no_road(table) & by_type & uses.isna().to_numpy() & ~connectors(table)
+    no_road = is_no_road(table) & ("facility_type" in closing) & uses.isna().to_numpy() & ~connectors(table)
     allowed = allows_cars(uses, use_groups, blank_is_open="allowed_uses" not in set(table.lenient) & set(table.frame))
     reasons = [("allowed_uses", ~allowed, "add auto to its allowed_uses")]
-    for name, closing in (("open_flag", 0), ("closed_flag", 1)):
+    for name, closing_value in (("open_flag", 0), ("closed_flag", 1)):
         for column in table.tagged(name):
             flags = each(table.text(column), truth, np.nan)
             no_road &= (flags != 1) | (name == "closed_flag") | column.endswith("@access")  # which may be on foot
             overruled = uses.notna().to_numpy() & column.endswith("@access")
-            reasons.append((column, (flags == closing) & ~overruled, f"change its {column.partition('@')[2]}"))
+            reasons.append((column, (flags == closing_value) & ~overruled, f"change its {column.partition('@')[2]}"))
     reasons.append(("facility_type", no_road, "give it the allowed_uses auto"))
     if "free_flow_time" in table:
         endless = table.text("free_flow_time").str.fullmatch(r"(?i)\+?(inf|infinity|∞|1\.#inf)")
@@ -41,11 +44,14 @@ def is_no_road(table: Table) -> np.ndarray:
     return each(table.text("facility_type"), lambda text: names_only(text, WORDS["no_road"]))
 
 
-def without_lanes(table: Table) -> np.ndarray:
+def without_lanes(table: Table, is_open: np.ndarray) -> np.ndarray:
     """GMNS closes a link with 0 lanes. But 0 means "not given" if connectors have it, or if no link has a capacity."""
     zero = table.text("lanes").str.fullmatch(ZERO).to_numpy()
     unknown = zero.all() or (zero & connectors(table)).any() or table.text("capacity").isna().all()
-    return zero & (not unknown)
+    closed = zero & is_open & (not unknown)
+    message = "links with no lanes are closed to cars and left out"
+    table.flag(closed, message, "Leave lanes blank if it is unknown.", LINK_KEYS, fatal=False)
+    return closed
 
 
 def allows_cars(uses: pd.Series, use_groups: Table, blank_is_open: bool) -> np.ndarray:

@@ -11,7 +11,7 @@ from mate.errors import Problem
 from mate.io.network import access
 from mate.io.network.connectivity import check_connectivity
 from mate.io.network.directions import ENDS
-from mate.io.network.road_network import Closing, read_graph
+from mate.io.network.road_network import read_graph
 from mate.io.options import Options
 from mate.io.placing.sites import named_links
 from mate.io.report import Report
@@ -35,9 +35,9 @@ class Fit(NamedTuple):
     served: int  # rows of trips that have a path, and of counts that have a link
 
 
-def weigh_closures(tables: dict[str, Table], options: Options) -> tuple[dict[str, Table], Closing]:
+def weigh_closures(tables: dict[str, Table], options: Options) -> tuple[dict[str, Table], set[str]]:
     """The tables without the guessed columns that the study contradicts, and the signs that do close a link."""
-    closing = Closing(by_type=options.infers, without_lanes=options.infers)
+    closing = access.SIGNS if options.infers else set()
     links = tables["links"]
     if not options.infers or ENDS[0] not in links:
         return tables, closing
@@ -47,11 +47,11 @@ def weigh_closures(tables: dict[str, Table], options: Options) -> tuple[dict[str
         message = f"by {name}, the study's own trips, paths or counts would have no link or an ambiguous one"
         table.report.notice(table.name, f"{message}, so it closes and turns no link", INSIST)
         if (kind, column) == FOOTWAYS:
-            closing = closing._replace(by_type=False)
+            closing = closing - {column}
         else:
             tables = tables | {kind: table.ignoring(column, "the trips, paths or counts contradict it")}
     if any(links.text(column).str.fullmatch(access.ZERO).any() for column in ("lanes", *links.tagged("lanes"))):
-        opened = closing._replace(without_lanes=False)
+        opened = closing - {"lanes"}
         if_open, if_closed = (_fit(tables, version, options) for version in (opened, closing))
         if (len(if_open.errors), -if_open.served) < (len(if_closed.errors), -if_closed.served):
             message = "trips, paths or counts need links with 0 lanes, so 0 is taken as unknown and not as closed"
@@ -75,7 +75,7 @@ def _contradicted(tables: Mapping[str, Table], options: Options) -> list[Guess]:
     def errors_without(omitted: Collection[Guess]) -> set[Problem]:
         columns = [guess for guess in omitted if guess != FOOTWAYS]
         kept = {kind: table.without(*(name for own, name in columns if own == kind)) for kind, table in tables.items()}
-        return _fit(kept, Closing(by_type=FOOTWAYS not in omitted, without_lanes=False), options).errors
+        return _fit(kept, () if FOOTWAYS in omitted else ["facility_type"], options).errors
 
     if not guesses or not (errors := errors_without([])) or not (own_errors := errors_without(guesses)) < errors:
         return []
@@ -86,7 +86,7 @@ def _contradicted(tables: Mapping[str, Table], options: Options) -> list[Guess]:
     return omitted
 
 
-def _fit(tables: Mapping[str, Table], closing: Closing, options: Options) -> Fit:
+def _fit(tables: Mapping[str, Table], closing: Collection[str], options: Options) -> Fit:
     """By ids alone: no link is measured, no point matched and no count read."""
     report = Report()
     tables = {kind: replace(table.muted(), report=report) for kind, table in tables.items()}
@@ -102,7 +102,7 @@ def _fit(tables: Mapping[str, Table], closing: Closing, options: Options) -> Fit
             served += len(study.demand) + len(study.generation)
         counts = tables["observations"]
         measures = [counts.text(name).str.contains("[1-9]") for name in ("flow", "travel_time", "speed")]
-        served += np.count_nonzero(np.any(measures, axis=0) & (named_links(counts, network) >= 0))
+        served += int(np.count_nonzero(np.any(measures, axis=0) & (named_links(counts, network) >= 0)))
     return Fit({problem for problem in report.problems if problem.fatal}, served)
 
 

@@ -1,6 +1,5 @@
 """A street map's turn restrictions, as pairs of link ids."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import pandas as pd
@@ -13,25 +12,22 @@ from mate.streets import tags as osm_tags
 
 def banned_turns(streets: StreetMap, links: pd.DataFrame, report: Report) -> list[tuple[str, str]]:
     ids, ways, tails, heads = (links[column].tolist() for column in ("link_id", "osm_way_id", *ENDS))
-    of_way = defaultdict[str, list[int]](list)
-    leaving = defaultdict[str, list[int]](list)
-    entering = defaultdict[str, list[int]](list)
-    for link, (way, tail, head) in enumerate(zip(ways, tails, heads, strict=True)):
-        of_way[way].append(link)
-        leaving[tail].append(link)
-        entering[head].append(link)
+    of_way, leaving, entering = (links.groupby(column).indices for column in ("osm_way_id", *ENDS))
+
+    def following(link: int) -> list[int]:
+        return list(leaving.get(heads[link], ()))
 
     def onward(link: int) -> list[int]:
-        return [after for after in leaving[heads[link]] if heads[after] != tails[link]]
+        return [after for after in following(link) if heads[after] != tails[link]]
 
     def movements(members: dict[str, list[str]]) -> Iterator[list[int]]:
         """Each run of links from a `from` way, over the `via` node or ways, onto a `to` way."""
         via_ways = members.get("via way", [])
-        runs = [[link] for way in members["from"] for link in of_way[way]]
+        runs = [[link] for way in members["from"] for link in of_way.get(way, ())]
         while runs:
             run = runs.pop()
             if heads[run[-1]] in members.get("via node", []) or len(run) > 1:
-                yield from ([*run, after] for after in leaving[heads[run[-1]]] if ways[after] in members["to"])
+                yield from ([*run, after] for after in following(run[-1]) if ways[after] in members["to"])
             runs += [[*run, after] for after in onward(run[-1]) if ways[after] in via_ways and after not in run]
 
     def banned_by(rule: Restriction, kind: str) -> list[tuple[int, int]] | None:
@@ -45,7 +41,7 @@ def banned_turns(streets: StreetMap, links: pd.DataFrame, report: Report) -> lis
             one_way_in = all(set(entering[tails[link]]) <= set(run) for link in run[1:-1])
             if kind == "only" and one_way_in:
                 allowed = {link for run in runs for link in run[1:]}
-                turns += [(link, after) for link in run[:-1] for after in leaving[heads[link]] if after not in allowed]
+                turns += [(link, after) for link in run[:-1] for after in following(link) if after not in allowed]
             elif kind == "no" and (one_way_in or all(len(onward(link)) == 1 for link in run[1:-1])):
                 turns.append((run[-2], run[-1]) if one_way_in else (run[0], run[1]))
             else:

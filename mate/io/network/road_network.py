@@ -1,9 +1,8 @@
 """The node and link tables to a directed road network."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,6 @@ from mate.io.table import Table, positions
 from mate.io.vocabulary import WORDS, each, mentions, truth
 from mate.study import LINK_KEYS
 from mate.study.geometry import coordinate_system
-
-
-class Closing(NamedTuple):
-    """The signs that close a link to cars, besides the columns that say so."""
-
-    by_type: bool  # a footway or the like
-    without_lanes: bool
 
 
 @dataclass(frozen=True)
@@ -61,7 +53,8 @@ class RoadNetwork:
         return np.where(found < 0, -1, first[found]), (found >= 0) & (counts[found] > 1)
 
 
-def read_network(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
+def read_network(tables: Mapping[str, Table], options: Options, closing: Collection[str]) -> RoadNetwork:
+    """`closing` has those of `access.SIGNS` that close a link."""
     network = read_graph(tables, options, closing)
     table = network.table
     lines = network.links.geometry.to_numpy()
@@ -80,14 +73,14 @@ def read_network(tables: Mapping[str, Table], options: Options, closing: Closing
     return replace(network, links=links, link_features=tuple(features))
 
 
-def read_graph(tables: Mapping[str, Table], options: Options, closing: Closing) -> RoadNetwork:
+def read_graph(tables: Mapping[str, Table], options: Options, closing: Collection[str]) -> RoadNetwork:
     """The nodes, and the links with only their ids, ends and shapes."""
     table = tables["links"]
     node_table = tables["nodes"]
     built = None
     if "centrelines" in table.declared:
         # A path or a railway must neither cut a road nor displace one that it is drawn along.
-        table = table.keep(~access.closed_to_cars(table, tables["use_group"], closing.by_type))
+        table = table.keep(~access.closed_to_cars(table, tables["use_group"], closing))
         given, _ = _read_nodes(node_table, options)
         table, built = centrelines.with_nodes(table, given, options)
     table, against, closed = _open_links(table, tables["use_group"], closing)
@@ -108,20 +101,19 @@ def read_graph(tables: Mapping[str, Table], options: Options, closing: Closing) 
     return RoadNetwork(links, nodes, (), node_features, closed, _twins(table, links), against, table)
 
 
-def _open_links(table: Table, use_groups: Table, closing: Closing) -> tuple[Table, np.ndarray, pd.DataFrame]:
+def _open_links(table: Table, use_groups: Table, closing: Collection[str]) -> tuple[Table, np.ndarray, pd.DataFrame]:
     """A row for each direction that cars may use; whether it runs `against` its row; and the links that are closed."""
     if "link_id" not in table:
         message = "it has no link_id, so each link is named by its end nodes, as in 5-6"
         table.report.routine("link ids", table.name, message)
         table = table.assign(link_id=ids_by_ends(_keys(table)))
-    table, footpaths = _without(table, access.closed_to_cars(table, use_groups, closing.by_type))
+    table, footpaths = _without(table, access.closed_to_cars(table, use_groups, closing))
     table, against = directed_rows(table)
-    shut = access.closed_to_cars(table, use_groups, closing.by_type)  # by what one direction alone says
-    no_lanes = access.without_lanes(table) & ~shut & closing.without_lanes
-    message = "links with no lanes are closed to cars and left out"
-    table.flag(no_lanes, message, "Leave lanes blank if it is unknown.", LINK_KEYS, fatal=False)
-    table, closed = _without(table, shut | no_lanes)
-    return table, against[~(shut | no_lanes)], pd.concat([footpaths, closed])
+    shut = access.closed_to_cars(table, use_groups, closing)  # by what one direction alone says
+    if "lanes" in closing:
+        shut |= access.without_lanes(table, ~shut)
+    table, closed = _without(table, shut)
+    return table, against[~shut], pd.concat([footpaths, closed])
 
 
 def _require_coordinates(table: Table, network: RoadNetwork, ground_miles: pd.Series) -> None:

@@ -29,7 +29,8 @@ def read_shapes(table: Table, crs: str | None) -> np.ndarray:
 
 def like_degrees(shapes: np.ndarray) -> bool:
     """Whether there are coordinates, and all can be longitudes and latitudes."""
-    return bool((np.abs(shapely.total_bounds(shapes)) <= [180, 90, 180, 90]).all())
+    points = shapely.get_coordinates(shapes)
+    return len(points) > 0 and bool((np.abs(points) <= [180, 90]).all())
 
 
 def projected(shapes: np.ndarray, source: str, target: str) -> np.ndarray:

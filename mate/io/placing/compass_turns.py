@@ -1,7 +1,8 @@
 """Turns named by their junction, the heading of approach and the side: `NBL` is northbound, turning left."""
 
+from functools import cache
+
 import numpy as np
-import pandas as pd
 import shapely
 
 from mate.io.network.road_network import RoadNetwork
@@ -24,16 +25,10 @@ def find_compass_turns(table: Table, network: RoadNetwork, options: Options) -> 
     junction = network.node_rows(table.ids("via_node_id", required=False))
     if "via_node_id" not in table and "link_id" not in table and has_places(table):
         junction = _nearest_junctions(table, network, options)
-    rows = pd.DataFrame(
-        {
-            "junction": junction,
-            "link": positions(table.ids("link_id", required=False), network.links.link_id),
-            "direction": table.text("direction_code").fillna(""),
-            "turn": table.text("turn"),
-        }
-    )
+    approach = positions(table.ids("link_id", required=False), network.links.link_id)
     is_road = ~network.links.connector.to_numpy()
 
+    @cache
     def links_of(junction: int, link: int, direction: str, turn: str) -> tuple[int, int]:
         heading, side = turn_named(turn) or (0j, 0j)
         if link < 0 or network.twins[link] >= 0:
@@ -46,9 +41,7 @@ def find_compass_turns(table: Table, network: RoadNetwork, options: Options) -> 
         onward = _nearest(ways_out[is_back == (side == -1)], leaving, arriving[link] * side)
         return (link, onward) if onward >= 0 else (-1, -1)
 
-    groups = rows.groupby(list(rows), sort=False)
-    distinct = rows.drop_duplicates().itertuples(index=False)
-    return np.array([links_of(*row) for row in distinct])[groups.ngroup()]
+    return np.array([*map(links_of, junction, approach, table.text("direction_code").fillna(""), table.text("turn"))])
 
 
 def _nearest(links: np.ndarray, headings: np.ndarray, wanted: complex) -> int:

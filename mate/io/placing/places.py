@@ -50,7 +50,8 @@ class Plane:
         if not self._has_crs(table):
             message = "its coordinates cannot be placed, since the network has no coordinates or no crs"
             raise refusal(table.name, message, "Give the nodes coordinates and set crs, or name the links by link_id.")
-        placed, swapped = self._both_orders(table)
+        given, crs = self._as_given(table)
+        placed, swapped = self._both_orders(given, crs)
         on_map, if_swapped = (shapely.dwithin(self._extent, version, MARGIN) for version in (placed, swapped))
         if "position" in table and not table.units.get("position"):  # two numbers in a cell come in either order
             is_x_first = on_map.sum() > if_swapped.sum()
@@ -60,10 +61,7 @@ class Plane:
         if if_swapped.sum() > 2 * on_map.sum():
             message = "latitude and longitude (or y and x) look swapped: only the other way round are they on the map"
             raise refusal(table.name, message, "Swap the two columns or their names.")
-        if on_map.any():
-            return placed
-        given, crs = self._as_given(table)
-        if shapely.is_missing(given).all():
+        if on_map.any() or shapely.is_missing(given).all():
             return placed
         if coordinate_system(crs).is_geographic and np.abs(shapely.total_bounds(given)).max() > 360:
             message = "its coordinates are not longitudes and latitudes, and their coordinate system is unknown"
@@ -74,19 +72,19 @@ class Plane:
 
     def is_elsewhere(self, table: Table) -> bool:
         """Whether none of its places can be on the map, even with x and y swapped."""
-        if not self._has_crs(table):
-            return True
-        return not any(shapely.dwithin(self._extent, version, MARGIN).any() for version in self._both_orders(table))
+        versions = self._both_orders(*self._as_given(table)) if self._has_crs(table) else ()
+        return not any(shapely.dwithin(self._extent, version, MARGIN).any() for version in versions)
 
     def _has_crs(self, table: Table) -> bool:
         if self.crs is None and self._is_drawn:
             self.crs = table.declared.get("crs") or self.options.points_crs  # if that is wrong, none is on the map
         return self.crs is not None
 
-    def _both_orders(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
-        given, crs = self._as_given(table)
+    def _both_orders(self, given: np.ndarray, crs: str) -> np.ndarray:
+        """[2, row]: on the plane, as given and with x and y swapped."""
         swapped = shapely.transform(given, lambda points: points[:, ::-1])
-        return self._on_plane(given, crs), self._on_plane(swapped, crs)
+        placed = shapes.projected(np.array([given, swapped]), crs, self._local_crs)
+        return np.where(np.isfinite(shapely.bounds(placed)).all(axis=-1), placed, shapes.NO_SHAPE)
 
     def in_network_crs(self, points: np.ndarray) -> np.ndarray:
         """[point, 2]"""
@@ -96,24 +94,18 @@ class Plane:
     def _extent(self) -> Any:
         return shapely.box(*shapely.total_bounds(self.lines))
 
-    def _on_plane(self, given: np.ndarray, crs: str) -> np.ndarray:
-        placed = shapes.projected(given, crs, self._local_crs)
-        return np.where(np.isfinite(shapely.bounds(placed)).all(axis=1), placed, shapes.NO_SHAPE)
-
     def _as_given(self, table: Table) -> tuple[np.ndarray, str]:
         pairs = COORDINATES[::-1] if self.options.points_crs else COORDINATES
         columns = next((pair for pair in pairs if all(column in table for column in pair)), None)
+        crs = None
         if "position" in table:
             given = _positions(table)
-            crs = None
             columns = None
         elif columns is None or table.declared.get("crs"):
             given = shapes.read_shapes(table, None)
             crs = table.declared.get("crs")
         else:
-            points = np.column_stack([table.numbers(column, signed=True) for column in columns])
-            given = np.where(np.isnan(points).any(axis=1), shapes.NO_SHAPE, shapely.points(points))
-            crs = None
+            given = _points(np.column_stack([table.numbers(column, signed=True) for column in columns]))
         in_degrees = (np.abs(shapely.total_bounds(given)) <= 180).all()
         crs = crs or (DEGREES if columns == COORDINATES[0] and in_degrees else None)
         return given, crs or self.options.points_crs or (DEGREES if in_degrees else str(self.crs))
@@ -123,10 +115,13 @@ def _positions(table: Table) -> np.ndarray:
     """The points of cells such as `(38.6, -97.4)`. The first number is x, unless the plan gives the order."""
     text = table.text("position")
     pairs = text.str.extract(f"^{PAIR_OF_NUMBERS}$").astype(float).to_numpy()
-    is_blank = np.isnan(pairs).any(axis=1)
-    table.flag(is_blank & text.notna(), "position is not a pair of numbers", "Write it as 38.6, -97.4.", "position")
-    order = -1 if table.units.get("position") == "lat_lon" else 1
-    return np.where(is_blank, shapes.NO_SHAPE, shapely.points(pairs[:, ::order]))
+    unreadable = np.isnan(pairs).any(axis=1) & text.notna()
+    table.flag(unreadable, "position is not a pair of numbers", "Write it as 38.6, -97.4.", "position")
+    return _points(pairs[:, ::-1] if table.units.get("position") == "lat_lon" else pairs)
+
+
+def _points(pairs: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(pairs).any(axis=1), shapes.NO_SHAPE, shapely.points(pairs))
 
 
 def without_places_elsewhere(tables: dict[str, Table], network: RoadNetwork, options: Options) -> dict[str, Table]:

@@ -86,8 +86,7 @@ def _turns(table: Table, network: RoadNetwork, options: Options) -> tuple[np.nda
     by_ids = _names_turn(table)
     by_compass = ~by_ids & table.text("turn").notna().to_numpy()
     turns = np.full((len(table), 2), -1)
-    if by_ids.any():
-        turns[by_ids] = find_turns(table.keep(by_ids), network)
+    turns[by_ids] = find_turns(table.keep(by_ids), network)
     if by_compass.any():
         turns[by_compass] = find_compass_turns(table.keep(by_compass), network, options)
     on_turn = by_ids | by_compass
