@@ -18,7 +18,7 @@ from mate.io.observed.parts import PARTS, part_numbers
 from mate.io.observed.readings import read_flows, read_times, without_failures
 from mate.io.observed.stamps import with_usable_times
 from mate.io.observed.timing import read_timing
-from mate.io.observed.totals import totals_apart, with_sums
+from mate.io.observed.totals import ANNUAL_COLUMNS, totals_apart, with_sums
 from mate.io.observed.years import latest_years, note_mixed_dates, without_estimates
 from mate.io.options import Options
 from mate.io.placing.sites import locate
@@ -154,7 +154,7 @@ class ObservationReader:
             times = times.assign(travel_time=times.travel_time * weight / weight.groupby(times.cell).transform("mean"))
         if flows.empty and times.empty and len(table) and not table.report.errors:
             table.report.loss(table.name, "none of its rows gives a flow or travel time", "See the other notices.")
-        of_annual = [column for column in ("flow_sd", "annual_site") if column in flows]
+        of_annual = [column for column in ANNUAL_COLUMNS if column in flows]
         parts = [
             flows.set_index(keys)[["flow", *of_annual, "sensor"]].rename(columns={"sensor": "flow_sensor"}),
             times.groupby(keys).agg(travel_time=("travel_time", "mean"), travel_time_sensor=("sensor", "min")),

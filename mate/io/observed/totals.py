@@ -7,6 +7,8 @@ from mate.io.placing.sites import Sum
 from mate.io.table import Table
 from mate.study import TOTALS, empty_table
 
+ANNUAL_COLUMNS = ("flow_sd", "annual_site")
+
 
 def with_sums(links: pd.DataFrame, sums: list[Sum]) -> tuple[pd.DataFrame, list[str]]:
     """The links and then a row for each sum, with its first `link`; and the sensor of a sum that names none."""
@@ -34,14 +36,15 @@ def totals_apart(
     sites = [sums[site - len(links)] if site >= len(links) else Sum((site,)) for site in totals.link]
     totals = totals.assign(links=[np.array(site.links) for site in sites], turn=[site.turn for site in sites])
     # A speed across a road, like a feature, holds for each of its directions.
-    of_counts = [*TOTALS, *(column for column in ("flow_sd", "annual_site") if column in totals)]
+    of_annual = [column for column in ANNUAL_COLUMNS if column in totals]
+    of_counts = [*TOTALS, *of_annual]
     described = totals.drop(columns=["link", *of_counts, "travel_time_sensor"]).notna().any(axis=1)
     if (described & (totals.turn | (totals.period == ""))).any():
         table.report.notice(table.name, "only the counts of turns and of whole days are read, and no time or feature")
     each_way = totals[described & ~totals.turn & (totals.period != "")]
     miles = links.length.where(links.length > 0).to_numpy()
     each_way = each_way.assign(link=each_way.links, first=[site[0] for site in each_way.links]).explode("link")
-    each_way = each_way.astype({"link": int, "first": int}).assign(flow=np.nan)
+    each_way = each_way.astype({"link": int, "first": int}).assign(**dict.fromkeys(["flow", *of_annual], np.nan))
     each_way["travel_time"] *= np.nan_to_num(miles[each_way.link] / miles[each_way["first"]], nan=1.0)
     single = pd.concat([rows[~is_total], each_way[list(rows)]]).groupby(["link", "date", "period"], as_index=False)
     return single.first()[list(rows)], totals.dropna(subset="flow")[of_counts].reset_index(drop=True)
