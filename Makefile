@@ -61,6 +61,7 @@ bench: setup
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/real_counts.py
 	$(BIN)/python benchmarks/hours.py
+	$(BIN)/python benchmarks/days.py
 	$(BIN)/python benchmarks/constants.py
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/no_trips.py
