@@ -13,7 +13,7 @@ from mate.estimators.result import Result
 from mate.io.report import listing
 from mate.study import LINK_KEYS, Study
 from mate.study.sensors import ASSUMED_VARIATION
-from mate.study.tables import STREET_COLUMNS, road_ids
+from mate.study.tables import road_ids, street_columns
 
 DRAWS = 600
 
@@ -86,7 +86,7 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
                 gains[rank] += errors.gains()[link] / at_first
                 errors.count(link)
     first, flow = rows[np.unique(site, return_index=True)[1]], fit.matrix("flow").mean(axis=1)
-    table = study.links.iloc[first[chosen]][LINK_KEYS + STREET_COLUMNS * study.is_street_map].reset_index(drop=True)
+    table = study.links.iloc[first[chosen]][LINK_KEYS + street_columns(study)].reset_index(drop=True)
     directions, flow = np.bincount(site)[chosen], np.bincount(site, flow[rows])[chosen]
     total = 100 * (1 - np.sqrt(np.maximum(1 - gains.cumsum(), 0)))  # from variance to error
     table.insert(0, "rank", table.index + 1)

@@ -22,12 +22,13 @@ from mate.spec import Spec
 from mate.study.archive import MANIFEST, read_members, study_from, study_parts, write_archive
 from mate.study.junctions import split_junctions
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 MAX_BYTES = 16 * 2**30
 # Each table, with the first format that has it.
 STUDY_TABLES = dict.fromkeys(("links", "nodes", "demand", "generation", "observations", "paths", "utility"), 1)
 STUDY_TABLES |= {"totals": 4, "bans": 4, "matches": 4}
 STUDY_TABLES |= dict.fromkeys(("faults", "events", "dated_counts", "factors"), 8)
+STUDY_TABLES |= {"hourly_counts": 9, "class_counts": 9}
 FIT_TABLES = dict.fromkeys(("estimates", "history", "audit", "strengths", "validation"), 1)
 FIT_TABLES |= {"turns": 4, "held_out": 5}
 ROUTE_ARRAYS = {

@@ -1,6 +1,6 @@
 """A study: checked tables in one set of units (miles, minutes, vehicles per period)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -12,12 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mate.errors import MateError, Problem
+from mate.study.hours import hourly_shares, minutes_within, share_within
 
 SOURCES = ("flow", "travel_time")
 LINK_KEYS = ["link_id", "from_node_id", "to_node_id"]  # name a directed link in results
 KILOMETRES_PER_MILE = 1.609344
 GATE = "gate "  # starts the id of a zone that was made where a road leaves the map
 TOTALS = {"links": object, "turn": bool, "period": "str", "date": "str", "flow": float, "flow_sensor": "str"}
+LIGHT, BUS, GOODS = "light", "bus", "goods"  # the kinds of vehicle class
 BANS = {"from_link": int, "to_link": int}
 SPELLS = {"sensor_id": "str", "start": "datetime64[s]", "end": "datetime64[s]", "fault": "str", "link_id": "str"}
 
@@ -36,10 +38,11 @@ class Study:
     ----------
     links
         One row per directed link; both directions of an undirected link keep its id. `link_id, from_node_id,
-        to_node_id, length` (miles, NaN if unknown), `free_flow_time` (minutes), `lanes`, `capacity` (all lanes, per
-        period, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT in the
-        direction of travel, or missing) and the `link_features`. From a street map, also `osm_way_id` and `name`. Where
-        MaTE made the zones, also `street_trips`: the trips that start and end along the link, on an arbitrary scale.
+        to_node_id, length` (miles, NaN if unknown), `free_flow_time` (minutes), `lanes`, `capacity` (all lanes, in
+        `period_hours`, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT in
+        the direction of travel, or missing) and the `link_features`. Where they are known, also `osm_way_id`, `name`,
+        `ref` (the road's number), `control` (of the junction at the link's end) and `goods_access`. Where MaTE made the
+        zones, also `street_trips`: the trips that start and end along the link, on an arbitrary scale.
     nodes
         `node_id, x_coord, y_coord` (NaN if unknown), `zone_id` (missing unless trips start or end there), `centroid`
         and the `node_features`.
@@ -83,6 +86,14 @@ class Study:
         NaN for an annual average), `minutes, flow`.
     factors
         With `annual`, the factors that were given or learned; see docs/days.md.
+    spans
+        With the option `periods`, each period's start and length in minutes. Otherwise each is `period_hours` long.
+    profile, hourly_counts
+        With that option, the hourly profile if one was given; and `site, links, hour, flow`, each site's mean counts.
+    vehicle_classes
+        For each class that the counts have, its kind: "light", "bus" or "goods".
+    class_counts
+        `links, period, flow` and a column `flow_CLASS` for each class: the vehicles that a site counted by class.
     options
         How the observations were read, so that new ones can be read alike. For MaTE's own use.
     """
@@ -114,6 +125,11 @@ class Study:
     annual: int | None = None
     dated_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spans: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    profile: tuple[float, ...] = ()
+    hourly_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    vehicle_classes: Mapping[str, str] = field(default_factory=dict)
+    class_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -150,10 +166,33 @@ class Study:
     def distance_unit(self) -> str:
         return "miles" if self.speed_unit == "mph" else "km"
 
+    @cached_property
+    def hours(self) -> np.ndarray:
+        """The length of each period."""
+        return np.array([self.spans[name][1] / 60 if self.spans else self.period_hours for name in self.periods])
+
+    @cached_property
+    def hourly_shares(self) -> np.ndarray:
+        """The part of a day's traffic in each hour: as given, as counted, or else typical."""
+        return hourly_shares(self.profile, self.hourly_counts)
+
+    @cached_property
+    def period_shares(self) -> np.ndarray:
+        """Likewise in each period, where they have `spans`."""
+        return np.array([share_within(minutes_within(self.spans[name]), self.hourly_shares) for name in self.periods])
+
+    @property
+    def period_lengths(self) -> str:
+        """In words, such as `1 h` or `12, 4 and 8 h`."""
+        *others, last = (f"{hours:g}" for hours in (self.hours if np.ptp(self.hours) else self.hours[:1]))
+        return f"{', '.join(others)}{' and ' * bool(others)}{last} h"
+
     @property
     def flow_unit(self) -> str:
+        if np.ptp(self.hours):
+            return "vehicles per period"
         named = {1.0: "hour", 24.0: "day"}
-        return f"vehicles per {named.get(self.period_hours, f'{self.period_hours:g} hours')}"
+        return f"vehicles per {named.get(self.hours[0], f'{self.hours[0]:g} hours')}"
 
     def link_rows(self, link_ids: Iterable[str]) -> np.ndarray:
         """Row numbers of the links with these ids."""
@@ -205,9 +244,19 @@ class Study:
         """Like `without`, for each source's own link rows."""
         table = self.observations
         hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
-        owner, link = self.total_members
-        touched = self.totals.index.isin(owner[np.isin(link, rows_by_source.get("flow", []))])
-        study = replace(self, observations=table.assign(**hidden), totals=self.totals[~touched].reset_index(drop=True))
+        is_hidden = np.isin(np.arange(len(self.links)), rows_by_source.get("flow", []))
+
+        def left_of(counts: pd.DataFrame, links: Iterable[np.ndarray]) -> pd.DataFrame:
+            is_touched = np.array([is_hidden[rows].any() for rows in links], bool)
+            return counts[~is_touched].reset_index(drop=True)
+
+        study = replace(
+            self,
+            observations=table.assign(**hidden),
+            totals=left_of(self.totals, self.total_links),
+            hourly_counts=left_of(self.hourly_counts, self.hourly_counts.get("links", [])),
+            class_counts=left_of(self.class_counts, self.class_counts.get("links", [])),
+        )
         return study._annualised_again() if len(self.dated_counts) else study
 
     def _annualised_again(self) -> "Study":
@@ -253,7 +302,8 @@ class Study:
         trips = "a trip table" if len(self.demand) else "zone totals"
         facts = {
             "Network": f"{len(self.links):,} directed links, {len(self.nodes):,} nodes, {len(self.zones):,} zones",
-            "Periods": f"{', '.join(self.periods)} ({self.period_hours:g} h)",
+            "Periods": f"{', '.join(self.periods)} ({self.period_lengths})",
+            "Vehicle classes": ", ".join(self.vehicle_classes),
             "Year": f"the average day of {self.annual}" * bool(self.annual),
             "Trips": "to be learned from the counts" if self.guessed_trips else trips,
             "Counted links": f"{counted:,}, in {self.flow_unit}" * bool(counted),

@@ -182,10 +182,13 @@ def distinct_totals(study: Study, chosen: np.ndarray) -> tuple[Sites, np.ndarray
 def day_share(study: Study, assigned: np.ndarray) -> float:
     """The part of a day's traffic that falls in the study's periods, by which daily totals are compared with them.
 
-    It comes from the sites that have both kinds of count; or else from `assigned`, scaled to the counts of each period.
+    It comes from the hourly profile, where periods have spans; or from the sites that have both kinds of count; or else
+    from `assigned`, scaled to the counts of each period.
     """
-    if (study.totals.period != "").all() or len(study.periods) * study.period_hours >= 24:
+    if (study.totals.period != "").all() or study.hours.sum() >= 24:
         return 1.0
+    if study.spans:
+        return float(study.period_shares.sum())
     counts = readings(study)["flow"]
     sites, daily = counts.sites, counts.sites.daily
     modelled, seen = sites.members @ assigned, np.isfinite(counts.mean) & ~daily[:, None]

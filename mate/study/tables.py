@@ -6,7 +6,7 @@ import pandas as pd
 from mate.study import LINK_KEYS, Study
 from mate.study.junctions import TURN, SplitStudy, turn_links
 
-STREET_COLUMNS = ["osm_way_id", "name", "facility_type"]
+STREET_COLUMNS = ["osm_way_id", "name", "facility_type", "ref"]
 
 
 def by_period(study: Study, rows: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -30,9 +30,24 @@ def road_ids(study: Study) -> pd.Series:
     return study.links.link_id.str.rstrip("fb") if study.is_street_map else study.links.link_id
 
 
+def street_columns(study: Study) -> list[str]:
+    """What results show of a street map's links. A model saved before format 9 has no `ref`."""
+    return [name for name in STREET_COLUMNS if name in study.links and study.is_street_map]
+
+
+def sections(study: Study) -> np.ndarray:
+    """[link]: a number that it shares with the link that runs back between its nodes, in the order of the links."""
+    tail, head = study.junction_ends
+    ways = pd.DataFrame({"low": np.minimum(tail, head), "high": np.maximum(tail, head), "is_up": tail < head})
+    ways["way"] = study.links.get("osm_way_id", pd.Series("", ways.index)).fillna("")
+    # Parallel links pair off by their lengths.
+    ways["place"] = ways.iloc[np.argsort(study.links.length.to_numpy(), kind="stable")].groupby(list(ways)).cumcount()
+    return ways.groupby(["low", "high", "way", "place"], sort=False).ngroup().to_numpy()
+
+
 def link_table(study: Study, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """Without the turns of a split study. The links of a street map also show what it says of them."""
-    own, described = ~turn_links(study), STREET_COLUMNS if study.is_street_map else []
+    own, described = ~turn_links(study), street_columns(study)
     table = by_period(study, study.links[own][LINK_KEYS + described], {name: v[own] for name, v in columns.items()})
     return table[[*table.columns.drop(described), *described]]
 

@@ -13,7 +13,7 @@ from mate.io.network import access, centrelines, roads, shapes
 from mate.io.network.directions import ENDS, directed_rows, end_keys, ids_by_ends
 from mate.io.options import Options
 from mate.io.table import Table, positions
-from mate.io.vocabulary import WORDS, each, mentions, truth
+from mate.io.vocabulary import WORDS, each, is_one_of, mentions, truth
 from mate.study import LINK_KEYS
 from mate.study.geometry import coordinate_system
 
@@ -69,8 +69,17 @@ def read_network(tables: Mapping[str, Table], options: Options, closing: Collect
     attributes["geometry"] = pd.Series(shapely.to_wkt(lines, rounding_precision=-1), dtype="str")
     links = pd.concat([network.links[LINK_KEYS], attributes, features], axis=1)
     if "osm_way_id" in table and "credit" in table.declared:
-        links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"))
-    return replace(network, links=links, link_features=tuple(features))
+        links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"), ref=table.text("osm_ref"))
+    return replace(network, links=links.assign(**_labels(table, links)), link_features=tuple(features))
+
+
+def _labels(table: Table, links: pd.DataFrame) -> dict[str, pd.Series]:
+    """The `name` and `ref` of a link table, each from the first column that holds one."""
+    labels: dict[str, pd.Series] = {}
+    for column in table.frame:
+        if is_one_of(column, "road_names") and column not in table.feature_names and table.text(column).notna().any():
+            labels.setdefault("ref" if is_one_of(column, "road_numbers") else "name", table.text(column))
+    return {name: label for name, label in labels.items() if name not in links}
 
 
 def read_graph(tables: Mapping[str, Table], options: Options, closing: Collection[str]) -> RoadNetwork:
