@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import delayed
+from threadpoolctl import threadpool_limits
 
 from mate.analysis.arguments import Factors, LinkKey, Settings
 from mate.analysis.day import differences_from_usual, on_date
 from mate.analysis.day_readings import as_day, readings_on
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
+from mate.analysis.grouped_totals import grouped_totals
 from mate.analysis.itinerary import Place
 from mate.analysis.movements import turning_flows, zone_times
 from mate.analysis.new_roads import Extension, Roads, with_new_roads
@@ -228,6 +230,22 @@ class Fit(Result):
             Or its ends, each a node's id or `(longitude, latitude)`. The route is then each period's fastest.
         """
         return route_time(self, links, origin, destination)
+
+    @needing_memory("add up the totals")
+    def totals(self, by: Any = None, *, unit: str | None = None) -> pd.DataFrame:
+        """Vehicle-distance and vehicle-hours, with 80% intervals of each sum; see docs/classes-and-totals.md.
+
+        Parameters
+        ----------
+        by
+            One of these, or a list: a column of the links, such as `"facility_type"`; `"street"`; `"period"`;
+            `"vehicle_class"`; `"section"`, a road's two directions, which also gives their `flow`; or areas, as a
+            GeoDataFrame or a GIS file. By default there is one row, for all links and periods.
+        unit
+            `"km"` or `"miles"`. By default it follows the study's speeds.
+        """
+        with threadpool_limits(1):
+            return grouped_totals(self, by, unit)
 
     @needing_memory("solve the scenario")
     def scenario(

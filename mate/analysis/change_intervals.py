@@ -33,7 +33,7 @@ class Solution(NamedTuple):
 
 def misjudged(changed: ModelState, added: np.ndarray) -> list[ModelState]:
     """With any new roads liked more, and less. Their traffic can leap from nothing, which no linear model shows."""
-    liking = Z_80 * NEW_ROAD_ERROR * np.outer(added * changed.congestion.free_flow, changed.theta[0])
+    liking = Z_80 * NEW_ROAD_ERROR * np.outer(added * changed.free_flow[:, 0], changed.theta[0])
     signs = (-1, 1) if added.any() else ()
     return [replace(changed, link_effect=changed.link_effect + s * liking) for s in signs]
 

@@ -84,7 +84,7 @@ def on_date(fit: Result, day: int, seen: dict[str, Seen]) -> dict[str, np.ndarra
         multiplier = _multipliers(*condensed, aim)
         routed[:, number] = start.scaled(counts.sites.members.T @ multiplier).flow
     flow = np.maximum(routed + unrouted, 0)
-    model_time = np.column_stack([state.congestion.time(column) for column in routed.T])
+    model_time = state.travel_times(routed)
 
     # Congestion explains a part of the change in times. What the timed links share beyond that holds for all.
     slower = np.log((model_time + 1e-9) / (fit.matrix("model_travel_time") + 1e-9))

@@ -92,6 +92,8 @@ def _with_new_parameters(state: ModelState, extension: Extension, peers: dict[in
         street_flow=extension.spread(state.street_flow),
         free_flow=like_peers_per_minute(state.free_flow),
     )
+    if state.car_units is not None:
+        extended = replace(extended, car_units=like_peers(state.car_units))
     # A parameter with one row is shared by all links, and so by the new ones.
     if len(state.link_effect) > 1:
         extended = replace(extended, link_effect=like_peers_per_minute(state.link_effect))

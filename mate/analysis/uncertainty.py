@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mate.analysis.sum_errors import FlowPart
 from mate.estimators.constants import Constants
 from mate.estimators.default import WIDTH
 from mate.estimators.flows import FlowPosterior
@@ -18,6 +19,7 @@ from mate.estimators.training_data import PreparedNetwork, TrainingData
 
 _posteriors: WeakKeyDictionary[Result, FlowPosterior] = WeakKeyDictionary()
 _time_posteriors: WeakKeyDictionary[Result, TimePosterior] = WeakKeyDictionary()
+_flow_parts: WeakKeyDictionary[Result, list[FlowPart]] = WeakKeyDictionary()
 
 
 def posterior_of(fit: Result) -> FlowPosterior:
@@ -35,6 +37,15 @@ def time_posterior_of(fit: Result) -> TimePosterior:
         with threadpool_limits(1):
             _time_posteriors[fit] = TimePosterior.of(data, fit.state, np.zeros(len(fit.state.flow)))
     return _time_posteriors[fit]
+
+
+def flow_parts(fit: Result) -> list[FlowPart]:
+    """Likewise, how the links' flows err together."""
+    if fit not in _flow_parts:
+        posterior = posterior_of(fit)
+        with threadpool_limits(1):
+            _flow_parts[fit] = [FlowPart(posterior, part) for part in range(len(posterior.processes.parts))]
+    return _flow_parts[fit]
 
 
 def _around(fit: Result) -> FlowPosterior:

@@ -26,7 +26,8 @@ def audit_counts(posterior: FlowPosterior, state: ModelState) -> pd.DataFrame:
     counts = posterior.data.readings["flow"]
     sites = counts.sites
     count = np.nanmean(counts.mean, axis=1)
-    capacity = sites.members @ study.links.capacity.to_numpy()
+    hours = np.nanmean(np.where(np.isfinite(counts.mean), study.hours, np.nan), axis=1)
+    capacity = sites.members @ study.links.capacity.to_numpy() * hours / study.period_hours
     turns = turn_links(study)
     is_routed = sites.members @ routed_links(state) > 0
     findings = [found for found in _contradicted(posterior, state) if is_routed[found[0]]]

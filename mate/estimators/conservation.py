@@ -82,7 +82,7 @@ def _projected(
     for number, (period, at) in enumerate(start.period_flows()):
         starts = [period.loading(at).lifted(least_share * targets[number].flow[: len(at)])]
         if streets:
-            starts.append(streets.loading_at(data.level[number]))
+            starts.append(streets.loading_at(data.street_level[number]))
         guess = near[number] if near else multipliers[-1] if multipliers else None
         projection = closest_loading(starts, targets[number], guess, step)
         loading = projection.loadings[0]
@@ -107,7 +107,7 @@ def _targets(posterior: FlowPosterior, expected: np.ndarray) -> list[Targets]:
     profile = (sites.members @ expected + 1e-9) / (sites.measure(expected) + 1e-9)
     flows = np.vstack([expected, counts * profile])
     if streets := data.network.streets:  # what zones make up of the streets' trips is added afterwards
-        flows = np.maximum(flows - members @ (state.street_flow - np.outer(streets.loading.flow, data.level)), 0)
+        flows = np.maximum(flows - members @ (state.street_flow - np.outer(streets.loading.flow, data.street_level)), 0)
     floors = FLOOR_SHARE * (members @ data.counts.floor)
     weights = _weights(data, trust)[:, None] * np.isfinite(flows)
     cost = -state.theta[0, 0] * state.free_flow[:, 0]

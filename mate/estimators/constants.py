@@ -1,6 +1,6 @@
 """Every statistical constant of the default estimator. docs/method.md has the equations in which they stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Constants:
     hyperprior_shape: float = 1.0  # twice the shape of each variance's gamma prior; at 1, its root is half-normal
     floor_share: float = 0.6  # of a usual flow, added before the logarithm
 
+    class_share_spread: float = 3.0  # on each standard deviation above, for the log ratio of two vehicle classes
+
     # Faulty sensors.
     fault_odds: float = 0.02
     odd_time_odds: float = 0.3  # of a time that its neighbours cannot tell, as at a signal, which is far more common
@@ -53,6 +55,10 @@ class Constants:
     largest_link_effect: float = 0.9  # of the link's cost
     largest_count_effect: float = 6.0  # on bushes, in units of utility beyond that
     tolerated_conflict: float = 0.3  # of the counts' held-out errors: how far the loading may miss them
+
+    def of_class_shares(self) -> "Constants":
+        names = [field.name for field in fields(self) if field.name.endswith("_sd")]
+        return replace(self, **{name: self.class_share_spread * getattr(self, name) for name in names})
 
     def prior_sd(self, component: str) -> float:
         """Components such as `nearby 0.1` and `nearby 0.5` share a constant."""

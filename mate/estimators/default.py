@@ -56,14 +56,18 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
     progress.toward(0.6)
     state = conserving(posterior, expected, progress)
     flow, departure = reported_flow(posterior, expected, state)
-    times = TimePosterior.of(data, state, variance * (posterior.linear.time_per_vehicle * posterior.scale) ** 2)
+    time_per_log_flow = posterior.linear.time_per_vehicle * posterior.scale
+    times = TimePosterior.of(data, state, variance.mean(axis=1) * time_per_log_flow**2)
     progress.toward(1.0)
 
     counts = data.counts
     # The mean square error of any estimate is the posterior's variance, and its squared distance from the mean.
     missed = np.log((flow + counts.floor) / (expected + counts.floor)) * data.network.roads.is_road[:, None]
     columns = {"model_flow": state.total_flow, "model_travel_time": state.travel_times()}
-    columns |= _with_interval("flow", flow, variance[:, None] + missed**2, counts.floor)
+    columns |= _with_interval("flow", flow, variance + missed**2, counts.floor)
+    if classes := data.class_shares:
+        for name, share in classes.shares.items():
+            columns |= _of_class(f"flow_{name}", columns, share, classes.variance(name))
     columns |= _with_interval("travel_time", times.time, times.variance, data.times.floor)
 
     strengths = {name + WIDTH: sd for name, sd in posterior.processes.standard_deviations().items()}
@@ -90,6 +94,19 @@ def _with_interval(source: str, centre: np.ndarray, variance: np.ndarray, floor:
     low = centre - (centre + floor) * growth / (1 + growth)
     high = centre + (centre + floor) * growth
     return {source: centre, f"{source}_low": np.maximum(low, 0), f"{source}_high": high}
+
+
+def _of_class(
+    name: str, columns: dict[str, np.ndarray], share: np.ndarray, variance: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The errors of a flow and of a share, whose log has this `variance`, are independent."""
+    flow = columns["flow"]
+    bounds = {name: share * flow}
+    for end, sign in (("low", -1), ("high", 1)):
+        of_flow = np.log((columns[f"flow_{end}"] + 1e-9) / (flow + 1e-9))
+        bound = share * (flow + 1e-9) * np.exp(sign * np.hypot(of_flow, Z_80 * np.sqrt(variance)))
+        bounds[f"{name}_{end}"] = np.minimum(bound, columns[f"flow_{end}"])
+    return bounds
 
 
 def _notes(posterior: FlowPosterior, state: ModelState, steps: int) -> tuple[str, ...]:

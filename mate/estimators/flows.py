@@ -111,19 +111,28 @@ class FlowPosterior:
         field = LinkField.of(process, self.data.link_kernels, precision, np.hstack(at_readings))
         return field, np.hstack(on_links) / self.scale[:, None] - field.absorbed
 
+    @property
+    def part_weights(self) -> np.ndarray:
+        """[part, period]: on each part's errors. Where only days are counted, a small period's share is less sure."""
+        study = self.data.study
+        weights = np.ones((len(self.processes.parts), len(study.periods)))
+        if study.spans and len(weights) > 1 and self.data.counts.sites.daily.all():
+            weights[1] = (1 - study.period_shares) / (1 - study.period_shares).mean()
+        return weights
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each link's expected flow, [link, period], which need not conserve vehicles; and the variance of its log."""
+        """Each link's expected flow, [link, period], which need not conserve vehicles; and its log's variance."""
         rng = np.random.default_rng(self.data.spec.seed)
         floor = self.data.counts.floor
         logs = np.log(self.data.expected(replace(self.state, flow=self.state.loaded_flows())) + floor)
         for period in range(logs.shape[1]):  # one at a time, since each takes a number for every path
             step = {name: effect[:, [period % effect.shape[1]]] for name, effect in self.step.items()}
             logs[:, period] += self.linear.on_links(step)[:, 0] / self.scale
-        variance = np.zeros(len(logs))
-        for part in range(len(self.processes.parts)):
+        variance = np.zeros(logs.shape)
+        for part, weight in enumerate(self.part_weights):
             field, errors = self.errors(rng, DRAWS, part)
             logs += field.mean
-            variance += field.variance + (errors**2).mean(axis=1)
+            variance += np.outer(field.variance + (errors**2).mean(axis=1), weight**2)
         variance *= self.processes.conformal_factor(len(self.data.modelled_counts)) ** 2
         return np.maximum(np.exp(logs) - floor, 0), variance
 

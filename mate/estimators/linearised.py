@@ -30,7 +30,7 @@ class LinearisedModel:
         self._time_coefficient = state.theta[0].mean()
         flow = state.flow.mean(axis=1)
         time = state.travel_times()
-        slope = np.column_stack([state.congestion.slope(column) for column in state.flow.T])
+        slope = state.time_slopes()
         # A period's flow is taken to change in proportion to the mean period's.
         slope *= (state.flow + 1e-9) / (flow[:, None] + 1e-9)
         self._slope = slope.mean(axis=1)

@@ -44,13 +44,15 @@ class LinkKernels:
                 total += variances[name] * kernel
             yield chunk, total @ self._shares.T
 
-    def among(self, links: np.ndarray, variances: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """The covariance of some links with one another, and with the sites."""
+    def among(self, links: np.ndarray, variances: dict[str, float], precision: np.ndarray) -> np.ndarray:
+        """The covariance of some links, given readings that have this precision. The sites' come first."""
 
         def total(others: np.ndarray) -> np.ndarray:
             return np.sum([variances[name] * kernel for name, kernel in self._kernels(links, others)], axis=0)
 
-        return total(links), total(self._observed) @ self._shares.T
+        sites = len(self.readings)
+        with_sites = (total(self._observed) @ self._shares.T).astype(float)
+        return total(links) - with_sites @ precision[:sites, :sites] @ with_sites.T
 
     def prior_variance(self, variances: dict[str, float]) -> np.ndarray:
         """[link]"""

@@ -21,6 +21,7 @@ from mate.routes.demand import reference_demand
 from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import Study
+from mate.study.hours import DAY, HOURS, peaking
 from mate.study.matrices import membership
 from mate.study.samples import period_features
 
@@ -48,7 +49,16 @@ def reference_state(study: Study, routes: RouteSet, spec: Spec, constants: Const
     minutes[0] = -1.0
     theta = minutes * constants.logit_scale / _trip_time(study, times, trips)
     state = ModelState.before_fitting(study, routes, trips, theta, spec.reference_curve)
-    return replace(state, queue_limit=QueueLimit(constants.queue_minutes, constants.longest_delay))
+    queue_limit = QueueLimit(constants.queue_minutes, constants.longest_delay)
+    return replace(state, queue_limit=queue_limit, peaking=period_peaking(study))
+
+
+def period_peaking(study: Study) -> np.ndarray | None:
+    """[level, period], by the hourly profile, if periods are long and their hours are known."""
+    spans = [*study.spans.values()] or [(0, DAY)] * len(study.periods) * (study.period_hours == HOURS)
+    if all(length <= 60 for _, length in spans):
+        return None
+    return np.column_stack([peaking(span, study.hourly_shares) for span in spans])
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,6 +92,11 @@ class PeriodProcesses:
         factor = np.nanquantile(scores, min(COVERAGE * (1 + 1 / sensors), 1)) / Z_80
         return float(max(factor, 1e-3) ** evidence(self.parts[0].data.sensor[rows]))
 
+    def covariance(self, kernels: LinkKernels, links: np.ndarray) -> np.ndarray:
+        """Of some links' logs in one period, where `kernels` are all that the processes have."""
+        total = np.sum([kernels.among(links, part.variances, part.precision) for part in self.parts], axis=0)
+        return self.conformal_factor(len(kernels.readings)) ** 2 * total
+
     def standard_deviations(self) -> dict[str, float]:
         """Of the components that all periods share."""
         return {name: variance**0.5 for name, variance in self.parts[0].variances.items()}

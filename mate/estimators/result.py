@@ -18,6 +18,7 @@ ESTIMATE_COLUMNS = (
     *("flow", "travel_time", "speed", "model_flow", "model_travel_time"),
     *("flow_low", "flow_high", "travel_time_low", "travel_time_high"),
 )
+ENDS = ("", "_low", "_high")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +42,11 @@ class Result:
     @cached_property
     def study(self) -> Study:
         return whole_junctions(self.state.study)
+
+    @property
+    def has_classes(self) -> bool:
+        """The paper's model estimates none, and nor does a fit whose counts by class are all hidden."""
+        return any(f"flow_{name}" in self.estimates for name in self.state.study.vehicle_classes)
 
     def matrix(self, column: str) -> np.ndarray:
         """[link, period] for the links of the state, which include any turns."""
@@ -68,5 +74,6 @@ def estimate_tables(study: Study, columns: dict[str, np.ndarray]) -> dict[str, A
     distance, minutes = study.links[["length"]].to_numpy() * study.distance_per_mile, columns["travel_time"]
     moving = (distance > 0) & (minutes > 0)
     columns = columns | {"speed": np.divide(60 * distance, minutes, out=np.full(minutes.shape, np.nan), where=moving)}
-    columns = {name: columns[name] for name in ESTIMATE_COLUMNS if name in columns}
+    names = (*ESTIMATE_COLUMNS, *(f"flow_{name}{end}" for name in study.vehicle_classes for end in ENDS))
+    columns = {name: columns[name] for name in names if name in columns}
     return {"estimates": link_table(study, columns), "turns": turn_table(study, columns)}

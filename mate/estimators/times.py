@@ -42,11 +42,7 @@ class TimePosterior(NamedTuple):
 
     def covariance(self, links: np.ndarray) -> np.ndarray:
         """Of some links' log times, if their flows were known."""
-        total = np.zeros((len(links), len(links)))
-        for part in self.processes.parts:
-            prior, with_sites = self.kernels.among(links, part.variances)
-            total += prior - with_sites @ part.precision @ with_sites.T
-        return self.processes.conformal_factor(len(self.kernels.readings)) ** 2 * total
+        return self.processes.covariance(self.kernels, links)
 
 
 def _kernels(data: TrainingData, state: ModelState, model: np.ndarray) -> LinkKernels:
@@ -59,7 +55,7 @@ def _kernels(data: TrainingData, state: ModelState, model: np.ndarray) -> LinkKe
     usual_time = np.median(free_flow[roads.is_road]) if roads.is_road.any() else 1.0
     shortness = usual_time / (free_flow + usual_time)  # a wait at a junction is a larger part of a short link's time
     flow = state.total_flow.mean(axis=1)
-    load = flow / (flow + data.study.links.capacity.to_numpy())
+    load = flow / (flow + np.mean([congestion.capacity for congestion in state.congestions], axis=0))
     traits = np.column_stack([shortness, load])
     guides = np.column_stack([delay.mean(axis=1), period_patterns(delay), pace - roads.class_means(pace), traits / 2])
     times = data.times.only(data.modelled(data.times))

@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from mate.estimators.class_shares import ClassShares
 from mate.estimators.constants import Constants
 from mate.estimators.gaussian_process import evidence
 from mate.estimators.link_kernels import LinkKernels
 from mate.estimators.log_readings import LogReadings
-from mate.estimators.prior import Prior, reference_state
+from mate.estimators.prior import Prior, period_peaking, reference_state
 from mate.estimators.road_features import RoadFeatures
 from mate.estimators.street_trips import StreetTrips
 from mate.model.state import ModelState
+from mate.routes.demand import trip_split
 from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import Study
@@ -38,7 +40,7 @@ class PreparedNetwork:
     def of(cls, study: Study, routes: RouteSet, spec: Spec, constants: Constants) -> "PreparedNetwork":
         state = reference_state(study, routes, spec, constants).assigned(WORKING_GAP)
         if streets := StreetTrips.of(state):
-            street_flow = np.tile(streets.flow(streets.loading)[:, None], len(study.periods))
+            street_flow = np.outer(streets.flow(streets.loading), trip_split(study))
             state = replace(state, street_flow=street_flow)
         return cls(constants, Prior(state, spec), RoadFeatures.of(study, constants), streets)
 
@@ -61,7 +63,11 @@ class TrainingData:
     @cached_property
     def level(self) -> np.ndarray:
         """[period]: the factor by which the reference flows would add up to the counts."""
-        flows = self.network.prior.reference.total_flow
+        reference = self.network.prior.reference
+        # The reference has not seen the hourly counts, by which trips that name no period are now split.
+        is_split = not (self.study.demand.period.any() or self.study.generation.period.any())
+        profile = trip_split(self.study) / trip_split(reference.study) if is_split else 1.0
+        flows = reference.total_flow * profile
         counts = self.readings["flow"]
         at_sites = counts.sites.measure(flows)
         # A count on a link that is all but empty says nothing of the level of demand, and a few quiet links say little.
@@ -70,7 +76,17 @@ class TrainingData:
         counted = counts.mean.sum(axis=0, where=informative)
         overall = counted.sum() / modelled.sum() if counted.any() else 1.0
         factors = np.divide(counted, modelled, out=np.full_like(modelled, overall), where=counted > 0)
-        return factors ** min(modelled.sum() / (0.5 * flows.mean(axis=0).sum()), 1.0)
+        return profile * factors ** min(modelled.sum() / (0.5 * flows.mean(axis=0).sum()), 1.0)
+
+    @property
+    def street_level(self) -> np.ndarray:
+        """[period]: likewise, on the streets' own trips."""
+        return self.level * trip_split(self.network.prior.reference.study)
+
+    @cached_property
+    def class_shares(self) -> ClassShares | None:
+        network = self.network
+        return ClassShares.of(self.study, network.prior, network.roads, self.spec, network.constants)
 
     @cached_property
     def assignment(self) -> ModelState:
@@ -79,6 +95,8 @@ class TrainingData:
             return self.fitted
         reference = self.network.prior.reference
         scaled = replace(reference, trips=reference.trips * self.level, street_flow=reference.street_flow * self.level)
+        car_units = self.class_shares.car_units if self.class_shares else None
+        scaled = replace(scaled, peaking=period_peaking(self.study), car_units=car_units)
         return scaled.assigned(WORKING_GAP, reference.flow * self.level)
 
     @cached_property
@@ -141,8 +159,7 @@ class TrainingData:
         if not len(times):
             return kernels
         state = self.assignment
-        slope = np.column_stack([state.congestion.slope(flow) for flow in state.flow.T])
-        elasticity = (slope * state.flow / (state.travel_times() + times.floor)).mean(axis=1)
+        elasticity = (state.time_slopes() * state.flow / (state.travel_times() + times.floor)).mean(axis=1)
         # A link's own free-flow time and capacity may be wrong, and then its time says little of its flow.
         of_times = {"free_flow own": np.ones(len(times)), "capacity": elasticity[times.sites.first_links] ** 2}
         for name, variance in of_times.items():

@@ -31,6 +31,7 @@ STUDY_TABLES |= dict.fromkeys(("faults", "events", "dated_counts", "factors"), 8
 STUDY_TABLES |= {"hourly_counts": 9, "class_counts": 9}
 FIT_TABLES = dict.fromkeys(("estimates", "history", "audit", "strengths", "validation"), 1)
 FIT_TABLES |= {"turns": 4, "held_out": 5}
+OF_LOAD = ("peaking", "car_units")  # arrays that only some fits have
 ROUTE_ARRAYS = {
     "paths": ("origin_zone", "destination_zone", "pair", "starts", "links"),
     "bushes": ("origin_zone", "destination_zone", "end", "first_edge", "tail", "head", "link"),
@@ -57,6 +58,7 @@ def write_model(fit: Result, path: str | Path) -> None:
         "study": settings,
         "routes": routes,
         "has_street_flow": "street_flow" in values,
+        "of_load": [name for name in OF_LOAD if name in values],
         "gap": fit.gap.tolist(),
         "notes": fit.notes,
         "constants": fit.constants,
@@ -83,7 +85,7 @@ def _values(fit: Result) -> dict[str, np.ndarray]:
         values["path_effect"] = np.broadcast_to(state.path_effect, shape)
     if state.street_flow.any():
         values["street_flow"] = state.street_flow
-    return values
+    return values | {name: getattr(state, name) for name in OF_LOAD if getattr(state, name) is not None}
 
 
 def _refuse_other_file(path: Path) -> None:
@@ -173,6 +175,7 @@ def _members(spec: Spec, version: int, routes: str, has_street_flow: bool) -> li
 def _read(archive: zipfile.ZipFile, manifest: dict[str, Any], spec: Spec) -> Result:
     routes = manifest.get("routes", "paths")  # formats 1 and 2 had only paths
     members = _members(spec, manifest["format_version"], routes, manifest.get("has_street_flow", False))
+    members += [f"values/{name}.npy" for name in OF_LOAD if name in manifest.get("of_load", ())]
     if odd := sorted(set(archive.namelist()) ^ {MANIFEST, *members}):
         raise ValueError(f"{len(odd)} missing or unknown part(s), such as {odd[0][:80]!r}")
     parts = read_members(archive, members)

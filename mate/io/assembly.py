@@ -14,6 +14,7 @@ from mate.io.network.turns import obeying_bans, read_bans
 from mate.io.observed.annual import is_of_whole_days
 from mate.io.observed.dates import clean_periods
 from mate.io.observed.observations import read_observations
+from mate.io.observed.periods import NamedPeriods, read_profile
 from mate.io.options import METRIC, Options
 from mate.io.placing.places import without_places_elsewhere
 from mate.io.placing.unlikely import flag_unlikely_counts
@@ -39,17 +40,22 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
     tables = without_places_elsewhere(tables, network, options)
     files = {kind: table.name for kind, table in tables.items()}
     network, demand, generation = read_zones_and_trips(tables, network)
+    named = NamedPeriods(options.periods, read_profile(tables["profile"])) if options.periods else None
+    if named:
+        demand = named.of_trips(demand, tables["demand"])
+        generation = named.of_trips(generation, tables["generation"])
     demand_period = clean_periods(pd.Series([options.demand_period]))
     of_trips = {*demand.period.unique(), *generation.period.unique(), *demand_period} - {""}
-    seen = read_observations(tables, network, as_counted, of_trips)
+    seen = read_observations(tables, network, as_counted, of_trips, named)
     periods = {*of_trips, *seen["observations"].period.unique(), *seen["totals"].period.unique()} - {""}
     demand, generation = (trips.assign(period=clean_periods(trips.period, periods)) for trips in (demand, generation))
     utility = read_utility(tables["utility"], (*network.link_features, *seen["sample_features"]))
     errors = report.errors
     paths = read_paths(tables["paths"], network)
     routable = complete and report.errors == errors and all((rows >= 0).all() for rows in network.ends)
-    if len(tables["factors"]) and not options.annual:
-        report.notice(files["factors"], "it is not used", "Set the option annual to a year.")
+    for kind, option in {"factors": "annual", "profile": "periods"}.items():
+        if len(tables[kind]) and not getattr(options, option):
+            report.notice(files[kind], "it is not used", f"Set the option {option}.")
     study = Study(
         name=str(name),
         links=network.links,
@@ -68,8 +74,11 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
         bans=read_bans(tables, network),
         credit=tables["links"].declared.get("credit", ""),
         options=remembered(as_counted, tables["observations"]),
+        spans=named.spans if named else {},
+        profile=named.profile if named else (),
         **seen,
     )
+    _tell_of_profile(study, files["observations"], report)
     if routable and tables["movement"].gives_way and not study.credit:
         study = without_stranding_bans(study, files, options, report)
     study = _with_periods(obeying_bans(study, files, report), files, options, report)
@@ -85,11 +94,24 @@ def assemble(name: str, tables: dict[str, Table], options: Options, report: Repo
     return study
 
 
+def _tell_of_profile(study: Study, file: str, report: Report) -> None:
+    if not study.spans or not (study.totals.period == "").any():
+        return
+    if study.profile:
+        report.routine("the period", file, "daily counts are split into the periods by the given hourly profile")
+    elif len(study.hourly_counts):
+        sites = study.hourly_counts.site.nunique()
+        report.notice(file, f"daily counts are split into the periods by the hourly profile of {sites:,} of the sites")
+    else:
+        message = "no site is counted by the hour, so daily counts are split by a typical profile, with wider intervals"
+        report.notice(file, message, "Add hourly counts, or profile.csv with the columns hour and share.")
+
+
 def _with_periods(study: Study, files: dict[str, str], options: Options, report: Report) -> Study:
-    """The periods are those observed, or else those of the trips."""
+    """The periods are those named, or else those observed, or else those of the trips."""
     trips: dict[str, Any] = {"demand": study.demand, "generation": study.generation}
     supplied = {*study.demand.period.unique(), *study.generation.period[study.generation.trips > 0].unique()}
-    periods = {*study.observations.period.unique(), *study.totals.period.unique()} - {""}
+    periods = {*study.spans, *study.observations.period.unique(), *study.totals.period.unique()} - {""}
     if not periods:
         periods = {p for p in supplied if p and not (options.hours and p.isdecimal() and int(p) not in options.hours)}
     periods = periods or {study.demand_period or "all"}
@@ -102,7 +124,7 @@ def _with_periods(study: Study, files: dict[str, str], options: Options, report:
             others = listing(in_natural_order(table.period[~wanted].unique()))
             report.notice(files[kind], f"period {others} is left out, as it is not observed or not chosen")
             trips[kind] = table[wanted].reset_index(drop=True)
-    ordered = tuple(in_natural_order(periods))
+    ordered = tuple(study.spans or in_natural_order(periods))
     if study.demand_period and study.demand_period not in periods:
         message = f"demand_period {study.demand_period} is not among the periods {listing(ordered)}"
         report.error("options", message, "Name one of them, or leave it blank.")

@@ -36,6 +36,7 @@ def read_study(
     matches: TableSource = None,
     land_use: TableSource = None,
     factors: TableSource = None,
+    profile: TableSource = None,
     **options: Any,
 ) -> Study:
     """Read and check a study. docs/formats.md describes the tables and the options.
@@ -48,10 +49,13 @@ def read_study(
     links, nodes, demand, generation, observations, paths, utility, config, movement, matches, land_use, factors
         A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out. `links` may be
         a street map: an OpenStreetMap file, an OSMnx graph or its GraphML file, or that graph's table of edges.
+    profile
+        Likewise the hourly profile, by which the option `periods` splits daily counts.
     **options
         `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
         day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
-        missing, infer, points_crs, years, annual, keep_faults`. Each overrides the plan and its column of `config`.
+        missing, infer, points_crs, years, annual, keep_faults, periods, classes, junction_delay`. Each overrides the
+        plan and its column of `config`.
 
     Raises
     ------
@@ -67,7 +71,7 @@ def read_study(
     """
     given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
     given |= {"observations": observations, "paths": paths, "utility": utility}
-    given |= {"movement": movement, "matches": matches, "land_use": land_use, "factors": factors}
+    given |= {"movement": movement, "matches": matches, "land_use": land_use, "factors": factors, "profile": profile}
     study = read_by_plan(source, given, options, Plan())
     for notice in study.notices:
         warn(headline(notice))

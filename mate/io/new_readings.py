@@ -15,6 +15,7 @@ from mate.io.network.road_network import RoadNetwork
 from mate.io.observed.annual import WHOLE_DAY
 from mate.io.observed.observations import ObservationReader
 from mate.io.observed.parts import flag_rows
+from mate.io.observed.periods import NamedPeriods
 from mate.io.options import check_option_names
 from mate.io.plan.entries import Column, FilePlan, Plan
 from mate.io.plan.inventory import Inventory
@@ -45,7 +46,8 @@ def read_new_readings(study: Study, source: TableSource, keywords: Mapping[str, 
         report.raise_errors()
         options = replace(settings.final_options(tables), annual=study.annual)
         options = options if study.annual else replace(options, period_hours=study.period_hours)
-        reader = ObservationReader(tables, _network(study), options, study.periods)
+        named = NamedPeriods(options.periods, study.profile) if options.periods else None
+        reader = ObservationReader(tables, _network(study), options, study.periods, named)
         fields = _as_whole_days(reader, study) if study.annual else reader.by_sample(reader.flows())
     report.raise_errors()
     for notice in report.notices():

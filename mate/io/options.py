@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
 from pandas.api.types import is_list_like
 
-from mate.calendar.dates import WEEKDAYS
+from mate.calendar.dates import DAY, WEEKDAYS
+from mate.io.observed.dates import clock_span, clock_text
 from mate.io.report import Report, listing, refusal
 from mate.io.vocabulary import truth, unit_named
 from mate.study.geometry import coordinate_system
+from mate.study.hours import HOURS, minutes_within
 
 METRIC = ("km", "metre", "km/h", "m/s")
 
@@ -66,6 +69,26 @@ def _items(value: Any) -> list[tuple[str, str]]:
     else:
         items = [part.split("=") for part in re.split("[;,]", value)]
     return [(str(key).strip(), str(item).strip()) for key, item in items]
+
+
+def _periods(value: Any) -> dict[str, str]:
+    if str(value).strip().lower() == "hourly":
+        value = {hour: f"{hour}-{hour + 1}" for hour in range(HOURS)}
+    items = _items(value)
+    spans = {name: clock_span(text) for name, text in items}
+    has_own_names = all(spans) and len({name.casefold() for name in spans}) == len(items)
+    if not has_own_names or np.isnan([*spans.values()]).any():
+        raise ValueError(value)
+    if np.sum([minutes_within(span) for span in spans.values()], axis=0).max() != 1:
+        raise ValueError(value)
+    return {name: f"{clock_text(start)}-{clock_text(sum(spans[name]) % DAY)}" for name, (start, _) in spans.items()}
+
+
+def _classes(value: Any) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name, members in _items(value):
+        groups.setdefault(name, []).extend(member.strip() for member in members.split("+"))
+    return groups
 
 
 def _matrices(value: Any) -> list[tuple[str, str]]:
@@ -129,6 +152,11 @@ class Options:
     missing: Sequence[float] = _option(_numbers, "values that stand for no observation, such as 0,9999", ())
     annual: int | None = _option(_year, "the year whose average day is to be estimated, such as 2019")
     keep_faults: bool = _option(parse_boolean, "true to fit the readings of faulty counters too", False)
+    periods: Mapping[str, str] | None = _option(
+        _periods, "named periods that do not overlap, such as day=07:00-19:00,night=19:00-07:00; or hourly"
+    )
+    classes: Mapping[str, Sequence[str]] | None = _option(_classes, "groups of vehicle classes, such as heavy=hgv+bus")
+    junction_delay: bool | None = _option(parse_boolean, "true or false, for waits at junctions; a street map has them")
     infer: bool | None = _option(parse_boolean, "false to read standard names only, with values as they are written")
 
     def updated(self, values: Mapping[str, Any], file: str, report: Report) -> "Options":

@@ -7,7 +7,7 @@ from mate.io.options import Options
 from mate.io.table import Table
 
 REMEMBERED = ["points_crs", "period_hours", "hours", "count_minutes", "rename", "day_first", "decimal", "encoding"]
-REMEMBERED += ["flow_unit", "stamps", "missing", "keep_faults", "infer"]
+REMEMBERED += ["flow_unit", "stamps", "missing", "keep_faults", "periods", "infer"]
 
 
 def remembered(options: Options, observations: Table) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Logit stochastic user equilibrium by Newton's method, in SciPy: no compilation, so scenarios start at once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from mate.delay import DelayFunction
 from mate.errors import warn
+from mate.model.junction_delay import JunctionDelay
 from mate.routes.loading import Loading, RouteSet, Travellers
 
 NEWTON_STEPS = 60
@@ -38,14 +39,31 @@ class Congestion:
     parameters: dict[str, np.ndarray]  # the curve's, each [link or 1]
     kernel: sparse.csr_array  # W, [link, link]
     queue_limit: QueueLimit | None = None
+    junctions: JunctionDelay | None = None
+    peaking: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))  # [level, 1]: rates of flow, over their mean
 
     def time(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: t = t_min (1 + (E o W) Phi(x))"""
         return self.free_flow * (1 + self.kernel @ self.phi(flow))
 
     def phi(self, flow: np.ndarray) -> np.ndarray:
-        """Section 3.6.5: Phi(x)"""
-        saturation = np.maximum(flow, 0) / self.capacity
+        """Section 3.6.5: Phi(x). In a long period, it is the mean over the rates of flow that its vehicles meet."""
+        saturation = self.peaking * np.maximum(flow, 0) / self.capacity
+        delay = self._along_link(saturation)
+        if self.junctions:
+            delay[:, self.junctions.links] += self.junctions.delay(saturation[:, self.junctions.links])
+        return delay.mean(axis=0)
+
+    def phi_slope(self, flow: np.ndarray) -> np.ndarray:
+        """Section 3.6.5: the derivative of Phi."""
+        saturation = np.maximum(self.peaking * flow / self.capacity, 1e-9)
+        slope = self._slope_along_link(saturation)
+        if self.junctions:
+            slope[:, self.junctions.links] += self.junctions.slope(saturation[:, self.junctions.links])
+        return (self.peaking * slope).mean(axis=0) / self.capacity * (flow > 0)
+
+    def _along_link(self, saturation: np.ndarray) -> np.ndarray:
+        """Section 3.6.5: the curve, within the queue's limit."""
         delay = self.curve(saturation, **self.parameters) * (saturation > 0)
         if self.queue_limit is None:
             return delay
@@ -53,16 +71,15 @@ class Congestion:
         excess = np.maximum(delay - self._knee, 0)
         return np.minimum(delay, self._knee) + excess * self._easing(delay)
 
-    def phi_slope(self, flow: np.ndarray) -> np.ndarray:
-        """Section 3.6.5: the derivative of Phi."""
-        saturation = np.maximum(flow / self.capacity, 1e-9)
+    def _slope_along_link(self, saturation: np.ndarray) -> np.ndarray:
+        """Section 3.6.5: its derivative in the saturation."""
         slope = self.curve.slope(saturation, self.parameters)
         if self.queue_limit is not None:
             on_curve = self.curve(saturation, **self.parameters)
             queued = self._queue_delay(saturation)
             easing = self._easing(np.minimum(on_curve, queued))
             slope = np.where(queued < on_curve, self._queue_slope, slope) * easing**2
-        return slope / self.capacity * (flow > 0)
+        return slope
 
     def _queue_delay(self, saturation: np.ndarray) -> np.ndarray:
         """Section 3.6.5, extended: the curve's delay at capacity, and past it that of a deterministic queue."""

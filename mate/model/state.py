@@ -10,6 +10,7 @@ from scipy import sparse
 
 from mate.delay import DelayFunction
 from mate.model.equilibrium import Congestion, PeriodEquilibrium, QueueLimit, Solver, relative_gap
+from mate.model.junction_delay import JunctionDelay
 from mate.routes.demand import origin_features
 from mate.routes.incidence import Routes, adjacency
 from mate.routes.loading import Loading, RouteSet
@@ -51,7 +52,9 @@ class ModelState:
     # [path, or link for bushes, period]. By default one row of zeros, which takes no memory and fits any routes.
     path_effect: np.ndarray
     street_flow: np.ndarray  # [link, period]: where zones were made, traffic within them, beside the equilibrium's
-    queue_limit: QueueLimit | None = None
+    queue_limit: QueueLimit | None = None  # without one, as in the paper, junctions delay no one either
+    peaking: np.ndarray | None = None  # [level, period]: the rates of flow within each period, over their mean
+    car_units: np.ndarray | None = None  # [link, period]: the capacity that the mean vehicle takes
 
     @classmethod
     def from_named(
@@ -74,6 +77,8 @@ class ModelState:
             free_flow=values.get("free_flow", study.links[["free_flow_time"]].to_numpy()),
             path_effect=values.get("path_effect", np.zeros((1, periods))),
             street_flow=values.get("street_flow", np.zeros((len(study.links), periods))),
+            peaking=values.get("peaking"),
+            car_units=values.get("car_units"),
         )
 
     def named(self) -> dict[str, np.ndarray]:
@@ -111,8 +116,8 @@ class ModelState:
         return self.flow + self.street_flow
 
     @cached_property
-    def congestion(self) -> Congestion:
-        """Section 3.6.5: the performance function, in which a connector has no delay."""
+    def congestions(self) -> list[Congestion]:
+        """Section 3.6.5: each period's performance function, in which a connector has no delay."""
         links = self.study.links
         kernel = sparse.eye_array(len(links))
         if self.kernel is not None:
@@ -120,15 +125,20 @@ class ModelState:
             kernel = kernel * weights[0] if len(weights) == 1 else sparse.csr_array((weights, adjacency(self.study)))
         kernel = (sparse.diags_array(1.0 - links.connector.to_numpy()) @ kernel).tocsr()
         parameters = {name: value[:, 0] for name, value in self.curve_parameters.items()}
-        return Congestion(
-            self.free_flow[:, 0], links.capacity.to_numpy(), self.curve, parameters, kernel, self.queue_limit
-        )
+        junctions = JunctionDelay.of(self.study) if self.queue_limit else None
+        capacity = np.outer(self.study.hours / self.study.period_hours, links.capacity)
+        capacity /= 1 if self.car_units is None else self.car_units.T
+        peaking = np.ones((1, len(capacity))) if self.peaking is None else self.peaking
+        return [
+            Congestion(self.free_flow[:, 0], own, self.curve, parameters, kernel, self.queue_limit, junctions, rates)
+            for own, rates in zip(capacity, peaking.T[:, :, None], strict=True)
+        ]
 
     def periods(self) -> list[PeriodEquilibrium]:
         """Section 3.7: each period's fixed-point problem, at the period's mean features."""
         features = period_features(self.study)
         return period_equilibria(
-            self.routes, self.trips, self.theta, self.link_effect, self.path_effect, features, self.congestion
+            self.routes, self.trips, self.theta, self.link_effect, self.path_effect, features, self.congestions
         )
 
     def equilibrated(
@@ -183,9 +193,15 @@ class ModelState:
         """Section 3.6.1: x = D f, [link, period]. It conserves vehicles whatever the gap."""
         return np.column_stack([period.loading(flow).flow for period, flow in self.period_flows()])
 
-    def travel_times(self) -> np.ndarray:
-        """Section 3.6.5: t(x hat), [link, period]."""
-        return np.column_stack([self.congestion.time(flow) for flow in self.flow.T])
+    def travel_times(self, flow: np.ndarray | None = None) -> np.ndarray:
+        """Section 3.6.5: t(x hat), or the times of other flows, [link, period]."""
+        by_period = zip(self.congestions, (self.flow if flow is None else flow).T, strict=True)
+        return np.column_stack([congestion.time(column) for congestion, column in by_period])
+
+    def time_slopes(self) -> np.ndarray:
+        """Section 3.6.5: the derivative of each link's time in its own x hat, [link, period]."""
+        by_period = zip(self.congestions, self.flow.T, strict=True)
+        return np.column_stack([congestion.slope(column) for congestion, column in by_period])
 
 
 def distribute(routes: RouteSet, generated: np.ndarray | float, omega: np.ndarray) -> np.ndarray:
@@ -202,9 +218,9 @@ def period_equilibria(
     link_effect: np.ndarray,
     path_effect: np.ndarray,
     features: np.ndarray,
-    congestion: Congestion,
+    congestions: list[Congestion],
 ) -> list[PeriodEquilibrium]:
     """Section 3.6.2: u = theta_t t + (Z theta + gamma), in which only the first term depends on the flows."""
     other = np.einsum("klp,kp->lp", features, theta[1:]) + link_effect
-    columns = zip(trips.T.copy(), theta[0], other.T.copy(), path_effect.T.copy(), strict=True)
-    return [PeriodEquilibrium(routes, q, theta_t, u, congestion, effect) for q, theta_t, u, effect in columns]
+    columns = zip(trips.T.copy(), theta[0], other.T.copy(), congestions, path_effect.T.copy(), strict=True)
+    return [PeriodEquilibrium(routes, *parts) for parts in columns]

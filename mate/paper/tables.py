@@ -102,7 +102,7 @@ def performance_curves(fits: Mapping[str, Result], reference: str, up_to: float)
         flow = saturation * links.capacity.where(~links.connector, 0).to_numpy()
         slowdowns = {reference: 1 + roads.bpr_alpha * saturation**roads.bpr_beta}
         for name, fit in fits.items():
-            slowdowns[name] = fit.state.congestion.time(flow)[roads.index] / roads.free_flow_time
+            slowdowns[name] = fit.state.congestions[0].time(flow)[roads.index] / roads.free_flow_time
         parts += [roads[["link_id"]].assign(model=m, saturation=saturation, slowdown=s) for m, s in slowdowns.items()]
     return pd.concat(parts, ignore_index=True)
 

@@ -63,7 +63,7 @@ def _verdict(fit: Result) -> list[str]:
 
 
 def _accuracy(fit: Result, source: str, methods: pd.DataFrame) -> str:
-    ours, others, noun = methods.loc[MODEL], methods.percent_rmse.drop(MODEL).dropna(), NOUNS[source]
+    ours, others, noun = methods.loc[MODEL], methods.percent_rmse.drop(MODEL).dropna(), _noun(source)
     if pd.isna(ours.percent_rmse):
         return f"Every held-out {noun} is zero, so there are no percentage errors."
     words = f"MaTE typically missed a held-out {noun} by {ours.mdape:.1f}% (the median), "
@@ -77,6 +77,10 @@ def _accuracy(fit: Result, source: str, methods: pd.DataFrame) -> str:
     if len(fit.held_out) and (sites := len(_ours(fit, source).drop_duplicates(LINK_KEYS))) < MIN_SENSORS:
         words += f" With only {plural(sites, 'site')}, these figures are rough."
     return words
+
+
+def _noun(source: str) -> str:
+    return NOUNS.get(source, f"count of {source.removeprefix('flow_').replace('_', ' ')}")
 
 
 def _ours(fit: Result, source: str) -> pd.DataFrame:
@@ -120,7 +124,9 @@ def _held_out(fit: Result) -> list[Part]:
         * ("coverage" in table),
         "The baseline assignment is the equilibrium of the starting trips, rescaled to any counts. The path flow "
         "estimator adjusts those trips to the counts. The others use no "
-        "trips, only the sensors and the roads' attributes.",
+        "trips, only the sensors and the roads' attributes."
+        + " One share gives a vehicle class the same part of MaTE's flow on every road."
+        * fit.has_classes,
     ]
     for source, rows in table.groupby("source"):
         rows = rows.droplevel("source").rename_axis(str(source).replace("_", " "))
@@ -171,11 +177,12 @@ def _with_counts(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _geh(fit: Result, flows: pd.DataFrame) -> list[Part]:
-    hours = fit.study.period_hours
-    if (table := groups.geh_shares(flows, hours)).empty:
-        return [f"GEH is not given: it is meant for hourly flows, and these counts cover {_span(hours)}."]
+    hours = fit.study.hours
+    if (table := groups.geh_shares(flows, fit.study)).empty:
+        return [f"GEH is not given: it is meant for hourly flows, and these counts cover {_span(hours.min())}."]
     words = "GEH is √(2 (estimate − count)² / (estimate + count)), for hourly flows. Under 5 is a close match."
-    words += f" Counts of {hours:g} h are taken at their hourly rate." * (hours != 1)
+    words += f" Counts of {fit.study.period_lengths} are taken at their hourly rate." * bool((hours != 1).any())
+    words += " Longer periods are left out." * bool(hours.max() > groups.LONGEST_GEH_PERIOD)
     words += " Daily totals are left out." * bool((flows.period == groups.DAILY).any())
     words += " These counts were held out, which is a harder test than matching the counts that a model was fitted to."
     return [words, _with_counts(table)]
@@ -245,7 +252,7 @@ def _assumptions(fit: Result) -> list[str]:
     settings = [f"{name} = {value}" for name, value in vars(fit.spec).items() if name == "seed" or value != usual[name]]
     routes = "were given" if len(study.paths) else "were found by MaTE"
     sentences = [
-        f"{summary.units(fit)} A period is {study.period_hours:g} h long, and is one static equilibrium: queues "
+        f"{summary.units(fit)} A period is {study.period_lengths} long, and is one static equilibrium: queues "
         f"neither spill back nor carry over. Trips start from {trips}, and routes {routes}.",
         f"Settings are the preset's, with {', '.join(settings)}.",
         *(line.strip() for notice in notices[:MOST_NOTICES] for line in _without_folder(notice).splitlines()),

@@ -16,11 +16,20 @@ def pair_keys(study: Study, table: pd.DataFrame) -> np.ndarray:
     return study.zones.get_indexer(table.o_zone_id) * len(study.zones) + study.zones.get_indexer(table.d_zone_id)
 
 
+def trip_split(study: Study) -> np.ndarray:
+    """[period]: the factor on trips that name no period. They are of `demand_period`, or of the day's mean rate."""
+    if not study.spans:
+        return np.ones(len(study.periods))
+    shares = dict(zip(study.periods, study.period_shares, strict=True))
+    return study.period_shares / shares.get(study.demand_period, study.period_hours / 24)
+
+
 def _by_period(study: Study, rows: np.ndarray, size: int, period: pd.Series, values: pd.Series) -> np.ndarray:
     columns = []
-    for name in study.periods:
+    for name, split in zip(study.periods, trip_split(study), strict=True):
         chosen = period.isin([name, ""]).to_numpy() & (rows >= 0)
-        columns.append(np.bincount(rows[chosen], values.to_numpy(float)[chosen], size))
+        trips = values.to_numpy(float)[chosen] * np.where(period[chosen] == "", split, 1.0)
+        columns.append(np.bincount(rows[chosen], trips, size))
     return np.column_stack(columns).astype(float)
 
 

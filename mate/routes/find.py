@@ -63,7 +63,8 @@ def _congested_routes(study: Study, spec: Spec, origin: np.ndarray, destination:
         raise MateError(NO_PATHS)
     origin = origin[fastest.pair]
     destination = destination[fastest.pair]
-    trips = reference_demand(study, origin, destination, fastest.sums(free_flow) if spec.gravity else None).max(axis=1)
+    trips = reference_demand(study, origin, destination, fastest.sums(free_flow) if spec.gravity else None)
+    trips = (trips * (study.period_hours / study.hours)).max(axis=1)
     curve = spec.reference_curve
     starts = {name: values[:, 0] for name, values in curve.starts(study.links).items()}
     paths, cost = congested_paths(

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from mate.study import KILOMETRES_PER_MILE
+from mate.streets.controls import MINOR_STOP, MINOR_YIELD
+from mate.study import KILOMETRES_PER_MILE, ROUNDABOUT, SIGNAL, STOP, YIELD
 
 Tags = Mapping[str, str]
 RAMPED = ("motorway", "trunk", "primary", "secondary", "tertiary")
@@ -28,6 +29,10 @@ NAMED_LIMITS = {"urban": 50, "rural": 90, "trunk": 100, "motorway": 120, "living
 NAMED_LIMITS |= {"walk": 7, "none": 130, "de:rural": 100, "at:rural": 100, "ch:rural": 80, "fr:rural": 80}
 NAMED_LIMITS |= {"nl:rural": 80, "ru:urban": 60, "de:motorway": 130, "fr:motorway": 130, "it:motorway": 130}
 BRITISH_MPH = {"nsl_single": 60, "nsl_dual": 70, "motorway": 70, "nsl_restricted": 30, "urban": 30, "national": 60}
+CONTROLS = {"traffic_signals": SIGNAL, "stop": STOP, "give_way": YIELD, "mini_roundabout": ROUNDABOUT}  # of nodes
+CONTROL = "mate:control"  # with a side, the key under which a stretch holds that of its nodes
+HEAVY_TONNES = 18  # a lower weight limit keeps most heavy goods vehicles out
+TONNES = {"t": 1.0, "": 1.0, "st": 0.907, "kg": 0.001, "lbs": 0.000454}
 
 # The keys that are read, by the subject of each.
 _SIDED = ("", ":forward", ":backward")
@@ -37,6 +42,7 @@ KEYS = {
     "speed": [*(f"maxspeed{side}" for side in _SIDED), "maxspeed:type", "zone:maxspeed", "source:maxspeed"],
     "lanes": [key + side for key in _LANE_KEYS for side in _SIDED],
     "access": [mode + side + time for mode in MODES for side in _SIDED for time in ("", ":conditional")],
+    "goods": ["hgv", "hgv:forward", "hgv:backward", "maxweight", "maxweightrating", "maxweightrating:hgv"],
     "name": ["name"],
     "ref": ["ref"],
 }
@@ -111,6 +117,34 @@ def access_past(node_tags: Tags) -> str:
         return access_given_by(value)
     is_passable = barrier in OPEN_BARRIERS and node_tags.get("kerb") != "raised"
     return OPEN if is_passable else CLOSED
+
+
+def goods_access(tags: Tags, side: str) -> str | None:
+    """`closed` to heavy goods vehicles, `limited` to some or to those that have business there, or nothing."""
+    value = _first(tags, (f"hgv:{side}", "hgv")).strip().lower()
+    if value == "no":
+        return "closed"
+    weights = (re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(t|st|kg|lbs|)", tags.get(key, "")) for key in KEYS["goods"][3:])
+    tonnes = [float(found[1].replace(",", ".")) * TONNES[found[2]] for found in weights if found]
+    return "limited" if access_given_by(value) != OPEN or min(tonnes, default=np.inf) <= HEAVY_TONNES else None
+
+
+def controls_along(nodes: list[Tags], along: np.ndarray) -> dict[str, str]:
+    """Tags that say what holds up each side of a stretch, from those of its nodes, which lie `along` it from 0 to 1.
+
+    A sign that names no direction is for the traffic that is about to reach the nearer end.
+    """
+    found = {}
+    for tags, place in zip(nodes, along, strict=True):
+        if control := CONTROLS.get(tags.get("highway", "")):
+            stated = _first(tags, ("traffic_signals:direction", "direction"))
+            is_at_end = place in (0, 1)
+            if is_at_end and stated not in SIDES and tags.get("stop") != "all":
+                control = {STOP: MINOR_STOP, YIELD: MINOR_YIELD}.get(control, control)
+            nearer = "forward" if place > 0.5 else "backward"
+            if not (is_at_end and stated in SIDES and stated != nearer):
+                found[f"{CONTROL}:{stated if stated in SIDES else nearer}"] = control
+    return found
 
 
 def has_conditional_access(tags: Tags) -> bool:

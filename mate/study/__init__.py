@@ -20,6 +20,7 @@ KILOMETRES_PER_MILE = 1.609344
 GATE = "gate "  # starts the id of a zone that was made where a road leaves the map
 TOTALS = {"links": object, "turn": bool, "period": "str", "date": "str", "flow": float, "flow_sensor": "str"}
 LIGHT, BUS, GOODS = "light", "bus", "goods"  # the kinds of vehicle class
+SIGNAL, STOP, YIELD, ROUNDABOUT, UNCONTROLLED = "signal", "stop", "yield", "roundabout", "uncontrolled"
 BANS = {"from_link": int, "to_link": int}
 SPELLS = {"sensor_id": "str", "start": "datetime64[s]", "end": "datetime64[s]", "fault": "str", "link_id": "str"}
 
@@ -39,9 +40,9 @@ class Study:
     links
         One row per directed link; both directions of an undirected link keep its id. `link_id, from_node_id,
         to_node_id, length` (miles, NaN if unknown), `free_flow_time` (minutes), `lanes`, `capacity` (all lanes, in
-        `period_hours`, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT in
-        the direction of travel, or missing) and the `link_features`. Where they are known, also `osm_way_id`, `name`,
-        `ref` (the road's number), `control` (of the junction at the link's end) and `goods_access`. Where MaTE made the
+        `period_hours`, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT
+        in the direction of travel, or missing) and the `link_features`. Where known, also `osm_way_id`, `name`, `ref`
+        (the road's number), `control` (of the junction at the link's end) and `goods_access`. Where MaTE made the
         zones, also `street_trips`: the trips that start and end along the link, on an arbitrary scale.
     nodes
         `node_id, x_coord, y_coord` (NaN if unknown), `zone_id` (missing unless trips start or end there), `centroid`
@@ -93,7 +94,7 @@ class Study:
     vehicle_classes
         For each class that the counts have, its kind: "light", "bus" or "goods".
     class_counts
-        `links, period, flow` and a column `flow_CLASS` for each class: the vehicles that a site counted by class.
+        `site, links, period` and a column `flow_CLASS` for each class: all vehicles that a site counted by class.
     options
         How the observations were read, so that new ones can be read alike. For MaTE's own use.
     """

@@ -179,6 +179,24 @@ def distinct_totals(study: Study, chosen: np.ndarray) -> tuple[Sites, np.ndarray
     return Sites(members, daily).only(np.flatnonzero(chosen)[np.unique(site, return_index=True)[1]]), site
 
 
+def class_sites(study: Study) -> tuple[Sites, np.ndarray, dict[str, np.ndarray]]:
+    """The sites that count by class, and their sensors; and by class its vehicles, [site, period]."""
+    table = study.class_counts
+    site = table.groupby([table.site, table.period == ""]).ngroup().to_numpy()
+    first = table.iloc[np.unique(site, return_index=True)[1]]
+    links = first.links.explode().astype(int)
+    cells = first.index.get_indexer(links.index), links.to_numpy()
+    members = sparse.csr_array((np.ones(len(links)), cells), (len(first), len(study.links)))
+    sites = Sites(members, (first.period == "").to_numpy())
+    period = np.maximum(pd.Index(study.periods).get_indexer(table.period), 0)
+    counts = {}
+    for name in study.vehicle_classes:
+        values = np.full((len(first), len(study.periods)), np.nan)
+        values[site, period] = table[f"flow_{name}"]
+        counts[name] = np.where(sites.daily[:, None], values[:, :1], values)
+    return sites, sensor_groups(study)["flow"][sites.first_links], counts
+
+
 def day_share(study: Study, assigned: np.ndarray) -> float:
     """The part of a day's traffic that falls in the study's periods, by which daily totals are compared with them.
 

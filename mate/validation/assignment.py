@@ -31,7 +31,7 @@ def fit_beside_assignments(
             fitted = estimator.fit(study, spec, progress)
         state = data.assignment
         adjusted = path_flow_estimate(data)
-    times = np.column_stack([state.congestion.time(flow) for flow in (adjusted - state.street_flow).T])
+    times = state.travel_times(adjusted - state.street_flow)
     baselines = {
         "assignment": {"flow": state.total_flow, "travel_time": state.travel_times()},
         "path flow estimator": {"flow": adjusted, "travel_time": times},

@@ -9,15 +9,16 @@ from threadpoolctl import threadpool_limits
 
 from mate.errors import warn
 from mate.estimators.fitting import Estimator
-from mate.estimators.metrics import Z_80, geh, scores
+from mate.estimators.metrics import Z_80, scores
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result
 from mate.spec import Spec
-from mate.study import LINK_KEYS, Study
+from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.attributes import RoadAttributes
 from mate.study.sensors import Readings, Sites, readings, site_names
+from mate.validation.classes import ONE_SHARE, class_readings, overall_share
 from mate.validation.folds import Fold
-from mate.validation.groups import DAILY, LONGEST_GEH_PERIOD, road_classes
+from mate.validation.groups import DAILY, hourly_geh, road_classes
 from mate.validation.mean import mean_estimates
 from mate.validation.tables import MODEL, Validation
 
@@ -66,16 +67,21 @@ def run_fold(
     seen = readings(training, day_share)
     truth = readings(study, day_share)
     rows, predictions = [], []
-    for source, links in fold.items():
-        if not len(links):
-            continue
-        estimates, true = {MODEL: fitted.matrix(source)}, truth[source]
-        if ASSIGNMENT in baselines:
-            estimates |= {method: by_source[source] for method, by_source in assigned.items()}
-        if len(seen[source]):
-            estimates |= _from_sensors(estimator.study, source, seen[source], links, baselines, spec.seed)
+    if fitted.has_classes:
+        truth |= class_readings(study, truth["flow"])
+    for source, true in truth.items():
+        links = fold.get(source if source in SOURCES else "flow", np.zeros(0, int))
         sites = np.isin(true.links, links)
-        held_out = sites[true.site_of_sample]
+        held_out = sites[true.site_of_sample] & np.isfinite(true.samples)
+        if not held_out.any():
+            continue
+        estimates = {MODEL: fitted.matrix(source)}
+        if source not in SOURCES:
+            estimates[ONE_SHARE] = overall_share(training, seen["flow"], source) * fitted.matrix("flow")
+        elif ASSIGNMENT in baselines:
+            estimates |= {method: by_source[source] for method, by_source in assigned.items()}
+        if len(seen.get(source, ())):
+            estimates |= _from_sensors(estimator.study, source, seen[source], links, baselines, spec.seed)
         cells = true.site_of_sample[held_out], true.period_of_sample[held_out]
         for method, values in estimates.items():
             means = _period_means(study, source, true, sites, values, fitted if method == MODEL else None)
@@ -124,9 +130,8 @@ def _period_means(
 def _mean_scores(study: Study, source: str, means: pd.DataFrame) -> dict[str, float]:
     """The scores that concern a period's typical value, for which the mean of its samples stands."""
     result = dict.fromkeys(("geh_under_5", "coverage", "coverage_with_noise"), np.nan)
-    if source == "flow" and study.period_hours <= LONGEST_GEH_PERIOD:
-        hourly = means[["observed", "estimate"]].to_numpy().T / study.period_hours
-        result["geh_under_5"] = 100 * (geh(*hourly) < 5).mean()
+    if source == "flow" and len(statistic := hourly_geh(study, means)):
+        result["geh_under_5"] = 100 * (statistic < 5).mean()
     if "low" in means:
         error = means.observed - means.estimate
         half = np.where(error > 0, means.high - means.estimate, means.estimate - means.low)

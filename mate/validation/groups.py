@@ -43,12 +43,18 @@ def _rmse(flows: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
     return pd.concat(parts).rename_axis(index=group.name, columns=None)
 
 
-def geh_shares(flows: pd.DataFrame, period_hours: float) -> pd.DataFrame:
+def hourly_geh(study: Study, flows: pd.DataFrame) -> pd.Series:
+    """Of the rows whose period is short enough to have an hourly rate. That of a daily total is the mean period."""
+    hours = flows.period.map(dict(zip(study.periods, study.hours, strict=True))).fillna(study.hours.mean())
+    rates = flows[["observed", "estimate"]].div(hours, axis=0)[hours <= LONGEST_GEH_PERIOD]
+    return pd.Series(geh(*rates.to_numpy().T), rates.index)
+
+
+def geh_shares(flows: pd.DataFrame, study: Study) -> pd.DataFrame:
     """By method, the percentage of counts whose hourly rate has a GEH under 5 and under 10."""
-    rows = flows[(flows.period != DAILY) & (period_hours <= LONGEST_GEH_PERIOD)]
-    statistic = pd.Series(geh(*rows[["observed", "estimate"]].to_numpy().T / period_hours), rows.index)
+    statistic = hourly_geh(study, flows[flows.period != DAILY])
     under = pd.DataFrame({f"GEH under {limit} (%)": 100.0 * (statistic < limit) for limit in (5, 10)})
-    groups = under.groupby(rows.method, sort=False)
+    groups = under.groupby(flows.method, sort=False)
     return groups.size().to_frame("counts").join(groups.mean())
 
 

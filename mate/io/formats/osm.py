@@ -10,6 +10,7 @@ from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import osmium
 import pandas as pd
 import shapely
@@ -83,15 +84,15 @@ class StreetMap:
             self.other_ways[kind] += 1
         return False
 
-    def add_ways(self, ways: list[Way], places: Mapping[int, Any], barriers: Mapping[int, Tags]) -> None:
+    def add_ways(self, ways: list[Way], places: Mapping[int, Any], node_tags: Mapping[int, Tags]) -> None:
         """Cut the ways into stretches, at junctions, at closed barriers and where a node has no place."""
         uses = Counter(node for way in ways for node in way.nodes)
-        passage = {node: osm_tags.access_past(tags) for node, tags in barriers.items() if node in uses}
+        passage = {node: osm_tags.access_past(tags) for node, tags in node_tags.items() if node in uses}
         closed = {node for node in passage if passage[node] == osm_tags.CLOSED}
         junctions = {node for node, count in uses.items() if count > 1} | closed
         numbers = Counter[str]()
         for way, way_tags, nodes in ways:
-            self.cases["barrier"] += [f"{way} ({barriers[node]['barrier']})" for node in nodes if node in closed]
+            self.cases["barrier"] += [f"{way} ({node_tags[node]['barrier']})" for node in nodes if node in closed]
             runs = [list(run) for known, run in groupby(nodes, places.__contains__) if known]
             if sum(map(len, runs)) < len(nodes):
                 self.cases["cut"].append(way)
@@ -105,7 +106,18 @@ class StreetMap:
                 is_gated = osm_tags.DESTINATION in map(passage.get, piece)
                 tags = {**way_tags, "motorcar": osm_tags.DESTINATION} if is_gated else way_tags
                 line = shapely.linestrings([places[node] for node in piece])
+                if not node_tags.keys().isdisjoint(piece):
+                    tags = {**tags, **_controls(piece, line, node_tags, sides)}
                 self.stretches.append(Stretch(link_ids, way, tail, head, tags, line))
+
+
+def _controls(piece: list[int], line: shapely.Geometry, node_tags: Mapping[int, Tags], sides: list[str]) -> Tags:
+    steps = np.linalg.norm(np.diff(shapely.get_coordinates(line), axis=0), axis=1) + 1e-12
+    along = np.append(0, steps.cumsum())
+    along /= along[-1]
+    if len(sides) == 1:  # any sign along a one-way street is for its traffic
+        along[1:-1] = 0.9 if sides == ["forward"] else 0.1
+    return osm_tags.controls_along([node_tags.get(node, {}) for node in piece], along)
 
 
 def is_street_map(source: object) -> bool:
@@ -142,16 +154,16 @@ def read_osm(path: Path) -> StreetMap:
             limits.check_size(path.name, len(ways), limits.ROWS["links"], "roads")
 
     used = {node for way in ways.values() for node in way.nodes}
-    barriers = {}
+    node_tags = {}
     reader = osmium.FileProcessor(file, osmium.osm.NODE)
     if min(used, default=0) >= 0:  # an editor gives new nodes negative ids, which the filter cannot hold
         reader = reader.with_filter(osmium.filter.IdFilter(used))
     for item in kept(reader):
         if item.id in used and item.location.valid():
             places[item.id] = item.lon, item.lat
-            if "barrier" in item.tags:
-                barriers[item.id] = dict(item.tags)
-    streets.add_ways([ways[number] for number in sorted(ways)], places, barriers)
+            if "barrier" in item.tags or "highway" in item.tags:
+                node_tags[item.id] = dict(item.tags)
+    streets.add_ways([ways[number] for number in sorted(ways)], places, node_tags)
     return streets
 
 

@@ -11,6 +11,7 @@ import shapely
 from mate.io.formats import tntp
 from mate.io.network import access, centrelines, roads, shapes
 from mate.io.network.directions import ENDS, directed_rows, end_keys, ids_by_ends
+from mate.io.network.junctions import read_rules
 from mate.io.options import Options
 from mate.io.table import Table, positions
 from mate.io.vocabulary import WORDS, each, is_one_of, mentions, truth
@@ -70,7 +71,8 @@ def read_network(tables: Mapping[str, Table], options: Options, closing: Collect
     links = pd.concat([network.links[LINK_KEYS], attributes, features], axis=1)
     if "osm_way_id" in table and "credit" in table.declared:
         links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"), ref=table.text("osm_ref"))
-    return replace(network, links=links.assign(**_labels(table, links)), link_features=tuple(features))
+    rules = read_rules(links, table, tables["nodes"], network.ends, options)
+    return replace(network, links=links.assign(**_labels(table, links), **rules), link_features=tuple(features))
 
 
 def _labels(table: Table, links: pd.DataFrame) -> dict[str, pd.Series]:

@@ -13,6 +13,7 @@ from mate.io.vocabulary import VOCABULARY, WORDS, each, is_one_of, mentions, tru
 # Speed (mph) and capacity (vehicles per lane per hour) where the road classes of the vocabulary do not apply.
 CONNECTOR_MPH = 25
 UNKNOWN_CLASS = (30, 800)
+UNKNOWN_RANK = 4
 RAMPS, *RANKED = VOCABULARY["road_classes"]
 
 
@@ -28,6 +29,10 @@ def is_ramp(facility_type: str) -> bool:
 def road_rank(facility_type: str) -> float:
     """From 0 for motorways to 5 for side streets, or NaN. A ramp has the rank of the road that it names."""
     return next((rank for rank, words in enumerate(RANKED) if mentions(facility_type, words)), np.nan)
+
+
+def road_ranks(facility_types: pd.Series) -> np.ndarray:
+    return np.nan_to_num(each(facility_types, road_rank, np.nan), nan=UNKNOWN_RANK).astype(int)
 
 
 def connectors(table: Table) -> np.ndarray:

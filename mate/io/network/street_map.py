@@ -115,6 +115,8 @@ def _described(pairs: frozenset[tuple[str, str]], side: str) -> dict:
         "free_speed": osm_tags.speed_limit(tags, side),
         "lanes": osm_tags.lanes(tags, side, two_way),
         ACCESS: osm_tags.access(tags, side),
+        "goods_access": osm_tags.goods_access(tags, side),
+        "control": tags.get(f"{osm_tags.CONTROL}:{side}"),
     }
 
 

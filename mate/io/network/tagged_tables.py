@@ -27,7 +27,7 @@ BOOKKEEPING = "key reversed width est_width bridge tunnel service landuse layer 
 BOOKKEEPING += " osm_type version timestamp changeset visible"
 # The link column that each subject's tags become.
 COLUMNS = {"class": "facility_type", "speed": "free_speed", "lanes": "lanes", "access": street_map.ACCESS}
-COLUMNS |= {"name": "name", "ref": "osm_ref"}
+COLUMNS |= {"name": "name", "ref": "osm_ref", "goods": "goods_access"}
 COLUMN_OF_KEY = {key: COLUMNS[subject] for subject, keys in osm_tags.KEYS.items() for key in keys}
 LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
 PACKED_TAG = re.compile(r'"([^"]+)"\s*(?:=>|:)\s*"([^"]*)"')
@@ -208,7 +208,7 @@ def _add_edges(streets: StreetMap, table: Table, ways: list[str], rows: list[dic
 
 
 def _add_ways(streets: StreetMap, table: Table, ids: list[str], rows: list[dict], shapes: np.ndarray) -> None:
-    """A row is a whole way, or a point that may be a barrier. Ways meet wherever they share a vertex."""
+    """A row is a whole way, or a point that may be a barrier or a sign. Ways meet wherever they share a vertex."""
     parts, row_of_part = shapely.get_parts(shapes, return_index=True)
     points, part_of_point = shapely.get_coordinates(parts, return_index=True)
     places, node_of_point = np.unique(points, axis=0, return_inverse=True)
@@ -217,11 +217,11 @@ def _add_ways(streets: StreetMap, table: Table, ids: list[str], rows: list[dict]
     is_undrawn = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     table.flag(is_undrawn & is_road, "roads with no geometry are left out", "Export them again.", fatal=False)
     ways = []
-    barriers: dict[int, dict] = {}
+    node_tags: dict[int, dict] = {}
     for part, row, nodes in zip(parts, row_of_part, nodes_of_part, strict=False):
         way = ids[row] or str(row + 1)
-        if part.geom_type == "Point" and "barrier" in rows[row]:
-            barriers |= dict.fromkeys(nodes.tolist(), rows[row])
+        if part.geom_type == "Point":
+            node_tags |= dict.fromkeys(nodes.tolist(), rows[row])
         elif shapely.get_type_id(part) in LINE_TYPES and streets.admits(way, rows[row]):
             ways.append(Way(way, rows[row], [node for node, _ in groupby(nodes.tolist())]))
-    streets.add_ways(ways, dict(enumerate(places)), barriers)
+    streets.add_ways(ways, dict(enumerate(places)), node_tags)

@@ -23,7 +23,7 @@ MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "o
 
 def is_of_whole_days(tables: Mapping[str, Table], options: Options) -> bool:
     """Whether the annual average is of the whole day, since nothing asks for periods."""
-    if not options.annual or options.hours or options.demand_period:
+    if not options.annual or options.hours or options.demand_period or options.periods:
         return False
     names = tables["observations"].text("period").dropna().unique()
     is_named = any(np.isnan(clock_span(name)[0]) and not is_one_of(name, "daily", "all") for name in names)
@@ -35,7 +35,9 @@ def with_spans(when: pd.DataFrame, table: Table, options: Options) -> pd.DataFra
     minutes = when.minutes.fillna(options.count_minutes or np.nan)
     span = minutes.where(minutes > options.period_minutes, np.where(when.period == "", DAY, 0))
     year = pd.to_numeric(table.ids("year", required=False), errors="coerce")
-    return when.assign(span=span, minutes=minutes.where(span > 0, when.minutes), year=year.fillna(0))
+    return when.assign(
+        span=span, minutes=minutes.where(span > 0, when.minutes), year=year.fillna(0) * bool(options.annual)
+    )
 
 
 def as_dated_counts(flows: pd.DataFrame, table: Table, options: Options, whole_days: bool) -> pd.DataFrame:

@@ -10,11 +10,13 @@ import pandas as pd
 from mate.calendar.dates import DAY, days_of
 from mate.io.network.road_network import RoadNetwork
 from mate.io.observed import annual, plausibility
+from mate.io.observed.classes import counts_by_class
 from mate.io.observed.counts import sum_over_parts, sum_over_time
 from mate.io.observed.dates import clock_span
 from mate.io.observed.faults import screen, tell_of_spells
 from mate.io.observed.opposites import check_opposites
 from mate.io.observed.parts import PARTS, part_numbers
+from mate.io.observed.periods import NamedPeriods, hourly_counts
 from mate.io.observed.readings import read_flows, read_times, without_failures
 from mate.io.observed.stamps import with_usable_times
 from mate.io.observed.timing import read_timing
@@ -33,18 +35,25 @@ DATED_COUNTS = ["site", "facility_type", "period", "year", "start", "minutes", "
 
 
 def read_observations(
-    tables: Mapping[str, Table], network: RoadNetwork, options: Options, trip_periods: Collection[str]
+    tables: Mapping[str, Table],
+    network: RoadNetwork,
+    options: Options,
+    trip_periods: Collection[str],
+    named: NamedPeriods | None,
 ) -> dict[str, Any]:
     """The fields of a `Study` that come from its observations."""
     if not len(tables["observations"]):
         return {"observations": empty_table(COLUMNS), "totals": empty_table(TOTALS), "sample_features": ()}
-    reader = ObservationReader(tables, network, options, trip_periods)
+    reader = ObservationReader(tables, network, options, trip_periods, named)
     flows = reader.flows()
+    whole_days = annual.is_of_whole_days(tables, options)
     fields = {"matches": reader.matches, "faults": reader.screened.faults, "events": reader.screened.events}
+    fields |= reader.by_class(annual.WHOLE_DAY * whole_days)
+    if named:
+        fields["hourly_counts"] = reader.with_links(hourly_counts(reader.counted))
     if not options.annual:
         note_mixed_dates(reader.table, flows.link.to_numpy(), flows.date)
         return fields | reader.by_sample(flows)
-    whole_days = annual.is_of_whole_days(tables, options)
     counts = reader.dated_counts(flows, whole_days)
     averages, factors = annual.annual_flows(counts, tables, options)
     fields |= {"annual": options.annual, "dated_counts": counts[DATED_COUNTS], "factors": factors}
@@ -55,18 +64,29 @@ class ObservationReader:
     """A `link` is a row of `sites`, which are the links and then any sums of them. A `cell` is a link in a sample."""
 
     def __init__(
-        self, tables: Mapping[str, Table], network: RoadNetwork, options: Options, trip_periods: Collection[str]
+        self,
+        tables: Mapping[str, Table],
+        network: RoadNetwork,
+        options: Options,
+        trip_periods: Collection[str],
+        named: NamedPeriods | None,
     ) -> None:
         table = tables["observations"]
         if options.infers:
             table = without_estimates(with_usable_times(table, options))
             table = table if options.annual else latest_years(table, options.years)
-        when = read_timing(table, options, trip_periods)
+        if named:
+            table, options = named.by_the_clock(table, options)
+        when = read_timing(table, options, () if named else trip_periods)
+        self.named = named
         self.table = table = without_failures(table.keep(when.chosen))
         self.network = network
         self.options = options
         when = when[when.chosen].reset_index(drop=True).assign(span=lambda rows: DAY * (rows.period == ""), year=0)
-        self.when = annual.with_spans(when, table, options) if options.annual else when
+        if named:
+            stated = pd.Series(each(when.period, lambda name: clock_span(name)[1], np.nan))
+            when = when.assign(minutes=when.minutes.fillna(stated))
+        self.when = annual.with_spans(when, table, options) if options.annual or named else when
 
         link, self.sums, named_sensor, self.matches = locate(table, network, tables, options)
         self.sites, sensor_of_sum = with_sums(network.links, self.sums)
@@ -80,7 +100,8 @@ class ObservationReader:
         by_sample = self.when.groupby(["date", "period", "span", "year"])
         samples = by_sample.size().index.to_frame(index=False).astype({"date": "str", "period": "str"})
         clock = each(samples.period, lambda name: clock_span(name)[0], np.nan)
-        self.samples = samples.assign(day=days_of(samples.date), clock=clock)
+        length = samples.span.where(samples.span > 0, options.period_minutes).astype(float)
+        self.samples = samples.assign(day=days_of(samples.date), clock=clock, length=length)
         self.own_names = pd.array([*("link " + network.links.link_id.fillna("")), *sensor_of_sum], dtype="str")
         sensor, given_names = pd.factorize(named_sensor, sort=True)
         self.sensor_names = given_names.append(pd.Index(self.own_names))
@@ -105,10 +126,36 @@ class ObservationReader:
             is_total = (self.when.period[rows.index] == "").all()
             sums = sum_over_time(rows, self.table, "count" if is_total else self.unit, longer)
             flows.append(self._with_samples(sum_over_parts(sums, rows, self.table, self.sites)))
+        self.counted = pd.concat(flows, ignore_index=True)
+        if self.named:
+            return self.named.gathered(self.counted, self.table)
         if not self.options.annual:
             message = "daily totals are fitted as sums over the periods"
             self.table.flag(self.when.period == "", message, show="link_id", fatal=False)
-        return pd.concat(flows, ignore_index=True)
+        return self.counted
+
+    def by_class(self, only_period: str) -> dict[str, Any]:
+        """`vehicle_classes, class_counts`, of the cells whose counts are sound."""
+        rows = self.rows[self.rows.cell.isin(self.counted.cell)]
+        counts, kinds = counts_by_class(rows, self.table, self.options.classes or {})
+        if not kinds:
+            return {}
+        counts = counts.add_prefix("flow_")
+        cells = self._in_periods(self.counted.join(counts, on="cell", how="inner"), only_period)
+        sums = cells.rename(columns={"link": "site"}).groupby(["site", "period"], as_index=False)[list(counts)].sum()
+        return {"vehicle_classes": kinds, "class_counts": self.with_links(sums[sums[list(counts)].any(axis=1)])}
+
+    def with_links(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Those whose `site` is no turn, with its `links`."""
+        first_sum = len(self.network.links)
+        sums = {site: np.array(one.links) for site, one in enumerate(self.sums, first_sum) if not one.turn}
+        rows = rows[(rows.site < first_sum) | rows.site.isin(sums)].reset_index(drop=True)
+        return rows.assign(links=pd.Series([sums.get(site, np.array([site])) for site in rows.site], dtype=object))
+
+    def _in_periods(self, rows: pd.DataFrame, only_period: str) -> pd.DataFrame:
+        if self.named:
+            return self.named.assigned(rows)
+        return rows.assign(period=only_period) if only_period else rows
 
     def _flows_of_periods(self, rows: pd.DataFrame) -> pd.DataFrame:
         table = self.table
@@ -146,12 +193,14 @@ class ObservationReader:
         """`observations, totals, sample_features`: these flows beside the times and features."""
         table = self.table
         keys = ["link", "date", "period"]
-        rows = self._with_samples(self.rows.drop(columns="span"))
-        rows = rows.assign(period=only_period) if only_period else rows
+        rows = self._in_periods(self._with_samples(self.rows.drop(columns="span")), only_period)
         times = rows[rows.travel_time.notna()]
         if "lane" in table or "lane_type" in table:  # a lane's time counts by its vehicles
             weight = times.flow.fillna(0) + 1e-9
             times = times.assign(travel_time=times.travel_time * weight / weight.groupby(times.cell).transform("mean"))
+        if self.named:  # and so does an hour's
+            mean = times.covers.groupby([times[key] for key in keys]).transform("mean")
+            times = times.assign(travel_time=times.travel_time * times.covers / mean)
         if flows.empty and times.empty and len(table) and not table.report.errors:
             table.report.loss(table.name, "none of its rows gives a flow or travel time", "See the other notices.")
         of_annual = [column for column in ANNUAL_COLUMNS if column in flows]

@@ -60,7 +60,7 @@ def add_up(sums: pd.DataFrame, part: str, names: pd.Index, table: Table) -> pd.D
     """Over one part. `sums` has a row for each `cell` and the parts that are left."""
     others = [name for name in PARTS if name in sums and name != part]
     sums = sums.assign(record=sums.groupby(["cell", *others]).ngroup())
-    subtotals = _subtotals(sums, part, names)
+    subtotals = find_subtotals(sums, part, names)
     if subtotals:
         named = listing(f"{names[whole]} ({' + '.join(names[members])})" for whole, members in subtotals.items())
         table.report.notice(table.name, f"subtotals are not added to their own parts: {named}")
@@ -83,7 +83,7 @@ def add_up(sums: pd.DataFrame, part: str, names: pd.Index, table: Table) -> pd.D
     return sums.groupby(["cell", *others], as_index=False).agg(flow=("flow", "sum"), **firsts)
 
 
-def _subtotals(sums: pd.DataFrame, part: str, names: pd.Index) -> dict[int, list[int]]:
+def find_subtotals(sums: pd.DataFrame, part: str, names: pd.Index) -> dict[int, list[int]]:
     """The parts that hold others, the smallest first: by their counts, or else by names such as `all_hgv`."""
     if not 1 < len(names) <= MOST_PARTS:
         return {}

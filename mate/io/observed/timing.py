@@ -82,6 +82,8 @@ def _only_period(table: Table, options: Options, trip_periods: Collection[str]) 
     name = next(iter(trip_periods)) if len(trip_periods) == 1 else "all"
     message = f"it gives no time of day, so its rows are taken as the period {name}, of {options.period_hours:g} h"
     remedy = "If that is wrong, add timestamp or period, or set period_hours."
+    if options.periods:  # they are daily totals, or are refused
+        return name
     if options.period_minutes == DAY:
         table.report.routine("the period", table.name, message, remedy)
     else:
@@ -92,7 +94,8 @@ def _only_period(table: Table, options: Options, trip_periods: Collection[str]) 
 def _named_periods(table: Table, period: pd.Series, options: Options, trip_periods: Collection[str]) -> pd.Series:
     """The period column, with hours that are named by their end moved to their start."""
     names = [name for name in period.unique() if name]
-    _check_lengths_in_names(table, names, options)
+    if not options.periods:
+        _check_lengths_in_names(table, names, options)
     of_trips = clean_periods(pd.Series(sorted(trip_periods), dtype="str"), names)
     is_own = any(standard_name(column.header) == "period" for column in table.plan) and set(of_trips) <= set(names)
     spans = pd.DataFrame([clock_span(name) for name in names], names, ["start", "minutes"], dtype=float)

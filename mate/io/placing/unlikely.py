@@ -24,7 +24,7 @@ def flag_unlikely_counts(study: Study, file: str, report: Report) -> None:
     counts = pd.concat([study.observations, shares]).dropna(subset="flow").astype({"link": int})
     counts = counts[counts.flow_sensor.isin(study.matches.sensor_id)]
     counts = counts.groupby(["flow_sensor", "link", "period"], as_index=False).flow.mean()
-    hours = np.where(counts.period == "", 24, study.period_hours)
+    hours = counts.period.map(dict(zip(study.periods, study.hours, strict=True))).fillna(24).to_numpy(float)
     counts["daily"] = counts.flow / hours * np.maximum(hours, BUSY_HOURS)
     start = pd.to_numeric(counts.period.str.replace(r":.*", "", regex=True), errors="coerce")
     counts["by_day"] = (hours >= 24) | start.between(*DAYTIME) | (counts.period == "all")

@@ -107,6 +107,7 @@ def decide_keys(draft: Draft) -> None:
         candidates = [family for family in families if family[0][1].measure == measure]
         if candidates and not any(column.line for column in draft.meaning(measure)):
             _choose(draft, measure, candidates)
+    _classes_beside_total(draft, readings)
     _links_across(draft)
     _add_daily_total(draft, families)
     if draft.has("turn") and not draft.has("via_node_id", "link_id", "longitude", "x_coord", "geometry", "position"):
@@ -177,6 +178,19 @@ def _choose(draft: Draft, measure: str, families: list[Family]) -> None:
     for column, reading in (member for family in families for member in family):
         if not column.meaning and reading.unit != "day":
             column.decide(IGNORED, f"other columns give the {measure}")
+
+
+def _classes_beside_total(draft: Draft, readings: dict[str, Reading]) -> None:
+    """They give the shares of the classes, and never add to the total, so some may be missing."""
+    flows = draft.meaning("flow")
+    if len(flows) != 1 or flows[0].keys or draft.has("vehicle_class"):
+        return
+    for column in draft.columns:
+        reading = readings.get(column.header)
+        if not reading or list(reading.keys) != ["class"] or is_unpowered(reading.keys["class"]):
+            continue
+        if reading.unit in ("", flows[0].unit) and draft.has_numbers(column):
+            column.decide("class_flow", "its header says so")
 
 
 def _add_daily_total(draft: Draft, families: list[Family]) -> None:

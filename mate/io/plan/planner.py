@@ -75,6 +75,8 @@ def _is_wanted(roles: Roles, kind: str, stand_in: bool) -> bool:
         return not any(len(roles.tables[trips]) or (stand_in and trips in found) for trips in TRIPS)
     if kind == "factors":
         return bool(roles.settings.options.annual)
+    if kind == "profile":
+        return bool(roles.settings.options.periods)
     return kind != "movement" or roles.settings.options.infers
 
 

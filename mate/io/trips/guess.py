@@ -3,7 +3,7 @@
 import numpy as np
 
 from mate.io.network.road_network import RoadNetwork
-from mate.io.network.roads import is_ramp, road_rank
+from mate.io.network.roads import is_ramp, road_ranks
 from mate.io.options import Options
 from mate.io.table import Table
 from mate.io.trips.activity import trips_of_links, trips_of_rows
@@ -11,14 +11,11 @@ from mate.io.vocabulary import each
 from mate.streets.zones import Streets
 from mate.study import GATE, Study
 
-UNKNOWN_RANK = 4
-
 
 def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Table], options: Options) -> Study:
     kinds = study.links.facility_type
     (tail, head) = study.link_ends
-    rank = np.nan_to_num(each(kinds, road_rank, np.nan), nan=UNKNOWN_RANK).astype(int)
-    streets = Streets(study, rank, each(kinds, is_ramp))
+    streets = Streets(study, road_ranks(kinds), each(kinds, is_ramp))
     activity = np.zeros(len(tail))
     sources = []
     if (on_nodes := trips_of_rows(tables["nodes"])) is not None:
