@@ -62,6 +62,7 @@ bench: setup
 	$(BIN)/python benchmarks/real_counts.py
 	$(BIN)/python benchmarks/hours.py
 	$(BIN)/python benchmarks/days.py
+	$(BIN)/python benchmarks/classes.py
 	$(BIN)/python benchmarks/constants.py
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/no_trips.py

@@ -295,6 +295,25 @@ stages:
       - reports/days/metrics.json: {cache: false}
       - reports/traces/days.txt: {cache: false}
 
+  classes:
+    cmd: python -m mate.paper --trace reports/traces/classes.txt run notebooks/classes.ipynb reports/classes
+    params: [classes]
+    deps: [
+      notebooks/classes.ipynb, constraints.txt,
+      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
+      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/classes.py,
+      mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py,
+      mate/streets, mate/study, mate/validation,
+    ]
+    outs:
+      - ${classes.town}
+      - ${classes.out}
+      - reports/classes/notebook.ipynb: {cache: false}
+      - reports/classes/figures: {cache: false}
+      - reports/classes/metrics.json: {cache: false}
+      - reports/traces/classes.txt: {cache: false}
+
   sites:
     cmd: python -m mate.paper --trace reports/traces/sites.txt run notebooks/sites.ipynb reports/sites
     params: [sites]

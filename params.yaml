@@ -71,6 +71,12 @@ days:
   seed: 0
   out: results/sioux-falls-day
 
+classes:
+  town: data/generated/town-by-class
+  out: results/town-by-class
+  counters: 60
+  seed: 0
+
 sites:
   model: results/town/model.mate
   n: 10

@@ -34,11 +34,14 @@ def parser() -> argparse.ArgumentParser:
     estimate.add_argument("--jobs", type=int, default=-1, help="fits to run at once (default: one for each core)")
     on = commands.add_parser("on", help="estimate one date from a saved model, and write the results")
     days = commands.add_parser("days", help="list a saved model's dates, the most unusual first")
-    for verb in (on, days):
+    export = commands.add_parser("export", help="write a saved model's network and trips for another tool")
+    for verb in (on, days, export):
         verb.add_argument("model", help="a model.mate that estimate wrote")
     on.add_argument("date", help="such as 2019-05-30")
     on.add_argument("--observations", help="a file of that date's readings (default: the study's own)")
-    on.add_argument("--out", required=True, help="the folder for the results")
+    export.add_argument("form", choices=["gmns", "sumo"], help="GMNS tables, or the files of a SUMO simulation")
+    for verb in (on, export):
+        verb.add_argument("--out", required=True, help="the folder for the results")
     for verb in (check, estimate, on):
         title = "reading the study (each may also be a column of config.csv)"
         group = verb.add_argument_group("reading the new observations" if verb is on else title)
@@ -81,6 +84,10 @@ def main(arguments: list[str] | None = None) -> int:
         options = {name: getattr(args, name, None) for name in OPTION_NAMES}
         if args.command == "days":
             print(mate.load(args.model).days.round(2).to_string(index=False, na_rep=""))
+            return 0
+        if args.command == "export":
+            mate.load(args.model).export(args.out, args.form)
+            print(f"Results are in {args.out}")
             return 0
         if args.command == "on":
             day = mate.load(args.model).on(args.date, args.observations, **options)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import delayed
-from threadpoolctl import threadpool_limits
 
 from mate.analysis.arguments import Factors, LinkKey, Settings
 from mate.analysis.day import differences_from_usual, on_date
@@ -27,6 +26,7 @@ from mate.analysis.scenario import run_scenario
 from mate.analysis.select_link import select_link
 from mate.analysis.sensor_sites import suggest_sensors
 from mate.analysis.summary import at_a_glance, summarise
+from mate.analysis.two_way import two_way_table
 from mate.analysis.unusual_days import has_days, rank_days
 from mate.calendar.dates import date_of
 from mate.delay import DelayFunction
@@ -39,6 +39,7 @@ from mate.io.new_readings import read_new_readings
 from mate.io.plan.sources import TableSource
 from mate.spec import Spec, as_spec
 from mate.study import Study
+from mate.study.geometry import link_lines
 from mate.study.junctions import split_junctions
 from mate.validation.cross import BASELINES, combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
@@ -188,6 +189,13 @@ class Fit(Result):
         """Write the model and its study to one file, which `mate.load` reads. It replaces only an earlier model."""
         write_model(self, path)
 
+    @needing_memory("export the model")
+    def export(self, folder: str | Path, form: str) -> None:
+        """Write the network with its estimated trips for another tool: `form` is "gmns" or "sumo"."""
+        from mate.export.handover import write_for_tool  # loads geopandas
+
+        write_for_tool(self, folder, form)
+
     @needing_memory("predict")
     def predict(self, study: Study) -> "Fit":
         """Estimates for new samples of the same network and periods. Their features are read; see docs/own-data.md."""
@@ -244,8 +252,7 @@ class Fit(Result):
         unit
             `"km"` or `"miles"`. By default it follows the study's speeds.
         """
-        with threadpool_limits(1):
-            return grouped_totals(self, by, unit)
+        return grouped_totals(self, by, unit)
 
     @needing_memory("solve the scenario")
     def scenario(
@@ -417,7 +424,7 @@ def estimate(
     can_validate = folds != 0 and sensor_count(study) >= 2
     optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
     optional |= {"held_out.csv": can_validate, "turns.csv": study is not whole, "days.csv": has_days(study)}
-    extras = ["validation.csv", "model.mate", "summary.txt", "report.html"]
+    extras = ["validation.csv", "totals.csv", "model.mate", "summary.txt", "report.html"]
     extras += [name for name, wanted in optional.items() if wanted]
     check_destination(out, "estimates", whole, extras)
     held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
@@ -447,10 +454,12 @@ def estimate(
         tables["audit"] = fit.audit
     if has_days(study):
         tables["days"] = fit.days
+    tables["totals"] = fit.totals(["facility_type", "period", *["vehicle_class"] * fit.has_classes])
     if len(fit.turns):
         tables["turns"] = fit.turns.drop(columns=[c for c in fit.turns if "time" in c or c == "speed"])
     summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text
     files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_bytes(summary)}
     files["report.html"] = lambda path: path.write_bytes(fit.report().page())
-    write_results(out, whole, fit.estimates, fit.demand, tables=tables, files=files)
+    streets = None if link_lines(whole) is None else two_way_table(fit)
+    write_results(out, whole, fit.estimates, fit.demand, tables=tables, files=files, streets=streets)
     return fit

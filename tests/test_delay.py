@@ -66,7 +66,7 @@ def test_the_graph_and_the_equilibrium_have_the_same_times_and_slopes(performanc
     routes, flow = find_routes(study, spec), SATURATION * study.links.capacity.to_numpy()
     starts = initial_parameters(study, routes, spec)
     values = {name: start.value * rng.uniform(0.8, 1.1, start.value.shape) for name, start in starts.items()}
-    congestion = ModelState.from_named(study, routes, values, spec.curve).congestion
+    congestion = ModelState.from_named(study, routes, values, spec.curve).congestions[0]
     tensors = {name: floats(value) for name, value in values.items()} | {"flow": floats(flow[:, None])}
     with tf.GradientTape() as tape:
         tape.watch(tensors)

@@ -132,7 +132,11 @@ def test_an_edit_outside_the_paper_s_model_does_not_retrain_it(stages):
 
 def test_an_edit_to_the_web_map_reruns_only_the_stages_that_write_results(stages):
     rerun = {name for name, stage in stages.items() if depends_on(stage, ROOT / "mate/export/map.js")}
-    assert {"estimate", "scenario"} <= rerun <= {"estimate", "scenario", "streets", "sites", "select_link"}
+    assert (
+        {"estimate", "scenario"}
+        <= rerun
+        <= {"estimate", "scenario", "streets", "days", "classes", "sites", "select_link"}
+    )
 
 
 def test_the_guide_to_the_notebooks_names_each_notebook_stage_and_report(stages):

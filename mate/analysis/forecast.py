@@ -9,7 +9,7 @@ from mate.analysis.changes import changed_demand, trip_growth
 from mate.analysis.scenario import pivot_point
 from mate.errors import MateError, warn
 from mate.estimators.paper import infer
-from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimate_tables, gap_series
+from mate.estimators.result import ESTIMATE_COLUMNS, Result, class_columns, estimate_tables, gap_series
 from mate.io.report import listing
 from mate.model.equilibrium import relative_gap
 from mate.model.state import ModelState
@@ -21,7 +21,7 @@ from mate.study.samples import feature_names, period_features
 FORECAST = "This is a forecast."  # starts a note, by which a saved forecast is known too
 ROAD_COLUMNS = ["free_flow_time", "capacity", "connector"]
 # A fit starts from these, and what it learns then takes their place.
-STARTING_COLUMNS = ["length", "lanes", "facility_type", "bpr_alpha", "bpr_beta", "street_trips"]
+STARTING_COLUMNS = ["length", "lanes", "facility_type", "bpr_alpha", "bpr_beta", "street_trips", "control"]
 STARTING_TABLES = ["demand", "generation", "paths", "utility"]
 
 
@@ -58,7 +58,7 @@ def _require_same_network(old: Study, new: Study) -> None:
     for part, same in {
         "links": old.links[LINK_KEYS].equals(new.links[LINK_KEYS]),
         "zones": old.guessed_trips or set(old.zones) == set(new.zones),
-        "periods": (old.periods, old.period_hours) == (new.periods, new.period_hours),
+        "periods": (old.periods, old.period_hours, old.spans) == (new.periods, new.period_hours, new.spans),
         "features": (feature_names(old), old.node_features) == (feature_names(new), new.node_features),
     }.items():
         if not same:
@@ -87,12 +87,14 @@ def _same(old: pd.Series | pd.DataFrame, new: pd.Series | pd.DataFrame | None) -
 
 def _as_read(old: Study, new: Study) -> Study:
     """The new study, with the fitted one's values of all that a forecast does not read."""
-    links = new.links.assign(**{name: old.links[name] for name in STARTING_COLUMNS if name in old.links})
+    links = new.links.drop(columns="control", errors="ignore")
+    links = links.assign(**{name: old.links[name] for name in STARTING_COLUMNS if name in old.links})
     given = new.nodes.set_index("node_id").reindex(old.nodes.node_id)  # routes know the nodes in the fit's order
     nodes = old.nodes.assign(**{name: given[name].array for name in ("x_coord", "y_coord", *old.node_features)})
     # New counts are not read, so junctions are split where they were for the fit.
     totals = pd.concat([new.totals[~new.totals.turn], old.totals[old.totals.turn]], ignore_index=True)
-    kept = {name: getattr(old, name) for name in (*STARTING_TABLES, "demand_period", "guessed_trips")}
+    unread = (*STARTING_TABLES, "demand_period", "guessed_trips", "vehicle_classes", "class_counts")
+    kept = {name: getattr(old, name) for name in unread}
     return split_junctions(replace(new, links=links, nodes=nodes, totals=totals, **kept))
 
 
@@ -170,4 +172,4 @@ def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
         model = old[f"model_{source}"], new[f"model_{source}"]
         new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
     gap = gap_series(study, relative_gap(loaded, state.flow))
-    return replace(fitted, state=state, gap=gap, **estimate_tables(study, new))
+    return replace(fitted, state=state, gap=gap, **estimate_tables(study, new | class_columns(fitted, new)))

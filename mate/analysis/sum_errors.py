@@ -19,7 +19,12 @@ class Terms(NamedTuple):
 
     link: np.ndarray
     group: np.ndarray  # numbered from 0
+    part: np.ndarray  # of the link
     draw: np.ndarray  # a random number between 0 and 1
+
+    def added(self, values: np.ndarray) -> np.ndarray:
+        """[term, column] to [group, column]."""
+        return pd.DataFrame(values).groupby(self.group).sum().to_numpy(copy=True)
 
 
 class FlowPart:
@@ -41,8 +46,7 @@ class FlowPart:
 
 def sum_variances(terms: Terms, sd: np.ndarray, covariance: Covariance) -> np.ndarray:
     """[group, column]: the variance of each sum, if its terms have these standard deviations, [term, column]."""
-    groups = terms.group.max(initial=-1) + 1
-    variance = pd.DataFrame(sd**2).groupby(terms.group).sum().reindex(range(groups), fill_value=0).to_numpy(copy=True)
+    variance = terms.added(sd**2)
     for chosen, stands_for in _batches(terms, sd):
         links = terms.link[chosen]
         group = terms.group[chosen]

@@ -40,6 +40,9 @@ class ClassRatio:
         ratio = np.maximum(lifted - floor, floor / 10)
         return ratio, variance[:, None] * np.minimum(lifted / ratio, 2) ** 2
 
+    def covariance(self, links: np.ndarray) -> np.ndarray:
+        return self.processes.covariance(self.kernels, links)
+
 
 @dataclass(frozen=True, eq=False)
 class ClassShares:
@@ -76,22 +79,10 @@ class ClassShares:
         total = 1 + sum(ratios.values())
         return {name: ratios.get(name, 1.0) / total for name in self.kinds}
 
-    def slopes(self, name: str) -> dict[str, np.ndarray]:
-        """By ratio, the derivative of the log of this class's share in the log of that ratio."""
-        return {other: (other == name) - self.shares[other] for other in self.ratios}
-
-    def variance(self, name: str) -> np.ndarray:
-        """Of the log of a class's share, [link, period]."""
-        return np.sum([slope**2 * self.ratios[other].moments[1] for other, slope in self.slopes(name).items()], axis=0)
-
-    def covariance(self, name: str, links: np.ndarray) -> np.ndarray:
-        """Likewise among some links, in the mean period."""
-        total = np.zeros((len(links), len(links)))
-        for other, slope in self.slopes(name).items():
-            ratio = self.ratios[other]
-            mean = slope[links].mean(axis=1)
-            total += np.outer(mean, mean) * ratio.processes.covariance(ratio.kernels, links)
-        return total
+    def variances(self, name: str) -> np.ndarray:
+        """[ratio, link, period]: what each ratio's error adds to the variance of the log of a class's share."""
+        slopes = {other: (other == name) - self.shares[other] for other in self.ratios}
+        return np.array([slopes[other] ** 2 * ratio.moments[1] for other, ratio in self.ratios.items()])
 
     @property
     def car_units(self) -> np.ndarray:

@@ -67,7 +67,7 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
     columns |= _with_interval("flow", flow, variance + missed**2, counts.floor)
     if classes := data.class_shares:
         for name, share in classes.shares.items():
-            columns |= _of_class(f"flow_{name}", columns, share, classes.variance(name))
+            columns |= _of_class(f"flow_{name}", columns, share, classes.variances(name).sum(axis=0))
     columns |= _with_interval("travel_time", times.time, times.variance, data.times.floor)
 
     strengths = {name + WIDTH: sd for name, sd in posterior.processes.standard_deviations().items()}

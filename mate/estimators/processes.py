@@ -15,6 +15,7 @@ from mate.estimators.metrics import COVERAGE, Z_80
 from mate.spec import Spec
 
 SAME_IN_ALL_PERIODS = ("logit_scale", "road_class_cost", "taste", "delay_curve", "free_flow")
+UNINFORMATIVE = 100.0  # the noise of a reading that does not tell the periods apart, such as a daily total
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class PeriodProcesses:
             around = np.where(periods[:, None] > 1, residual - mean, np.nan)
             share = constants.own_period_share
             own_sd = {name: share * sd for name, sd in prior_sd.items() if name not in SAME_IN_ALL_PERIODS}
-            regressions.append(Regression(around, noise * (1 - 1 / periods), sensor, np.arange(len(mean)), own_sd))
+            own_noise = np.where(periods > 1, noise * (1 - 1 / periods), UNINFORMATIVE)
+            regressions.append(Regression(around, own_noise, sensor, np.arange(len(mean)), own_sd))
         begun = zip_longest(regressions, starts)
         return cls([GaussianProcess.fit(data, kernels, spec, constants, start) for data, start in begun])
 

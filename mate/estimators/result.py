@@ -65,6 +65,28 @@ class Result:
         return pd.DataFrame(self.state.theta, features, pd.Index(self.study.periods, name="period"))
 
 
+def class_columns(fit: Result, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For other flows and bounds on the fit's links. Each class keeps its share, and its interval's reach beyond it."""
+    moved = {}
+    for name in fit.state.study.vehicle_classes if fit.has_classes else ():
+        share = class_share(fit, name)
+        moved[f"flow_{name}"] = share * columns["flow"]
+        for end, sign in (("_low", -1), ("_high", 1)):
+            of_flow = share * (fit.matrix(f"flow{end}") - fit.matrix("flow"))
+            of_class = fit.matrix(f"flow_{name}{end}") - fit.matrix(f"flow_{name}")
+            of_share = np.sqrt(np.maximum(of_class**2 - of_flow**2, 0)) * columns["flow"] / (fit.matrix("flow") + 1e-9)
+            width = np.hypot(share * (columns[f"flow{end}"] - columns["flow"]), of_share)
+            moved[f"flow_{name}{end}"] = np.clip(moved[f"flow_{name}"] + sign * width, 0, columns["flow_high"])
+    return moved
+
+
+def class_share(fit: Result, name: str) -> np.ndarray:
+    """[link, period]. That of an empty link is the network's."""
+    flow = fit.matrix("flow")
+    of_class = fit.matrix(f"flow_{name}")
+    return np.divide(of_class, flow, out=np.full(flow.shape, of_class.sum() / flow.sum()), where=flow > 0)
+
+
 def gap_series(study: Study, gap: np.ndarray) -> pd.Series:
     return pd.Series(gap, pd.Index(study.periods, name="period"), name="gap")
 

@@ -1,21 +1,16 @@
-"""Writers for CSV, OMX and GeoPackage. The same input gives the same bytes.
+"""Writers for CSV and OMX. The same input gives the same bytes.
 
-HDF5 and GDAL write into memory: on a full disk they may crash, or leave out a part in silence.
+HDF5 writes into memory: on a full disk it may crash, or leave out a part in silence.
 """
 
-import io
 import re
-import warnings
 from pathlib import Path
 
-import geopandas as gpd
 import h5py
 import numpy as np
 import pandas as pd
-import pyogrio
 
-from mate.errors import MateError, warn
-from mate.export.units import known_columns
+from mate.errors import warn
 from mate.io.formats.text import FORMULA
 from mate.study import Study
 
@@ -71,25 +66,3 @@ def write_omx(path: Path, study: Study, demand: pd.DataFrame) -> None:
             matrix.attrs["units"] = np.bytes_(study.flow_unit)
         file.flush()
         path.write_bytes(file.id.get_file_image())
-
-
-def write_geopackage(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
-    """Write the layer `estimates`: the rows of the table, each with its link's line."""
-    if study.crs is None:
-        warn(f"{path.name} has no coordinate system, so a GIS cannot place it. Set crs in config.csv.")
-    layer = gpd.GeoDataFrame(estimates, geometry=np.tile(lines, len(study.periods)), crs=study.crs)
-    units = {f"{name}_unit": unit for name, (unit, _) in known_columns(study).items() if unit and name in estimates}
-    about, content = units | ({"credit": study.credit} if study.credit else {}), io.BytesIO()
-    date_setting = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "1970-01-01T00:00:00.000Z"})
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            # Long-term releases of QGIS warn about later versions of the format.
-            options = {"VERSION": "1.2"}
-            pyogrio.write_dataframe(layer, content, "estimates", "GPKG", layer_metadata=about, dataset_options=options)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:  # GDAL's words hide the cause
-        raise MateError(f"{path.name} could not be built ({error}), most likely for lack of memory.") from error
-    finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": date_setting})
-    path.write_bytes(content.getvalue())

@@ -8,7 +8,8 @@ import pandas as pd
 
 from mate.analysis.annual import annual_table
 from mate.errors import MateError
-from mate.export.formats import write_csv, write_geopackage, write_omx
+from mate.export.formats import write_csv, write_omx
+from mate.export.geopackage import write_geopackage
 from mate.export.units import units_table
 from mate.export.webmap import write_day_map, write_difference_map, write_estimate_map, write_selection_map
 from mate.io.atomic import OutputFolder
@@ -56,6 +57,7 @@ def write_results(
     *,
     tables: dict[str, pd.DataFrame] | None = None,
     files: dict[str, Callable[[Path], object]] | None = None,
+    streets: pd.DataFrame | None = None,
 ) -> None:
     """Write the files of docs/outputs.md, each of `tables` as NAME.csv, and each of `files` through its callback."""
     _check_rows(study, estimates)
@@ -68,7 +70,7 @@ def write_results(
         )
         write_omx(folder / "demand.omx", study, demand)
         if (lines := link_lines(study)) is not None:
-            write_geopackage(folder / "estimates.gpkg", study, estimates, lines)
+            write_geopackage(folder / "estimates.gpkg", study, estimates, lines, streets)
             write_estimate_map(folder / "map.html", study, estimates, lines)
         for name, write in (files or {}).items():
             write(folder / name)
@@ -112,9 +114,11 @@ def write_sites(out: str | Path, study: Study, sites: pd.DataFrame) -> None:
 
 
 def study_tables(study: Study) -> dict[str, pd.DataFrame]:
-    """What MaTE decided in reading the study: where its count points lie and its trips load, faults and factors."""
+    """What MaTE decided in reading the study: where its count points lie and its trips load, and its calendar."""
     tables = {name: getattr(study, name) for name in ("matches", "faults", "events", "factors")}
     tables = {name: table for name, table in tables.items() if len(table)}
+    if study.spans:
+        tables["profile"] = pd.DataFrame({"share": study.hourly_shares}).reset_index(names="hour")
     if study.annual:
         tables["annual"] = annual_table(study)
     if study.guessed_trips:

@@ -11,6 +11,7 @@ MEANINGS = {
     "sites": {"flow": "The estimate, over the site's directions, in the mean period"},
     "annual": {"flow": "The site's annual average by its own counts, before the fit weighs them against the others"},
     "factors": {"period": "The period for which it holds, or blank for all"},
+    "profile": {"share": "The hour's part of the day's traffic, from 0 to 1"},
     "turning_flows": {"flow": "Of the movement; it adds up to the links' model_flow"},
 }
 
@@ -25,7 +26,14 @@ def known_columns(study: Study, date: str = "") -> dict[str, tuple[str, str]]:
         "to_node_id": ("", "The node that traffic reaches"),
         "o_zone_id": ("", "Origin zone"),
         "d_zone_id": ("", "Destination zone"),
-        "period": ("", f"The period, {study.period_hours:g} h long"),
+        "period": ("", f"The period, {study.period_lengths} long"),
+        "vehicle_class": ("", "The class of vehicles"),
+        "section": ("", "The link, or the two that are the directions of one road"),
+        "directions": ("", "The directed links that it takes in"),
+        "lanes": ("", "In the direction of travel"),
+        "capacity": ("vehicles per hour", "Of all those lanes"),
+        "speed_limit": (study.speed_unit, "The speed on an empty road, before the fit and without junctions"),
+        "hour": ("", "By its start, from 0 to 23"),
         "volume": (vehicles, "Trips from the origin to the destination"),
         "speed": (study.speed_unit, "Length over travel_time; blank where either is unknown or zero"),
         "closed": ("", "Whether the scenario closes the link"),
@@ -41,10 +49,11 @@ def known_columns(study: Study, date: str = "") -> dict[str, tuple[str, str]]:
         "mean_time": ("minutes", "Of the trips on their routes; blank for a pair that the model lacks"),
         "mean_distance": (distance, "Likewise; blank too if they use a link of unknown length"),
         "rank": ("", "The order in which to add the sites, from 1"),
-        "directions": ("", "The directed links that the counter takes"),
         "gain": ("%", "The expected fall in the summed error of all roads' flows, given the earlier sites"),
         "total_gain": ("%", "The same for this site and the earlier ones together"),
         "count": (vehicles, "The mean of the link's counts"),
+        "two_way_count": (vehicles, "The mean of the counts that are of it and of the other direction"),
+        "daily_count": ("vehicles per day", "The mean of the daily totals of which it is a part"),
         "expected": (vehicles, "What the other sensors imply, or the capacity"),
         "volume_from": (vehicles, "The least count in the group"),
         "volume_to": (vehicles, "The greatest count in the group"),
@@ -103,6 +112,13 @@ def known_columns(study: Study, date: str = "") -> dict[str, tuple[str, str]]:
             f"{name}_change_high": (unit, "Upper end of the 80% interval for that change"),
             f"{name}_change_clear": ("", "Whether that interval leaves out zero"),
         }
+    amounts = {f"flow_{name}": (vehicles, f"flow of the class {name}") for name in study.vehicle_classes}
+    amounts |= {f"vehicle_{word}": (f"vehicle-{word}", "distance driven") for word in ("km", "miles")}
+    amounts["vehicle_hours"] = "vehicle-hours", "time spent driving"
+    for name, (unit, words) in amounts.items():
+        columns[name] = unit, f"Best estimate of the {words}"
+        columns[f"{name}_low"] = unit, f"Lower end of the 80% interval for the {words}"
+        columns[f"{name}_high"] = unit, f"Upper end of the 80% interval for the {words}"
     return columns
 
 

@@ -94,8 +94,10 @@ def true_flows(study: Study, rng: np.random.Generator) -> pd.Series:
     return pd.Series(flow * DAILY_TRIPS / DRAWS / trips.sum(), study.links.link_id)
 
 
-def count_points(study: Study, flow: np.ndarray, counters: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Two-way daily totals near the middle of roads, of which the busier are more often counted."""
+def count_points(
+    study: Study, flow: np.ndarray, counters: int, rng: np.random.Generator, parts: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Two-way daily totals near the middle of roads, the busier more often; and those of any `parts` of the flow."""
     links, lines = study.links, link_lines(study)
     middles = shapely.get_coordinates(shapely.line_interpolate_point(lines, 0.5, normalized=True))
     is_long = (links.length > 0.5 * links.length.median()).to_numpy()
@@ -103,7 +105,8 @@ def count_points(study: Study, flow: np.ndarray, counters: int, rng: np.random.G
     # The bypass has its carriageways apart, but level with each other.
     place = place.mask(links.facility_type == "trunk", np.round(middles[:, 0] * METRES_PER_DEGREE / BLOCK - 0.5) - 99j)
     roads = pd.DataFrame(middles, columns=["longitude", "latitude"]).assign(aadt=flow, road_name=links.name.fillna(""))
-    roads = roads[is_long].groupby(pd.factorize(place)[0][is_long]).agg(dict.fromkeys(roads, "first") | {"aadt": "sum"})
+    sums = dict.fromkeys(roads, "first") | dict.fromkeys(["aadt", *([] if parts is None else parts)], "sum")
+    roads = pd.concat([roads, parts], axis=1)[is_long].groupby(pd.factorize(place)[0][is_long]).agg(sums)
     chosen = roads.iloc[rng.choice(len(roads), counters, replace=False, p=roads.aadt**0.5 / (roads.aadt**0.5).sum())]
     chosen[["longitude", "latitude"]] += rng.normal(0, PLACE_NOISE / METRES_PER_DEGREE, (counters, 2))
     chosen["aadt"] = np.rint(chosen.aadt * rng.lognormal(0, COUNT_NOISE, counters)).astype(int)

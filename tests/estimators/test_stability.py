@@ -72,7 +72,7 @@ def test_a_count_that_is_set_aside_leaves_the_interval_of_an_uncounted_link(city
 def test_delay_grows_no_faster_than_a_queue_and_levels_off(minutes):
     demand = pd.DataFrame({"o_zone_id": ["a"], "d_zone_id": ["b"], "volume": [4000.0]})
     fit = mate.fit(mate.read_study(links=street(road=f"a b {minutes}"), demand=demand))
-    congestion = fit.state.congestion
+    congestion = fit.state.congestions[0]
     loads = np.array([1, 1.5, 2, 3, 5, 50])
     times = np.array([congestion.time(np.array([4000.0 * load]))[0] for load in loads])
     assert (np.diff(times) > 0).all()

@@ -110,7 +110,7 @@ def test_the_equilibrium_solver_has_the_same_equations(case):
     state = ModelState.from_named(study, routes, values, spec.curve)
     expected = dense_forward(study, values, 1, samples.case_features[-1])
     np.testing.assert_allclose(state.loaded_flows()[:, 1][[0, 1]].sum(), expected["trips"].sum())
-    np.testing.assert_allclose(state.congestion.time(expected["flow"]), expected["travel_time"], rtol=1e-12)
+    np.testing.assert_allclose(state.congestions[0].time(expected["flow"]), expected["travel_time"], rtol=1e-12)
     plain = toy()
     values = {name: value[:2, :1] if name == "theta" else value[:, :1] for name, value in values.items()}
     expected = dense_forward(plain, values, 0, plain.links[["z"]].to_numpy().T)

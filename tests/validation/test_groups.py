@@ -25,11 +25,12 @@ def test_rmse_by_group_is_blank_for_a_baseline_that_lacks_some_of_its_counts(flo
     assert by_volume.index[3] == "3,000 to 3,000" and list(by_volume[:4]) == pytest.approx([30, 20, 0, 40 / 3])
 
 
-def test_geh_is_of_hourly_rates_and_never_of_a_day(flows):
+def test_geh_is_of_hourly_rates_and_never_of_a_day(flows, town):
     # Of an hour, the four statistics are 2.8, 3.0, 0 and 7.1; of four hours, half of each.
-    assert list(geh_shares(flows, 1).loc["MaTE"]) == [4, 75, 100]
-    assert list(geh_shares(flows, 4).loc["MaTE"]) == [4, 100, 100]
-    assert geh_shares(flows, 24).empty and geh_shares(flows.assign(period="mean of daily"), 1).empty
+    hour, four_hours, day = (replace(town, period_hours=hours) for hours in (1, 4, 24))
+    assert list(geh_shares(flows, hour).loc["MaTE"]) == [4, 75, 100]
+    assert list(geh_shares(flows, four_hours).loc["MaTE"]) == [4, 100, 100]
+    assert geh_shares(flows, day).empty and geh_shares(flows.assign(period="mean of daily"), hour).empty
 
 
 def test_travel_by_class_is_in_the_study_s_unit_over_all_periods(flows):
