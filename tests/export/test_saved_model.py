@@ -76,6 +76,13 @@ def test_a_released_model_gives_its_release_s_estimates_forecast_and_scenario(pr
     assert (len(fit.held_out) > 0) == (version >= 5) == ("saved without its held-out" not in repr(fit.report()))
 
 
+def test_a_model_with_classes_periods_and_junctions_gives_its_release_s_lorries_and_delays():
+    fit, expected = mate.load(SAVED / "format-9-classes.mate"), pd.read_csv(SAVED / "format-9-classes.csv")
+    np.testing.assert_allclose(fit.estimates.flow_lorries, expected.flow_lorries, atol=0.01)
+    times = fit.scenario(demand_scale=1.5).differences.travel_time_after
+    np.testing.assert_allclose(times, expected.scenario_time, rtol=1e-3, atol=1e-3)
+
+
 def test_a_released_model_of_a_street_map_keeps_its_totals_bans_and_street_traffic():
     fit, expected = mate.load(SAVED / "format-4-town.mate"), pd.read_csv(SAVED / "format-4-town.csv")
     assert (len(fit.study.totals), len(fit.study.bans), len(fit.study.matches)) == (20, 1, 40)
