@@ -91,9 +91,11 @@ def _sums(
         if by_period or not error.is_of_one_period:
             widths = np.array([of_terms(side) for side in error.widths])
             sd = widths.mean(axis=0)
-            # The links' widths add up to the sum's if they all err together, and shrink as far as they do not.
-            shrinking = sum_variances(terms, sd, error.covariance) / (terms.added(sd) ** 2 + 1e-300)
-            squares += np.minimum(shrinking, 1) * np.array([terms.added(side) ** 2 for side in widths])
+            # Widths add up if the links all err together. As far as they do not, the sum is surer and less skewed.
+            mean = terms.added(sd)
+            shrinking = np.minimum(np.sqrt(sum_variances(terms, sd, error.covariance)) / (mean + 1e-300), 1)
+            skew = np.array([terms.added(side) for side in widths]) - mean
+            squares += (shrinking * (mean + shrinking * skew)) ** 2
     below, above = np.sqrt(squares)
     return {"": total, "_low": np.maximum(total - below, 0), "_high": total + above}
 

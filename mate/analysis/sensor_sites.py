@@ -38,8 +38,7 @@ class FlowErrors:
         field, errors = posterior.errors(np.random.default_rng(fit.spec.seed), DRAWS)
         shared = errors * posterior.scale[:, None]
         # The flows are a loading, so what the links of a road share is in the draws, and little is a link's own.
-        variances = posterior.processes.parts[0].variances
-        of_link = variances["link"] + variances["sensor"] * posterior.data.link_kernels.roughness**2
+        of_link = posterior.data.link_kernels.own_variance(posterior.processes.parts[0].variances)
         own = np.minimum(field.variance, of_link) * posterior.scale**2
         weight, noise = ((shared**2).mean(axis=1) + own) ** -0.5, 1 + (ASSUMED_VARIATION * flow) ** 2
         shared *= np.sqrt(weight / shared.shape[1])[:, None]

@@ -40,8 +40,13 @@ class FlowPart:
         self.variance = np.outer(of_links, posterior.part_weights[part] ** 2)  # [link, period]
 
     def covariance(self, links: np.ndarray) -> np.ndarray:
-        of_effects = self._draws[links] @ self._draws[links].T / DRAWS
-        return of_effects + self._kernels.among(links, self._variances, self._precision)
+        kernels = self._kernels
+        of_field = kernels.among(links, self._variances, self._precision)
+        # Vehicles are conserved, so what the field takes as a link's own error goes on along its road.
+        own = np.sqrt(np.clip(of_field.diagonal(), 0, kernels.own_variance(self._variances)[links]))
+        roads = kernels.roads.same_road[links]
+        along_roads = np.outer(own, own) * (roads @ roads.T).toarray() - np.diag(own**2)
+        return of_field + along_roads + self._draws[links] @ self._draws[links].T / DRAWS
 
 
 def sum_variances(terms: Terms, sd: np.ndarray, covariance: Covariance) -> np.ndarray:

@@ -34,9 +34,8 @@ class ClassRatio:
         floor = self.kernels.readings.floor
         fields = [LinkField.of(part, self.kernels, part.precision) for part in self.processes.parts]
         lifted = (self.kernels.modelled + floor) * np.exp(sum(field.mean for field in fields))
-        variance = (
-            sum(field.variance for field in fields) * self.processes.conformal_factor(len(self.kernels.readings)) ** 2
-        )
+        variance = np.sum([field.variance for field in fields], axis=0)
+        variance *= self.processes.conformal_factor(len(self.kernels.readings)) ** 2
         ratio = np.maximum(lifted - floor, floor / 10)
         return ratio, variance[:, None] * np.minimum(lifted / ratio, 2) ** 2
 
@@ -76,7 +75,7 @@ class ClassShares:
     def shares(self) -> dict[str, np.ndarray]:
         """By class, [link, period]."""
         ratios = {name: ratio.moments[0] for name, ratio in self.ratios.items()}
-        total = 1 + sum(ratios.values())
+        total = 1 + np.sum([*ratios.values()], axis=0)
         return {name: ratios.get(name, 1.0) / total for name in self.kinds}
 
     def variances(self, name: str) -> np.ndarray:

@@ -54,6 +54,10 @@ class LinkKernels:
         with_sites = (total(self._observed) @ self._shares.T).astype(float)
         return total(links) - with_sites @ precision[:sites, :sites] @ with_sites.T
 
+    def own_variance(self, variances: dict[str, float]) -> np.ndarray:
+        """[link]: the part of the prior variance that it shares with no other road."""
+        return variances["link"] + variances["sensor"] * self.roughness**2
+
     def prior_variance(self, variances: dict[str, float]) -> np.ndarray:
         """[link]"""
         total = np.zeros(len(self.modelled))

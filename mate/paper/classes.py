@@ -22,7 +22,8 @@ VAN_SHARE = 0.12
 LORRY_SHARE = {"trunk": 0.11, "primary": 0.05, "tertiary": 0.02, "residential": 0.006}
 ROAD_SD = 0.25  # of a road's shares, in logs
 HOURLY_EVERY = 6  # one site in so many is counted by the hour
-PEAKS = {  # each hump's hour, width and height, over a night's traffic of 1
+# Each hump's hour, width and height, over a night's traffic of 1.
+PEAKS: dict[str, list[tuple[float, float, float]]] = {
     "cars": [(8, 1.2, 9), (13, 4.0, 8), (17.5, 1.8, 8)],
     "vans": [(7.5, 1.5, 8), (13, 3.5, 10)],
     "lorries": [(11, 4.0, 2.5)],

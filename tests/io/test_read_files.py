@@ -44,7 +44,7 @@ SAVED_AS = {
     "title and empty rows": lambda text: "Village, 2024\n\n" + text.replace("\n", "\n,,\n\n"),
     "float ids": lambda text: re.sub(r"(?m)^(\d|12),", r"\1.0,", text),
     "trailing separators": lambda text: text.replace("\n", ",,\n"),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
 }
 
 
@@ -143,7 +143,7 @@ def test_all_problems_come_at_once_with_the_lines_the_user_sees(tmp_path):
         (b"o_zone_id,d_zone_id,volume\nA,B,1,500\n", "line 2 has 4 cells"),
         (b'o_zone_id,d_zone_id,volume\nA,B,"1\nB,A,2\n', "line 2 has a stray or unclosed quote"),
         (b"o_zone_id,d_zone_id,volume,Volume\nA,B,1,2\n", "repeated columns: volume"),
-        (gzip.compress(FILES["demand"].encode())[:-12] + bytes(4), "cannot be read"),
+        (gzip.compress(FILES["demand"].encode(), mtime=0)[:-12] + bytes(4), "cannot be read"),
     ],
 )
 def test_broken_files(tmp_path, content, expected):
@@ -219,7 +219,7 @@ def test_declared_sizes_are_refused(tmp_path):
     with h5py.File(tmp_path / "huge.omx", "w") as file:
         file.create_dataset("data/cars", shape=(10**6, 10**6), dtype=float, chunks=(10, 10))
     assert "1,000,000 zones are beyond the limit" in errors(write(tmp_path), demand=tmp_path / "huge.omx")
-    (tmp_path / "huge.csv.gz").write_bytes(gzip.compress(b"x")[:-4] + b"\xff" * 4)
+    (tmp_path / "huge.csv.gz").write_bytes(gzip.compress(b"x", mtime=0)[:-4] + b"\xff" * 4)
     assert "4,294,967,295 bytes are beyond the limit" in errors(tmp_path, demand=tmp_path / "huge.csv.gz")
     pd.DataFrame({"feature": ["x"] * 2000}).to_parquet(tmp_path / "long.parquet")
     assert "2,000 rows are beyond the limit" in errors(tmp_path, utility=tmp_path / "long.parquet")
