@@ -21,6 +21,10 @@ setup: .venv/installed
 	test -e .git || $(BIN)/dvc config --local core.no_scm true
 	touch $@
 
+.venv/tools-installed: .venv/installed
+	$(INSTALL) --editable '.[tools]'
+	touch $@
+
 reproduce: setup
 	$(BIN)/dvc repro
 
@@ -37,7 +41,7 @@ verify-all: setup
 test: setup
 	$(PYTEST) -m 'not slow' $(NBVAL) tests
 
-test-all: test
+test-all: test .venv/tools-installed
 	$(PYTEST) -m slow $(NBVAL) tests
 
 test-library: setup

@@ -15,7 +15,7 @@ SYSTEMS = {
 OLDEST_MACOS = "14.0"
 RESOLVE = (
     "uv pip compile --quiet pyproject.toml --constraint constraints.txt --extra notebooks --extra dask --extra dev "
-    "--only-binary :all: --no-binary antlr4-python3-runtime"  # it has no wheel, and needs no compiler
+    "--extra tools --only-binary :all: --no-binary antlr4-python3-runtime"  # it has no wheel, and needs no compiler
 )
 
 
