@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mate.delay import BPR, CURVES
 from mate.errors import warn
 from mate.estimators.result import Result
 from mate.export.formats import write_csv
+from mate.export.vehicle_routes import class_columns
 from mate.io.network.directions import ENDS, numbered
 from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.geometry import link_lines
@@ -204,14 +206,13 @@ def _estimates(fit: Result, keys: pd.DataFrame) -> pd.DataFrame:
     state = fit.state
     own = len(study.links)
     fitted = {"free_flow_time": state.free_flow[:own, 0]}
-    for name in ("alpha", "beta"):
-        learned = np.broadcast_to(state.curve_parameters.get(name, np.nan), state.free_flow.shape)[:own, 0]
-        is_bpr = state.curve.name == "bpr" and state.kernel is None
-        fitted[f"bpr_{name}"] = learned if is_bpr else study.links[f"bpr_{name}"].to_numpy()
+    # Other tools know no other curve, so the study's own BPR parameters stand in for one.
+    parameters = state.curve_parameters if isinstance(state.curve, BPR) else CURVES["bpr"].starts(state.study.links)
+    for name, values in parameters.items():
+        fitted[f"bpr_{name}"] = np.broadcast_to(values, state.free_flow.shape)[:own, 0]
     columns = {
         "preload": state.street_flow[:own],
         "period_capacity": np.outer(_hourly_capacity(study), study.hours),
         **{name: in_each_period(study, values) for name, values in fitted.items()},
     }
-    classes = [f"flow_{name}" for name in study.vehicle_classes if f"flow_{name}" in fit.estimates]
-    return by_period(study, keys, columns).join(fit.estimates[["flow", *classes, "travel_time"]])
+    return by_period(study, keys, columns).join(fit.estimates[["flow", *class_columns(fit), "travel_time"]])

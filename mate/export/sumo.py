@@ -20,7 +20,7 @@ from mate.export.sumo_network import (
     nodes_element,
     sumo_id,
 )
-from mate.export.vehicle_routes import VehicleRoutes, routes_by_period, vehicle_classes
+from mate.export.vehicle_routes import VehicleRoutes, class_columns, routes_by_period, vehicle_classes
 from mate.io.report import listing
 from mate.study import BUS, GOODS, LIGHT, LINK_KEYS, Study
 from mate.study.hours import DAY, HOURS
@@ -29,6 +29,8 @@ from mate.study.tables import as_matrix
 NODES, EDGES, CONNECTIONS = "network.nod.xml", "network.edg.xml", "network.con.xml"
 NETWORK, ADDITIONAL, COUNTED = "network.net.xml", "simulation.add.xml", "edge-flows.xml"
 SUMO_CLASSES = {LIGHT: "passenger", BUS: "bus", GOODS: "truck"}
+# With SUMO's own values, drivers on a busy side road wait for ever, and their queue locks the town.
+AGAINST_GRIDLOCK = {"time-to-impatience": "20", "ignore-junction-blocker": "10", "time-to-teleport": "120"}  # seconds
 CLOCK = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d))?")
 
 Slices = dict[tuple[float, float], float]  # a period's share of departures, by the seconds at which they begin and end
@@ -40,7 +42,9 @@ def write_sumo(fit: Result, folder: Path) -> None:
     ids = edge_ids(study)
     loops = is_loop(study)
     if loops.any():
-        warn(f"SUMO has no edge that ends where it starts, so links {listing(study.links.link_id[loops])} are left out.")
+        warn(
+            f"SUMO has no edge that ends where it starts, so links {listing(study.links.link_id[loops])} are left out."
+        )
     departures = _departures(study)
     route_files = []
     driven: set[tuple[int, int]] = set()
@@ -61,8 +65,7 @@ def write_sumo(fit: Result, folder: Path) -> None:
     _write_xml(folder / ADDITIONAL, _additional_element(fit, departures))
     _write_xml(folder / "network.netccfg", _netconvert_configuration(study))
     _write_xml(folder / "simulation.sumocfg", _sumo_configuration(route_files, departures))
-    estimated = [column for column in (f"flow_{name}" for name in study.vehicle_classes) if column in fit.estimates]
-    table = fit.estimates[[*LINK_KEYS, "period", "flow", *estimated, "travel_time"]]
+    table = fit.estimates[[*LINK_KEYS, "period", "flow", *class_columns(fit), "travel_time"]]
     write_csv(folder / "edges.csv", table.assign(edge_id=np.tile(np.where(loops, "", ids), len(study.periods))))
 
 
@@ -165,4 +168,4 @@ def _sumo_configuration(route_files: list[str], departures: list[Slices]) -> Ele
         "additional-files": ADDITIONAL,
         "begin": f"{min(min(slices)[0] for slices in departures):.0f}",
     }
-    return _configuration(options)
+    return _configuration(options | AGAINST_GRIDLOCK)

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from mate.errors import MateError
+from mate.export.formats import SIGNED_NAME
 from mate.export.gmns import control_types
 from mate.export.vehicle_routes import closed_to_goods
 from mate.io.network.roads import is_ramp, road_rank
@@ -30,13 +31,15 @@ NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def sumo_id(text: str) -> str:
     """Percent-encoded as in a URL, since SUMO forbids spaces, quotes and much punctuation. `unquote` undoes it."""
-    return quote(text, safe="#")
+    encoded = quote(text, safe="#")
+    # In edges.csv, any other id with a minus sign would be marked as a formula.
+    return encoded if SIGNED_NAME.fullmatch(encoded) else re.sub("^-", "%2D", encoded)
 
 
 def edge_ids(study: Study) -> np.ndarray:
-    """[link]. The second of two directions that share an id ends in `@back`, as no encoded id does."""
+    """[link]. The second of two directions that share an id ends in `:back`, as no encoded id does."""
     ids = study.links.link_id
-    return (ids.map(sumo_id) + np.where(ids.duplicated(), "@back", "")).to_numpy(object)
+    return (ids.map(sumo_id) + np.where(ids.duplicated(), ":back", "")).to_numpy(object)
 
 
 def is_loop(study: Study) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Routes for a simulation: few enough to list, and with vehicles that add up to each link's estimated flow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +29,14 @@ class VehicleRoutes(NamedTuple):
     vehicles: dict[str, np.ndarray]  # by class, [route]
 
 
-def vehicle_classes(fit: Result) -> dict[str, str]:
-    """The kind of each class that has estimates. Without any, all vehicles are cars."""
-    classes = {name: kind for name, kind in fit.study.vehicle_classes.items() if f"flow_{name}" in fit.estimates}
-    return classes or {"car": LIGHT}
+def class_columns(fit: Result) -> list[str]:
+    """Of the estimates. A fit may have none, even if its counts have classes."""
+    return [f"flow_{name}" for name in fit.study.vehicle_classes if f"flow_{name}" in fit.estimates]
+
+
+def vehicle_classes(fit: Result) -> Mapping[str, str]:
+    """The kind of each class. Without estimates by class, all vehicles are cars."""
+    return fit.study.vehicle_classes if class_columns(fit) else {"car": LIGHT}
 
 
 def closed_to_goods(study: Study) -> np.ndarray:
@@ -126,14 +130,14 @@ def _by_class(fit: Result, period: int, paths: list[np.ndarray], vehicles: np.nd
     """A class starts with its mean share along each route, and is then scaled to its own flows on the links."""
     study = fit.study
     classes = vehicle_classes(fit)
-    if not paths or not any(f"flow_{name}" in fit.estimates for name in classes):
+    if not paths or not class_columns(fit):
         return dict.fromkeys(classes, vehicles)
     routes = _listed(paths, len(study.links))
-    total = routes.along_paths(as_matrix(study, fit.estimates.flow)[:, period])
+    total = routes.along_paths(np.nan_to_num(as_matrix(study, fit.estimates.flow)[:, period]))
     is_barred = routes.along_paths(1.0 * closed_to_goods(study)) > 0
     weights = {}
     for name, kind in classes.items():
-        flow = as_matrix(study, fit.estimates[f"flow_{name}"])[:, period]
+        flow = np.nan_to_num(as_matrix(study, fit.estimates[f"flow_{name}"])[:, period])
         share = (routes.along_paths(flow) + 1e-9) / (total + 1e-9) * ~(is_barred & (kind == GOODS))
         weights[name] = _scaled_to(PathLoading(routes, share * vehicles), flow).path_flow
     of_all = np.maximum(sum(weights.values()), 1e-300)

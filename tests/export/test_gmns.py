@@ -234,7 +234,7 @@ def assigned_by_aequilibrae(folder, period):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The inplace keyword")
-@pytest.mark.parametrize(("fitted", "most"), [("city_fit", 0.2), ("town_fit", 0.3)])
+@pytest.mark.parametrize(("fitted", "most"), [("city_fit", 0.2), ("town_fit", 0.25)])
 def test_aequilibrae_assigns_the_export_to_flows_near_the_estimates(fitted, most, request, tmp_path, monkeypatch):
     monkeypatch.setenv("AEQ_SHOW_PROGRESS", "FALSE")
     pytest.importorskip("aequilibrae")
