@@ -178,7 +178,7 @@ def _totals(study: Study, keys: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFram
     is_two_way = ~totals.turn & (size == 2) & (tail[first] == head[last]) & (head[first] == tail[last])
     is_divided = ~totals.turn & (size > 1) & ~is_two_way
 
-    on_links = _rows_of(keys, first).assign(direction=np.where(is_two_way, "both", None))[~totals.turn & ~is_divided]
+    on_links = _rows_of(keys, first).assign(direction=is_two_way.map({True: "both"}))[~totals.turn & ~is_divided]
     on_turns = _turns(keys, first, last).rename(columns={"node_id": "via_node_id"})[totals.turn]
     points, matches = _count_points(study, keys, totals[is_divided])
     counts = totals[["period", "date", "flow"]].assign(sensor_id=totals.sensor_id.mask(is_divided, points.sensor_id))

@@ -110,6 +110,13 @@ def test_directions_that_differ_get_ids_of_their_own(tmp_path):
     assert back.observations.link.tolist() == [1]
 
 
+def test_a_study_without_counts_does_not_read_its_estimates_back_as_counts(tmp_path):
+    fit = mate.fit(toy(config=MILES))
+    back = read_back(fit, tmp_path)
+    assert back.observations.empty
+    assert back.links.equals(fit.study.links)
+
+
 def test_a_fit_of_the_papers_model_reads_back(tmp_path):
     counts = pd.DataFrame({"link_id": ["12", "35"], "flow": [90.0, 50.0]})
     fit = mate.fit(toy(observations=counts, config=MILES), mate.Spec.paper(epochs=2))

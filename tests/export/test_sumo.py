@@ -30,6 +30,13 @@ def town_fit(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def town_export(town_fit, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export")
+    write_for_tool(town_fit, folder, "sumo")
+    return folder
+
+
+@pytest.fixture(scope="module")
 def crossroads_fit():
     """Undirected arms with awkward names, a loop, a ban, two periods and two classes. No lorry may go west."""
     ends = ["n <1>", "e", "s", "w"]
@@ -103,26 +110,25 @@ def driven_turns(folder):
     return {turn for edges in routes_of(folder).values() for turn in pairwise(edges)}
 
 
-@pytest.mark.parametrize("fitted", ["city_fit", "town_fit"])
-def test_routes_add_up_to_the_estimates_on_turns_that_exist(fitted, request, tmp_path):
-    fit = request.getfixturevalue(fitted)
-    write_for_tool(fit, tmp_path, "sumo")
-    assert error(expected_flows(tmp_path), fit.estimates.flow) < 0.02
+def test_listed_paths_over_connectors_add_up_to_the_estimates(city_fit, tmp_path):
+    write_for_tool(city_fit, tmp_path, "sumo")
+    assert error(expected_flows(tmp_path), city_fit.estimates.flow) < 0.02
     assert driven_turns(tmp_path) <= turns_in(tmp_path, "network.con.xml")
 
 
-def test_a_sample_of_few_pairs_still_adds_up(town_fit, tmp_path, monkeypatch):
+def test_a_street_map_adds_up_with_its_side_streets_and_keeps_its_ban_and_credit(town_fit, town_export):
+    assert error(expected_flows(town_export), town_fit.estimates.flow) < 0.02
+    turns = turns_in(town_export, "network.con.xml")
+    assert driven_turns(town_export) <= turns
+    assert tuple(edge_table(town_export).edge_id[town_fit.study.bans.iloc[0]]) not in turns
+    assert "OpenStreetMap" in (town_export / "credit.txt").read_text("utf-8")
+
+
+def test_a_sample_of_few_pairs_still_adds_up_and_is_the_same_each_time(town_fit, tmp_path, monkeypatch):
     monkeypatch.setattr("mate.export.vehicle_routes.SAMPLED_PAIRS", 200)
     write_for_tool(town_fit, tmp_path, "sumo")
     assert error(expected_flows(tmp_path), town_fit.estimates.flow) < 0.03
-
-
-def test_a_street_map_keeps_its_ban_and_credit_and_gives_the_same_bytes_again(town_fit, tmp_path):
-    write_for_tool(town_fit, tmp_path, "sumo")
     first = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-    banned = tuple(edge_table(tmp_path).edge_id[town_fit.study.bans.iloc[0]])
-    assert banned not in turns_in(tmp_path, "network.con.xml")
-    assert b"OpenStreetMap" in first["credit.txt"]
     write_for_tool(town_fit, tmp_path, "sumo")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == first
 
@@ -207,10 +213,9 @@ def test_the_papers_model_is_exported_if_its_nodes_have_places(tmp_path):
     assert error(expected_flows(tmp_path), fit.estimates.flow) < 0.05
 
 
-def simulated(fit, folder):
+def simulated(folder):
     """edges.csv, with the vehicles that the real programs put on each edge."""
     programs = Path(pytest.importorskip("sumo").SUMO_HOME, "bin")
-    write_for_tool(fit, folder, "sumo")
     for program, configuration in (("netconvert", "network.netccfg"), ("sumo", "simulation.sumocfg")):
         run = subprocess.run([programs / program, "-c", folder / configuration], capture_output=True, timeout=300)
         assert run.returncode == 0, run.stderr
@@ -224,18 +229,19 @@ def simulated(fit, folder):
 
 
 @pytest.mark.slow
-def test_a_town_runs_in_sumo_and_its_counted_edges_carry_about_the_estimates(town_fit, tmp_path):
-    edges = simulated(town_fit, tmp_path)
+def test_a_town_runs_in_sumo_and_its_counted_edges_carry_about_the_estimates(town_fit, town_export):
+    edges = simulated(town_export)
     counted = edges.iloc[town_fit.study.observed_links("flow")]
     assert error(counted.simulated, counted.flow) < 0.15
     assert counted.simulated.sum() == pytest.approx(counted.flow.sum(), rel=0.07)
-    built = {turn for turn in turns_in(tmp_path, "network.net.xml") if not turn[0].startswith(":")}
-    assert driven_turns(tmp_path) <= built <= turns_in(tmp_path, "network.con.xml")
+    built = {turn for turn in turns_in(town_export, "network.net.xml") if not turn[0].startswith(":")}
+    assert driven_turns(town_export) <= built <= turns_in(town_export, "network.con.xml")
 
 
 @pytest.mark.slow
 def test_sumo_accepts_awkward_ids_classes_and_several_periods(crossroads_fit, tmp_path):
-    edges = simulated(crossroads_fit, tmp_path)
+    write_for_tool(crossroads_fit, tmp_path, "sumo")
+    edges = simulated(tmp_path)
     by_period = edges.groupby("period")[["simulated", "flow"]].sum()
     assert len(by_period) == 2
     np.testing.assert_allclose(by_period.simulated, by_period.flow, rtol=0.05)
