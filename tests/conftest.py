@@ -70,6 +70,9 @@ def town():
             "from_node_id": ["a", "b", "b"],
             "to_node_id": ["b", "a", "c"],
             "free_flow_time": 1.0,
+            "length": 0.7,
+            "lanes": 1.0,
+            "capacity": 900.0,
             "connector": False,
             "geometry": [None, None, "LINESTRING (10.02 60, 10.03 60.005, 10.02 60.01)"],
         }

@@ -1,6 +1,6 @@
 """Each vehicle class's share of each link's flow: a Gaussian process of its log ratio to the commonest class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +10,12 @@ from mate.estimators.constants import Constants
 from mate.estimators.link_kernels import LinkKernels
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.prior import Prior
-from mate.estimators.processes import LinkField, PeriodProcesses
+from mate.estimators.processes import MAX_SITES, LinkField, PeriodProcesses
 from mate.estimators.road_features import RoadFeatures, standardised
 from mate.spec import Spec
 from mate.study import GOODS, LIGHT, Study
 from mate.study.sensors import Sites, class_sites
+from mate.study.tables import in_each_period
 
 CAR_UNITS = 2.0  # of a bus or a goods vehicle on level ground, as in the Highway Capacity Manual
 GOODS_LEFT = {"limited": 0.2, "closed": 1e-4}  # of their usual share, on a road for access only and on a banned one
@@ -56,15 +57,20 @@ class ClassShares:
         if not len(study.class_counts):
             return None
         sites, sensor, counts = class_sites(study)
+        is_read = roads.sample(sites.first_links, MAX_SITES)
+        spec = replace(spec, robust=False)  # an odd share is its road's own, as at a depot, more often than a fault
+        goods_left = study.links.get("goods_access", pd.Series("", study.links.index)).map(GOODS_LEFT).fillna(1.0)
         common = max(counts, key=lambda name: np.nansum(counts[name]))
         guides, traits = _road_traits(prior, roads)
         ratios = {}
         for name, kind in study.vehicle_classes.items():
             if name == common:
                 continue
-            left = study.links.get("goods_access", pd.Series("", study.links.index)).map(GOODS_LEFT).fillna(1.0)
-            left = np.outer(left if kind == GOODS else np.ones(len(left)), np.ones(len(study.periods)))
+            is_seen = sites.members.T @ np.nansum(counts[name], axis=1) > 0  # then no ban is kept to
+            left = np.maximum(goods_left, is_seen * GOODS_LEFT["limited"]) if kind == GOODS else np.ones(len(is_seen))
+            left = in_each_period(study, np.asarray(left))
             readings, usual = _readings(sites, sensor, counts[name], counts[common], left)
+            readings = readings.only(is_read)
             kernels = LinkKernels(roads, readings, usual, guides, traits, np.ones(len(left)), spec.correction)
             residual = readings.residual(usual)
             processes = PeriodProcesses.fit([readings], residual, kernels.at_sites, spec, constants.of_class_shares())

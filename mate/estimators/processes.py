@@ -15,6 +15,7 @@ from mate.estimators.metrics import COVERAGE, Z_80
 from mate.spec import Spec
 
 SAME_IN_ALL_PERIODS = ("logit_scale", "road_class_cost", "taste", "delay_curve", "free_flow")
+MAX_SITES = 2000  # of one Gaussian process, whose cost is cubic in them
 UNINFORMATIVE = 100.0  # the noise of a reading that does not tell the periods apart, such as a daily total
 
 

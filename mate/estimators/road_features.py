@@ -89,6 +89,10 @@ class RoadFeatures:
         propensity = (likeness @ np.bincount(kind[counted], minlength=len(kinds)) / (likeness @ roads + 1e-9))[kind]
         return -np.expm1(-((propensity / (RARELY_COUNTED * propensity[counted].mean())) ** 2)) * self.is_road
 
+    def sample(self, links: np.ndarray, most: int) -> np.ndarray:
+        """Whether each of these links is among at most so many of them, drawn at random."""
+        return np.argsort(np.argsort(uniform(self.keys[links]), kind="stable")) < most
+
     def class_means(self, values: np.ndarray) -> np.ndarray:
         return self.classes @ (values @ self.classes / np.maximum(self.classes.sum(axis=0), 1))
 

@@ -11,6 +11,7 @@ from mate.estimators.gaussian_process import evidence
 from mate.estimators.link_kernels import LinkKernels
 from mate.estimators.log_readings import LogReadings
 from mate.estimators.prior import Prior, period_peaking, reference_state
+from mate.estimators.processes import MAX_SITES
 from mate.estimators.road_features import RoadFeatures
 from mate.estimators.street_trips import StreetTrips
 from mate.model.state import ModelState
@@ -18,11 +19,9 @@ from mate.routes.demand import trip_split
 from mate.routes.loading import RouteSet
 from mate.spec import Spec
 from mate.study import Study
-from mate.study.fingerprints import uniform
 from mate.study.sensors import Readings, day_share, readings
 
 WORKING_GAP = 3e-3  # of an equilibrium that the fit will move on from
-MAX_SITES = 2000  # of one Gaussian process, whose cost is cubic in them
 MAX_CONGESTED_TIMES = 400
 TIME_FLOOR = 0.001  # of the mean link's time
 
@@ -118,8 +117,7 @@ class TrainingData:
 
     def modelled(self, source: LogReadings) -> np.ndarray:
         """[site]: whether it is among those that a Gaussian process takes."""
-        draw = uniform(self.network.roads.keys[source.sites.first_links])
-        return np.argsort(np.argsort(draw, kind="stable")) < MAX_SITES
+        return self.network.roads.sample(source.sites.first_links, MAX_SITES)
 
     @cached_property
     def modelled_counts(self) -> LogReadings:

@@ -85,7 +85,7 @@ def _gravity(totals: np.ndarray, origin: np.ndarray, destination: np.ndarray, ti
 def period_scale(study: Study) -> np.ndarray:
     """For trip tables without periods: each period's mean count over that of the period they describe."""
     counts = study.observations.groupby("period").flow.mean().reindex(list(study.periods))
-    if (study.demand.period != "").any() or (study.generation.period != "").any():
+    if study.spans or (study.demand.period != "").any() or (study.generation.period != "").any():
         return np.ones(len(counts))
     base = counts.get(study.demand_period, counts.mean())
     return (counts / base).where(lambda scale: (scale > 0) & np.isfinite(scale), 1.0).to_numpy()

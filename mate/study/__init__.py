@@ -22,11 +22,17 @@ TOTALS = {"links": object, "turn": bool, "period": "str", "date": "str", "flow":
 LIGHT, BUS, GOODS = "light", "bus", "goods"  # the kinds of vehicle class
 SIGNAL, STOP, YIELD, ROUNDABOUT, UNCONTROLLED = "signal", "stop", "yield", "roundabout", "uncontrolled"
 BANS = {"from_link": int, "to_link": int}
-SPELLS = {"sensor_id": "str", "start": "datetime64[s]", "end": "datetime64[s]", "fault": "str", "link_id": "str"}
+SPELLS = {"sensor_id": "str", "start": "datetime64[ms]", "end": "datetime64[ms]", "fault": "str", "link_id": "str"}
 
 
 def empty_table(columns: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in columns.items()})
+
+
+def _members(links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A position in the list and a link, for each link of each array."""
+    owner = np.repeat(np.arange(len(links)), np.array([*map(len, links)], int))
+    return owner, np.concatenate([*links, []]).astype(int)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -245,10 +251,10 @@ class Study:
         """Like `without`, for each source's own link rows."""
         table = self.observations
         hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
-        is_hidden = np.isin(np.arange(len(self.links)), rows_by_source.get("flow", []))
 
         def left_of(counts: pd.DataFrame, links: Iterable[np.ndarray]) -> pd.DataFrame:
-            is_touched = np.array([is_hidden[rows].any() for rows in links], bool)
+            owner, link = _members(list(links))
+            is_touched = counts.index.isin(owner[np.isin(link, rows_by_source.get("flow", []))])
             return counts[~is_touched].reset_index(drop=True)
 
         study = replace(
@@ -282,10 +288,7 @@ class Study:
     @cached_property
     def total_members(self) -> tuple[np.ndarray, np.ndarray]:
         """A row of `totals` and a link, for each link of each total."""
-        links = self.total_links
-        return np.repeat(np.arange(len(links)), np.array([*map(len, links)], int)), np.concatenate([*links, []]).astype(
-            int
-        )
+        return _members(self.total_links)
 
     def observed_links(self, source: str) -> np.ndarray:
         links = self.observations.link[self.observations[source].notna()].unique()

@@ -45,7 +45,7 @@ def _rmse(flows: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
 
 def hourly_geh(study: Study, flows: pd.DataFrame) -> pd.Series:
     """Of the rows whose period is short enough to have an hourly rate. That of a daily total is the mean period."""
-    hours = flows.period.map(dict(zip(study.periods, study.hours, strict=True))).fillna(study.hours.mean())
+    hours = np.append(study.hours, study.hours.mean())[pd.Index(study.periods).get_indexer(flows.period)]
     rates = flows[["observed", "estimate"]].div(hours, axis=0)[hours <= LONGEST_GEH_PERIOD]
     return pd.Series(geh(*rates.to_numpy().T), rates.index)
 

@@ -322,7 +322,7 @@ def test_which_numbers_beside_counts_are_features():
         study
     )
     portal = table.rename(columns={"flow": "Total Volume"})
-    assert observe(portal).sample_features == ("rain",) and "not used: seasonal_factor, trucks, crowding" in notices(
+    assert observe(portal).sample_features == ("rain",) and "not used: seasonal_factor, crowding" in notices(
         observe(portal)
     )
     asked = frame("feature,coefficient\nseasonal_factor,0\n")

@@ -31,15 +31,20 @@ class NamedPeriods:
 
     def by_the_clock(self, table: Table, options: Options) -> tuple[Table, Options]:
         """The observations with spans in place of the periods' names, and the options by which they are first read."""
-        clocks = {name.casefold(): text for name, text in self.clocks.items()}
+        # The name of an hour is left to the usual rules, since the file may number its hours by their ends.
+        is_hour = {name: [clock_span(name)[0], 60] == span for name, span in self.spans.items()}
+        clocks = {name.casefold(): text for name, text in self.clocks.items() if not is_hour[name]}
         names = clean_periods(table.text("period"))
         start = stamps.read_spans(table.muted(), options)[0] % DAY
         has_hours = any(name.casefold() in clocks or np.isfinite(clock_span(name)[0]) for name in names.unique())
         if options.period_minutes == DAY and start.nunique() < 2 and not has_hours:
             return table, options
-        names = names.mask((names == "") & start.isna() & (len(clocks) == 1), next(iter(clocks)))
-        if not names.str.fullmatch(r"\d*").all():
-            table = table.assign(period=names.str.casefold().map(clocks).fillna(names))
+        if len(self.clocks) == 1:
+            names = names.mask((names == "") & start.isna(), *self.clocks.values())
+        if (names != "").any():
+            table = table.assign(
+                period=names.replace({name: clocks.get(name.casefold(), name) for name in names.unique()})
+            )
         step = np.gcd.reduce([60, *np.ravel([*self.spans.values()])]) if (start % 60 > 0).any() else 60
         return table, replace(options, period_hours=step / 60)
 
