@@ -53,6 +53,19 @@ def junctions(folder: Path, rows: pd.DataFrame) -> dict[str, dict[str, float]]:
     return found
 
 
+def street_map(folder: Path) -> dict[str, dict[str, float]]:
+    """Cross-validated, on the study's own points and years, with their classes from the whole table."""
+    points = pd.read_csv(folder / "counts.csv")[["count_point_id", "year"]]
+    counts = pd.read_csv(folder.with_name("leeds-classes.csv")).merge(points)
+    found = {}
+    for name, junction_delay in {"waits": True, "no waits": False}.items():
+        study = mate.read_study(folder, observations=counts, period_hours=24, junction_delay=junction_delay)
+        table = mate.cross_validate(study, n_jobs=-1).table.query("method in ('MaTE', 'one share')")
+        for row in table.itertuples():
+            found[f"{name}, {row.source}, {row.method}"] = {"WAPE": row.wape, "coverage": row.coverage}
+    return found
+
+
 def periods_from_days(folder: Path, rows: pd.DataFrame) -> dict[str, dict[str, float]]:
     """Most detectors give only their mean day, and are scored on its periods."""
     rows = rows[["sensor_id", "link_id", "timestamp", "flow"]]
@@ -108,6 +121,8 @@ def totals() -> dict[str, dict[str, float]]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mate.MateWarning)
     report("totals", totals())
+    if (leeds := public_study("leeds")) and leeds.with_name("leeds-classes.csv").exists():
+        report("leeds-classes", street_map(leeds))
     if berlin := public_study("berlin"):
         readings = pd.read_parquet(berlin / "observations.parquet")
         report("periods", periods_from_days(berlin, readings))

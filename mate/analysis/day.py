@@ -12,7 +12,7 @@ from mate.analysis.passing import Passing
 from mate.calendar.usual import FEWEST_DAYS, SD_PER_MAD
 from mate.estimators.metrics import COVERAGE, Z_80
 from mate.estimators.projection import Targets, closest_loading
-from mate.estimators.result import Result, class_columns
+from mate.estimators.result import Result, moved_classes
 from mate.routes.loading import Loading
 from mate.study import SOURCES
 from mate.study.sensors import Sites
@@ -100,7 +100,7 @@ def on_date(fit: Result, day: int, seen: dict[str, Seen]) -> dict[str, np.ndarra
     if "flow_low" in fit.estimates:
         columns |= _bounds(fit, "flow", flow, level, counts, counts.change - np.log(level))
         columns |= _bounds(fit, "travel_time", time, time_factor, times, unexplained - _median(unexplained))
-    return columns | class_columns(fit, columns)
+    return columns | moved_classes(fit, columns)
 
 
 def differences_from_usual(fit: Result, day: int, estimates: pd.DataFrame) -> pd.DataFrame:

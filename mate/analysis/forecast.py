@@ -9,7 +9,7 @@ from mate.analysis.changes import changed_demand, trip_growth
 from mate.analysis.scenario import pivot_point
 from mate.errors import MateError, warn
 from mate.estimators.paper import infer
-from mate.estimators.result import ESTIMATE_COLUMNS, Result, class_columns, estimate_tables, gap_series
+from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimate_tables, gap_series, moved_classes
 from mate.io.report import listing
 from mate.model.equilibrium import relative_gap
 from mate.model.state import ModelState
@@ -172,4 +172,4 @@ def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
         model = old[f"model_{source}"], new[f"model_{source}"]
         new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
     gap = gap_series(study, relative_gap(loaded, state.flow))
-    return replace(fitted, state=state, gap=gap, **estimate_tables(study, new | class_columns(fitted, new)))
+    return replace(fitted, state=state, gap=gap, **estimate_tables(study, new | moved_classes(fitted, new)))

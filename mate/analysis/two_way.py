@@ -17,7 +17,7 @@ def two_way_table(fit: Result) -> pd.DataFrame:
     names = section_names(study)
     rows = by_period(study, pd.DataFrame({SECTION: names, "link": links.index}), {})
     weight = fit.estimates.flow + 1e-9
-    classes = [f"flow_{name}" for name in study.vehicle_classes if fit.has_classes]
+    classes = fit.class_columns
     amounts = fit.estimates[classes].assign(
         directions=1,
         distance=weight * np.tile(links.length * study.distance_per_mile, len(study.periods)),

@@ -44,9 +44,13 @@ class Result:
         return whole_junctions(self.state.study)
 
     @property
+    def class_columns(self) -> list[str]:
+        """The paper's model estimates no class, and nor does a fit whose counts by class are all hidden."""
+        return [f"flow_{name}" for name in self.state.study.vehicle_classes if f"flow_{name}" in self.estimates]
+
+    @property
     def has_classes(self) -> bool:
-        """The paper's model estimates none, and nor does a fit whose counts by class are all hidden."""
-        return any(f"flow_{name}" in self.estimates for name in self.state.study.vehicle_classes)
+        return bool(self.class_columns)
 
     def matrix(self, column: str) -> np.ndarray:
         """[link, period] for the links of the state, which include any turns."""
@@ -65,11 +69,11 @@ class Result:
         return pd.DataFrame(self.state.theta, features, pd.Index(self.study.periods, name="period"))
 
 
-def class_columns(fit: Result, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def moved_classes(fit: Result, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """For other flows and bounds on the fit's links. Each class keeps its share, and its interval's reach beyond it."""
     moved = {}
     for name in fit.state.study.vehicle_classes if fit.has_classes else ():
-        share = class_share(fit, name)
+        share = _class_share(fit, name)
         moved[f"flow_{name}"] = share * columns["flow"]
         for end, sign in (("_low", -1), ("_high", 1)):
             of_flow = share * (fit.matrix(f"flow{end}") - fit.matrix("flow"))
@@ -80,7 +84,7 @@ def class_columns(fit: Result, columns: dict[str, np.ndarray]) -> dict[str, np.n
     return moved
 
 
-def class_share(fit: Result, name: str) -> np.ndarray:
+def _class_share(fit: Result, name: str) -> np.ndarray:
     """[link, period]. That of an empty link is the network's."""
     flow = fit.matrix("flow")
     of_class = fit.matrix(f"flow_{name}")

@@ -10,7 +10,6 @@ from mate.delay import BPR, CURVES
 from mate.errors import warn
 from mate.estimators.result import Result
 from mate.export.formats import write_csv
-from mate.export.vehicle_routes import class_columns
 from mate.io.network.directions import ENDS, numbered
 from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.geometry import link_lines
@@ -215,4 +214,4 @@ def _estimates(fit: Result, keys: pd.DataFrame) -> pd.DataFrame:
         "period_capacity": np.outer(_hourly_capacity(study), study.hours),
         **{name: in_each_period(study, values) for name, values in fitted.items()},
     }
-    return by_period(study, keys, columns).join(fit.estimates[["flow", *class_columns(fit), "travel_time"]])
+    return by_period(study, keys, columns).join(fit.estimates[["flow", *fit.class_columns, "travel_time"]])

@@ -20,7 +20,7 @@ from mate.export.sumo_network import (
     nodes_element,
     sumo_id,
 )
-from mate.export.vehicle_routes import VehicleRoutes, class_columns, routes_by_period, vehicle_classes
+from mate.export.vehicle_routes import VehicleRoutes, routes_by_period, vehicle_classes
 from mate.io.report import listing
 from mate.study import BUS, GOODS, LIGHT, LINK_KEYS, Study
 from mate.study.hours import DAY, HOURS
@@ -65,7 +65,7 @@ def write_sumo(fit: Result, folder: Path) -> None:
     _write_xml(folder / ADDITIONAL, _additional_element(fit, departures))
     _write_xml(folder / "network.netccfg", _netconvert_configuration(study))
     _write_xml(folder / "simulation.sumocfg", _sumo_configuration(route_files, departures))
-    table = fit.estimates[[*LINK_KEYS, "period", "flow", *class_columns(fit), "travel_time"]]
+    table = fit.estimates[[*LINK_KEYS, "period", "flow", *fit.class_columns, "travel_time"]]
     write_csv(folder / "edges.csv", table.assign(edge_id=np.tile(np.where(loops, "", ids), len(study.periods))))
 
 

@@ -29,14 +29,9 @@ class VehicleRoutes(NamedTuple):
     vehicles: dict[str, np.ndarray]  # by class, [route]
 
 
-def class_columns(fit: Result) -> list[str]:
-    """Of the estimates. A fit may have none, even if its counts have classes."""
-    return [f"flow_{name}" for name in fit.study.vehicle_classes if f"flow_{name}" in fit.estimates]
-
-
 def vehicle_classes(fit: Result) -> Mapping[str, str]:
     """The kind of each class. Without estimates by class, all vehicles are cars."""
-    return fit.study.vehicle_classes if class_columns(fit) else {"car": LIGHT}
+    return fit.study.vehicle_classes if fit.has_classes else {"car": LIGHT}
 
 
 def closed_to_goods(study: Study) -> np.ndarray:
@@ -130,7 +125,7 @@ def _by_class(fit: Result, period: int, paths: list[np.ndarray], vehicles: np.nd
     """A class starts with its mean share along each route, and is then scaled to its own flows on the links."""
     study = fit.study
     classes = vehicle_classes(fit)
-    if not paths or not class_columns(fit):
+    if not paths or not fit.has_classes:
         return dict.fromkeys(classes, vehicles)
     routes = _listed(paths, len(study.links))
     total = routes.along_paths(np.nan_to_num(as_matrix(study, fit.estimates.flow)[:, period]))

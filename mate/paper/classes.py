@@ -123,7 +123,7 @@ def street_table(fit: Fit) -> pd.DataFrame:
     """A row for each section of road: the two-way flow of each class, and the speed, in each period."""
     table = two_way_table(fit)
     labels = table[["section", *table.columns.intersection(["name", "ref", "facility_type"])]].fillna("")
-    values = [f"flow_{name}" for name in fit.study.vehicle_classes if fit.has_classes] or ["flow"]
+    values = fit.class_columns or ["flow"]
     wide = table[[*values, "speed"]].set_index([*(labels[name] for name in labels), table.period]).unstack(sort=False)
     return wide.swaplevel(axis=1)[list(fit.study.periods)].sort_values(
         (fit.study.periods[0], values[0]), ascending=False
@@ -132,7 +132,7 @@ def street_table(fit: Fit) -> pd.DataFrame:
 
 def check_classes(fit: Fit, errors: pd.DataFrame) -> None:
     if fit.has_classes:
-        classes = fit.estimates[[f"flow_{name}" for name in fit.study.vehicle_classes]].sum(axis=1)
+        classes = fit.estimates[fit.class_columns].sum(axis=1)
         expect(
             "The largest gap between a flow and the sum of its classes",
             (classes - fit.estimates.flow).abs().max(),

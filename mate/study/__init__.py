@@ -23,6 +23,7 @@ LIGHT, BUS, GOODS = "light", "bus", "goods"  # the kinds of vehicle class
 SIGNAL, STOP, YIELD, ROUNDABOUT, UNCONTROLLED = "signal", "stop", "yield", "roundabout", "uncontrolled"
 BANS = {"from_link": int, "to_link": int}
 SPELLS = {"sensor_id": "str", "start": "datetime64[ms]", "end": "datetime64[ms]", "fault": "str", "link_id": "str"}
+EVENTS = {name.replace("fault", "event"): kind for name, kind in SPELLS.items()}
 
 
 def empty_table(columns: Mapping[str, object]) -> pd.DataFrame:
@@ -128,7 +129,7 @@ class Study:
     guessed_trips: bool = False
     credit: str = ""
     faults: pd.DataFrame = field(default_factory=lambda: empty_table(SPELLS))
-    events: pd.DataFrame = field(default_factory=lambda: empty_table(SPELLS).rename(columns={"fault": "event"}))
+    events: pd.DataFrame = field(default_factory=lambda: empty_table(EVENTS))
     annual: int | None = None
     dated_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)

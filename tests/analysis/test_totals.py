@@ -10,6 +10,7 @@ from maps import read
 from networks import street
 
 import mate
+from mate.__main__ import main
 from mate.analysis import sum_errors
 from mate.paper import classes as town
 
@@ -68,6 +69,15 @@ def test_heavy_vehicles_take_more_capacity():
 
     assert minutes(cars=600, vans=200) == pytest.approx(1 + 0.15 * 0.8**4, abs=1e-3)
     assert minutes(cars=600, lorries=200) == pytest.approx(1.15, abs=2e-3)
+
+
+def test_a_counted_link_keeps_an_odd_share_even_where_lorries_are_banned():
+    links = street(**{f"l{n}": f"{n} {n + 1} 1" for n in range(20)}).assign(goods_access=[""] * 19 + ["closed"])
+    demand = pd.DataFrame({"o_zone_id": ["0"], "d_zone_id": "20", "volume": 2000})
+    lorries = np.array([60] * 9 + [700] + [60] * 10)
+    counts = links[["link_id"]].assign(cars=2000 - lorries, lorries=lorries)
+    fit = mate.fit(read(links=links, demand=demand, observations=counts))
+    np.testing.assert_allclose(fit.estimates.flow_lorries, lorries, rtol=0.2)
 
 
 def test_validation_scores_each_class_beside_one_share(city):
@@ -165,6 +175,17 @@ def test_the_results_hold_totals_and_a_layer_of_streets_with_road_numbers_and_co
     assert streets.directions.sum() == len(links) and streets.flow.sum() == pytest.approx(links.flow.sum())
     counted = streets.dropna(subset="count")
     assert len(counted) > 10 and counted.flow.sum() == pytest.approx(counted["count"].sum(), rel=0.1)
+
+
+def test_the_commands_export_a_saved_model_with_its_periods_and_classes(results, tmp_path):
+    out, fit, _ = results
+    for form in ("gmns", "sumo"):
+        assert main(["export", str(out / "model.mate"), form, "--out", str(tmp_path / form)]) == 0
+    back = read(tmp_path / "gmns")
+    assert back.spans == fit.study.spans and sorted(back.totals.flow) == pytest.approx(sorted(fit.study.totals.flow))
+    for column in ("control", "goods_access", "ref"):
+        pd.testing.assert_series_equal(back.links[column], fit.study.links[column])
+    assert 'type="lorries"' in (tmp_path / "sumo" / "routes-3-night.rou.xml").read_text("utf-8")
 
 
 def test_a_saved_model_keeps_its_classes_periods_and_waits(results):

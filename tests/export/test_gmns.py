@@ -36,7 +36,7 @@ def contents(folder):
 
 def assert_same_study(back, fit):
     study = fit.study
-    links = study.links.drop(columns=["osm_way_id", "street_trips", "control", "goods_access"], errors="ignore")
+    links = study.links.drop(columns=["osm_way_id", "street_trips"], errors="ignore")
     links = links.dropna(axis=1, how="all")
     pd.testing.assert_frame_equal(back.links[list(links)], links, rtol=1e-8)
     pd.testing.assert_frame_equal(back.nodes, study.nodes, rtol=1e-8)

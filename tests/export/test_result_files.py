@@ -41,7 +41,8 @@ def test_geopackage_has_crs_lines_ids_and_units(tmp_path, town, estimates, deman
     write_results(tmp_path, town, estimates, demand)
     layer = gpd.read_file(tmp_path / "estimates.gpkg")
     assert layer.crs == "EPSG:4326"
-    pd.testing.assert_frame_equal(layer.drop(columns="geometry"), estimates)
+    pd.testing.assert_frame_equal(layer[list(estimates)], estimates)
+    assert layer.loc[0, ["length", "lanes", "capacity", "speed_limit", "count"]].tolist() == [0.7, 1, 900, 42, 110]
     assert layer.geometry[4].wkt == "LINESTRING (10.02 60, 10 60)"
     assert pyogrio.read_info(tmp_path / "estimates.gpkg")["layer_metadata"]["flow_unit"] == "vehicles per hour"
     with closing(sqlite3.connect(tmp_path / "estimates.gpkg")) as database:

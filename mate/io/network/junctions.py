@@ -27,6 +27,8 @@ def _controls(
     """A travel model's times and curves mostly allow for its junctions, so nothing is guessed of those unless asked."""
     is_map = "credit" in table.declared or "centrelines" in table.declared
     guesses = is_map or bool(options.junction_delay)
+    if not (guesses or "control" in table or "ctrl_type" in nodes):
+        return pd.Series("", links.index)
     tagged = _meanings(table, "control", "controls")
     if "control" not in table:
         of_nodes = np.append(_meanings(nodes, "ctrl_type", "node_controls"), "")

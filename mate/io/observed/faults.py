@@ -11,7 +11,7 @@ from mate.calendar.usual import History
 from mate.io.network.road_network import RoadNetwork
 from mate.io.report import listing
 from mate.io.table import Table
-from mate.study import SPELLS
+from mate.study import EVENTS, SPELLS, empty_table
 
 
 class Screened(NamedTuple):
@@ -22,6 +22,10 @@ class Screened(NamedTuple):
 
 def screen(counts: pd.DataFrame, samples: pd.DataFrame, sites: pd.DataFrame, network: RoadNetwork) -> Screened:
     """`counts` has `cell, sample, link, sensor, sensor_id, start, last, flow`; `samples` has `day, clock, period`."""
+    if len(samples) < 2:  # no counter has a past
+        return Screened(
+            empty_table(SPELLS), empty_table(EVENTS), pd.MultiIndex.from_frame(counts[["cell", "sensor"]][:0])
+        )
     totals = {"sample": "first", "link": "first", "sensor_id": "first", "start": "min", "last": "max", "flow": "sum"}
     counts = counts.groupby(["cell", "sensor"], as_index=False).agg(totals)
     by_series = counts.groupby(["link", "sensor"])

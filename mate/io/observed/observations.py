@@ -136,6 +136,8 @@ class ObservationReader:
 
     def by_class(self, only_period: str) -> dict[str, Any]:
         """`vehicle_classes, class_counts`, of the cells whose counts are sound."""
+        if not ("vehicle_class" in self.table or self.table.tagged("class_flow") or self.options.classes):
+            return {}
         rows = self.rows[self.rows.cell.isin(self.counted.cell)]
         counts, kinds = counts_by_class(rows, self.table, self.options.classes or {})
         if not kinds:
