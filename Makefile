@@ -10,7 +10,7 @@ WORKERS := --numprocesses auto --maxprocesses 4 --dist loadscope --no-loadscope-
 PYTEST := $(ONE_CORE) $(BIN)/pytest -q --durations 10 $(WORKERS)
 NBVAL := --nbval-lax notebooks/*.ipynb
 
-.PHONY: setup reproduce fresno verify verify-all test test-all test-library test-notebooks lab bench systems
+.PHONY: setup reproduce fresno verify verify-all test test-slow test-all test-library test-notebooks lab bench systems
 
 setup: .venv/installed
 
@@ -41,8 +41,11 @@ verify-all: setup
 test: setup
 	$(PYTEST) -m 'not slow' $(NBVAL) tests
 
-test-all: test .venv/tools-installed
-	$(PYTEST) -m slow $(NBVAL) tests
+test-slow: .venv/tools-installed
+	$(PYTEST) -m 'slow and not long' $(NBVAL) tests
+
+test-all: test test-slow
+	$(PYTEST) -m long $(NBVAL) tests
 
 test-library: setup
 	$(PYTEST)

@@ -9,8 +9,8 @@ stages:
       mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
       mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
       mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/paper/__init__.py,
-      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/model/equilibrium.py, mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
       mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes, mate/spec.py,
       mate/streets, mate/study, mate/validation,
     ]
@@ -46,10 +46,10 @@ stages:
       mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
       mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
       mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
-      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py, mate/paper/runner.py, mate/paper/runs.py,
-      mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py,
-      mate/streets, mate/study, mate/synthetic.py, mate/validation,
+      mate/model/equilibrium.py, mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/frozen.py, mate/paper/runner.py,
+      mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py, mate/plots,
+      mate/routes, mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${simulate.out}
@@ -67,8 +67,8 @@ stages:
       mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
       mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
       mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/paper/__init__.py,
-      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/model/equilibrium.py, mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
       mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes, mate/spec.py,
       mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
@@ -89,8 +89,8 @@ stages:
       mate/plots/__init__.py, mate/plots/charts.py, mate/plots/style.py, mate/routes/__init__.py, mate/routes/demand.py,
       mate/routes/find.py, mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py,
       mate/routes/products.py, mate/routes/tensors.py, mate/routes/trees.py, mate/spec.py, mate/study,
-      mate/validation/__init__.py, mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py,
-      mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
+      mate/validation/__init__.py, mate/validation/classes.py, mate/validation/cross.py, mate/validation/folds.py,
+      mate/validation/groups.py, mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - reports/in_sample/notebook.ipynb: {cache: false}
@@ -116,8 +116,8 @@ stages:
       mate/plots/__init__.py, mate/plots/charts.py, mate/plots/style.py, mate/routes/__init__.py, mate/routes/demand.py,
       mate/routes/find.py, mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py,
       mate/routes/products.py, mate/routes/tensors.py, mate/routes/trees.py, mate/spec.py, mate/study,
-      mate/validation/__init__.py, mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py,
-      mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
+      mate/validation/__init__.py, mate/validation/classes.py, mate/validation/cross.py, mate/validation/folds.py,
+      mate/validation/groups.py, mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - reports/out_of_sample/notebook.ipynb: {cache: false}
@@ -140,8 +140,8 @@ stages:
       mate/plots/charts.py, mate/plots/style.py, mate/routes/__init__.py, mate/routes/demand.py, mate/routes/find.py,
       mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py, mate/routes/products.py,
       mate/routes/tensors.py, mate/routes/trees.py, mate/spec.py, mate/study, mate/validation/__init__.py,
-      mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py, mate/validation/mean.py,
-      mate/validation/tables.py, mate/validation/workers.py,
+      mate/validation/classes.py, mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py,
+      mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - reports/own_model/notebook.ipynb: {cache: false}
@@ -160,8 +160,8 @@ stages:
       mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators/__init__.py,
       mate/estimators/choice.py, mate/estimators/fitting.py, mate/estimators/metrics.py, mate/estimators/paper.py,
       mate/estimators/progress.py, mate/estimators/result.py, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/paper/__init__.py,
-      mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
+      mate/model/equilibrium.py, mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py,
+      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/freezing.py, mate/paper/frozen.py, mate/paper/runs.py,
       mate/paper/sioux_falls.py, mate/paper/toy_network.py, mate/paper/tracing.py, mate/routes, mate/spec.py,
       mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
@@ -184,8 +184,8 @@ stages:
       mate/paper/tables.py, mate/paper/tracing.py, mate/routes/__init__.py, mate/routes/demand.py, mate/routes/find.py,
       mate/routes/graph.py, mate/routes/incidence.py, mate/routes/loading.py, mate/routes/products.py,
       mate/routes/tensors.py, mate/routes/trees.py, mate/spec.py, mate/study, mate/validation/__init__.py,
-      mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py, mate/validation/kriging.py,
-      mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
+      mate/validation/classes.py, mate/validation/cross.py, mate/validation/folds.py, mate/validation/groups.py,
+      mate/validation/kriging.py, mate/validation/mean.py, mate/validation/tables.py, mate/validation/workers.py,
     ]
     outs:
       - ${compare.paper_scores}: {cache: false}
@@ -197,11 +197,12 @@ stages:
     deps: [
       notebooks/compare.ipynb, "${compare.study}", "${compare.paper_scores}", constraints.txt,
       mate/__init__.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
-      mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/benchmarks.py, mate/paper/comparison.py,
-      mate/paper/fresno.py, mate/paper/frozen.py, mate/paper/paper_scores.py, mate/paper/runner.py, mate/paper/runs.py,
-      mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py, mate/plots/__init__.py,
-      mate/plots/charts.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
+      mate/model/equilibrium.py, mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py,
+      mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/benchmarks.py,
+      mate/paper/comparison.py, mate/paper/fresno.py, mate/paper/frozen.py, mate/paper/paper_scores.py,
+      mate/paper/runner.py, mate/paper/runs.py, mate/paper/sioux_falls.py, mate/paper/tables.py, mate/paper/tracing.py,
+      mate/plots/__init__.py, mate/plots/charts.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets,
+      mate/study, mate/validation,
     ]
     outs:
       - reports/compare/notebook.ipynb: {cache: false}
@@ -217,10 +218,10 @@ stages:
     deps: [
       notebooks/estimate.ipynb, "${estimate.study}", constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
-      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py,
-      mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/held_out.py, mate/plots/report.py,
-      mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/held_out.py,
+      mate/plots/report.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${estimate.out}
@@ -237,14 +238,15 @@ stages:
     deps: [
       notebooks/scenario.ipynb, "${scenario.model}", constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
-      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
-      mate/estimators/constants.py, mate/estimators/default.py, mate/estimators/fitting.py, mate/estimators/flows.py,
-      mate/estimators/gaussian_process.py, mate/estimators/linearised.py, mate/estimators/link_kernels.py,
-      mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py,
-      mate/estimators/processes.py, mate/estimators/progress.py, mate/estimators/projection.py,
-      mate/estimators/result.py, mate/estimators/road_features.py, mate/estimators/street_trips.py,
-      mate/estimators/times.py, mate/estimators/training_data.py, mate/export, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
+      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/class_shares.py,
+      mate/estimators/conservation.py, mate/estimators/constants.py, mate/estimators/default.py,
+      mate/estimators/fitting.py, mate/estimators/flows.py, mate/estimators/gaussian_process.py,
+      mate/estimators/linearised.py, mate/estimators/link_kernels.py, mate/estimators/log_readings.py,
+      mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py, mate/estimators/processes.py,
+      mate/estimators/progress.py, mate/estimators/projection.py, mate/estimators/result.py,
+      mate/estimators/road_features.py, mate/estimators/street_trips.py, mate/estimators/times.py,
+      mate/estimators/training_data.py, mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py,
+      mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py,
       mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets,
       mate/study, mate/validation,
@@ -262,10 +264,10 @@ stages:
     deps: [
       notebooks/streets.ipynb, constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
-      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py,
-      mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py,
-      mate/streets, mate/study, mate/validation,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/checks.py, mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes,
+      mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${streets.town}
@@ -283,10 +285,10 @@ stages:
     deps: [
       notebooks/days.ipynb, data/sioux-falls, constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
-      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/days.py,
-      mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py,
-      mate/routes, mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/days.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py,
+      mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/synthetic.py, mate/validation,
     ]
     outs:
       - ${days.out}
@@ -301,10 +303,10 @@ stages:
     deps: [
       notebooks/classes.ipynb, constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
-      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/parameters.py,
-      mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/classes.py,
-      mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes, mate/spec.py,
-      mate/streets, mate/study, mate/validation,
+      mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
+      mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
+      mate/paper/classes.py, mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes,
+      mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${classes.town}
@@ -320,14 +322,15 @@ stages:
     deps: [
       notebooks/sites.ipynb, "${sites.model}", constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
-      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
-      mate/estimators/constants.py, mate/estimators/default.py, mate/estimators/fitting.py, mate/estimators/flows.py,
-      mate/estimators/gaussian_process.py, mate/estimators/linearised.py, mate/estimators/link_kernels.py,
-      mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py,
-      mate/estimators/processes.py, mate/estimators/progress.py, mate/estimators/projection.py,
-      mate/estimators/result.py, mate/estimators/road_features.py, mate/estimators/street_trips.py,
-      mate/estimators/times.py, mate/estimators/training_data.py, mate/export, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
+      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/class_shares.py,
+      mate/estimators/conservation.py, mate/estimators/constants.py, mate/estimators/default.py,
+      mate/estimators/fitting.py, mate/estimators/flows.py, mate/estimators/gaussian_process.py,
+      mate/estimators/linearised.py, mate/estimators/link_kernels.py, mate/estimators/log_readings.py,
+      mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py, mate/estimators/processes.py,
+      mate/estimators/progress.py, mate/estimators/projection.py, mate/estimators/result.py,
+      mate/estimators/road_features.py, mate/estimators/street_trips.py, mate/estimators/times.py,
+      mate/estimators/training_data.py, mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py,
+      mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/questions.py,
       mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py,
       mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
@@ -347,14 +350,15 @@ stages:
     deps: [
       notebooks/select_link.ipynb, "${select_link.model}", constraints.txt,
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
-      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/conservation.py,
-      mate/estimators/constants.py, mate/estimators/default.py, mate/estimators/fitting.py, mate/estimators/flows.py,
-      mate/estimators/gaussian_process.py, mate/estimators/linearised.py, mate/estimators/link_kernels.py,
-      mate/estimators/log_readings.py, mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py,
-      mate/estimators/processes.py, mate/estimators/progress.py, mate/estimators/projection.py,
-      mate/estimators/result.py, mate/estimators/road_features.py, mate/estimators/street_trips.py,
-      mate/estimators/times.py, mate/estimators/training_data.py, mate/export, mate/io, mate/model/__init__.py,
-      mate/model/equilibrium.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
+      mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/class_shares.py,
+      mate/estimators/conservation.py, mate/estimators/constants.py, mate/estimators/default.py,
+      mate/estimators/fitting.py, mate/estimators/flows.py, mate/estimators/gaussian_process.py,
+      mate/estimators/linearised.py, mate/estimators/link_kernels.py, mate/estimators/log_readings.py,
+      mate/estimators/metrics.py, mate/estimators/paper.py, mate/estimators/prior.py, mate/estimators/processes.py,
+      mate/estimators/progress.py, mate/estimators/projection.py, mate/estimators/result.py,
+      mate/estimators/road_features.py, mate/estimators/street_trips.py, mate/estimators/times.py,
+      mate/estimators/training_data.py, mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py,
+      mate/model/junction_delay.py, mate/model/parameters.py, mate/model/state.py, mate/notebook.py,
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/questions.py,
       mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py,
       mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,

@@ -14,13 +14,15 @@ from mate.synthetic import simulate_sioux_falls
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 # Their tests read large files, or start a browser, a kernel, DVC or workers.
 SLOW_FIXTURES = {"public_data", "visit", "notebook", "checkout", "forking", "without_forks", "raw"}
-SLOW_NOTEBOOKS = {"compare.ipynb", "in_sample.ipynb", "out_of_sample.ipynb", "own_model.ipynb"}  # each fits many models
+LONG_NOTEBOOKS = {"compare.ipynb", "in_sample.ipynb", "out_of_sample.ipynb", "own_model.ipynb"}  # each fits many models
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.name in SLOW_NOTEBOOKS or SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+        if item.path.name in LONG_NOTEBOOKS:
+            item.add_marker(pytest.mark.long)
+        if item.get_closest_marker("long") or SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)
 
 

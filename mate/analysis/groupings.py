@@ -65,9 +65,8 @@ def _parts_in_areas(study: Study, source: Any) -> pd.DataFrame:
     shapes = shapely.make_valid(areas.to_numpy())
     link, area = shapely.STRtree(shapes).query(lines, "intersects")
     length = shapely.length(lines[link])
-    inside = np.divide(
-        shapely.length(shapely.intersection(lines[link], shapes[area])), length, where=length > 0, out=1 + 0 * length
-    )
+    within = shapely.length(shapely.intersection(lines[link], shapes[area]))
+    inside = np.divide(within, length, out=np.ones(len(length)), where=length > 0)
     if not inside.any():
         raise MateError("No link lies in any of the areas. Check their coordinate system against the study's crs.")
     covered = np.bincount(link, inside, len(lines))
@@ -91,9 +90,8 @@ def _read_areas(source: Any, study: Study) -> pd.Series:
     if isinstance(layer, gpd.GeoSeries):
         layer = layer.to_frame("geometry")
     if not isinstance(layer, gpd.GeoDataFrame) or not layer.geom_type.isin(["Polygon", "MultiPolygon"]).all():
-        raise MateError(
-            f"Totals cannot be by this {type(source).__name__}. Give a column's name, or a layer of polygons."
-        )
+        kind = type(source).__name__
+        raise MateError(f"Totals cannot be by this {kind}. Give a column's name, or a layer of polygons.")
     if layer.crs and study.crs:
         layer = layer.to_crs(study.crs)
     texts = layer.drop(columns=layer.geometry.name)

@@ -32,11 +32,11 @@ stages:
         ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
         ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
         ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
-        ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/paper/__init__.py,
-        ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py,
-        ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py,
-        ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
-        ../../mate/validation,
+        ../../mate/model/junction_delay.py, ../../mate/model/parameters.py, ../../mate/model/state.py,
+        ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/freezing.py,
+        ../../mate/paper/frozen.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py,
+        ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py,
+        ../../mate/streets, ../../mate/study, ../../mate/validation,
       ]
       outs:
         - ../../data/fresno/${item}.frozen
@@ -54,11 +54,12 @@ stages:
       ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
       ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
       ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
-      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
-      ../../mate/paper/tracing.py, ../../mate/plots, ../../mate/routes, ../../mate/spec.py, ../../mate/streets,
-      ../../mate/study, ../../mate/validation,
+      ../../mate/model/junction_delay.py, ../../mate/model/parameters.py, ../../mate/model/state.py,
+      ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
+      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
+      ../../mate/plots, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
+      ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/patterns/notebook.ipynb: {cache: false}
@@ -85,9 +86,10 @@ stages:
       ../../mate/plots/style.py, ../../mate/routes/__init__.py, ../../mate/routes/demand.py, ../../mate/routes/find.py,
       ../../mate/routes/graph.py, ../../mate/routes/incidence.py, ../../mate/routes/loading.py,
       ../../mate/routes/products.py, ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/spec.py,
-      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/cross.py,
-      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
-      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
+      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/classes.py,
+      ../../mate/validation/cross.py, ../../mate/validation/folds.py, ../../mate/validation/groups.py,
+      ../../mate/validation/kriging.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
+      ../../mate/validation/workers.py,
     ]
     outs:
       - ../../data/fresno/forecast-2020.mate
@@ -117,9 +119,10 @@ stages:
       ../../mate/routes/__init__.py, ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
       ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
       ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/spec.py, ../../mate/study,
-      ../../mate/validation/__init__.py, ../../mate/validation/baselines.py, ../../mate/validation/cross.py,
-      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
-      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
+      ../../mate/validation/__init__.py, ../../mate/validation/baselines.py, ../../mate/validation/classes.py,
+      ../../mate/validation/cross.py, ../../mate/validation/folds.py, ../../mate/validation/groups.py,
+      ../../mate/validation/kriging.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
+      ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/fresno/validate/notebook.ipynb: {cache: false}
@@ -136,20 +139,20 @@ stages:
       maps.ipynb, ../../data/fresno/forecast-2020.mate, ../../constraints.txt,
       ../../mate/__init__.py, ../../mate/analysis, ../../mate/api.py, ../../mate/calendar, ../../mate/delay.py,
       ../../mate/errors.py, ../../mate/estimators/__init__.py, ../../mate/estimators/audit.py,
-      ../../mate/estimators/choice.py, ../../mate/estimators/conservation.py, ../../mate/estimators/constants.py,
-      ../../mate/estimators/default.py, ../../mate/estimators/fitting.py, ../../mate/estimators/flows.py,
-      ../../mate/estimators/gaussian_process.py, ../../mate/estimators/linearised.py,
+      ../../mate/estimators/choice.py, ../../mate/estimators/class_shares.py, ../../mate/estimators/conservation.py,
+      ../../mate/estimators/constants.py, ../../mate/estimators/default.py, ../../mate/estimators/fitting.py,
+      ../../mate/estimators/flows.py, ../../mate/estimators/gaussian_process.py, ../../mate/estimators/linearised.py,
       ../../mate/estimators/link_kernels.py, ../../mate/estimators/log_readings.py, ../../mate/estimators/metrics.py,
       ../../mate/estimators/paper.py, ../../mate/estimators/prior.py, ../../mate/estimators/processes.py,
       ../../mate/estimators/progress.py, ../../mate/estimators/projection.py, ../../mate/estimators/result.py,
       ../../mate/estimators/road_features.py, ../../mate/estimators/street_trips.py, ../../mate/estimators/times.py,
       ../../mate/estimators/training_data.py, ../../mate/export/__init__.py, ../../mate/export/saved_model.py,
-      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py, ../../mate/paper/frozen.py,
-      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py, ../../mate/paper/tracing.py,
-      ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py, ../../mate/plots/style.py,
-      ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
+      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/junction_delay.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
+      ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py,
+      ../../mate/plots/style.py, ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
@@ -175,9 +178,9 @@ stages:
       ../../mate/routes/__init__.py, ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
       ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
       ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/spec.py, ../../mate/study,
-      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
-      ../../mate/validation/groups.py, ../../mate/validation/kriging.py, ../../mate/validation/mean.py,
-      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
+      ../../mate/validation/__init__.py, ../../mate/validation/classes.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/kriging.py,
+      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/fresno/equilibrium_weight/notebook.ipynb: {cache: false}
@@ -204,9 +207,9 @@ stages:
       ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
       ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
       ../../mate/routes/trees.py, ../../mate/spec.py, ../../mate/study, ../../mate/validation/__init__.py,
-      ../../mate/validation/cross.py, ../../mate/validation/folds.py, ../../mate/validation/groups.py,
-      ../../mate/validation/kriging.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
-      ../../mate/validation/workers.py,
+      ../../mate/validation/classes.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
+      ../../mate/validation/groups.py, ../../mate/validation/kriging.py, ../../mate/validation/mean.py,
+      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/paper_scores/fresno-paper.csv: {cache: false}
@@ -221,11 +224,11 @@ stages:
       compare.ipynb, "../../data/fresno/${compare_paper.version}-2020", "${compare_paper.paper_scores}",
       ../../constraints.txt,
       ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators,
-      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/junction_delay.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
       ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
       ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
     ]
@@ -256,9 +259,9 @@ stages:
       ../../mate/routes/find.py, ../../mate/routes/graph.py, ../../mate/routes/incidence.py,
       ../../mate/routes/loading.py, ../../mate/routes/products.py, ../../mate/routes/tensors.py,
       ../../mate/routes/trees.py, ../../mate/spec.py, ../../mate/study, ../../mate/validation/__init__.py,
-      ../../mate/validation/cross.py, ../../mate/validation/folds.py, ../../mate/validation/groups.py,
-      ../../mate/validation/kriging.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
-      ../../mate/validation/workers.py,
+      ../../mate/validation/classes.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
+      ../../mate/validation/groups.py, ../../mate/validation/kriging.py, ../../mate/validation/mean.py,
+      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/paper_scores/fresno-measured.csv: {cache: false}
@@ -273,11 +276,11 @@ stages:
       compare.ipynb, "../../data/fresno/${compare_measured.version}-2020", "${compare_measured.paper_scores}",
       ../../constraints.txt,
       ../../mate/__init__.py, ../../mate/calendar, ../../mate/delay.py, ../../mate/errors.py, ../../mate/estimators,
-      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/parameters.py,
-      ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py, ../../mate/paper/__main__.py,
-      ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py, ../../mate/paper/fresno.py,
-      ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py, ../../mate/paper/runner.py,
-      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
+      ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py, ../../mate/model/junction_delay.py,
+      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/notebook.py, ../../mate/paper/__init__.py,
+      ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/comparison.py,
+      ../../mate/paper/fresno.py, ../../mate/paper/frozen.py, ../../mate/paper/paper_scores.py,
+      ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tables.py,
       ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/charts.py, ../../mate/plots/style.py,
       ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/validation,
     ]
@@ -298,10 +301,11 @@ stages:
       ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
       ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
       ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
-      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/authors_samples.py, ../../mate/paper/frozen.py,
-      ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py, ../../mate/paper/tracing.py, ../../mate/routes,
-      ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
+      ../../mate/model/junction_delay.py, ../../mate/model/parameters.py, ../../mate/model/state.py,
+      ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/authors_samples.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py,
+      ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
+      ../../mate/synthetic.py, ../../mate/validation,
     ]
     outs:
       - ../../data/authors/raw: {persist: true}
@@ -318,10 +322,11 @@ stages:
       ../../mate/estimators/__init__.py, ../../mate/estimators/choice.py, ../../mate/estimators/fitting.py,
       ../../mate/estimators/metrics.py, ../../mate/estimators/paper.py, ../../mate/estimators/progress.py,
       ../../mate/estimators/result.py, ../../mate/io, ../../mate/model/__init__.py, ../../mate/model/equilibrium.py,
-      ../../mate/model/parameters.py, ../../mate/model/state.py, ../../mate/paper/__init__.py,
-      ../../mate/paper/__main__.py, ../../mate/paper/freezing.py, ../../mate/paper/frozen.py, ../../mate/paper/runs.py,
-      ../../mate/paper/sioux_falls.py, ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py, ../../mate/routes,
-      ../../mate/spec.py, ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
+      ../../mate/model/junction_delay.py, ../../mate/model/parameters.py, ../../mate/model/state.py,
+      ../../mate/paper/__init__.py, ../../mate/paper/__main__.py, ../../mate/paper/freezing.py,
+      ../../mate/paper/frozen.py, ../../mate/paper/runs.py, ../../mate/paper/sioux_falls.py,
+      ../../mate/paper/toy_network.py, ../../mate/paper/tracing.py, ../../mate/routes, ../../mate/spec.py,
+      ../../mate/streets, ../../mate/study, ../../mate/synthetic.py, ../../mate/validation,
     ]
     outs:
       - ../../data/authors/sioux-falls.frozen
@@ -344,9 +349,9 @@ stages:
       ../../mate/routes/__init__.py, ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
       ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
       ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/spec.py, ../../mate/study,
-      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
-      ../../mate/validation/groups.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
-      ../../mate/validation/workers.py,
+      ../../mate/validation/__init__.py, ../../mate/validation/classes.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/mean.py,
+      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/in_sample/notebook.ipynb: {cache: false}
@@ -374,9 +379,9 @@ stages:
       ../../mate/routes/__init__.py, ../../mate/routes/demand.py, ../../mate/routes/find.py, ../../mate/routes/graph.py,
       ../../mate/routes/incidence.py, ../../mate/routes/loading.py, ../../mate/routes/products.py,
       ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/spec.py, ../../mate/study,
-      ../../mate/validation/__init__.py, ../../mate/validation/cross.py, ../../mate/validation/folds.py,
-      ../../mate/validation/groups.py, ../../mate/validation/mean.py, ../../mate/validation/tables.py,
-      ../../mate/validation/workers.py,
+      ../../mate/validation/__init__.py, ../../mate/validation/classes.py, ../../mate/validation/cross.py,
+      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/mean.py,
+      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/out_of_sample/notebook.ipynb: {cache: false}
@@ -403,9 +408,9 @@ stages:
       ../../mate/plots/style.py, ../../mate/routes/__init__.py, ../../mate/routes/demand.py, ../../mate/routes/find.py,
       ../../mate/routes/graph.py, ../../mate/routes/incidence.py, ../../mate/routes/loading.py,
       ../../mate/routes/products.py, ../../mate/routes/tensors.py, ../../mate/routes/trees.py, ../../mate/spec.py,
-      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/cross.py,
-      ../../mate/validation/folds.py, ../../mate/validation/groups.py, ../../mate/validation/mean.py,
-      ../../mate/validation/tables.py, ../../mate/validation/workers.py,
+      ../../mate/study, ../../mate/validation/__init__.py, ../../mate/validation/classes.py,
+      ../../mate/validation/cross.py, ../../mate/validation/folds.py, ../../mate/validation/groups.py,
+      ../../mate/validation/mean.py, ../../mate/validation/tables.py, ../../mate/validation/workers.py,
     ]
     outs:
       - ../../reports/authors/causes/notebook.ipynb: {cache: false}

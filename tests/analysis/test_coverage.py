@@ -11,7 +11,7 @@ from networks import grid_tables, grid_truth, observed_grid
 import mate
 from mate.paper.town import write_town
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mate.MateWarning")]
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::mate.MateWarning")]
 LEAST, MOST = 74, 86  # percent
 CITY_SEEDS = range(100, 124, 2)  # a city also draws from the next seed
 TOWN_SEEDS = range(100, 104)

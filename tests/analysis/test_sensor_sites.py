@@ -59,7 +59,7 @@ def test_the_two_directions_of_an_id_are_one_site():
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_suggested_sites_beat_random_ones(either_routes):
     errors = {"suggested": [], "random": []}
     for seed in range(10):

@@ -156,7 +156,7 @@ def test_the_command_prints_each_notice_once_and_the_report_has_the_detail(tmp_p
     assert "marks as failed" in summary and "measured on the map" not in summary and "measured on the map" in report
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_written_plan_of_each_public_case_changes_nothing(public_data, tmp_path):
     for case in sorted((public_data.parent / "cases").glob("*/expect.json")):
         folder = shutil.copytree(case.parent, tmp_path / case.parent.name)

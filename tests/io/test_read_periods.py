@@ -84,6 +84,15 @@ def test_trips_by_the_hour_are_added_up_too():
     )
 
 
+def test_daily_counts_go_with_trips_of_a_day_or_of_the_periods():
+    of_day = study_of(
+        pd.DataFrame({"link_id": ["bc"], "period": "Daily", "flow": 9}), demand=DEMAND.assign(period="daily")
+    )
+    assert list(of_day.demand.volume) == pytest.approx([7620, 1320, 1060]) and list(of_day.totals.flow) == [9]
+    of_periods = study_of(DAILY, demand=pd.concat(DEMAND.assign(period=name) for name in NOISE))
+    assert list(of_periods.demand.volume) == list(of_periods.totals.flow) * 3
+
+
 def shares_on(fit, link):
     flow = fit.estimates[fit.estimates.link_id == link].flow
     return list(flow / flow.sum())

@@ -109,7 +109,7 @@ def read_damaged(folder, seed):
     return True
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.long) for batch in (1, 2, 3))])
 def test_a_damaged_study_is_read_or_refused(tmp_path, batch):
     outcomes = {read_damaged(tmp_path / str(seed), seed) for seed in range(30 * batch, 30 * batch + 30)}
     assert outcomes == {True, False}

@@ -88,7 +88,7 @@ def test_the_results_credit_the_map_and_show_the_matches(folder, fit):
     results = folder / "results"
     for name in ("summary.txt", "credit.txt", "map.html"):
         assert "OpenStreetMap contributors" in (results / name).read_text("utf-8")
-    assert "OpenStreetMap" in pyogrio.read_info(results / "estimates.gpkg")["layer_metadata"]["credit"]
+    assert "OpenStreetMap" in pyogrio.read_info(results / "estimates.gpkg", "estimates")["layer_metadata"]["credit"]
     assert "osm_way_id" in pd.read_csv(results / "estimates.csv") and len(pd.read_csv(results / "zones.csv")) > 8
     data = json.loads(re.search('application/json">(.*)</script>', (results / "map.html").read_text("utf-8"))[1])
     assert len(data["matches"]) == 60

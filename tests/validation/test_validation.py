@@ -64,7 +64,7 @@ def test_threads_give_the_serial_results(city_fit, validation):
     pd.testing.assert_frame_equal(result.predictions, validation.predictions, check_exact=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_serial_results(city_fit, either_routes):
     validation = mate.cross_validate(city_fit.study, folds=3)
     distributed = pytest.importorskip("dask.distributed")

@@ -36,15 +36,17 @@ class NamedPeriods:
         clocks = {name.casefold(): text for name, text in self.clocks.items() if not is_hour[name]}
         names = clean_periods(table.text("period"))
         start = stamps.read_spans(table.muted(), options)[0] % DAY
-        has_hours = any(name.casefold() in clocks or np.isfinite(clock_span(name)[0]) for name in names.unique())
-        if options.period_minutes == DAY and start.nunique() < 2 and not has_hours:
-            return table, options
-        if len(self.clocks) == 1:
-            names = names.mask((names == "") & start.isna(), *self.clocks.values())
+        distinct = names.unique()
+        has_hours = any(name.casefold() in clocks or np.isfinite(clock_span(name)[0]) for name in distinct)
+        is_daily = options.period_minutes == DAY or all(map(self._is_daily, distinct))
+        if is_daily and start.nunique() < 2 and not has_hours:
+            return table, replace(options, period_hours=HOURS)
+        if len(self.clocks) == 1 and (is_untimed := (names == "") & start.isna()).any():
+            table.flag(is_untimed, f"rows with no time are taken as the period {listing(self.clocks)}", fatal=False)
+            names = names.mask(is_untimed, *self.clocks.values())
         if (names != "").any():
-            table = table.assign(
-                period=names.replace({name: clocks.get(name.casefold(), name) for name in names.unique()})
-            )
+            spans = {name: clocks.get(name.casefold(), name) for name in distinct}
+            table = table.assign(period=names.replace(spans))
         step = np.gcd.reduce([60, *np.ravel([*self.spans.values()])]) if (start % 60 > 0).any() else 60
         return table, replace(options, period_hours=step / 60)
 
@@ -101,22 +103,22 @@ class NamedPeriods:
         return pd.concat([dates, flows[is_daily].assign(period="")], ignore_index=True)
 
     def of_trips(self, trips: pd.DataFrame, table: Table) -> pd.DataFrame:
-        """Trips by the hour, added up. Their amount is the last column."""
-        clock, length = each(trips.period, clock_span, (np.nan, np.nan)).T
-        is_hour = np.isfinite(clock) & ~trips.period.isin(self.clocks).to_numpy()
-        if not is_hour.any():
-            return trips.assign(period=trips.period.mask(self._are_daily(trips.period), ""))
+        """Trips by the hour are added up, and those of a day are split. Their amount is the last column."""
+        spans = each(trips.period, lambda name: (0, DAY) if self._is_daily(name) else clock_span(name), (np.nan,) * 2)
+        clock, length = spans.T
+        is_timed = np.isfinite(clock) & ~trips.period.isin(self.clocks).to_numpy()
+        if not is_timed.any():
+            return trips
         *keys, amount = trips.columns
-        parts = self.overlaps(trips.assign(clock=clock, length=np.nan_to_num(length, nan=60))[is_hour])
+        parts = self.overlaps(trips.assign(clock=clock, length=np.nan_to_num(length, nan=60))[is_timed])
         covers = parts.drop_duplicates(["clock", "length", "period"]).groupby("period").covers.sum()
         parts[amount] *= parts.part / parts.period.map(covers)
-        table.report.notice(
-            table.name, "its hours are added up to the periods, and any that it lacks follow the profile"
-        )
-        return pd.concat([parts, trips[~is_hour]]).groupby(keys, as_index=False, sort=False)[amount].sum()
+        message = "its trips are gathered into the periods, by the hourly profile where their own times do not fit"
+        table.report.notice(table.name, message)
+        return pd.concat([parts, trips[~is_timed]]).groupby(keys, as_index=False, sort=False)[amount].sum()
 
-    def _are_daily(self, names: pd.Series) -> np.ndarray:
-        return each(names, lambda name: is_one_of(name, "daily", "all") and name not in self.clocks)
+    def _is_daily(self, name: str) -> bool:
+        return is_one_of(name, "daily") and name.casefold() not in map(str.casefold, self.clocks)
 
 
 def hourly_counts(flows: pd.DataFrame) -> pd.DataFrame:

@@ -88,13 +88,13 @@ class Settings:
             implied["speed_unit"] = links.units.get("free_speed")
         if not options.speed_unit and "free_speed" in links and "free_flow_time" not in links:
             implied["length_unit"] = links.units.get("length")
-        by_period = any(tables[kind].text("period").notna().any() for kind in TRIPS)
+        by_period = not options.periods and any(tables[kind].text("period").notna().any() for kind in TRIPS)
         if options.period_hours != 24 and not by_period and _are_daily(counts, options):
             implied["period_hours"] = 24
         final = self._over((links.name, implied), *declared)
         if final.period_hours != options.period_hours:
             message = "its counts are daily, so period_hours is taken as 24, and trips as a day's"
-            if any(len(tables[kind]) for kind in TRIPS):
+            if any(tables[kind].text("period").isna().any() for kind in TRIPS):
                 self.report.notice(counts.name, message)
             else:
                 self.report.routine("the period", counts.name, message)
