@@ -152,7 +152,8 @@ stages:
       ../../mate/paper/__main__.py, ../../mate/paper/benchmarks.py, ../../mate/paper/fresno.py,
       ../../mate/paper/frozen.py, ../../mate/paper/runner.py, ../../mate/paper/runs.py, ../../mate/paper/tables.py,
       ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py,
-      ../../mate/plots/style.py, ../../mate/routes, ../../mate/spec.py, ../../mate/study, ../../mate/validation,
+      ../../mate/plots/style.py, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
+      ../../mate/validation,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
