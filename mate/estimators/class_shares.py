@@ -1,6 +1,6 @@
 """Each vehicle class's share of each link's flow: a Gaussian process of its log ratio to the commonest class."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,11 @@ class ClassRatio:
         """The ratio, [link, period]; and the variance of its log, [link, 1]."""
         floor = self.kernels.readings.floor
         fields = [LinkField.of(part, self.kernels, part.precision) for part in self.processes.parts]
-        lifted = (self.kernels.modelled + floor) * np.exp(sum(field.mean for field in fields))
+        logs = sum(field.mean for field in fields)
+        # An odd share may be its road's own, as at a depot. So it holds there, though it tells of no other.
+        for part in self.processes.parts:
+            logs = logs + self.kernels.readings.sites.onto_links(part.doubt[:, None] * part.weights)
+        lifted = (self.kernels.modelled + floor) * np.exp(logs)
         variance = np.sum([field.variance for field in fields], axis=0)
         variance *= self.processes.conformal_factor(len(self.kernels.readings)) ** 2
         ratio = np.maximum(lifted - floor, floor / 10)
@@ -58,7 +62,6 @@ class ClassShares:
             return None
         sites, sensor, counts = class_sites(study)
         is_read = roads.sample(sites.first_links, MAX_SITES)
-        spec = replace(spec, robust=False)  # an odd share is its road's own, as at a depot, more often than a fault
         goods_left = study.links.get("goods_access", pd.Series("", study.links.index)).map(GOODS_LEFT).fillna(1.0)
         common = max(counts, key=lambda name: np.nansum(counts[name]))
         guides, traits = _road_traits(prior, roads)
