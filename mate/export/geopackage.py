@@ -15,6 +15,7 @@ import pandas as pd
 import pyogrio
 
 from mate.errors import MateError, warn
+from mate.export.observed import observed_means
 from mate.export.units import known_columns
 from mate.study import Study
 from mate.study.tables import by_period, sections
@@ -54,16 +55,13 @@ def _roads(study: Study) -> pd.DataFrame:
 
 def _counts(study: Study) -> pd.DataFrame:
     """By period and link, the means of its own counts, and of any that are of both directions or of a whole day."""
-    cells = pd.MultiIndex.from_product([study.periods, study.links.index])
-    own = study.observations.groupby(["period", "link"]).flow.mean()
-    totals = study.totals[~study.totals.turn].explode("links").astype({"links": int})
-    sums = totals.groupby(["period", "links"]).flow.mean()
-    days = totals[totals.period == ""].groupby("links").flow.mean()
-    counts = pd.DataFrame({"count": own.reindex(cells).to_numpy(float)})
-    if (totals.period != "").any():
-        counts["two_way_count"] = sums.reindex(cells).to_numpy(float)
-    if len(days):
-        counts["daily_count"] = days.reindex(cells.get_level_values(1)).to_numpy(float)
+    means = observed_means(study)
+    counts = pd.DataFrame({"count": means["observed_flow"]}, dtype=float)
+    if "observed_total" in means:
+        counts["two_way_count"] = means["observed_total"]
+    if len(days := study.totals[~study.totals.turn & (study.totals.period == "")]):
+        by_link = days.explode("links").astype({"links": int}).groupby("links").flow.mean()
+        counts["daily_count"] = np.tile(by_link.reindex(study.links.index), len(study.periods))
     return counts
 
 

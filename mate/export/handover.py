@@ -5,7 +5,7 @@ from pathlib import Path
 from mate.errors import MateError
 from mate.estimators.result import Result
 from mate.export.gmns import write_gmns
-from mate.export.results import CREDIT, RECORD
+from mate.export.results import RECORD, write_credit
 from mate.export.sumo import write_sumo
 from mate.io.atomic import OutputFolder
 from mate.io.formats.osm import is_street_map
@@ -26,8 +26,7 @@ def write_for_tool(fit: Result, folder: str | Path, form: str) -> None:
     _refuse_a_study(destination)
     with destination.staged(remove_earlier=True) as scratch:
         WRITERS[form](fit, scratch)
-        if fit.study.credit:
-            (scratch / CREDIT).write_bytes(f"{fit.study.credit}.\n".encode())
+        write_credit(scratch, fit.study)
 
 
 def _refuse_a_study(destination: OutputFolder) -> None:

@@ -126,9 +126,13 @@ def study_tables(study: Study) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame], date: str = "") -> None:
+def write_credit(folder: Path, study: Study) -> None:
     if study.credit:
         (folder / CREDIT).write_bytes(f"{study.credit}.\n".encode())
+
+
+def _write_tables(folder: Path, study: Study, tables: dict[str, pd.DataFrame], date: str = "") -> None:
+    write_credit(folder, study)
     for name, table in {**tables, "units": units_table(study, tables, date)}.items():
         write_csv(folder / f"{name}.csv", table)
 

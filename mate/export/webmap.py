@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 
 from mate.errors import warn
+from mate.export.observed import observed_means
 from mate.streets.matching import SURE
-from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study import LINK_KEYS, Study
 from mate.study.geometry import flattened
 
 FLOW_COLOURS = ["#a5d6c0", "#62bfb8", "#339fbb", "#2479b0", "#2a519b", "#292b78", "#150f3f"]
@@ -28,7 +29,7 @@ SUBTITLES |= {"day": "{date} against a usual day of its kind"}
 def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
     vehicles, periods = study.flow_unit, len(study.periods)
     free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
-    table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_observed_means(study))
+    table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **observed_means(study))
     flow_breaks = _round_breaks(_scale_maximum(study, table.flow) * FLOW_STEPS)
     views = [
         _view("Flow", "flow", vehicles, flow_breaks, FLOW_COLOURS),
@@ -51,7 +52,7 @@ def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines:
 
 
 def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray) -> None:
-    table = differences.assign(**_observed_means(study))
+    table = differences.assign(**observed_means(study))
     views, details = _change_views(study, table, {"before": "_before", "after": "_after", "change": "_change"})
     if "flow_change_clear" in table:
         table["clear_change"] = table.flow_change.where(table.flow_change_clear)
@@ -60,7 +61,7 @@ def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, li
 
 
 def write_day_map(path: Path, study: Study, date: str, differences: pd.DataFrame, lines: np.ndarray) -> None:
-    table = differences.assign(**_observed_means(study))
+    table = differences.assign(**observed_means(study))
     views, details = _change_views(study, table, {"as usual": "_usual", f"on {date}": "", "change": "_change"})
     _write_page(path, study, lines, table, "day", views, details, date)
 
@@ -107,16 +108,6 @@ def _scale_maximum(study: Study, values: pd.Series) -> float:
 def _round_breaks(breaks: np.ndarray) -> list[float]:
     """To one digit, which keeps breaks distinct if each is at least 1.7 times the last."""
     return [float(f"{value:.1g}") for value in breaks]
-
-
-def _observed_means(study: Study) -> dict[str, np.ndarray]:
-    rows = pd.MultiIndex.from_product([study.periods, range(len(study.links))])
-    means = study.observations.groupby(["period", "link"])[list(SOURCES)].mean().reindex(rows)
-    columns = {f"observed_{source}": means[source].to_numpy() for source in SOURCES}
-    if len(totals := study.totals[~study.totals.turn & (study.totals.period != "")]):
-        by_link = totals.explode("links").astype({"links": int}).groupby(["period", "links"]).flow.mean()
-        columns["observed_total"] = by_link.reindex(rows).to_numpy()
-    return columns
 
 
 def _count_points(study: Study) -> tuple[np.ndarray, list[dict[str, Any]]]:

@@ -1,6 +1,5 @@
 """The invented town with cars, vans and lorries, counted by the day at most sites and by the hour at a few."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +9,8 @@ from mate.analysis.two_way import two_way_table
 from mate.api import Fit
 from mate.estimators.metrics import scores
 from mate.io.atomic import OutputFolder
-from mate.io.folder import read_study
 from mate.notebook import expect
-from mate.paper.town import count_points, street_map, true_flows
+from mate.paper.town import count_points, write_streets
 from mate.study import LIGHT, Study
 from mate.study.hours import HOURS, minutes_within, share_within
 from mate.study.tables import road_ids
@@ -40,12 +38,8 @@ def write_town_by_class(folder: str | Path, counters: int = 60, seed: int = 0) -
     """Write town.osm and counts.csv. Returns each link's true daily flow of each class, by its id."""
     rng = np.random.default_rng(seed)
     files = OutputFolder(Path(folder))
-    files.check(["town.osm", "counts.csv"])
-    files.write("town.osm", street_map(rng))
-    with warnings.catch_warnings(action="ignore"):
-        study = read_study(Path(folder, "town.osm"))
+    study, flow = write_streets(files, rng)
     links = study.links
-    flow = true_flows(study, rng)[links.link_id]
     way, ways = pd.factorize(links.osm_way_id)
     of_vans, of_lorries = rng.lognormal(0, ROAD_SD, (2, len(ways)))[:, way]
     truth = pd.DataFrame({"vans": flow * VAN_SHARE * of_vans})

@@ -113,14 +113,20 @@ def count_points(
     return chosen.round(7).set_axis(pd.Index([f"C{number + 1}" for number in range(counters)], name="site_id"))
 
 
-def write_town(folder: str | Path, counters: int = 60, seed: int = 0) -> pd.Series:
-    """Write town.osm and counts.csv. Returns each link's true daily flow, by its id."""
-    rng, files = np.random.default_rng(seed), OutputFolder(Path(folder))
+def write_streets(files: OutputFolder, rng: np.random.Generator) -> tuple[Study, pd.Series]:
+    """Write town.osm, if counts.csv can follow. Returns its streets, and each link's true daily flow by its id."""
     files.check(["town.osm", "counts.csv"])
     files.write("town.osm", street_map(rng))
     with warnings.catch_warnings(action="ignore"):
-        study = read_study(Path(folder, "town.osm"))
-    flow = true_flows(study, rng)[study.links.link_id]
+        study = read_study(files.path / "town.osm")
+    return study, true_flows(study, rng)[study.links.link_id]
+
+
+def write_town(folder: str | Path, counters: int = 60, seed: int = 0) -> pd.Series:
+    """Write town.osm and counts.csv. Returns each link's true daily flow, by its id."""
+    rng = np.random.default_rng(seed)
+    files = OutputFolder(Path(folder))
+    study, flow = write_streets(files, rng)
     files.write("counts.csv", count_points(study, flow.to_numpy(), counters, rng).to_csv(lineterminator="\n").encode())
     return flow
 

@@ -25,7 +25,9 @@ def test_a_frozen_simulation_is_the_same_three_studies(simulation, tmp_path):
             part, thawed_part = getattr(study, field.name), getattr(thawed[name], field.name)
             if isinstance(part, pd.DataFrame):
                 pd.testing.assert_frame_equal(thawed_part, part, check_column_type=False)
-            elif field.name not in ("notices", "options"):  # freezing leaves these out
+            elif field.name == "options":  # freezing leaves them out
+                assert thawed_part == {}
+            elif field.name != "notices":
                 assert thawed_part == part
 
 
