@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from joblib import delayed
 
@@ -18,11 +17,16 @@ from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
 from mate.analysis.grouped_totals import grouped_totals
 from mate.analysis.itinerary import Place
+from mate.analysis.link_search import LinkSearch
 from mate.analysis.movements import turning_flows, zone_times
-from mate.analysis.new_roads import Extension, Roads, with_new_roads
 from mate.analysis.overviews import day_overview, scenario_overview, selection_overview
 from mate.analysis.route_time import route_time
-from mate.analysis.scenario import run_scenario
+from mate.analysis.schemes.comparison import by_name, comparison
+from mate.analysis.schemes.new_roads import Roads
+from mate.analysis.schemes.scenario import Tables, run_scenario
+from mate.analysis.schemes.scheme import Scheme
+from mate.analysis.schemes.screening import screen_roads
+from mate.analysis.schemes.streets import street_changes
 from mate.analysis.select_link import select_link
 from mate.analysis.sensor_sites import suggest_sensors
 from mate.analysis.summary import at_a_glance, summarise
@@ -63,25 +67,37 @@ class Scenario:
     totals
         Likewise trips, vehicle-hours and vehicle-miles (or kilometres), for each period.
     stranded
-        The trips that are left with no path; and, without zones, traffic on closed links that no trip explains.
+        The trips that are left with no path; and, without zones, the traffic of streets that are cut off.
+    banned
+        `node_id, ib_link_id, ob_link_id`: the turns that the scheme bans.
     """
 
     study: Study
     differences: pd.DataFrame
     totals: pd.DataFrame
     stranded: pd.DataFrame
+    banned: pd.DataFrame
+
+    @cached_property
+    def streets(self) -> pd.DataFrame:
+        """Each street's two-way flow before and after, where it changes most. The largest changes come first."""
+        return street_changes(self.study, self.differences)
 
     def write(self, out: str | Path) -> None:
-        """Write the three tables and a difference map into a folder."""
+        """Write the tables and a difference map into a folder."""
         from mate.export.results import write_differences  # loads geopandas
 
-        write_differences(out, self.study, self.differences, self.totals, self.stranded)
+        write_differences(out, self.study, self.differences, self.totals, self.stranded, self.streets)
+
+    def _overview(self) -> Summary:
+        tables = Tables(self.study, self.differences, self.totals, self.stranded, self.banned)
+        return scenario_overview(tables, self.streets)
 
     def __repr__(self) -> str:
-        return repr(scenario_overview(self.study, self.differences, self.totals, self.stranded))
+        return repr(self._overview())
 
     def _repr_html_(self) -> str:
-        return scenario_overview(self.study, self.differences, self.totals, self.stranded)._repr_html_()
+        return self._overview()._repr_html_()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -254,43 +270,137 @@ class Fit(Result):
         """
         return grouped_totals(self, by, unit)
 
+    def links(self, name: Any = None, ref: Any = None, within: Any = None, near: Any = None) -> pd.DataFrame:
+        """Find links by their street's name, their road's number or their place. Every question takes the result.
+
+        Parameters
+        ----------
+        name, ref
+            A street's name and a road's number, or lists of them. Case and the usual abbreviations do not matter.
+        within
+            An area: `(west, south, east, north)`, a list of corners, a Shapely polygon, a GeoDataFrame or a GIS file.
+        near
+            `(longitude, latitude)` for the nearest road, or with a name the nearest street of that name.
+            `(longitude, latitude, metres)` for every road within that distance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The directed links that meet all the criteria, with their `street` and their `direction` along it.
+            Streets that share a name are numbered, as in `Church Lane (2)`, which is also a `name`.
+        """
+        return LinkSearch(self.study).table(name=name, ref=ref, within=within, near=near)
+
     @needing_memory("solve the scenario")
     def scenario(
         self,
+        scheme: Any = None,
         *,
-        close: Iterable[str | tuple[str, str]] = (),
+        close: Any = (),
+        one_way: Any = (),
+        filters: Any = (),
+        speed_limits: Any = (),
+        bans: Any = (),
         links: Settings = None,
+        add: Roads = (),
+        developments: Any = (),
         demand_scale: Factors = 1.0,
         zones: Settings = None,
-        add: Roads = (),
+        elasticity: float | bool | None = None,
         intervals: bool = True,
+        progress: bool = True,
     ) -> Scenario:
         """Solve the equilibrium again after a change; see docs/scenarios.md.
 
         Parameters
         ----------
+        scheme
+            A TOML file or a dictionary with any of the arguments from `close` to `elasticity`, or a drawn layer.
         close
-            A list of links to close. A link is an id, or `(from_node_id, to_node_id)` for one direction.
+            Links to close: ids, `(from_node_id, to_node_id)` for one direction, a table from `Fit.links`, or its
+            arguments, as in `{"name": "Mill Lane"}`.
+        one_way
+            Streets to make one-way, such as `[{"name": "Mill Lane", "towards": "north"}]`.
+        filters
+            Points, as `(longitude, latitude)`, at which a road is closed to through traffic.
+        speed_limits
+            Such as `[{"within": area, "speed": 20}]`, in the study's unit. No road gets faster.
+        bans
+            Turns to ban, such as `[{"from": "Mill Lane", "to": "High Street", "turn": "right"}]`.
         links
             New values by link, such as `{"12": {"lanes": 3, "toll": 1.5}}`: of `capacity` (per lane per hour), `lanes`,
-            `free_speed`, `free_flow_time` or a link feature. Or a table with `link_id` or both nodes, and such columns.
+            `free_speed`, `speed_limit`, `free_flow_time` or a link feature. Or a table of links with such columns.
+        add
+            New roads, such as `[{"link_id": "new", "from_node_id": "3", "to_node_id": "9"}]` or `[{"line": points}]`,
+            with any of `name`, `directed`, `facility_type`, `length` and the values that `links` takes.
+        developments
+            Such as `[{"at": point, "homes": 300, "trips_per_home": 4.5}]`; likewise `jobs` and `trips_per_job`.
         demand_scale
             A factor on all trips, or one for each origin zone named.
         zones
             New values of node features by zone, such as `{"7": {"households": 900}}`, or a table with `zone_id`.
-        add
-            New roads, as rows of a link table: `[{"link_id": "new", "from_node_id": "3", "to_node_id": "9"}]`, with any
-            of `directed`, `facility_type`, `length` and the values that `links` takes.
+        elasticity
+            Of traffic in travel time, so that trips and destinations respond to cost. True means -0.5 (Goodwin, 1996).
+            By default the trips are fixed.
         intervals
             Whether to work out the 80% intervals, which takes longer. The paper's model has none.
-        """
-        extension = with_new_roads(self.state, add) or self._without_new_roads
-        return Scenario(*run_scenario(self, extension, close, links, demand_scale, zones, intervals))
+        progress
+            Whether to show a progress bar, once the work has taken two seconds.
 
-    @cached_property
-    def _without_new_roads(self) -> Extension:
-        """Shared by scenarios, so that they solve the unchanged side once."""
-        return Extension(self.state, np.arange(len(self.state.study.links)))
+        Returns
+        -------
+        Scenario
+        """
+        measures = close, one_way, filters, speed_limits, bans, links, add, developments
+        stated = Scheme(*measures, demand_scale, zones, elasticity).over(scheme, self.study.crs)
+        return Scenario(*run_scenario(self, stated, intervals, progress))
+
+    def compare(self, schemes: Any, **options: Any) -> pd.DataFrame:
+        """Several schemes' effects in one table.
+
+        Parameters
+        ----------
+        schemes
+            A list of scheme files, or a dictionary by name of schemes or of solved scenarios.
+        **options
+            Of `Fit.scenario`, for every scheme that is not yet solved.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scheme and period: the changes of the totals with their intervals, the vehicles stranded,
+            and the streets that gain and lose most.
+        """
+        solved = {
+            name: scheme if isinstance(scheme, Scenario) else self.scenario(scheme, **options)
+            for name, scheme in by_name(schemes).items()
+        }
+        return comparison({name: (one.totals, one.stranded, one.streets) for name, one in solved.items()})
+
+    @needing_memory("screen the roads")
+    def screen(
+        self, action: str = "close", candidates: Any = None, *, confirm: int = 5, progress: bool = True
+    ) -> pd.DataFrame:
+        """Rank the roads whose closure or widening matters most; see docs/scenarios.md.
+
+        Parameters
+        ----------
+        action
+            `"close"`, or `"widen"` by one lane. Both directions of a road are taken together.
+        candidates
+            The links to rank, named as for `close` in `Fit.scenario`. By default every road.
+        confirm
+            How many of the first to solve in full. Roads that carry the same traffic as one before are passed over.
+        progress
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each road, with the `screened` change of vehicle-hours over all periods. Those that were solved
+            also have the `solved` change and the vehicles `stranded`.
+        """
+        return screen_roads(self, action, candidates, confirm, progress)
 
     @needing_memory("suggest sites")
     def suggest_sensors(self, n: int, candidates: Iterable[LinkKey] | None = None) -> pd.DataFrame:

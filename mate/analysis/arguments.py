@@ -49,8 +49,12 @@ def _is_row(given: object, keys: list[str]) -> bool:
     return isinstance(given, pd.Series) and any(name in keys for name in given.index)
 
 
+def _is_blank(value: object) -> bool:
+    return value is None or (pd.api.types.is_scalar(value) and bool(pd.isna([value]).all()))
+
+
 def without_blanks(rows: Iterable[Mapping]) -> list[dict[str, Any]]:
-    filled = ({name: value for name, value in row.items() if not pd.isna([value]).all()} for row in rows)
+    filled = ({name: value for name, value in row.items() if not _is_blank(value)} for row in rows)
     return [row for row in filled if row]
 
 

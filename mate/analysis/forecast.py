@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mate.analysis.changes import changed_demand, trip_growth
-from mate.analysis.scenario import pivot_point
+from mate.analysis.schemes.demand import changed_demand, trip_growth
 from mate.errors import MateError, warn
 from mate.estimators.paper import infer
 from mate.estimators.result import ESTIMATE_COLUMNS, Result, estimate_tables, gap_series, moved_classes
@@ -162,14 +161,20 @@ def _features_without_effect(fitted: ModelState, state: ModelState) -> list[str]
     return of_routes + [name for name in uniform if not _same(before[name], after[name])]
 
 
+def _pivoted(source: str, estimate: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """An estimate once the model has gone from `old` to `new`: a gain in flow is added, all else is a ratio."""
+    by_ratio = new < old if source == "flow" else old > 0
+    return np.where(by_ratio, estimate * (new / np.where(by_ratio, old, 1)), estimate + (new - old))
+
+
 def _forecast_at_equilibrium(fitted: Result, state: ModelState) -> Result:
-    """The default's training gap is zero. Its estimates and intervals follow the model as they do in a scenario."""
+    """The default's training gap is zero. Its estimates and intervals follow the model."""
     study, state = state.study, state.at_equilibrium(state.routes.least_gap, near=state.flow)
     old = {name: fitted.matrix(name) for name in ESTIMATE_COLUMNS}
     loaded = state.loaded_flows()
     new = {"model_flow": loaded + state.street_flow, "model_travel_time": state.travel_times()}
     for source in SOURCES:
         model = old[f"model_{source}"], new[f"model_{source}"]
-        new |= {source + end: pivot_point(source, old[source + end], *model) for end in ("", "_low", "_high")}
+        new |= {source + end: _pivoted(source, old[source + end], *model) for end in ("", "_low", "_high")}
     gap = gap_series(study, relative_gap(loaded, state.flow))
     return replace(fitted, state=state, gap=gap, **estimate_tables(study, new | moved_classes(fitted, new)))

@@ -1,17 +1,18 @@
 """What totals may be grouped by: a column of the links, streets, two-way sections, or a layer of areas."""
 
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from mate.analysis.arguments import link_mask
+from mate.analysis.places import LAYER_SUFFIXES, read_layer
+from mate.analysis.street_names import section_names
 from mate.errors import MateError, warn
 from mate.io.report import listing
 from mate.study import Study
 from mate.study.geometry import link_lines
-from mate.study.tables import sections
 
 PERIOD, VEHICLE_CLASS, SECTION, STREET, AREA = "period", "vehicle_class", "section", "street", "area"
 OTHER_NAMES = {"road_class": "facility_type", "class": VEHICLE_CLASS}
@@ -33,7 +34,9 @@ def link_groups(study: Study, groupings: list[Any]) -> tuple[pd.DataFrame, pd.Se
     groups = pd.DataFrame(index=study.links.index)
     layers = []
     for grouping in groupings:
-        if not isinstance(grouping, str) or grouping.lower().endswith((".gpkg", ".shp", ".geojson", ".json", ".zip")):
+        if isinstance(grouping, pd.DataFrame) and not hasattr(grouping, "crs") and "link_id" in grouping:
+            groups["selected"] = link_mask(study, grouping)
+        elif not isinstance(grouping, str) or grouping.lower().endswith(LAYER_SUFFIXES):
             layers.append(grouping)
         elif grouping == SECTION:
             groups[SECTION] = section_names(study)
@@ -48,13 +51,6 @@ def link_groups(study: Study, groupings: list[Any]) -> tuple[pd.DataFrame, pd.Se
         return groups, pd.Series(1.0, groups.index)
     parts = _parts_in_areas(study, layers[0])
     return groups.loc[parts.index].assign(**{AREA: parts[AREA].array}), parts.part
-
-
-def section_names(study: Study) -> pd.Series:
-    """[link]: its id, or those of both directions of its road as `a+b`."""
-    by_section = study.links.link_id.groupby(sections(study))
-    first, last = by_section.transform("first"), by_section.transform("last")
-    return first.where(first == last, first + "+" + last)
 
 
 def _parts_in_areas(study: Study, source: Any) -> pd.DataFrame:
@@ -81,19 +77,10 @@ def _read_areas(source: Any, study: Study) -> pd.Series:
     """The polygons in the study's coordinates, under their names."""
     import geopandas as gpd  # slow to import
 
-    layer = source
-    if isinstance(source, str | PathLike):
-        try:
-            layer = gpd.read_file(source)
-        except (OSError, RuntimeError) as error:
-            raise MateError(f"{source}: cannot be read as a layer ({error}). Give a GIS file of polygons.") from error
-    if isinstance(layer, gpd.GeoSeries):
-        layer = layer.to_frame("geometry")
+    layer = read_layer(source, study.crs)
     if not isinstance(layer, gpd.GeoDataFrame) or not layer.geom_type.isin(["Polygon", "MultiPolygon"]).all():
         kind = type(source).__name__
         raise MateError(f"Totals cannot be by this {kind}. Give a column's name, or a layer of polygons.")
-    if layer.crs and study.crs:
-        layer = layer.to_crs(study.crs)
     texts = layer.drop(columns=layer.geometry.name)
     labels = [name for name in texts if str(name).lower() in ("name", AREA) and texts[name].dtype.kind != "f"]
     labels += [name for name in texts if texts[name].is_unique and texts[name].dtype.kind != "f"]

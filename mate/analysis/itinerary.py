@@ -8,10 +8,11 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from mate.analysis.arguments import LinkKey, as_id, link_rows, listed
+from mate.analysis.places import as_shape
 from mate.errors import MateError
 from mate.routes.graph import ZoneGraph
 from mate.study import Study
-from mate.study.geometry import coordinate_system, flattened
+from mate.study.geometry import flattened
 from mate.study.junctions import turn_links
 
 Place = str | int | tuple[float, float] | None
@@ -76,13 +77,11 @@ def _node(study: Study, place: Place) -> int:
     junctions = nodes.iloc[on_roads][["x_coord", "y_coord"]].dropna()
     if junctions.empty:
         raise MateError("The study has no coordinates. Give the ends as node ids.")
-    if study.crs and np.abs(place).max() <= 180:
-        from pyproj import Transformer  # slow to import
-
-        place = Transformer.from_crs("EPSG:4326", coordinate_system(study.crs), always_xy=True).transform(*place)
     points = shapely.points(junctions.to_numpy())
     flat = flattened(points, study.crs)
-    distance = shapely.distance(flat, flattened(shapely.points([place]), study.crs, like=points))
+    distance = shapely.distance(
+        flat, flattened(np.array([as_shape(place, "point", study.crs)]), study.crs, like=points)
+    )
     if not distance.min() <= MARGIN * np.ptp(shapely.get_coordinates(flat), axis=0).max():
         raise MateError("A point of the route is not on the map. Give it as (longitude, latitude), in that order.")
     return int(junctions.index[distance.argmin()])

@@ -68,6 +68,8 @@ def turning_flows(fit: Result, nodes: Iterable[str] | None) -> pd.DataFrame:
 def _node_mask(study: Study, nodes: Iterable[str] | None) -> np.ndarray:
     if nodes is None:
         return np.ones(len(study.nodes), bool)
+    if isinstance(nodes, pd.DataFrame) and "node_id" not in nodes and "to_node_id" in nodes:
+        nodes = [*nodes.filter(["from_node_id", "to_node_id"]).to_numpy().ravel()]
     ids = set(map(as_id, listed(nodes, "node_id")))
     if unknown := sorted(ids - set(study.nodes.node_id)):
         raise MateError(f"Unknown node ids: {listing(unknown)}. Use ids from the node table.")

@@ -4,33 +4,38 @@ import numpy as np
 import pandas as pd
 
 from mate.analysis.document import Part, Summary, formatted, plural
-from mate.analysis.scenario import LEAST_REPORTED
+from mate.analysis.schemes.scenario import Tables
+from mate.analysis.totals import LEAST_REPORTED
 from mate.io.report import listing
 from mate.study import LINK_KEYS, Study
 
 ROWS = 5
 
 
-def scenario_overview(study: Study, differences: pd.DataFrame, totals: pd.DataFrame, stranded: pd.DataFrame) -> Summary:
-    flagged = {flag: differences.link_id[differences[flag]].unique() for flag in ("closed", "added")}
-    parts: list[Part] = [f"Links {flag}: {listing(ids)}." for flag, ids in flagged.items() if len(ids)]
+def scenario_overview(tables: Tables, streets: pd.DataFrame) -> Summary:
+    study, differences, totals, stranded, banned = tables
+    parts: list[Part] = []
+    for flag in ("closed", "added", "changed"):
+        links = differences[differences[flag]].drop_duplicates("link_id")
+        names = [name for name in links.get("name", pd.Series()).dropna().unique() if name not in ("", *links.link_id)]
+        if len(links):
+            parts.append(f"Links {flag}: {listing(links.link_id)}" + f" ({listing(names)})" * bool(names) + ".")
+    if len(banned):
+        parts.append(f"Turns banned: {listing(banned.ib_link_id + ' to ' + banned.ob_link_id)}.")
     parts.append(_changes(totals.set_index(["period", "measure"]), "", 1))
     if len(stranded):
         words = f"{stranded.volume.sum():,.0f} vehicles{', over all periods,' * (len(study.periods) > 1)} have no way"
-        parts.append(f"{words} left or cannot be rerouted. The totals after lack their travel; see .stranded.")
+        parts.append(f"{words} left. The totals after lack their travel; see .stranded.")
     on_new = differences[differences.added].groupby("link_id").flow_after.max()
     if len(unused := on_new.index[on_new < LEAST_REPORTED]):
         parts.append(f"Nobody takes {listing(unused)}: other ways cost less.")
     if "change_low" not in totals:
         parts.append("The changes have no intervals. Those need the default estimator, and intervals=True.")
-    roads = differences[~np.tile(study.links.connector, len(study.periods))].set_index([*LINK_KEYS, "period"])
-    change = roads.flow_change.to_numpy()
-    order = np.argsort(-change, kind="stable")
-    gains, losses = order[change[order] >= LEAST_REPORTED][:ROWS], order[change[order] <= -LEAST_REPORTED][-ROWS:]
-    largest = roads.iloc[np.append(gains, losses)].rename_axis(["link", "from", "to", "period"])
     sections = {f"Scenario in {study.name}": parts}
+    largest = streets.groupby(streets.flow_change > 0).head(ROWS).sort_values("flow_change", ascending=False)
     if len(largest):
-        sections[f"The largest changes of flow ({study.flow_unit})"] = [_changes(largest, "flow_", 0)]
+        title = f"The largest changes of flow, both ways together ({study.flow_unit})"
+        sections[title] = [_changes(largest.set_index(["street", "period"]), "flow_", 0)]
     return Summary(sections)
 
 

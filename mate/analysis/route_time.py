@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mate.analysis.arguments import LinkKey
+from mate.analysis.arguments import LinkKey, link_mask
 from mate.analysis.detectors import Detectors, detectors_of
 from mate.analysis.itinerary import Place, fastest_routes, listed_route
 from mate.analysis.uncertainty import posterior_of, time_posterior_of
@@ -15,6 +15,7 @@ from mate.estimators.flows import DRAWS
 from mate.estimators.metrics import COVERAGE, Z_80
 from mate.estimators.result import Result
 
+ON_STREET = 1e-3  # a factor on its times, so that a route leaves a street only to cross a gap in it
 TAILS = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
 
 
@@ -22,12 +23,24 @@ def route_time(fit: Result, links: Iterable[LinkKey] | None, origin: Place, dest
     """`period, travel_time`, its `_low` and `_high`, `day_low, day_high, distance, links`"""
     study = fit.state.study
     times = fit.matrix("travel_time")
-    if links is not None and origin is None and destination is None:
-        routes = [listed_route(fit.study, links)] * len(study.periods)
-    elif links is None and origin is not None and destination is not None:
-        routes = fastest_routes(study, origin, destination, times)
-    else:
+    if links is None and origin is not None and destination is not None:
+        return _times_along(fit, fastest_routes(study, origin, destination, times))
+    if links is None or origin is not None or destination is not None:
         raise MateError("Give either a route's links, or both its origin and its destination.")
+    if not (isinstance(links, pd.DataFrame) and {"street", "direction"} <= {*links}):
+        return _times_along(fit, [listed_route(fit.study, links)] * len(study.periods))
+    tables = {}
+    for way, rows in links.groupby(["street", "direction"]):
+        keeping_to_street = times * np.where(link_mask(study, rows), ON_STREET, 1)[:, None]
+        ends = rows.from_node_id.iloc[0], rows.to_node_id.iloc[-1]
+        tables[way] = _times_along(fit, fastest_routes(study, *ends, keeping_to_street))
+    return pd.concat(tables, names=["street", "direction"]).reset_index(["street", "direction"]).reset_index(drop=True)
+
+
+def _times_along(fit: Result, routes: list[np.ndarray]) -> pd.DataFrame:
+    """Of a route for each period."""
+    study = fit.state.study
+    times = fit.matrix("travel_time")
     used = np.unique(np.concatenate(routes))
     usual = np.full((len(routes), 2), np.nan)
     single = usual.copy()

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mate.analysis.arguments import LinkKey, link_mask
-from mate.analysis.scenario import LEAST_REPORTED
-from mate.analysis.totals import without_zones
+from mate.analysis.arguments import LinkKey
+from mate.analysis.link_search import LinkSearch
+from mate.analysis.totals import LEAST_REPORTED, without_zones
 from mate.errors import MateError, warn
 from mate.estimators.result import Result
 from mate.study.tables import by_period, in_each_period, link_table
@@ -20,7 +20,7 @@ NOTABLE_SHARE = 0.01  # of the links' flow
 def select_link(fit: Result, links: Iterable[LinkKey]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The trips that use any of the links, by pair and on every link: all trips less those that avoid them."""
     state, study, flow = fit.state, fit.state.study, fit.matrix("flow")
-    if not (selected := link_mask(study, links)).any():
+    if not (selected := LinkSearch(study).mask(links)).any():
         raise MateError("No link is selected. Give link ids, or (from_node_id, to_node_id) for one direction.")
     periods = []
     for period, at in state.period_flows():
@@ -29,7 +29,7 @@ def select_link(fit: Result, links: Iterable[LinkKey]) -> tuple[pd.DataFrame, pd
         periods.append((loading.flow, _less(loading.trips, others.trips), _less(loading.flow, others.flow)))
     loaded, trips, passing = map(np.column_stack, zip(*periods, strict=True))
 
-    # As in a scenario, flow above the loading belongs to no pair, and flow below it is taken from all pairs alike.
+    # Flow above the loading belongs to no pair, and flow below it is taken from all pairs alike.
     excess = (flow - loaded)[selected]
     excess[(excess < LEAST_REPORTED) & (loaded[selected] > LEAST_REPORTED)] = 0
     excess, total = np.maximum(excess, 0).sum(axis=0), flow[selected].sum(axis=0)

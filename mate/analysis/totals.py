@@ -7,6 +7,7 @@ from mate.study import Study
 from mate.study.tables import by_period
 
 HOURS = "vehicle-hours"
+LEAST_REPORTED = 0.5  # vehicles
 
 
 def travel_totals(study: Study, flow: np.ndarray, time: np.ndarray) -> dict[str, np.ndarray]:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mate.analysis.grouped_totals import totals_of
-from mate.analysis.groupings import PERIOD, SECTION, section_names
+from mate.analysis.groupings import PERIOD, SECTION
+from mate.analysis.street_names import section_names
 from mate.estimators.result import Result
 from mate.study import LINK_KEYS
 from mate.study.tables import by_period

@@ -22,9 +22,10 @@ RECORD, CREDIT = ".mate-results", "credit.txt"
 # By kind of results: the files that are always written, and those that need coordinates.
 FILES = {
     "estimates": (["estimates.csv", "demand.csv", "demand.omx", "units.csv"], ["estimates.gpkg", "map.html"]),
-    "scenario": (["differences.csv", "totals.csv", "stranded.csv", "units.csv"], ["map.html"]),
+    "scenario": (["differences.csv", "totals.csv", "stranded.csv", "streets.csv", "units.csv"], ["map.html"]),
     "selection": (["pairs.csv", "flows.csv", "units.csv"], ["map.html"]),
     "day": (["estimates.csv", "differences.csv", "units.csv"], ["map.html"]),
+    "comparison": (["comparison.csv"], []),
     "sites": (["sites.csv", "units.csv"], []),
 }
 
@@ -77,12 +78,18 @@ def write_results(
 
 
 def write_differences(
-    out: str | Path, study: Study, differences: pd.DataFrame, totals: pd.DataFrame, stranded: pd.DataFrame
+    out: str | Path,
+    study: Study,
+    differences: pd.DataFrame,
+    totals: pd.DataFrame,
+    stranded: pd.DataFrame,
+    streets: pd.DataFrame,
 ) -> None:
-    """Write a scenario's differences.csv, totals.csv, stranded.csv, units.csv and, with coordinates, map.html."""
+    """Write a scenario's tables, units.csv and, with coordinates, map.html."""
     _check_rows(study, differences)
     with check_destination(out, "scenario").staged(remove_earlier=True) as folder:
-        _write_tables(folder, study, {"differences": differences, "totals": totals, "stranded": stranded})
+        tables = {"differences": differences, "totals": totals, "stranded": stranded, "streets": streets}
+        _write_tables(folder, study, tables)
         if (lines := link_lines(study)) is not None:
             write_difference_map(folder / "map.html", study, differences, lines)
 

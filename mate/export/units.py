@@ -8,6 +8,7 @@ from mate.study import Study
 MEANINGS = {
     "pairs": {"volume": "Trips that use a selected link", "share": "Their part of the pair's trips, from 0 to 1"},
     "flows": {"flow": "Of the trips that use a selected link", "share": "Their part of the link's flow, from 0 to 1"},
+    "streets": {"links": "Where the street changes most; the flows are those of these links together"},
     "sites": {"flow": "The estimate, over the site's directions, in the mean period"},
     "annual": {"flow": "The site's annual average by its own counts, before the fit weighs them against the others"},
     "factors": {"period": "The period for which it holds, or blank for all"},
@@ -38,6 +39,8 @@ def known_columns(study: Study, date: str = "") -> dict[str, tuple[str, str]]:
         "speed": (study.speed_unit, "Length over travel_time; blank where either is unknown or zero"),
         "closed": ("", "Whether the scenario closes the link"),
         "added": ("", "Whether the scenario adds the link"),
+        "changed": ("", "Whether the scenario changes the link's speed, lanes, capacity or features"),
+        "street": ("", "Its name, numbered if several share it; or else its links"),
         "before": ("the measure's", "The network's total without the scenario"),
         "after": ("the measure's", "The total with the scenario"),
         "change": ("the measure's", "The total after minus before"),

@@ -207,7 +207,6 @@ class Solver:
 
     tolerance: float
     steps: int | None = None
-    stops_at_least_gap: bool = False  # of the routes, which on a large network may exceed the tolerance
 
     def solve(self, period: PeriodEquilibrium, near: np.ndarray | None = None) -> EquilibriumFlows:
         """Section 3.7: link flows that reproduce themselves. Flows `near` the solution save time.
@@ -215,7 +214,7 @@ class Solver:
         Newton's method stalls where choices are all but all-or-nothing. Then it starts again with indifferent
         travellers, and sharpens their choices in stages, each starting from the last one's flows.
         """
-        tolerance = max(self.tolerance, self.stops_at_least_gap * period.routes.least_gap)
+        tolerance = self.tolerance
         empty = np.zeros(period.routes.link_count)
         start = empty if near is None else near
         solution = _newton(period, start, tolerance, self.steps or NEWTON_STEPS)

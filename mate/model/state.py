@@ -176,10 +176,10 @@ class ModelState:
         state = self.equilibrated(rounds, ModelState.regrown, near, SETTLED)
         return state.at_equilibrium(tolerance, state.flow)
 
-    def regrown(self, closed: np.ndarray | bool = False) -> "ModelState":
-        """Section 3.6.2: with routes adapted to the periods' mean utility. A closure may leave fewer pairs."""
+    def regrown(self) -> "ModelState":
+        """Section 3.6.2: with routes adapted to the periods' mean utility."""
         cost = np.mean([period.search_cost(flow) for period, flow in self.period_flows()], axis=0)
-        return replace(self, routes=self.mean_loading().regrown(self.study, np.where(closed, np.inf, cost)))
+        return replace(self, routes=self.mean_loading().regrown(self.study, cost))
 
     def period_flows(self) -> list[tuple[PeriodEquilibrium, np.ndarray]]:
         """Section 3.7: each period's problem, with its x hat."""

@@ -5,7 +5,7 @@ Memory grows with origins x links, and not with pairs x path length.
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -60,17 +60,18 @@ class Bushes(RouteSet):
         """Around the cheapest paths of those pairs that have one. Costs are disutilities; infinity closes a link.
 
         A new bush holds only ways that are nearly the cheapest all along, so under congestion it would swing from one
-        corridor to another. The ways that an `earlier` loading of these pairs uses are therefore kept.
+        corridor to another. The ways that an `earlier` loading uses are therefore kept.
         """
         network, roots, sinks = _network(graph)
         cost, zones = graph.edge_costs(cost), np.flatnonzero(np.bincount(origin))
         ends = np.split(sinks[destination], np.searchsorted(origin, zones[1:]))
         index = np.uint16 if max(graph.size, graph.link_count) < 2**16 else np.uint32
+        earlier_numbers = {zone: number for number, zone in enumerate(earlier.routes.origins)} if earlier else {}
 
         def grow(number: int) -> list[np.ndarray]:
             kept = np.zeros(len(cost), bool)
-            if earlier:
-                kept = sweeps.in_use(earlier.routes.layout, number, earlier.shares, cost, KEPT_SHARE, graph.link_count)
+            if earlier and (old := earlier_numbers.get(zones[number])) is not None:
+                kept = sweeps.in_use(earlier.routes.layout, old, earlier.shares, cost, KEPT_SHARE, graph.link_count)
             return [part.astype(index) for part in sweeps.grow(network, cost, kept, roots[zones[number]], ends[number])]
 
         blocks = _in_blocks(lambda block: [*map(grow, block)], len(zones), len(zones) * graph.link_count)
@@ -105,11 +106,37 @@ class Bushes(RouteSet):
     def least_gap(self) -> float:
         return float(np.clip(GAP_PER_EDGE * len(self.link), super().least_gap, ROUGHEST_GAP))
 
-    def renumbered(self, position: np.ndarray, link_count: int) -> "Bushes":
-        index = self.link.dtype if link_count < 2**16 else np.uint32
-        link = np.append(position, link_count).astype(index)[self.link]
-        end, tail, head = (part.astype(index, copy=False) for part in (self.end, self.tail, self.head))
-        return replace(self, link_count=link_count, end=end, tail=tail, head=head, link=link)
+    def with_turn_marked(self, before: int, after: int) -> "Bushes":
+        """A bush has no turns, so the link `after` gets its own copy of the junction and of the ways into it."""
+        mark = self.link_count
+        index = self.link.dtype if max(mark, int(self.head.max())) + 1 < 2**16 else np.uint32
+        edges = np.array([self.tail, self.head, self.link], index)
+        edges[2, edges[2] == mark] += 1  # the ties to zones stay one past the last link
+        bushes = np.split(edges, self.first_edge[1:-1], axis=1)
+        ends = np.split(self.end.astype(index), self.layout.first_pair[1:-1])
+        for number, (tail, head, link) in enumerate(bushes):
+            if not len(junction := np.intersect1d(head[link == before], tail[link == after])):
+                continue
+            entering = np.flatnonzero(head == junction[0])
+            copies = bushes[number][:, entering]
+            copies[1] += 1
+            copies[2, copies[2] == before] = mark
+            for vertices in (tail, head, ends[number]):
+                vertices[vertices > junction[0]] += 1
+            tail[link == after] = junction[0] + 1
+            bushes[number] = np.insert(bushes[number], [entering[-1] + 1], copies, axis=1)
+        first_edge = offsets(np.array([bush.shape[1] for bush in bushes]))
+        return Bushes(
+            self.origin_zone, self.destination_zone, mark + 1, np.hstack(ends), first_edge, *np.hstack(bushes)
+        )
+
+    def of_origins(self, chosen: np.ndarray) -> "Bushes":
+        """Only the bushes of these origins, given as [origin]."""
+        sizes = np.diff(self.first_edge)
+        pairs = chosen[self.origin]
+        edges = np.repeat(chosen, sizes)
+        of_pairs = self.origin_zone[pairs], self.destination_zone[pairs], self.link_count, self.end[pairs]
+        return Bushes(*of_pairs, offsets(sizes[chosen]), self.tail[edges], self.head[edges], self.link[edges])
 
     def skim(self, link_costs: np.ndarray) -> np.ndarray:
         sharpness = 1e9  # so that rounding to steps of utility does not matter

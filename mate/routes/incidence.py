@@ -72,8 +72,11 @@ class Routes(RouteSet):
     def of_paths(self, pair_values: np.ndarray) -> np.ndarray:
         return pair_values.take(self.pair, axis=0, mode="clip")  # twice as fast as the mode that checks bounds
 
-    def renumbered(self, position: np.ndarray, link_count: int) -> "Routes":
-        return replace(self, link_count=link_count, links=position.astype(self.links.dtype)[self.links])
+    def with_turn_marked(self, before: int, after: int) -> "Routes":
+        turns = (self.links == before) & (np.roll(self.links, -1) == after)
+        turns[self.starts[1:] - 1] = False
+        links = np.where(turns, self.link_count, self.links)
+        return replace(self, link_count=self.link_count + 1, links=links)
 
     def skim(self, link_costs: np.ndarray) -> np.ndarray:
         return np.minimum.reduceat(self.along_paths(link_costs), self.first_path)

@@ -69,8 +69,8 @@ class RouteSet(ABC):
         """Listed paths each have an effect. In bushes the links have them, and a path's is their sum."""
 
     @abstractmethod
-    def renumbered(self, position: np.ndarray, link_count: int) -> Self:
-        """In a network with more links, where the present ones have these positions."""
+    def with_turn_marked(self, before: int, after: int) -> Self:
+        """The same paths over one more link, which stands in for the link `before` wherever `after` comes next."""
 
     @abstractmethod
     def skim(self, link_costs: np.ndarray) -> np.ndarray:

@@ -71,18 +71,27 @@ def _compiled(function: Callable) -> Callable:
 
 @_compiled
 def _settle(
-    network: Network, cost: np.ndarray, kept: np.ndarray, root: int, distance: np.ndarray, order: np.ndarray
-) -> int:
-    """Dijkstra's search, in which a vertex waits for the tails of its `kept` edges.
+    network: Network, cost: np.ndarray, kept: np.ndarray, root: int, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Dijkstra's search, in which a vertex waits for the tails of its `kept` edges. It stops beyond all the `ends`.
 
-    Fills in each vertex's distance, and the vertices in the order in which they were settled. Returns how many were.
+    Returns each vertex's distance, and the vertices in the order in which they were settled.
     """
+    distance, order = np.empty(len(network.first_entering) - 1), np.empty(len(network.first_entering) - 1, np.uint32)
+    is_wanted = np.zeros(len(distance), np.bool_)
+    is_wanted[ends] = True
+    for vertex in network.terminals:  # they are settled last, from the vertices before them
+        if is_wanted[vertex]:
+            for position in range(network.first_entering[vertex], network.first_entering[vertex + 1]):
+                is_wanted[network.tail[network.entering[position]]] = True
+            is_wanted[vertex] = False
+    wanted = is_wanted.sum()
     waiting = np.zeros(len(distance), np.int32)
     for edge in range(len(kept)):
         waiting[network.head[edge]] += kept[edge]
     keys, heap = np.zeros(len(cost) + 2), np.full(len(cost) + 2, root, np.uint32)
     distance[:], distance[root], size, settled = np.inf, 0.0, 1, 0
-    while size:
+    while size and wanted:
         key, vertex = keys[1], heap[1]
         last_key, last, hole = keys[size], heap[size], 1
         keys[size], size = np.inf, size - 1
@@ -95,6 +104,7 @@ def _settle(
         if waiting[vertex]:
             continue
         order[settled], waiting[vertex], settled = vertex, -1, settled + 1
+        wanted -= is_wanted[vertex]
         for position in range(network.first_leaving[vertex], network.first_leaving[vertex + 1]):
             edge = network.leaving[position]
             reached, onward = key + cost[edge], network.head[edge]
@@ -107,13 +117,16 @@ def _settle(
                 while keys[hole // 2] > reached:
                     keys[hole], heap[hole], hole = keys[hole // 2], heap[hole // 2], hole // 2
                 keys[hole], heap[hole] = reached, onward
+    for vertex in range(len(distance)):
+        if waiting[vertex] >= 0 and vertex != root:
+            distance[vertex] = np.inf
     for vertex in network.terminals:  # last, so that every edge into them leads away from the root
         if vertex != root:
             order[settled], settled = vertex, settled + 1
         for position in range(network.first_entering[vertex], network.first_entering[vertex + 1]):
             edge = network.entering[position]
             distance[vertex] = min(distance[vertex], distance[network.tail[edge]] + cost[edge])
-    return settled
+    return distance, order[:settled]
 
 
 @_compiled
@@ -124,9 +137,8 @@ def grow(
 
     An edge joins if it leads away from the root and on to one of the ends.
     """
-    size = len(network.first_entering) - 1
-    distance, order = np.empty(size), np.empty(size, np.uint32)
-    settled = _settle(network, cost, kept, root, distance, order)
+    distance, order = _settle(network, cost, kept, root, ends)
+    size, settled = len(distance), len(order)
     needed, passed = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
     for vertex in ends:
         needed[vertex] = distance[vertex] < np.inf

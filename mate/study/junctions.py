@@ -52,20 +52,18 @@ def turn_links(study: Study) -> np.ndarray:
     return np.arange(len(study.links)) >= len(study.links) - added
 
 
-def split_junctions(study: Study, like: Study | None = None) -> Study:
+def split_junctions(study: Study, kept: pd.DataFrame | None = None) -> Study:
     """With a link for each allowed turn, at the junctions where one is banned or counted.
 
-    A study that has gained links can be split `like` the earlier one: at the same junctions, and with all its turns.
+    The `kept` turns, such as those of a fit to whose network roads are added, are treated as if they were counted.
     """
     counted = pd.DataFrame(study.totals.links[study.totals.turn].tolist(), columns=TURN, dtype=int)
+    counted = pd.concat([counted, kept])
     if isinstance(study, SplitStudy) or (counted.empty and study.bans.empty):
         return study
     (tail, head), links, nodes = study.link_ends, study.links, study.nodes
-    if isinstance(like, SplitStudy):
-        is_split, counted = like.nodes.centroid.to_numpy(copy=True)[: len(nodes)], like.turns
-    else:
-        is_split = _beyond_bans(study)
-        is_split[head[counted.from_link]] = True
+    is_split = _beyond_bans(study)
+    is_split[head[counted.from_link]] = True
     is_split &= ~nodes.centroid.to_numpy()
     arriving, leaving = np.flatnonzero(is_split[head]), np.flatnonzero(is_split[tail])
     turns = _allowed_turns(study, is_split, counted)

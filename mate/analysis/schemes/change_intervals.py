@@ -1,13 +1,14 @@
 """The 80% intervals of a scenario's changes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mate.analysis.change_errors import ChangeErrors
-from mate.analysis.new_roads import Extension
+from mate.analysis.schemes.change_errors import ChangeErrors
+from mate.analysis.schemes.plan import Plan
+from mate.analysis.schemes.rerouting import Equilibrium
 from mate.estimators.metrics import Z_80
 from mate.estimators.result import Result
 from mate.model.state import ModelState
@@ -16,6 +17,7 @@ from mate.model.state import ModelState
 WIDENING, CHANGE_ERROR = 1.3, 0.2  # a factor on the draws, and a share of each change
 STEEPNESS = {"travel_time": 2.0}  # on that share, since delay grows faster than flow
 NEW_ROAD_ERROR = 0.12  # of its free-flow time: how much better or worse travellers may find it
+LOCAL_ERROR = 0.4  # of a change in the traffic that belongs to no pair of zones, which the draws leave out
 LEAST_MARGIN = {"flow": 1.0, "travel_time": 1e-3}  # vehicles and minutes
 MOST_GROWTH = 5.0  # of a flow in the draws; more, on an empty link, is the error of their rough solutions
 ROUNDING = 1e-6
@@ -24,37 +26,40 @@ Columns = dict[str, dict[str, np.ndarray]]  # for flow, travel_time and totals; 
 
 
 class Solution(NamedTuple):
-    base: ModelState
-    new: ModelState
-    served: np.ndarray  # [pair of `base`]: whether it still has a path
+    base: Equilibrium
+    new: Equilibrium
     columns: Columns  # `before`, `after` and `change`
     measures: list[str]  # the rows of the totals
+    stranded: np.ndarray  # [period]: vehicles that belong to no pair of zones
+    shortfall: np.ndarray  # [link, period]: by which a flow would have fallen below zero
 
 
-def misjudged(changed: ModelState, added: np.ndarray) -> list[ModelState]:
+def misjudged(plan: Plan) -> list[ModelState]:
     """With any new roads liked more, and less. Their traffic can leap from nothing, which no linear model shows."""
+    changed = plan.changed
+    added = plan.extension.added & ~changed.study.links.connector.to_numpy()
     liking = Z_80 * NEW_ROAD_ERROR * np.outer(added * changed.free_flow[:, 0], changed.theta[0])
     signs = (-1, 1) if added.any() else ()
     return [replace(changed, link_effect=changed.link_effect + s * liking) for s in signs]
 
 
 def change_intervals(
-    fit: Result, extension: Extension, closed: np.ndarray, solution: Solution, rivals: Sequence[Columns]
+    fit: Result, plan: Plan, solution: Solution, rivals: Sequence[Columns], on_draw: Callable[[], object]
 ) -> Columns:
     """`rivals` are the results of the `misjudged` states."""
-    base, new, served, columns, _ = solution
+    base, new, columns, *_ = solution
+    extension, closed = plan.extension, plan.closed
     if new is base:
         return {name: _bounds(part["change"], part["change"]) for name, part in columns.items()}
     errors = ChangeErrors.of(fit, extension)
-    margins = {name: WIDENING * margin for name, margin in errors.margins(base, new, served).items()}
+    margins = {name: WIDENING * margin for name, margin in errors.margins(base, new, on_draw).items()}
     share, flow, totals = Z_80 * np.hypot(CHANGE_ERROR, errors.misfit), columns["flow"], columns["totals"]["before"]
-    # Where the estimates depart from the model, its own change may be as right as theirs.
-    margins["flow"] = np.hypot(margins["flow"], flow["change"] - (new.flow - base.flow))
+    margins["flow"] = np.hypot(margins["flow"], Z_80 * LOCAL_ERROR * (flow["change"] - (new.flow - base.flow)))
     ends, least_margin = {}, LEAST_MARGIN | {"totals": totals / np.maximum(totals[0], 1)}  # that of one mean trip
     for name, part in columns.items():
         change = part["change"]
         unmodelled = np.hypot(share * STEEPNESS.get(name, 1) * change, least_margin[name])
-        if name == "totals":
+        if name == "totals" and not plan.demand.elasticity:
             unmodelled[0] = 0  # the trips change just as the scenario says
         margin = np.hypot(margins[name], unmodelled)
         swings = np.array([0 * change, *(rival[name]["change"] - change for rival in rivals)])

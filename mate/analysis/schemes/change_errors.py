@@ -1,20 +1,20 @@
 """How wrong a scenario's changes may be: the same errors of the fit, carried through both equilibria."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from mate.analysis.new_roads import Extension
+from mate.analysis.schemes.extension import Extension
+from mate.analysis.schemes.rerouting import Equilibrium
 from mate.analysis.totals import HOURS, travel_totals
 from mate.analysis.uncertainty import posterior_of
 from mate.estimators.metrics import COVERAGE
 from mate.estimators.prior import applied
 from mate.estimators.result import Result
-from mate.model.equilibrium import Jacobian, PeriodEquilibrium
-from mate.model.state import ModelState
+from mate.model.equilibrium import Jacobian
 from mate.study import Study
 
 DRAWS, CELLS = (8, 40), 5e7  # the fewest and the most; and draws x origins x links, between those two
@@ -24,7 +24,7 @@ DELAY_ERROR = 0.2  # of a link's delay: half of that variance is its own, and ha
 
 
 class Draw(NamedTuple):
-    growth: np.ndarray  # [pair]: the error of its trips, as a share
+    growth: np.ndarray  # [the fit's pair]: the error of its trips, as a share
     minutes: np.ndarray  # [link]: of its cost to travellers
     delay: np.ndarray  # [link]: of its delay, as a share
     logit_scale: float  # of all utilities, likewise
@@ -32,6 +32,7 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ChangeErrors:
+    study: Study
     draws: list[Draw]
     misfit: float  # of flows, as a share: what the model could not explain of the counts
 
@@ -39,7 +40,7 @@ class ChangeErrors:
     def of(cls, fit: Result, extension: Extension) -> "ChangeErrors":
         posterior = posterior_of(fit)
         rng = np.random.default_rng(fit.spec.seed)
-        routes = extension.state.routes
+        routes = fit.state.routes
         count = int(np.clip(CELLS / len(routes.origins) / routes.link_count, *DRAWS))
         effects = posterior.draw(rng, count)
         growth = applied(posterior.data.network.prior.demand_designs(fit.state, slice(None)), effects)
@@ -47,37 +48,39 @@ class ChangeErrors:
         by_kind = applied(posterior.linear.minutes, {name: effects[name] for name in ("road_class_cost", "taste")})
         free_flow = extension.state.free_flow
         own = COST_ERROR * np.sqrt(free_flow * free_flow.mean()) * rng.standard_normal((len(free_flow), count))
-        minutes = extension.spread(by_kind) + own
+        minutes = extension.shared(by_kind) + own
         delay = DELAY_ERROR * (rng.standard_normal(count) + rng.standard_normal(minutes.shape)) / np.sqrt(2)
-        return cls(list(map(Draw, growth.T, minutes.T, delay.T, logit_scale)), posterior.misfit)
+        return cls(extension.study, list(map(Draw, growth.T, minutes.T, delay.T, logit_scale)), posterior.misfit)
 
-    def margins(self, base: ModelState, new: ModelState, served: np.ndarray) -> dict[str, np.ndarray]:
+    def margins(self, base: Equilibrium, new: Equilibrium, on_draw: Callable[[], object]) -> dict[str, np.ndarray]:
         """Half the 80% range of each change, and of the flows after it: [link or total, period]."""
         squares: dict[str, list[np.ndarray]] = {"flow": [], "travel_time": [], "totals": [], "flow_after": []}
-        if not served.any():  # then no route is left, and the same routes with no trips stand for that
-            new = replace(base, trips=0 * base.trips, generation=None, flow=new.flow)
-            served = ~served
-        for old, now in zip(base.period_flows(), new.period_flows(), strict=True):
-            errors = self._errors(_Tangent(*old, slice(None), base.study), _Tangent(*now, served, base.study))
+        for number in range(len(base.periods)):
+            errors = self._errors(_Tangent(base, number, self.study), _Tangent(new, number, self.study), on_draw)
             for sums, by_draw in zip(squares.values(), zip(*errors, strict=True), strict=True):
                 sums.append(np.square(by_draw).mean(axis=0))
         reach = stdtrit(len(self.draws), (1 + COVERAGE) / 2)
         return {name: reach * np.sqrt(np.column_stack(sums)) for name, sums in squares.items()}
 
-    def _errors(self, before: "_Tangent", after: "_Tangent") -> Iterator[list[np.ndarray]]:
+    def _errors(
+        self, before: "_Tangent", after: "_Tangent", on_draw: Callable[[], object]
+    ) -> Iterator[list[np.ndarray]]:
         for draw in self.draws:
             shift = before.jacobian.solve(push := before.push(draw), TOLERANCE)
             # Solved for the difference itself, which on most links is far smaller than a rough solution's error.
             unexplained = after.push(draw) - push - after.jacobian.times(shift) + before.jacobian.times(shift)
             sides = before.moves(draw, shift), after.moves(draw, shift + after.jacobian.solve(unexplained, TOLERANCE))
             yield [*(now - old for old, now in zip(*sides, strict=True)), sides[1][0]]
+            on_draw()
 
 
 class _Tangent:
     """One period's equilibrium, made linear."""
 
-    def __init__(self, period: PeriodEquilibrium, flow: np.ndarray, pairs: np.ndarray | slice, study: Study) -> None:
-        self.period, self.flow, self.pairs, self.study = period, flow, pairs, study
+    def __init__(self, equilibrium: Equilibrium, number: int, study: Study) -> None:
+        period, flow = equilibrium.by_period()[number]
+        self.period, self.flow, self.study = period, flow, study
+        self.trips = equilibrium.trips[:, number]
         self.travellers, self.loading = period.travellers(flow), period.loading(flow)
         self.jacobian = Jacobian(period, flow, self.loading)
         self.time, self.slope = period.congestion.time(flow), period.congestion.slope(flow)
@@ -87,7 +90,7 @@ class _Tangent:
         """The change of link flows, before congestion responds."""
         period, (trips, utility, _) = self.period, self.travellers
         costs = period.time_coefficient * (draw.minutes + draw.delay * self.delay) + draw.logit_scale * utility
-        extra = self.travellers._replace(trips=trips * draw.growth[self.pairs])
+        extra = self.travellers._replace(trips=trips * np.pad(draw.growth, (0, len(trips) - len(draw.growth))))
         return period.routes.loading(extra).flow + self.loading.response(costs)
 
     def moves(self, draw: Draw, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -95,4 +98,4 @@ class _Tangent:
         slower = draw.delay * self.delay + self.slope * shift
         totals = travel_totals(self.study, shift, self.time)
         totals[HOURS] += self.flow @ slower / 60
-        return shift, slower, np.array([self.period.trips @ draw.growth[self.pairs], *totals.values()])
+        return shift, slower, np.array([self.trips[: len(draw.growth)] @ draw.growth, *totals.values()])

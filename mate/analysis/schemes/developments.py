@@ -1,0 +1,105 @@
+"""Homes and jobs that a scheme adds. Each site is a new zone, whose trips go out and come back."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mate.analysis.arguments import number
+from mate.analysis.link_search import FAR
+from mate.analysis.schemes.construction import Construction
+from mate.errors import MateError
+from mate.io.report import listing
+from mate.model.state import ModelState
+from mate.study import Study
+from mate.study.hours import HOURS
+
+RATES = {"homes": "trips_per_home", "jobs": "trips_per_job"}
+KEYS = ("name", "at", *RATES, *RATES.values())
+NO_ACCESS = "motorway|freeway|interstate|ramp|_link"  # in a facility type
+DONORS = 3  # zones nearby, like whose trips a site's are spread
+
+
+class Development(NamedTuple):
+    zone: int
+    leaving: np.ndarray  # [period]
+    arriving: np.ndarray
+    shares: np.ndarray  # [the fit's zone, period]: where its trips go, and come back from
+
+
+def with_development(
+    built: Construction, state: ModelState, given: Mapping[str, Any], count: int
+) -> tuple[Construction, Development]:
+    """It is tied to the nearest road that can have an entrance, by a connector each way."""
+    name = str(given.get("name", f"development {count}"))
+    if unknown := [key for key in given if key not in KEYS]:
+        raise MateError(f"{name}: cannot set {listing(unknown)}. Give some of {', '.join(KEYS)}.")
+    if "at" not in given or not RATES.keys() & given.keys():
+        raise MateError(f"{name}: give its place as `at`, and its homes or jobs.")
+    if name in built.study.zones or (built.study.links.link_id == name).any():
+        raise MateError(f"{name}: a zone or a link has that name already. Choose another.")
+    trips = np.zeros((2, len(state.study.periods)))
+    for size, rate in RATES.items():
+        if (size in given) != (rate in given):
+            raise MateError(f"{name}: give {size} and {rate} together. A rate counts vehicles, arriving and leaving.")
+        if size in given:
+            trips += number(f"{name}: {size}", given[size], 0) * _rates(state.study, f"{name}: {rate}", given[rate])
+
+    point = built.ground.shape(given["at"], "point")
+    shares = _destinations(built, state, np.array([point.x, point.y]))
+    has_access = ~built.study.links.facility_type.fillna("").str.contains(NO_ACCESS, case=False).to_numpy()
+    built, entrance = built.with_junction(built.ground.nearest_road(point, FAR, has_access), point)
+    built, site = built.with_node(point, zone=name)
+    links = pd.DataFrame({"from_node_id": [site, entrance], "to_node_id": [entrance, site]})
+    links = links.assign(**dict.fromkeys(built.study.links.select_dtypes("number"), 0.0))
+    links = links.assign(
+        link_id=name, name=name, facility_type="", connector=True, lanes=1, capacity=np.inf, bpr_beta=1
+    )
+    built = built.with_links(links)
+    return built, Development(built.study.zones.get_loc(name), *trips, shares)
+
+
+def new_trips(developments: list[Development], periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """Origins and destinations, [2, pair]; and their trips, [pair, period]."""
+    pairs, trips = [np.zeros((2, 0), int)], [np.zeros((0, periods))]
+    for site in developments:
+        others = np.flatnonzero(site.shares.any(axis=1))
+        outward = np.array([np.full(len(others), site.zone), others])
+        pairs += [outward, outward[::-1]]
+        trips += [site.shares[others] * site.leaving, site.shares[others] * site.arriving]
+    return np.hstack(pairs), np.vstack(trips)
+
+
+def _rates(study: Study, title: str, given: Any) -> np.ndarray:
+    """Leaving and arriving, [2, period], from a day's rate or from each period's."""
+    if not isinstance(given, Mapping):
+        if study.spans:
+            return np.tile(number(title, given, 0) * study.period_shares / 2, (2, 1))
+        if study.period_hours == HOURS:
+            return np.full((2, len(study.periods)), number(title, given, 0) / 2)
+    by_period = {str(period): rate for period, rate in given.items()} if isinstance(given, Mapping) else {}
+    if by_period.keys() != {*study.periods}:
+        example = {study.periods[0]: {"leaving": 0.35, "arriving": 0.15}}
+        raise MateError(f"{title} needs a rate for each of the periods {listing(study.periods)}, such as {example}.")
+    rates = []
+    for period in study.periods:
+        rate = by_period[period]
+        if isinstance(rate, Mapping):
+            rates.append([number(f"{title}, {way} in {period}", rate.get(way), 0) for way in ("leaving", "arriving")])
+        else:
+            rates.append([number(f"{title} in {period}", rate, 0) / 2] * 2)
+    return np.transpose(rates)
+
+
+def _destinations(built: Construction, state: ModelState, place: np.ndarray) -> np.ndarray:
+    """The trips from and to the nearest zones, as shares of each period's."""
+    routes = state.routes
+    zones = state.study.zones
+    distance = pd.Series(np.linalg.norm(built.ground.nodes - place, axis=1)).groupby(built.study.nodes.zone_id).min()
+    distance = distance.reindex(zones).reset_index(drop=True)
+    is_donor = np.isin(np.arange(len(zones)), distance.iloc[routes.origins].nsmallest(DONORS).index)
+    trips = np.zeros((len(zones), state.trips.shape[1]))
+    for near, far in ((routes.origin_zone, routes.destination_zone), (routes.destination_zone, routes.origin_zone)):
+        np.add.at(trips, far[is_donor[near]], state.trips[is_donor[near]])
+    return trips / np.maximum(trips.sum(axis=0), 1e-300)

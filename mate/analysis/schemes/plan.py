@@ -1,0 +1,89 @@
+"""From a scheme as it is stated to the network, closures and trips that are solved."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from mate.analysis.arguments import as_changes, as_id
+from mate.analysis.link_search import DESCRIBED, LinkSearch
+from mate.analysis.schemes.construction import Construction
+from mate.analysis.schemes.demand import Demand, as_elasticity, changed_demand
+from mate.analysis.schemes.developments import new_trips, with_development
+from mate.analysis.schemes.editor import Edit, as_edits, edited_state
+from mate.analysis.schemes.extension import Extension
+from mate.analysis.schemes.measures import against_one_way, as_measures, banned_turns, filtered, speed_limit
+from mate.analysis.schemes.new_roads import with_new_roads
+from mate.analysis.schemes.scheme import Scheme
+from mate.estimators.result import Result
+from mate.model.state import ModelState
+from mate.study import LINK_KEYS
+
+_equilibria: WeakKeyDictionary[Result, ModelState] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    extension: Extension
+    changed: ModelState  # the extension's state, edited
+    closed: np.ndarray  # [link]
+    demand: Demand
+
+    @classmethod
+    def of(cls, fit: Result, scheme: Scheme) -> "Plan":
+        state = fit.state
+        search = LinkSearch(fit.study)
+        elasticity = as_elasticity(scheme.elasticity)
+        trips = changed_demand(state, scheme.demand_scale, as_changes("zones", scheme.zones, ["zone_id"]))
+        closed = search.mask(scheme.close) | filtered(search, scheme.filters)
+        for street in as_measures("one_way", scheme.one_way):
+            closed |= against_one_way(search, street)
+
+        built = Construction.of(state.study)
+        for ban in as_measures("bans", scheme.bans):
+            built = built.with_bans(banned_turns(search, ban))
+        built = with_new_roads(built, state, scheme.add)
+        sites = []
+        for count, given in enumerate(as_measures("developments", scheme.developments), 1):
+            built, site = with_development(built, state, given, count)
+            sites.append(site)
+        new_pairs, added_trips = new_trips(sites, trips.shape[1])
+
+        extension = Extension.of(equilibrium_of(fit), built)
+        changed = edited_state(extension.state, _edits(search, extension, scheme), fit.spec.method == "posterior")
+        demand = Demand(state.routes, np.vstack([trips, added_trips]), new_pairs, elasticity)
+        return cls(extension, changed, np.isin(extension.parent, np.flatnonzero(closed)), demand)
+
+    @property
+    def edited(self) -> np.ndarray:
+        """[link]: whether a value of it is changed."""
+        columns = ["capacity", "lanes", "free_flow_time", *self.changed.study.link_features]
+        return (self.changed.study.links[columns] != self.extension.study.links[columns]).any(axis=1).to_numpy()
+
+    @property
+    def is_empty(self) -> bool:
+        extension = self.extension
+        same_roads = extension.study is extension.fitted.study and not (self.closed | self.edited).any()
+        return same_roads and np.array_equal(self.demand.trips, extension.fitted.trips)
+
+
+def equilibrium_of(fit: Result) -> ModelState:
+    """A fit of the default estimator is one already. The paper's model is solved here, once."""
+    if fit not in _equilibria:
+        _equilibria[fit] = fit.state.at_equilibrium(fit.state.routes.least_gap, fit.state.flow)
+    return _equilibria[fit]
+
+
+def _edits(search: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edit]:
+    """Two nodes name the old road between them, so that it can be replaced. Only its id names a new one."""
+    given = scheme.links
+    if isinstance(given, pd.DataFrame) and "street" in given:
+        given = given.drop(columns=DESCRIBED, errors="ignore")
+    new_ids = set(extension.study.links.link_id[extension.added])
+    of_old, of_new = [], []
+    for key, values in as_changes("links", given, LINK_KEYS):
+        link_id = key.get("link_id", "") if isinstance(key, dict) else "" if isinstance(key, tuple) else as_id(key)
+        (of_new if link_id in new_ids else of_old).append((key, values))
+    limits = [speed_limit(search, limit) for limit in as_measures("speed_limits", scheme.speed_limits)]
+    return [*map(extension.carried, as_edits(search.study, of_old) + limits), *as_edits(extension.study, of_new)]
