@@ -12,7 +12,11 @@ NBVAL := --nbval-lax notebooks/*.ipynb
 
 .PHONY: setup reproduce fresno verify verify-all test test-slow test-all test-library test-notebooks lab bench systems
 
-setup: .venv/installed
+setup: .venv/installed .venv/etc/jupyter/jupyter_server_config.py
+
+.venv/etc/jupyter/jupyter_server_config.py: .jupyter/jupyter_server_config.py | .venv/installed
+	mkdir -p $(@D)
+	cp $< $@
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "MaTE needs Python 3.11 to 3.14: make PYTHON=python3.11")'
