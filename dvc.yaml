@@ -220,8 +220,9 @@ stages:
       mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
       mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
       mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
-      mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/held_out.py,
-      mate/plots/report.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
+      mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py,
+      mate/plots/doubtful_counts.py, mate/plots/held_out.py, mate/plots/report.py, mate/plots/style.py,
+      mate/plots/verdict.py, mate/routes, mate/spec.py, mate/streets, mate/study, mate/validation,
     ]
     outs:
       - ${estimate.out}

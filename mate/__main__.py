@@ -4,7 +4,7 @@ import argparse
 import atexit
 import gc
 import sys
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 
 import mate
@@ -105,9 +105,9 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
         return 130
-    summary = fit.summary()
-    unsaid = {title: parts for title, parts in summary.sections.items() if title != "Notes"}  # those were warnings
-    print(f"{replace(summary, sections=unsaid)}\n\nResults are in {args.out}")
+    from mate.plots.verdict import printed_verdict  # loads what check does without
+
+    print(f"{printed_verdict(fit)}\n\nResults are in {args.out}. Start with report.html, which has the details.")
     return 0
 
 

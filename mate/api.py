@@ -45,6 +45,7 @@ from mate.validation.cross import BASELINES, combine_folds, run_fold
 from mate.validation.folds import sensor_count, sensor_folds
 from mate.validation.memory import fits_at_once
 from mate.validation.tables import METRICS, Validation, held_out_in_brief, held_out_section
+from mate.validation.trust import trust_section
 from mate.validation.workers import run_all
 
 FEWER_JOBS = "Lower n_jobs (--jobs), close other programs, or use a larger machine"
@@ -177,7 +178,7 @@ class Fit(Result):
 
     def summary(self) -> Summary:
         """What was fitted, how well, and what to be wary of. Prints as text and displays in Jupyter."""
-        return summarise(self, held_out_section(self.validation))
+        return summarise(self, trust_section(self), held_out_section(self.validation))
 
     def report(self) -> Summary:
         """The validation report, with its pictures, that `mate.estimate` writes as report.html. Displays in Jupyter."""

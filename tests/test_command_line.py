@@ -37,7 +37,9 @@ def test_estimate_writes_the_results_and_the_verdict(folder, tmp_path, capsys):
     written = {path.name for path in (tmp_path / "out").iterdir()}
     assert {"estimates.csv", "demand.csv", "demand.omx", "validation.csv", "audit.csv", "model.mate"} <= written
     assert {"estimates.gpkg", "map.html", "summary.txt", "units.csv"} <= written
-    assert "baseline" in capsys.readouterr().out
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "The estimated flows are " in printed and "kind of road" in printed and "report.html" in printed
+    assert "%RMSE" not in printed and len(printed.split()) < 200
     estimates = pd.read_csv(tmp_path / "out" / "estimates.csv")
     np.testing.assert_allclose(estimates.flow, mate.load(tmp_path / "out" / "model.mate").estimates.flow, atol=0.01)
 

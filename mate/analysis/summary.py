@@ -24,7 +24,7 @@ NEW_SENSORS = "the new study's sensors, which the forecast did not read"
 NOT_MEASURED = "Errors on held-out sensors were not measured. mate.cross_validate does so, or mate.estimate with folds."
 
 
-def summarise(fit: Result, held_out: Sequence[Part]) -> Summary:
+def summarise(fit: Result, trust: Sequence[Part], held_out: Sequence[Part]) -> Summary:
     study, training = fit.study, training_errors(fit)
     sensors = NEW_SENSORS if is_forecast(fit) else "the sensors it was fitted to"
     sections: dict[str, list[Part]] = {
@@ -37,6 +37,7 @@ def summarise(fit: Result, held_out: Sequence[Part]) -> Summary:
             *[NOT_MEASURED] * (not held_out and any(len(study.observed_links(source)) for source in SOURCES)),
             *[f"{study.credit}."] * bool(study.credit),
         ],
+        "How far to trust the flows": [*trust],
         HELD_OUT: [*held_out],
         f"Errors of the network model on {sensors} (%)": [training] if len(training) else [],
     }

@@ -7,23 +7,23 @@ import pandas as pd
 import shapely
 
 from mate.analysis import summary
-from mate.analysis.document import Part, Picture, Summary, formatted, plural
+from mate.analysis.document import Part, Summary, formatted, plural
 from mate.analysis.forecast import is_forecast
 from mate.errors import Problem
 from mate.estimators.gaussian_process import MIN_SENSORS
 from mate.estimators.result import Result
-from mate.plots.held_out import MOST_BARS, against_observed, drawn, errors_by_group, flow_map
+from mate.plots.doubtful_counts import counts_left_out, counts_to_check
+from mate.plots.held_out import MOST_BARS, against_observed, errors_by_group, flow_map, picture
+from mate.plots.verdict import NOUNS, TOO_NARROW, short_verdict
 from mate.spec import Spec
 from mate.study import LINK_KEYS, SOURCES
 from mate.study.geometry import flattened, link_lines
 from mate.study.tables import as_matrix
 from mate.validation import groups
 from mate.validation.tables import MODEL, headline, verdict
+from mate.validation.trust import FEW_PLACES, rule
 
-MOST_FINDINGS, MOST_NOTICES, MOST_CLASSES_DRAWN = 30, 50, 14
-FEW_SITES = 5  # of a road class
-TOO_NARROW = 70  # percent of readings inside their 80% intervals
-NOUNS = {"flow": "count", "travel_time": "measured time"}
+MOST_NOTICES, MOST_CLASSES_DRAWN = 50, 14
 MEASURES = {"mdape": "MdAPE", "mape": "MAPE", "wape": "WAPE", "percent_rmse": "%RMSE"}
 
 
@@ -31,35 +31,32 @@ def validation_report(fit: Result) -> Summary:
     study = fit.study
     flows = fit.held_out[fit.held_out.source == "flow"] if len(fit.held_out) else fit.held_out
     sections: dict[str, list[Part]] = {
-        f"Validation report: {study.name}": [summary.what_was_fitted(fit), *_verdict(fit)],
-        "What this report does not show": [*_limits(fit)],
-        "Held-out estimates against observations": _held_out(fit) if len(fit.validation) else [],
-        "%RMSE by volume group and road class": _by_group(fit, flows) if len(flows) else [],
-        "GEH": _geh(fit, flows) if len(flows) else [],
-        "Estimated traffic": [summary.by_period(fit), summary.conservation(fit), *_travel(fit, flows)],
+        f"Validation report: {study.name}": [*short_verdict(fit), *(f"Caution: {note}" for note in fit.notes)],
         "Map": _map(fit),
-        "Counts to check": _audit(fit) if len(study.observed_links("flow")) else [],
+        "Counts to check": counts_to_check(fit) if len(study.observed_links("flow")) else [],
+        "Counts left out": counts_left_out(study),
+        "How each kind of road is judged": [*rule(study)],
+        "What this report does not show": [*_limits(fit)],
+        "Held-out estimates against observations": [*_overall(fit), *_held_out(fit)] if len(fit.validation) else [],
+        "%RMSE by volume group and road class": _by_group(fit, flows) if len(flows) else [],
+        "Held-out bias": _bias(fit, flows) if len(flows) else [],
+        "GEH": _geh(fit, flows) if len(flows) else [],
+        "Estimated traffic": [summary.by_period(fit), summary.conservation(fit), *_travel(fit)],
         "What was assumed about the inputs": [*_assumptions(fit)],
         "Credit": [f"{study.credit}."] * bool(study.credit),
     }
     return Summary({title: parts for title, parts in sections.items() if parts})
 
 
-def _verdict(fit: Result) -> list[str]:
-    if fit.validation.empty:
-        sentences = ["This fit is not validated: no sensor was held out, so nothing here says how accurate it is."]
-    else:
-        folds = f"{fit.held_out.fold.nunique()} groups" if len(fit.held_out) else "groups"
-        sentences = [
-            f"The sensors were split at random into {folds}, called folds. Each was held out in turn, and estimated by "
-            "a fit to the others. Simpler methods, the baselines, were given the same test."
-        ]
-        for source, rows in fit.validation.groupby("source"):
-            sentences.append(f"{_accuracy(fit, str(source), rows.set_index('method'))} {verdict(rows)}".strip())
-    if len(fit.audit):
-        flagged = plural(len(fit.audit.drop_duplicates(LINK_KEYS)), "counted link")
-        sentences.append(f"The audit finds {flagged} to check.")
-    return [*sentences, *(f"Caution: {note}" for note in fit.notes)]
+def _overall(fit: Result) -> list[str]:
+    folds = f"{fit.held_out.fold.nunique()} groups" if len(fit.held_out) else "groups"
+    sentences = [
+        f"The sensors were split at random into {folds}, called folds. Each was held out in turn, and estimated by "
+        "a fit to the others. Simpler methods, the baselines, were given the same test."
+    ]
+    for source, rows in fit.validation.groupby("source"):
+        sentences.append(f"{_accuracy(fit, str(source), rows.set_index('method'))} {verdict(rows)}".strip())
+    return sentences
 
 
 def _accuracy(fit: Result, source: str, methods: pd.DataFrame) -> str:
@@ -103,7 +100,7 @@ def _limits(fit: Result) -> list[str]:
     sentences += summary.what_is_unchecked(fit)
     if len(fit.held_out):
         sites = _ours(fit, "flow").drop_duplicates(LINK_KEYS).road_class.value_counts().sort_index()
-        if len(sites) > 1 and len(few := sites[sites < FEW_SITES]):
+        if len(sites) > 1 and len(few := sites[sites < FEW_PLACES]):
             named = ", ".join(f"{name} ({number})" for name, number in few.items())
             sentences.append(f"Road classes with too few counted sites to judge: {named}.")
     seen = {*study.observations.period[study.observations.flow.notna()].unique(), *study.totals.period.unique()}
@@ -147,7 +144,7 @@ def _held_out(fit: Result) -> list[Part]:
         caption += " A turning count is set against its turn." * bool(totals.turn.any())
         caption += " A daily total stands as its mean period." * bool((fit.held_out.period == groups.DAILY).any())
     panels = {names[source]: rows for source, rows in ours.items()}
-    return [Picture("held_out", f"{caption} held_out.csv lists them.", drawn(against_observed, panels)), *parts]
+    return [picture("held_out", f"{caption} held_out.csv lists them.", against_observed, panels), *parts]
 
 
 def _by_group(fit: Result, flows: pd.DataFrame) -> list[Part]:
@@ -166,7 +163,7 @@ def _by_group(fit: Result, flows: pd.DataFrame) -> list[Part]:
     return [
         f"Over all folds, against each site's mean count in each period, so the figures differ from those "
         f"above. Volume groups are quartiles, in {fit.study.flow_unit}. A group of few counts says little.",
-        Picture("errors_by_group", caption, drawn(errors_by_group, pd.concat(rows))),
+        picture("errors_by_group", caption, errors_by_group, pd.concat(rows)),
         *map(_with_counts, tables.values()),
         *remarks,
     ]
@@ -174,6 +171,18 @@ def _by_group(fit: Result, flows: pd.DataFrame) -> list[Part]:
 
 def _with_counts(table: pd.DataFrame) -> pd.DataFrame:
     return formatted(table, 1).assign(counts=table.counts.map("{:,.0f}".format))
+
+
+def _bias(fit: Result, flows: pd.DataFrame) -> list[Part]:
+    table = _without_lone_class(groups.bias_by_class(flows, fit.study))
+    names = {"counts": "counts", "observed": "vehicles counted", "estimate": "vehicles estimated"}
+    shown = formatted(table[list(names)].rename(columns=names), 0)
+    words = "Bias is how far the sum of the held-out estimates lies above the sum of their counts."
+    return [words, shown.join(formatted(table.bias.to_frame("bias (%)"), 1))]
+
+
+def _without_lone_class(table: pd.DataFrame) -> pd.DataFrame:
+    return table.tail(1) if len(table) == 2 else table  # one class is all
 
 
 def _geh(fit: Result, flows: pd.DataFrame) -> list[Part]:
@@ -192,25 +201,19 @@ def _span(period_hours: float) -> str:
     return f"{period_hours:g} hours" if groups.LONGEST_GEH_PERIOD < period_hours != 24 else "a whole day"
 
 
-def _travel(fit: Result, flows: pd.DataFrame) -> list[Part]:
+def _travel(fit: Result) -> list[Part]:
     study = fit.study
     unit = study.distance_unit
     if not (study.links.length > 0).any():
         return [f"The links have no lengths, so there are no vehicle-{unit}."]
-    table = groups.travel_by_class(study, fit.estimates, flows)
-    table = table.tail(1) if len(table) == 2 else table  # one class is all
+    table = _without_lone_class(groups.travel_by_class(study, fit.estimates))
     names = {"links": "links", "counted": "counted links", "length": unit, "travel": f"vehicle-{unit}"}
     shown = formatted(table[list(names)].rename(columns=names), 0)
-    shares = {"share (%)": 100 * table.travel / table.travel.iloc[-1]}
+    shares = (100 * table.travel / table.travel.iloc[-1]).to_frame("share (%)")
     words = f"Vehicle-{unit}{' by road class' * (len(table) > 1)}{', over all periods' * (len(study.periods) > 1)}."
-    words += " Each direction is a link."
-    if "counts" in table:
-        shares |= {"counts": table.counts, "held-out bias (%)": 100 * (table.estimate / table.observed - 1)}
-        words += f" Bias is how far held-out vehicle-{unit} lie above those counted, on the counted links."
     if unknown := int((study.links.length.isna() & ~study.links.connector).sum()):
         words += f" {plural(unknown, 'road link')} of unknown length cannot be included."
-    extra = pd.DataFrame(shares).replace(np.inf, np.nan)
-    return [words, pd.concat([shown, _with_counts(extra) if "counts" in extra else formatted(extra, 1)], axis=1)]
+    return [words, pd.concat([shown, formatted(shares, 1)], axis=1)]
 
 
 def _map(fit: Result) -> list[Part]:
@@ -226,22 +229,8 @@ def _map(fit: Result) -> list[Part]:
     caption += f" {plural(int((~placed).sum()), 'link')} with no coordinates cannot be shown." * (not placed.all())
     caption += " map.html, among the results, has each link's values and can be zoomed."
     caption += f" {study.credit}." * bool(study.credit)
-    png = drawn(flow_map, flattened(lines[shown], study.crs), flow[shown, period], counted[shown], study.flow_unit)
-    return [Picture("flow", caption, png)]
-
-
-def _audit(fit: Result) -> list[Part]:
-    if fit.spec.method != "posterior":
-        return ["The paper's model does not audit the counts."]
-    words = "The audit looks for counts that conflict with their neighbours or with capacity, or that lie on no route."
-    if fit.audit.empty:
-        return [f"{words} It found none."]
-    words += f" It has {plural(len(fit.audit), 'finding')}. These counts stay in the fit and in the errors above."
-    if len(fit.audit) > MOST_FINDINGS:
-        words += f" Here are the {MOST_FINDINGS} with the largest counts; audit.csv has them all."
-    rows = fit.audit.sort_values("count", ascending=False, kind="stable").head(MOST_FINDINGS)
-    rows = rows.set_index(LINK_KEYS).rename_axis(["link", "from node", "to node"])
-    return [words, formatted(rows[["count", "expected"]], 0).assign(reason=rows.reason.array)]
+    plane = flattened(lines[shown], study.crs)
+    return [picture("flow", caption, flow_map, plane, flow[shown, period], counted[shown], study.flow_unit)]
 
 
 def _assumptions(fit: Result) -> list[str]:
@@ -252,6 +241,7 @@ def _assumptions(fit: Result) -> list[str]:
     settings = [f"{name} = {value}" for name, value in vars(fit.spec).items() if name == "seed" or value != usual[name]]
     routes = "were given" if len(study.paths) else "were found by MaTE"
     sentences = [
+        summary.what_was_fitted(fit),
         f"{summary.units(fit)} A period is {study.period_lengths} long, and is one static equilibrium: queues "
         f"neither spill back nor carry over. Trips start from {trips}, and routes {routes}.",
         f"Settings are the preset's, with {', '.join(settings)}.",

@@ -58,21 +58,28 @@ def geh_shares(flows: pd.DataFrame, study: Study) -> pd.DataFrame:
     return groups.size().to_frame("counts").join(groups.mean())
 
 
-def travel_by_class(study: Study, estimates: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
-    """Over all periods, in the distance unit of results, and then for all classes.
+def bias_by_class(flows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """The `counts`, their summed volume (`observed`), that of the model's `estimate`, and its `bias` in percent.
 
-    `links`, how many are `counted`, their `length` and `travel`; and the `counts` on links of some length, with the
-    travel that they show (`observed`) and that the model gave when they were held out (`estimate`).
+    Volumes are not weighted by length, which would let a few long links decide the bias.
     """
+    ours = flows[flows.method == MODEL]
+    periods = np.where(ours.period == DAILY, len(study.periods), 1)
+    volumes = ours[["observed", "estimate"]].mul(periods, axis=0).assign(counts=1)
+    table = _with_all(volumes.groupby(ours.road_class).sum(), "observed")
+    return table.assign(bias=100 * (table.estimate / table.observed.replace(0, np.nan) - 1))
+
+
+def travel_by_class(study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
+    """`links`, how many are `counted`, and their `length` and `travel` over all periods, in the unit of results."""
     length = study.links.length * study.distance_per_mile
     counted = study.links.index.isin(study.observed_links("flow"))
     links = {"links": 1, "counted": counted, "length": length}
     links["travel"] = length * as_matrix(study, estimates.flow).sum(axis=1)
-    table = pd.DataFrame(links).groupby(road_classes(study)).sum(min_count=1)
-    if len(flows):
-        sites = flows[(flows.method == MODEL) & (flows.length > 0)]
-        distance = sites.length * np.where(sites.period == DAILY, len(study.periods), 1)
-        travel = sites[["observed", "estimate"]].mul(distance, axis=0).assign(counts=1)
-        table = table.join(travel.groupby(sites.road_class).sum()).fillna({"counts": 0})
-    table = table.sort_values("travel", ascending=False, kind="stable")
+    return _with_all(pd.DataFrame(links).groupby(road_classes(study)).sum(min_count=1), "travel")
+
+
+def _with_all(by_class: pd.DataFrame, size: str) -> pd.DataFrame:
+    """The largest class first, and the sum of all last."""
+    table = by_class.sort_values(size, ascending=False, kind="stable")
     return pd.concat([table, table.sum(min_count=1).to_frame(ALL).T]).rename_axis("road class")

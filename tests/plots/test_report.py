@@ -1,3 +1,4 @@
+import base64
 import html
 import io
 import re
@@ -44,9 +45,9 @@ def run(city, tmp_path_factory):
 
 def test_the_page_stands_alone_and_shows_names_as_text(run):
     page = (run[1] / "report.html").read_bytes()
-    source = re.sub(r'src="data:image/png;base64,[^"]*"', "PICTURE", page.decode())
-    assert source.count("PICTURE") == 3 and "default-src 'none'; img-src data:" in source
-    assert not re.search(r"<script|</script|<b>|https?:|\bsrc=|\bhref=|url\(", source)
+    source = re.sub(r'src(set)?="data:image/png;base64,[^"]*"', "PICTURE", page.decode())
+    assert source.count("PICTURE") == 6 and "default-src 'none'; img-src data:" in source
+    assert not re.search(r"<script|</script|<b>|https?:|\bsrc(set)?=|\bhref=(?!.map\.html#)|url\(", source)
     assert f"Validation report: {ODD}" in words(page) and str(run[1]) not in source
 
 
@@ -68,8 +69,25 @@ def test_the_page_s_numbers_follow_from_the_other_files(run):
     ours = pd.read_csv(out / "validation.csv").iloc[0]
     assert f"count by {ours.mdape:.1f}% (the median), and its %RMSE is {ours.percent_rmse:.1f}," in text
     assert f" {links.length.fillna(0).to_numpy() @ fit.estimates.flow.to_numpy():,.0f} 100.0 " in text
+    counted, estimated = odd.observed.sum(), odd.estimate.sum()
+    assert f"{ODD} {len(odd)} {counted:,.0f} {estimated:,.0f} {100 * (estimated / counted - 1):.1f} " in text
     units = pd.read_csv(out / "units.csv").query("file == 'held_out.csv'").set_index("column").unit
     assert "vehicles per hour" in units["estimate"] and units["length"] == "miles"
+
+
+def test_the_page_opens_with_the_verdict_in_plain_words(run):
+    opening = words((run[1] / "report.html").read_bytes()).partition(" Map ")[0]
+    assert "The estimated flows are " in opening and "kind of road trust share of links" in opening
+    assert not re.search("fold|MdAPE|RMSE|kriging", opening)
+
+
+def test_a_phone_gets_narrow_pictures_and_a_card_for_each_row_of_a_wide_table(run):
+    page = (run[1] / "report.html").read_text("utf-8")
+    narrow = [Image.open(io.BytesIO(base64.b64decode(data))) for data in re.findall('srcset="[^,]*,([^"]*)', page)]
+    assert [image.width for image in narrow] == [624] * 3
+    verdict, *others = re.findall("<table.*?</table>", page, re.DOTALL)
+    assert "cards" not in verdict
+    assert {table.startswith('<table class="cards">') for table in others if 'data-head="MaTE"' in table} == {True}
 
 
 def test_a_saved_model_gives_the_same_bytes_whatever_the_user_s_settings_and_keeps_them(run):
@@ -145,7 +163,7 @@ def test_a_street_map_is_credited():
 def test_long_lists_are_cut_and_paths_left_out(run, tmp_path):
     notices = tuple(Problem(str(tmp_path / "extra.csv"), f"odd {n}", fatal=False) for n in range(300))
     ends = dict.fromkeys(["link_id", "from_node_id", "to_node_id"], [f"x{n}" for n in range(400)])
-    audit = pd.DataFrame(ends).assign(count=range(400), expected=np.nan, reason="is odd")
+    audit = pd.DataFrame(ends).assign(sensor_id=ends["link_id"], count=range(400), expected=np.nan, reason="is odd")
     text = words(replace(with_study(run[0], notices=notices), audit=audit).report().page())
     assert text.count("is odd") == 30 and "x399" in text and "400 findings" in text
     assert text.count("extra.csv: odd") == 50 and "250 more notices" in text and tmp_path.name not in text

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from networks import toy
 
-from mate.validation.groups import geh_shares, rmse_by_class, rmse_by_volume, travel_by_class
+from mate.validation.groups import bias_by_class, geh_shares, rmse_by_class, rmse_by_volume, travel_by_class
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_geh_is_of_hourly_rates_and_never_of_a_day(flows, town):
     assert geh_shares(flows, day).empty and geh_shares(flows.assign(period="mean of daily"), hour).empty
 
 
-def test_travel_by_class_is_in_the_study_s_unit_over_all_periods(flows):
+def test_travel_by_class_is_in_the_study_s_unit_over_all_periods():
     study = toy(observations=pd.DataFrame({"link_id": ["12"], "period": "am", "flow": [90.0]}))
     links = study.links.assign(
         facility_type=["street", "street", "avenue", "avenue", "", "street"],
@@ -41,9 +41,20 @@ def test_travel_by_class_is_in_the_study_s_unit_over_all_periods(flows):
         length=np.array([1, 2, 3, np.nan, 5, 6]) / 1.609344,
     )
     study = replace(study, links=links, periods=("am", "pm"), speed_unit="km/h")
-    table = travel_by_class(study, pd.DataFrame({"flow": [10.0] * 6 + [1, 2, 3, 4, 5, 6]}), flows)
+    table = travel_by_class(study, pd.DataFrame({"flow": [10.0] * 6 + [1, 2, 3, 4, 5, 6]}))
     assert table.travel.to_dict() == pytest.approx(
         {"connector": 96, "no class": 75, "avenue": 39, "street": 35, "All": 245}
     )
-    assert table.loc["street", ["links", "counted", "counts", "observed", "estimate"]].tolist() == [2, 1, 2, 500, 450]
-    assert table.loc["All", ["links", "counts", "observed", "estimate"]].tolist() == [6, 4, 4000, 4350]
+    assert table.loc[["street", "All"], ["links", "counted"]].values.tolist() == [[2, 1], [6, 1]]
+
+
+def test_bias_is_of_summed_volumes_whatever_the_lengths(flows, town):
+    table = bias_by_class(flows.assign(length=flows.length.where(flows.observed > 100)), town)
+    assert table.loc["street", ["counts", "observed", "estimate"]].tolist() == [2, 300, 290]
+    assert table.bias.to_dict() == pytest.approx({"avenue": 10, "street": -10 / 3, "All": 390 / 43})
+
+
+def test_a_daily_total_has_the_weight_of_all_its_periods_in_the_bias(flows, town):
+    flows.loc[0, "period"] = "mean of daily"
+    table = bias_by_class(flows, replace(town, periods=("am", "pm")))
+    assert table.loc["street", ["observed", "estimate"]].tolist() == [400, 420]
