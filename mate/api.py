@@ -34,7 +34,9 @@ from mate.errors import MateError, needing_memory, warn
 from mate.estimators.choice import prepare_estimator
 from mate.estimators.progress import progress_bar
 from mate.estimators.result import Result, estimate_tables
+from mate.export.map_page import WebMap
 from mate.export.saved_model import read_model, write_model
+from mate.export.webmap import map_of_fit
 from mate.io.new_readings import read_new_readings
 from mate.io.plan.sources import TableSource
 from mate.spec import Spec, as_spec
@@ -184,6 +186,27 @@ class Fit(Result):
         from mate.plots.report import validation_report  # loads matplotlib
 
         return validation_report(self)
+
+    @needing_memory("draw the map")
+    def map(self, path: str | Path | None = None) -> WebMap:
+        """The map that `mate.estimate` writes as map.html. Displays in Jupyter; see docs/map.md.
+
+        Parameters
+        ----------
+        path
+            A file to write it to, such as `"map.html"`. It replaces only an earlier map.
+
+        Returns
+        -------
+        WebMap
+            The page, whose text is its `html`.
+
+        Examples
+        --------
+        >>> fit = mate.fit(mate.example("sioux-falls"))
+        >>> page = fit.map("sioux-falls.html")
+        """
+        return map_of_fit(self, path)
 
     def save(self, path: str | Path) -> None:
         """Write the model and its study to one file, which `mate.load` reads. It replaces only an earlier model."""

@@ -26,7 +26,7 @@ NOT_TRAINING = (
         "mate/estimators/constants.py",
         "mate/routes/bushes.py",
     ),
-    *("mate/analysis", "mate/api.py", "mate/export/webmap.py", "mate/export/map.js"),
+    *("mate/analysis", "mate/api.py", "mate/export/webmap.py", "mate/export/page/draw.js"),
 )
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(ROOT).as_posix())
 
@@ -131,7 +131,7 @@ def test_an_edit_outside_the_paper_s_model_does_not_retrain_it(stages):
 
 
 def test_an_edit_to_the_web_map_reruns_only_the_stages_that_write_results(stages):
-    rerun = {name for name, stage in stages.items() if depends_on(stage, ROOT / "mate/export/map.js")}
+    rerun = {name for name, stage in stages.items() if depends_on(stage, ROOT / "mate/export/page/draw.js")}
     assert (
         {"estimate", "scenario"}
         <= rerun

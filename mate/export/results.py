@@ -71,7 +71,7 @@ def write_results(
         write_omx(folder / "demand.omx", study, demand)
         if (lines := link_lines(study)) is not None:
             write_geopackage(folder / "estimates.gpkg", study, estimates, lines, streets)
-            write_estimate_map(folder / "map.html", study, estimates, lines)
+            write_estimate_map(folder / "map.html", study, estimates, lines, streets, (tables or {}).get("audit"))
         for name, write in (files or {}).items():
             write(folder / name)
 
@@ -84,7 +84,7 @@ def write_differences(
     with check_destination(out, "scenario").staged(remove_earlier=True) as folder:
         _write_tables(folder, study, {"differences": differences, "totals": totals, "stranded": stranded})
         if (lines := link_lines(study)) is not None:
-            write_difference_map(folder / "map.html", study, differences, lines)
+            write_difference_map(folder / "map.html", study, differences, lines, stranded)
 
 
 def write_selection(

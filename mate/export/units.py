@@ -62,6 +62,7 @@ def known_columns(study: Study, date: str = "") -> dict[str, tuple[str, str]]:
         "osm_way_id": ("", "The OpenStreetMap way of which the link is a part"),
         "distance": ("metres", "From the count point to the road"),
         "confidence": ("", "From 0 to 1: how far this road stands out from the others nearby"),
+        "row_mean": ("as in the file of counts", "The mean count in the point's rows, whether or not it is used"),
         "observed": (by_source, "The mean of the site's observations in the period"),
         "observed_se": (by_source, "The standard error of that mean"),
         "estimate": (by_source, "What the method gave when the site was held out"),

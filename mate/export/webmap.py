@@ -1,19 +1,18 @@
-"""map.html: a page that holds its own data and script, and so works offline."""
+"""What each kind of map shows and warns of: estimates, a scenario, a date and a selection."""
 
-import base64
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from mate.errors import warn
-from mate.export.observed import observed_means
-from mate.streets.matching import SURE
-from mate.study import LINK_KEYS, Study
-from mate.study.geometry import flattened
+from mate.analysis.two_way import two_way_table
+from mate.errors import MateError
+from mate.estimators.result import ENDS, Result
+from mate.export.map_page import WebMap, build_page, write_over_a_map
+from mate.study import Study
+from mate.study.geometry import link_lines
+from mate.study.tables import as_matrix, sections
 
 FLOW_COLOURS = ["#a5d6c0", "#62bfb8", "#339fbb", "#2479b0", "#2a519b", "#292b78", "#150f3f"]
 CONGESTION_COLOURS = ["#5bb28a", "#b4ce5a", "#f2c041", "#ee8434", "#d23b34", "#7c1538"]
@@ -21,81 +20,186 @@ UNCERTAINTY_COLOURS = ["#a6c4dd", "#8ca2cc", "#8c78b8", "#8b4ba3", "#811c81", "#
 CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a48", "#a8182b"]
 FLOW_STEPS = np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75])  # of the largest flows
 LEAST_DRAWN = 0.5  # vehicles of a selection
-OUTLINED = {"added": "new road", "selected": "selected"}  # by column
-SUBTITLES = {"estimates": "Estimated traffic", "scenario": "Scenario change", "selection": "Selected traffic"}
-SUBTITLES |= {"day": "{date} against a usual day of its kind"}
+OUTLINES = {  # by column
+    "closed": ("closed", "#ff7ab8"),
+    "added": ("new road", "#ffc21a"),
+    "changed": ("edited", "#6fdc8c"),
+    "selected": ("selected", "#ffc21a"),
+}
+UNCHECKED_TIMES = "Travel times are unchecked: the study has no measured times, so they rest on the congestion curves."
+
+Record = dict[str, Any]
 
 
-def write_estimate_map(path: Path, study: Study, estimates: pd.DataFrame, lines: np.ndarray) -> None:
-    vehicles, periods = study.flow_unit, len(study.periods)
-    free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), periods)
-    table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **observed_means(study))
+def map_of_fit(fit: Result, path: str | Path | None) -> WebMap:
+    if (lines := link_lines(fit.study)) is None:
+        raise MateError("The study has no coordinates, so it has no map. Give its nodes x_coord and y_coord.")
+    page = _estimate_map(fit.study, fit.estimates, lines, two_way_table(fit), fit.audit)
+    if path is not None:
+        write_over_a_map(page, Path(path))
+    return page
+
+
+def write_estimate_map(
+    path: Path,
+    study: Study,
+    estimates: pd.DataFrame,
+    lines: np.ndarray,
+    streets: pd.DataFrame | None,
+    audit: pd.DataFrame | None,
+) -> None:
+    _estimate_map(study, estimates, lines, streets, audit).write(path)
+
+
+def _estimate_map(
+    study: Study, estimates: pd.DataFrame, lines: np.ndarray, streets: pd.DataFrame | None, audit: pd.DataFrame | None
+) -> WebMap:
+    free_flow_time = np.tile(study.links.free_flow_time.where(study.links.free_flow_time > 0), len(study.periods))
+    table = estimates.assign(congestion=estimates.travel_time / free_flow_time, **_two_way_bounds(study, streets))
     flow_breaks = _round_breaks(_scale_maximum(study, table.flow) * FLOW_STEPS)
     views = [
-        _view("Flow", "flow", vehicles, flow_breaks, FLOW_COLOURS),
+        _view("Flow", "flow", f"{study.flow_unit}, in each direction", flow_breaks, FLOW_COLOURS),
         _view("Congestion", "congestion", "× free-flow time", [1.1, 1.25, 1.5, 2, 3], CONGESTION_COLOURS),
     ]
+    views[1]["warning"] = _time_warning(study)
     if "flow_low" in table:
         table["uncertainty"] = 50 * (table.flow_high - table.flow_low) / table.flow.where(table.flow > 0)
-        unit = "± % of flow (half the 80% interval)"
+        unit = "± % of flow (half the 80% range)"
         views.append(_view("Uncertainty", "uncertainty", unit, [10, 20, 35, 50, 100], UNCERTAINTY_COLOURS))
-    details = [
-        ("Flow", "flow", vehicles),
-        ("Mean count", "observed_flow", vehicles),
-        ("Counted, with the other direction", "observed_total", vehicles),
-        ("Travel time", "travel_time", "minutes"),
-        ("Mean measured time", "observed_travel_time", "minutes"),
-        ("Speed", "speed", study.speed_unit),
-        ("Congestion", "congestion", "× free-flow time"),
-    ]
-    _write_page(path, study, lines, table, "estimates", views, details)
+    classes = [name for name in study.vehicle_classes if f"flow_{name}" in table]
+    content = {
+        "kind": "estimates",
+        "subtitle": "Estimated traffic",
+        "views": views,
+        "lead": _figure("Flow", "flow"),
+        "parts": [_figure(name.replace("_", " "), f"flow_{name}") for name in classes],
+        "details": [
+            _figure("Minutes", "travel_time"),
+            _figure(f"Speed, {study.speed_unit}", "speed"),
+            _figure("× free-flow time", "congestion"),
+        ],
+        "timeWarning": _time_warning(study),
+    }
+    return _page(study, lines, table, content, audit=audit)
 
 
-def write_difference_map(path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray) -> None:
-    table = differences.assign(**observed_means(study))
-    views, details = _change_views(study, table, {"before": "_before", "after": "_after", "change": "_change"})
-    if "flow_change_clear" in table:
-        table["clear_change"] = table.flow_change.where(table.flow_change_clear)
-        views.append(views[0] | {"label": "Flow, where clear", "column": "clear_change", "blank": "no clear effect"})
-    _write_page(path, study, lines, table, "scenario", views, details)
+def _two_way_bounds(study: Study, streets: pd.DataFrame | None) -> dict[str, np.ndarray]:
+    """By period and link, those of its section."""
+    if streets is None or "flow_low" not in streets:
+        return {}
+    section = sections(study)
+    by_section = streets.set_index([streets.period, section[streets.index]])
+    rows = by_section.reindex(pd.MultiIndex.from_product([study.periods, section]))
+    return {f"two_way{end}": rows[f"flow{end}"].to_numpy() for end in ENDS[1:]}
+
+
+def write_difference_map(
+    path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray, stranded: pd.DataFrame
+) -> None:
+    content = _changes(study, differences, {"Before": "_before", "After": "_after"})
+    content |= {"kind": "scenario", "subtitle": "Change in a scenario"}
+    notes = _stranded_notes(study, stranded)
+    if "flow_change_low" not in differences:
+        notes.append({"text": "The changes have no ranges, so the map cannot say which are clear."})
+    _page(study, lines, differences, content, notes).write(path)
+
+
+def _stranded_notes(study: Study, stranded: pd.DataFrame) -> list[Record]:
+    """For each period. A row without zones holds traffic on closed links that no trip explains."""
+    notes = []
+    for period, rows in stranded[stranded.volume > 0].groupby("period"):
+        sentences = []
+        trips = rows.dropna(subset="o_zone_id")
+        if len(trips):
+            by_zone = pd.concat(trips.volume.set_axis(trips[end]) for end in ("o_zone_id", "d_zone_id"))
+            by_zone = by_zone.groupby(level=0).sum()
+            sentences.append(f"{trips.volume.sum():,.0f} trips are stranded, with no route left.")
+            sentences.append(f"{by_zone.max() / trips.volume.sum():.0%} start or end in zone {by_zone.idxmax()}.")
+        if unexplained := rows.volume[rows.o_zone_id.isna()].sum():
+            sentences.append(f"{unexplained:,.0f} vehicles on closed links belong to no trip, and are not rerouted.")
+        sentences.append("They vanish from the map, so a fall in traffic need not be relief. See stranded.csv.")
+        notes.append({"text": " ".join(sentences), "period": period, "isWarning": True})
+    return notes
 
 
 def write_day_map(path: Path, study: Study, date: str, differences: pd.DataFrame, lines: np.ndarray) -> None:
-    table = differences.assign(**observed_means(study))
-    views, details = _change_views(study, table, {"as usual": "_usual", f"on {date}": "", "change": "_change"})
-    _write_page(path, study, lines, table, "day", views, details, date)
+    content = _changes(study, differences, {"Usual": "_usual", f"On {date}": ""})
+    content |= {"kind": "day", "subtitle": f"{date} against a usual day of its kind"}
+    _page(study, lines, differences, content).write(path)
 
 
-def _change_views(
-    study: Study, table: pd.DataFrame, stages: dict[str, str]
-) -> tuple[list[dict[str, Any]], list[tuple[str, str, str]]]:
-    """And the details, for which `stages` gives words and the endings of their columns."""
+def _changes(study: Study, table: pd.DataFrame, stages: dict[str, str]) -> Record:
+    """`stages` gives words and the endings of their columns."""
     views = []
-    details = []
+    flow_unit = f"{study.flow_unit}, in each direction"
     # The floors keep the solver's rounding from being coloured as change.
-    for label, name, unit, floor in (("Flow", "flow", study.flow_unit, 10), ("Time", "travel_time", "minutes", 0.1)):
+    for label, name, unit, floor in (("Flow", "flow", flow_unit, 10), ("Time", "travel_time", "minutes", 0.1)):
         top = max(_scale_maximum(study, table[f"{name}_change"]), floor)
         steps = _round_breaks(top * np.array([0.05, 0.25, 0.6]))
         breaks = [-step for step in reversed(steps)] + steps
-        views.append(_view(f"{label} change", f"{name}_change", unit, breaks, CHANGE_COLOURS))
-        details += [(f"{label} {words}", name + ending, unit) for words, ending in stages.items()]
-    return views, details
+        views.append(_view(f"{label} change", f"{name}_change", unit, breaks, CHANGE_COLOURS) | {"small": steps[0]})
+    views[1]["warning"] = _time_warning(study)
+    flows = [_figure(words, f"flow{ending}") for words, ending in stages.items()]
+    times = [_figure(f"{words}, minutes", f"travel_time{ending}") for words, ending in stages.items()]
+    return {
+        "views": views,
+        "lead": _figure("Change", "flow_change"),
+        "parts": flows,
+        "details": [*flows, *times, _figure("Change, minutes", "travel_time_change")],
+        "timeWarning": _time_warning(study),
+    }
 
 
 def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np.ndarray) -> None:
     drawn = flows.flow.where(flows.flow >= LEAST_DRAWN)
     table = flows.assign(drawn=drawn, share=100 * flows.share.where(drawn.notna()))
-    breaks, of_flow = _round_breaks(max(flows.flow.max(), 1) * FLOW_STEPS), "% of the link's flow"
-    views = [
-        _view("Flow", "drawn", study.flow_unit, breaks, FLOW_COLOURS) | {"blank": "none"},
-        _view("Share", "share", of_flow, [5, 10, 25, 50, 90], UNCERTAINTY_COLOURS) | {"blank": "none"},
-    ]
-    details = [("Selected traffic", "flow", study.flow_unit), ("Share", "share", of_flow)]
-    _write_page(path, study, lines, table, "selection", views, details)
+    breaks = _round_breaks(max(flows.flow.max(), 1) * FLOW_STEPS)
+    of_flow = "% of the link's flow"
+    content = {
+        "kind": "selection",
+        "subtitle": "Only the traffic that uses the selected links",
+        "views": [
+            _view("Flow", "drawn", f"{study.flow_unit}, in each direction", breaks, FLOW_COLOURS) | {"blank": "none"},
+            _view("Share", "share", of_flow, [5, 10, 25, 50, 90], UNCERTAINTY_COLOURS) | {"blank": "none"},
+        ],
+        "lead": _figure("Selected traffic", "flow"),
+        "parts": [],
+        "details": [_figure(of_flow, "share")],
+    }
+    _page(study, lines, table, content).write(path)
 
 
-def _view(label: str, column: str, unit: str, breaks: list[float], colours: list[str]) -> dict[str, Any]:
-    return {"label": label, "column": column, "unit": unit, "breaks": breaks, "colours": colours, "blank": "no value"}
+def _page(
+    study: Study,
+    lines: np.ndarray,
+    table: pd.DataFrame,
+    content: Record,
+    notes: list[Record] | None = None,
+    audit: pd.DataFrame | None = None,
+) -> WebMap:
+    """With the links to outline, and only the columns that the content names."""
+    outlines = []
+    for column, (label, colour) in OUTLINES.items():
+        if column in table and table[column].any():
+            links = np.flatnonzero(as_matrix(study, table[column]).any(axis=1)).tolist()
+            outlines.append({"label": label, "colour": colour, "links": links})
+    ranged = [figure["column"] for figure in (*content["views"], content["lead"], *content["details"])]
+    names = [name + end for name in (*ranged, "two_way") for end in (*ENDS, "_clear")]
+    names += [figure["column"] for figure in content["parts"]]
+    shown = table.loc[:, table.columns.isin(names)]
+    return build_page(study, lines, shown, content | {"outlines": outlines, "notes": notes or []}, audit)
+
+
+def _time_warning(study: Study) -> str:
+    return "" if len(study.observed_links("travel_time")) else UNCHECKED_TIMES
+
+
+def _figure(label: str, column: str) -> Record:
+    return {"label": label, "column": column}
+
+
+def _view(label: str, column: str, unit: str, breaks: list[float], colours: list[str]) -> Record:
+    return _figure(label, column) | {"unit": unit, "breaks": breaks, "colours": colours, "blank": "no value"}
 
 
 def _scale_maximum(study: Study, values: pd.Series) -> float:
@@ -108,65 +212,3 @@ def _scale_maximum(study: Study, values: pd.Series) -> float:
 def _round_breaks(breaks: np.ndarray) -> list[float]:
     """To one digit, which keeps breaks distinct if each is at least 1.7 times the last."""
     return [float(f"{value:.1g}") for value in breaks]
-
-
-def _count_points(study: Study) -> tuple[np.ndarray, list[dict[str, Any]]]:
-    """Their places, and what the page says of each."""
-    if study.matches.empty:
-        return np.array([], object), []
-    rows = study.matches.merge(study.links[LINK_KEYS].reset_index(names="row"), how="left", on=LINK_KEYS)
-    points = rows.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False)
-    told = points[["distance", "confidence", "reason"]].first().reset_index()
-    told["links"] = [links.dropna().astype(int).tolist() for _, links in points.row]
-    place = ["x_coord", "y_coord"]
-    return shapely.points(told[place]), json.loads(told.drop(columns=place).to_json(orient="records"))
-
-
-def _packed(values: Any) -> str:
-    bounded = np.clip(np.asarray(values, float), -1e30, 1e30)  # such as an interval relative to next to no flow
-    return base64.b64encode(bounded.astype("<f4").tobytes()).decode()
-
-
-def _write_page(
-    path: Path,
-    study: Study,
-    lines: np.ndarray,
-    table: pd.DataFrame,
-    kind: str,
-    views: list[dict[str, Any]],
-    details: list[tuple[str, str, str]],
-    date: str = "",
-) -> None:
-    if unplaced := int(shapely.is_missing(lines).sum()):
-        warn(f"{unplaced:,} link(s) are not on the map. Give their nodes coordinates, or give them a geometry.")
-    places, matches = _count_points(study)
-    points, owners = shapely.get_coordinates(flattened(lines, study.crs), return_index=True)
-    corner, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1
-    places = shapely.get_coordinates(flattened(places, study.crs, like=lines))
-    shown = table.select_dtypes(["number", "bool"]).drop(columns=["model_flow", "model_travel_time"], errors="ignore")
-    weight = table[views[0]["column"]].abs() / (1.5 * views[0]["breaks"][-1])
-    columns = {**shown, "weight": weight, "connector": study.links.connector}
-    names = (table.name.fillna("") + " (" + table.facility_type + ")").tolist() if study.is_street_map else []
-    data = {
-        "title": study.name,
-        "kind": kind,
-        "subtitle": SUBTITLES[kind].format(date=date),
-        "unplaced": unplaced,
-        "periods": study.periods,
-        "ids": study.links[LINK_KEYS].to_numpy().tolist(),
-        "starts": np.searchsorted(owners, np.arange(len(lines) + 1)).tolist(),
-        "points": _packed((points - corner) / extent),
-        "places": _packed((places - corner) / extent),
-        "matches": matches,
-        "sure": SURE,
-        "names": names[: len(lines)],
-        "credit": study.credit,
-        "columns": {name: _packed(values) for name, values in columns.items()},
-        "outlined": next(([name, label] for name, label in OUTLINED.items() if np.any(table.get(name, 0))), []),
-        "views": views,
-        "details": details,
-    }
-    # Without "<" no text can end the script element that holds it.
-    payload = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    page, script = (Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("map.html", "map.js"))
-    path.write_text(page.replace("{{script}}", script).replace("{{data}}", payload), encoding="utf-8", newline="\n")

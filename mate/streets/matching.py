@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import cache, cached_property
@@ -77,6 +78,10 @@ def resemble(one: str, other: str) -> bool:
     return is_part or SequenceMatcher(None, short, long).ratio() >= LIKE_SPELLING
 
 
+def _distance_cost(metres: np.ndarray) -> np.ndarray:
+    return 2.5 * np.log1p((metres / SPREAD) ** 2)
+
+
 def _kind(key: str) -> str:
     return "number" if ROUTE_NUMBER.fullmatch(key) else "name"
 
@@ -137,13 +142,16 @@ class Matcher:
         names = self.roads.names
         return np.array([any(resemble(*keys) for keys in product(point.names, names[link])) for link in links], bool)
 
+    def _within_reach(self, place: shapely.Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Links, with their distances and headings."""
+        links = np.sort(self.index.query(place, "dwithin", NEAR_IF_NAMED))
+        return links, shapely.distance(self.roads.lines[links], place), self.headings(links, place)
+
     def match(self, point: Point) -> Match:
         roads = self.roads
         if point.place is None:
             return Match([], np.nan, 0.0, "no valid coordinates")
-        links = np.sort(self.index.query(point.place, "dwithin", NEAR_IF_NAMED))
-        distance = shapely.distance(roads.lines[links], point.place)
-        heading = self.headings(links, point.place)
+        links, distance, heading = self._within_reach(point.place)
         named = np.array([bool(point.names & roads.names[link]) for link in links], bool)
         near = distance <= np.where(named, NEAR_IF_NAMED, NEAR)
         if not near.any():
@@ -157,7 +165,7 @@ class Matcher:
         resembling = named | self._resembling(point, links)
 
         askew = ASKEW * (1 - cosine)
-        cost = 2.5 * np.log1p((distance / SPREAD) ** 2) + askew + self._misfit(point, links, named)
+        cost = _distance_cost(distance) + askew + self._misfit(point, links, named)
         best = int(cost.argmin())
         link, gap = int(links[best]), float(distance[best])
         rivals = self._best_of_each_other_road(links, heading, cost, best)
@@ -188,6 +196,21 @@ class Matcher:
         elif point.names:
             reason += ", though its name is not found here"
         return Match(found, gap, confidence, f"{reason}; {extent}")
+
+    def candidates(self, point: Point) -> Iterator[list[int]]:
+        """For each road within reach, the likeliest first, the links that the point would count there."""
+        links, distance, heading = self._within_reach(point.place)
+        cost = _distance_cost(distance) + self._misfit(point, links, self._resembling(point, links))
+        usable = (heading / (point.heading or heading)).real > LEAST_COSINE
+        is_ramp = self.roads.is_ramp[links]
+        found = []
+        # Ramps apart, or one that has just left its road would pass for that road's next stretch.
+        for rows in filter(len, map(np.flatnonzero, (usable & is_ramp, usable & ~is_ramp))):
+            best = int(cost[rows].argmin())
+            found += rows[[best, *self._best_of_each_other_road(links[rows], heading[rows], cost[rows], best)]].tolist()
+        for row in sorted(found, key=cost.item):
+            link = int(links[row])
+            yield [link] if point.heading else self.both_ways(link, point.place)[0]
 
     def _misfit(self, point: Point, links: np.ndarray, named: np.ndarray) -> np.ndarray:
         """The cost of each link's class and name."""
@@ -231,9 +254,9 @@ class Matcher:
 
     def _are_alike(self, one: int, other: int) -> bool:
         names = self.roads.names
-        ranks = self.roads.rank[[one, other]]
+        rank = self.roads.rank
         same_name = bool(names[one] & names[other]) or not (names[one] or names[other])
-        return same_name and not np.ptp(ranks) > 1
+        return same_name and not abs(rank[one] - rank[other]) > 1
 
     def both_ways(self, link: int, near: shapely.Point) -> tuple[list[int], str]:
         """The link with its other direction or carriageway, if it has one; and that in words."""

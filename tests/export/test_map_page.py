@@ -1,151 +1,314 @@
 import html
-import json
-import os
 import re
 import shutil
-import subprocess
 from dataclasses import replace
+from pathlib import Path
+from urllib.parse import quote
 
+import maps
+import numpy as np
+import pandas as pd
 import pytest
+from browser import NEXT_FRAME, Browser
 
+import mate
+from mate.export.map_roads import MapRoads
 from mate.export.results import write_differences, write_results, write_selection
+from mate.study import LINK_KEYS
+from mate.study.geometry import link_lines
 
-FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-FLAGS += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
-FLAGS += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-# Acts as a user would. `beside` is a point on the two-way street, so many pixels south of its centre line.
-VISITOR = """
-const pause = () => new Promise((resume) => setTimeout(resume, 300));
-const beside = (south) => [camera.x + 0.3 * camera.scale, camera.y + south];
-function send(type, [x, y], more) {
-  const options = { bubbles: true, isPrimary: true, clientX: x + main.offsetLeft, clientY: y, ...more };
-  pointer.dispatchEvent(new (type === "wheel" ? WheelEvent : PointerEvent)(type, options));
-}
-const pointAt = (at) => (send("pointermove", at), tip.hidden ? null : tip.innerText);
-const pixel = (at) => [...roads.getContext("2d").getImageData(...at, 1, 1).data];
-const legend = () => document.querySelector("aside").innerText;
-"""
+PHONE = (390, 780)
+HOSTILE = "</script><img src=x onerror=alert(1)>'\"&"
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if program is None or shutil.which("sh") is None:
+        pytest.skip("Chromium or sh is not on PATH")
+    browser = Browser(program, tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
 
 
 @pytest.fixture
-def visit(tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("Chromium is not on PATH")
-
-    def run(steps):
-        script = f"""<script>{VISITOR} (async () => {{ const seen = {{}}; await pause(); {steps}; return seen; }})()
-            .catch(String).then((seen) => add(document.body, "output", JSON.stringify(seen)));</script>"""
-        page = tmp_path / "visited.html"
-        page.write_text((tmp_path / "map.html").read_text(encoding="utf-8") + script, encoding="utf-8")
-        options = [f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1100,800", "--virtual-time-budget=5000"]
-        done = subprocess.run(
-            [browser, *FLAGS, *options, "--dump-dom", page.as_uri()], capture_output=True, timeout=180
-        )
-        output = re.search("<output>(.*)</output>", done.stdout.decode(), re.DOTALL)
-        assert output, done.stderr.decode()
-        return json.loads(html.unescape(output[1]))
-
-    return run
-
-
-def test_the_page_refers_to_nothing_outside(tmp_path, town, estimates, demand):
+def page(tmp_path, town, estimates, demand):
     write_results(tmp_path, town, estimates, demand)
-    page = (tmp_path / "map.html").read_text(encoding="utf-8")
-    assert "default-src 'none'" in page
-    assert not re.search(r"https?:|\bsrc=|\bhref=|url\(", page)
+    return tmp_path / "map.html"
 
 
-def test_a_visit_to_the_map_of_estimates(tmp_path, town, estimates, demand, visit):
-    write_results(tmp_path, town, estimates, demand)
-    seen = visit("""
-        seen.title = byId("title").innerText;
-        seen.markup = document.querySelectorAll("b, h1 i").length;
-        seen.aspect = boundsOf(points).right / boundsOf(points).bottom;
-        seen.eastbound = pointAt(beside(3)); seen.westbound = pointAt(beside(-4)); seen.away = pointAt(beside(-90));
-        seen.bent = pointAt(middleOf(drawn.links.find((shown) => shown.link === 2).line));
-        seen.sensor = pixel(middleOf(drawn.links.find((shown) => shown.link === 0).line));
-        seen.legends = [...byId("views").children].map((button) => (button.click(), legend()));
-        byId("views").children[1].click();
-        seen.colours = [pixel(beside(2)), pixel(beside(-5))];
-        byId("period").selectedIndex = 1; byId("period").dispatchEvent(new Event("change"));
-        seen.later = pointAt(beside(3));
-        const start = beside(3), end = [start[0] + 50, start[1] - 200], scale = camera.scale;
-        send("pointerdown", start); send("pointermove", end); send("pointerup", end);
-        send("wheel", end, { deltaY: -100 }); await pause();
-        seen.moved = pointAt(end); seen.zoom = camera.scale / scale;
-    """)
-    assert (seen["title"], seen["markup"]) == (town.name, 0)
-    assert seen["aspect"] == pytest.approx(1.5, abs=0.01)
-    for text in ("Link 007", "a → b", "100 vehicles per hour", "75 to 150", "110 vehicles per hour", "40 mph"):
-        assert text in seen["eastbound"]
-    assert "Link -1576#1" in seen["westbound"] and seen["away"] is None
-    assert "Link </script><b>é" in seen["bent"]
-    assert seen["sensor"] == [255, 255, 255, 255]
-    for legend, unit in zip(seen["legends"], ("vehicles per hour", "free-flow time", "% of flow"), strict=True):
-        assert unit in legend
-    assert seen["colours"] == [[0x5B, 0xB2, 0x8A, 255], [0x7C, 0x15, 0x38, 255]]
-    assert "250 vehicles per hour" in seen["later"] and "Mean count" not in seen["later"]
-    assert seen["moved"] == seen["later"] and seen["zoom"] > 1.1
+@pytest.fixture(scope="module")
+def junction(tmp_path_factory):
+    """P1 is sure of the A1, P2 and P3 share a place on High Street, and P4 lies between the A1 and its ramp."""
+    folder = tmp_path_factory.mktemp("junction")
+    names = ["A1", "High Street", "High Street", "Ring Road"]
+    places = (250, 10), (502, 200), (502, 200), (850, -8)
+    maps.points(*places, aadt=[30000, 4000, 4200, 28000], road_name=names).to_csv(folder / "counts.csv", index=False)
+    study = maps.read_map(folder, maps.JUNCTION)
+    estimates = study.links[LINK_KEYS].assign(period="all", flow=1000.0 * (1 + study.links.index), travel_time=1.0)
+    audit = study.matches.query("sensor_id == 'P1'")[:1].assign(count=30000, expected=9000, reason="is far above")
+    demand = pd.DataFrame(columns=["o_zone_id", "d_zone_id", "period", "volume"])
+    out = tmp_path_factory.mktemp("results")
+    write_results(out, study, estimates, demand, tables={"audit": audit})
+    return folder, study, estimates, out / "map.html"
 
 
-def test_a_count_point_shows_its_match(tmp_path, town, estimates, demand, visit):
-    keys = town.links[["link_id", "from_node_id", "to_node_id"]].reindex([0, 1, -1]).reset_index(drop=True)
-    matches = keys.assign(
-        sensor_id=["P1", "P1", "P2"], direction="", distance=7.0, confidence=[0.7, 0.7, 0], reason="why"
-    )
-    matches = matches.assign(x_coord=10.01, y_coord=[60.001, 60.001, 60.005])
-    write_results(
-        tmp_path,
-        replace(town, matches=matches, credit="Map by us"),
-        estimates.assign(name="A", facility_type="b"),
-        demand,
-    )
-    seen = visit("""
-        seen.tips = [0, 1].map((match) => pointAt(placeOf(match))); seen.credit = byId("credit").innerText;
-        seen.colours = [0, 1].map((match) => pixel(placeOf(match).map((at) => at - 2)));
-    """)
-    assert all(text in seen["tips"][0] for text in ("Count point P1", "007, -1576#1", "7 m", "0.7"))
-    assert "none" in seen["tips"][1] and seen["credit"] == "Map by us"
-    assert seen["colours"] == [[0xF2, 0xA7, 0x1B, 255], [0xD8, 0x1B, 0x60, 255]]
+def in_window(browser, pixel):
+    """Where a pixel of the map lies, given as a script."""
+    return browser.run(f"({pixel}).map((at, i) => at + lit.getBoundingClientRect()[i ? 'top' : 'left'])")
 
 
-def test_without_intervals_there_is_no_uncertainty_view(tmp_path, town, estimates, demand, visit):
+def on_link(link, part=0.3):
+    return f"(({{ x, y }}) => [x, y])(along(laidOut({link}).line, {part} * laidOut({link}).length))"
+
+
+def colour_at(browser, pixel):
+    return "#" + bytes(browser.run(f"[...roads.getContext('2d').getImageData(...{pixel}, 1, 1).data]")[:3]).hex()
+
+
+def pointing_at(browser, pixel):
+    browser.mouse("Moved", in_window(browser, pixel))
+    return browser.text("#tip")
+
+
+def test_the_page_refers_to_nothing_outside(page):
+    text = page.read_text(encoding="utf-8")
+    assert "default-src 'none'" in text
+    assert not re.search(r"https?:|\bsrc=|\bhref=|url\(|innerHTML", text)
+
+
+def test_a_road_leads_with_both_ways_and_a_click_pins_it(page, browser):
+    browser.open(page)
+    assert browser.run("whole.right / whole.bottom") == pytest.approx(1.5, abs=0.01)
+    assert browser.run("whole.bottom") == pytest.approx(1114, abs=2)  # metres in 0.01° of latitude
+    tip = pointing_at(browser, on_link(0))
+    assert "08:00–09:00 1,000 vehicles per hour, both ways 80% range: 750 to 1,500 (the two ranges added)" in tip
+    assert "Eastbound Westbound Flow 100 75 to 150 900 675 to 1,350" in tip
+    assert "Measured Estimated Count eastbound only 110 100" in tip
+    assert "0 vehicles per hour, one way" in pointing_at(browser, on_link(2))
+    assert pointing_at(browser, "[300, 300]") is None
+    browser.click(in_window(browser, on_link(1)))
+    details = browser.text("#details")
+    assert details.startswith("Link -1576#1") and "Speed, mph 10 40" in details and "node b → a" in details
+    assert "Busiest at 08:00–09:00: 1,000 an hour" in details
+    browser.run("document.oncopy = () => (window.copied = String(getSelection()))")
+    browser.press("Copy")
+    assert browser.run("[copied, location.hash]") == ["-1576#1", "#link=-1576%231"]
+
+
+def test_each_view_has_its_colours_and_congestion_says_that_times_are_unchecked(page, browser):
+    browser.open(page)
+    assert "vehicles per hour, in each direction" in browser.text("aside") and not browser.text("#notes")
+    browser.press("Congestion")
+    assert [colour_at(browser, on_link(link)) for link in (0, 1)] == ["#5bb28a", "#7c1538"]
+    assert "Travel times are unchecked" in browser.text("#notes")
+    browser.press("Uncertainty")
+    assert "% of flow" in browser.text("aside")
+
+
+def test_without_intervals_there_is_no_uncertainty_view(tmp_path, town, estimates, demand, browser):
     write_results(tmp_path, town, estimates.loc[:, :"model_travel_time"], demand)
-    seen = visit("seen.legend = legend(); seen.tip = pointAt(beside(3))")
-    assert "Congestion" in seen["legend"] and "Uncertainty" not in seen["legend"]
-    assert "100 vehicles per hour" in seen["tip"] and "interval" not in seen["tip"]
+    browser.open(tmp_path / "map.html", "#link=007")
+    assert browser.text("#views") == "Flow Congestion"
+    assert "1,000 vehicles per hour" in browser.text("#details") and "range" not in browser.text("#details")
 
 
-def test_a_visit_to_the_map_of_differences(tmp_path, town, differences, demand, visit):
-    write_differences(tmp_path, town, differences, demand, demand)
-    seen = visit("seen.legend = legend(); seen.closed = pointAt(beside(3)); seen.open = pointAt(beside(-4))")
-    assert "closed" in seen["legend"]
-    assert "Link 007 (closed)" in seen["closed"] and "-100 vehicles per hour" in seen["closed"]
-    assert "0.5 minutes" in seen["open"]
+def test_classes_named_periods_and_hourly_counts_are_shown(tmp_path, town, estimates, demand, browser):
+    hourly = pd.DataFrame({"site": 0, "links": [np.array([0])] * 2, "hour": [8, 17], "flow": [110.0, 130.0]})
+    spans = {"8": (420, 720), "pm/late": (1140, 720)}
+    study = replace(town, spans=spans, hourly_counts=hourly, vehicle_classes={"heavy_goods": "goods"})
+    write_results(tmp_path, study, estimates.assign(flow_heavy_goods=0.1 * estimates.flow), demand)
+    browser.open(tmp_path / "map.html", "#link=007&period=pm%2Flate")
+    details = browser.text("#details")
+    assert "pm/late (19:00–07:00) 650 vehicles per 12 hours" in details and "heavy goods 65 10%" in details
+    assert "Busiest at 17:00: 130 an hour" in details
 
 
-def test_the_map_of_differences_outlines_new_roads_and_can_hide_unclear_changes(
-    tmp_path, town, differences, demand, visit
-):
-    table = differences.assign(closed=False, added=differences.index % 3 == 0, flow_change_clear=differences.index == 0)
-    write_differences(tmp_path, town, table.assign(flow_change_low=-130.0, flow_change_high=-70.0), demand, demand)
-    seen = visit("""
-        byId("views").lastChild.click();
-        seen.legend = legend(); seen.tip = pointAt(beside(3)); seen.colours = [pixel(beside(10)), colourOf(1)];
-    """)
-    assert "no clear effect" in seen["legend"] and "new road" in seen["legend"]
-    assert "Link 007 (new road)" in seen["tip"] and "-130 to -70" in seen["tip"]
-    assert seen["colours"] == [[0xFF, 0xC2, 0x1A, 255], "#c9ccd1"]
+def test_names_are_searched_and_stay_text(tmp_path, town, estimates, demand, browser):
+    links = town.links.assign(name=["Große Straße", "Große Straße", HOSTILE], ref=["B 96;E 51", "B 96;E 51", None])
+    write_results(tmp_path, replace(town, links=links, credit=HOSTILE), estimates, demand)
+    browser.open(tmp_path / "map.html")
+    assert (browser.text("#title"), browser.text("#credit")) == (town.name, HOSTILE)
+    found = {"grosse str": "Große Straße", "e51": "E 51", "007": "Link 007", "onerror": HOSTILE, "zz": "No street"}
+    for query, title in found.items():
+        browser.run("search.select()")
+        browser.type(*query)
+        assert browser.text("#results").startswith(title)
+    browser.open(tmp_path / "map.html", "#link=" + quote("</script><b>é", safe=""))
+    assert browser.text("#details").startswith(HOSTILE)
+    assert browser.run("document.querySelectorAll('b, i, img').length") == 0
 
 
-def test_a_visit_to_the_map_of_a_selection(tmp_path, town, keys, demand, visit):
+def test_streets_are_labelled_and_the_scale_is_true(junction, browser):
+    browser.open(junction[-1])
+    written = browser.run("{ const texts = []; write = (_, text) => texts.push(text); draw(); texts }")
+    assert {"A1", "High Street", "Mill Lane"} <= set(written)
+    assert written[-1] == "100 m" and browser.run("whole.right") == pytest.approx(1000, abs=5)
+
+
+def test_a_divided_road_is_read_by_keyboard_with_both_carriageways(junction, browser):
+    _, study, estimates, page = junction
+    browser.open(page)
+    browser.type("/", *"1_1f", "ArrowDown", "Enter")
+    both = estimates.flow[study.links.link_id.isin(["1_1f", "2_2f"])].sum()
+    assert f"{both:,.0f} vehicles per day, both carriageways" in browser.text("#details")
+    assert f"Count both carriageways 30,000 {both:,.0f}" in browser.text("#details")
+    browser.type("Escape")
+    assert browser.text("#details") is None
+    scale = browser.run("camera.scale")
+    browser.type("+", "ArrowDown", "Enter")
+    assert browser.text("#details").startswith("Mill Lane") and browser.run("camera.scale") > scale
+
+
+def test_the_address_names_a_sensor_and_points_at_one_place_stand_apart(junction, browser):
+    browser.open(junction[-1], "#sensor=P1")
+    details = browser.text("#details")
+    assert "count to check" in details and "The count of 30,000 is far above. About 9,000" in details
+    assert browser.run("camera.scale > 2 * camera.wholeScale")
+    browser.press("Fit")
+    for sensor in ("P2", "P3"):
+        tip = pointing_at(browser, f"placeOf(data.marks.find((mark) => mark.sensor === '{sensor}'))")
+        assert tip.startswith(f"Count point {sensor} High Street · sure of its road")
+    browser.run(f"location.hash = 'sensor=P9'; {NEXT_FRAME}")
+    assert browser.text("#results") == "This map has no sensor P9."
+
+
+def test_a_match_is_corrected_on_the_map_and_its_rows_are_read_back(junction, browser, tmp_path):
+    folder, study, _, page = junction
+    browser.open(page, "#sensor=P4")
+    details = browser.text("#details")
+    assert "Ring Road · not used" in details and "28,000 in the file of counts" in details
+    assert re.search("A. A1, both carriageways trunk .* B. A1, .*bound only trunk link", details)
+    browser.press("A. A1")
+    browser.run(f"location.hash = 'sensor=P2'; {NEXT_FRAME}")
+    browser.press("Leave it out")
+    browser.run(f"location.hash = 'sensor=P3'; {NEXT_FRAME}")
+    browser.press("Pick links")
+    southbound = study.link_rows(["3_4b"])[0]
+    browser.click(in_window(browser, on_link(southbound, 0.6)))
+    assert "Only one is picked" in browser.text("#details")
+    rows = browser.run("document.querySelector('textarea').value")
+    (tmp_path / "matches.csv").write_text(rows)
+    corrected = maps.read(folder, matches=tmp_path / "matches.csv")
+    assert maps.matched(corrected) == {"P1": ["1_1f", "2_2f"], "P2": [], "P3": ["3_4f"], "P4": ["1_3f", "2_1f"]}
+    # The next map's rows start from these, so that no correction is lost.
+    demand = pd.DataFrame(columns=["o_zone_id", "d_zone_id", "period", "volume"])
+    write_results(tmp_path / "again", corrected, junction[2], demand)
+    browser.open(tmp_path / "again" / "map.html")
+    assert sorted(browser.run("matchRows()").splitlines()) == sorted(rows.splitlines())
+
+
+@pytest.mark.parametrize("gap", [20, -20])
+def test_divided_roads_tell_the_side_that_traffic_keeps(tmp_path, gap):
+    along = range(0, 1300, 100)
+    road = {"highway": "trunk", "oneway": "yes", "ref": "A1"}
+    ways = [([(x, 0) for x in along], road), ([(x, gap) for x in reversed(along)], road)]
+    ways += [([(x, 0), (x, gap)], {}) for x in along]
+    study = maps.read_map(tmp_path, ways, observations=maps.points((50, 0), road_name="A1"))
+    assert MapRoads(study, link_lines(study)).keeps_left() == (gap < 0)
+
+
+def test_directions_are_drawn_on_the_side_that_the_place_drives_on(tmp_path, town, estimates, demand, browser):
+    eastbound_is_north = f"{on_link(0)}[1] < {on_link(1)}[1]"
+    in_england = replace(town, links=town.links.assign(geometry=None), nodes=town.nodes.eval("x_coord = x_coord - 11"))
+    for study, keeps_left in ((town, False), (in_england, True)):
+        write_results(tmp_path, study, estimates, demand)
+        browser.open(tmp_path / "map.html")
+        assert browser.run(eastbound_is_north) == keeps_left
+    browser.press("Traffic keeps left")
+    assert not browser.run(eastbound_is_north)
+
+
+def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, differences, demand, browser):
+    stranded = pd.concat([demand, pd.DataFrame({"period": ["8"], "volume": 40.0})])
+    write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume))
+    browser.open(tmp_path / "map.html")
+    notes = browser.text("#notes")
+    assert "12,500 trips are stranded" in notes and "40,000 vehicles on closed links" in notes and "3,000" not in notes
+    browser.press("Closed: Link 007")
+    assert "-50 vehicles per hour, both ways Eastbound closed Westbound Change -100 +50" in browser.text("#details")
+
+
+def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(tmp_path, town, differences, demand, browser):
+    table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[False, False, True] * 2)
+    table = table.assign(flow_change=[-100, 1, 1] * 2, flow_change_clear=[True, False, False] * 2)
+    table = table.assign(flow_change_low=[-130, -60, -1] * 2, flow_change_high=[-70, 60, 2] * 2)
+    write_differences(tmp_path, town, table, demand, demand[:0])
+    browser.open(tmp_path / "map.html")
+    assert browser.text("#notes") == "New road: Link 007 Edited: Link </script><b>é"
+    assert all(words in browser.text("#legend") for words in ("small: -5 to 5", "no clear effect", "new road"))
+    assert browser.run("allLinks.map(colourOf)") == ["#1c4f9c", "#9a7bc8", "#cfcfca"]
+    assert colour_at(browser, f"{on_link(0)}.map((at, i) => at + 7 * i)") == "#ffc21a"
+    assert "+1 -60 to +60: no clear effect" in pointing_at(browser, on_link(1))
+
+
+def test_the_map_of_a_selection_names_it(tmp_path, town, keys, demand, browser):
     flows = keys.assign(flow=[80.0, 0, 20] * 2, share=[1, 0, 0.25] * 2, selected=[True, False, False] * 2)
     write_selection(tmp_path, town, demand, flows)
-    seen = visit("""
-        seen.legend = legend(); seen.selected = pointAt(beside(3));
-        seen.bent = pointAt(middleOf(drawn.links.find((shown) => shown.link === 2).line));
-    """)
-    assert "selected" in seen["legend"] and "Counted links" not in seen["legend"]
-    assert "Link 007 (selected)" in seen["selected"] and "80 vehicles per hour" in seen["selected"]
-    assert "25 % of the link's flow" in seen["bent"]
+    browser.open(tmp_path / "map.html")
+    browser.press("Selected: Link 007")
+    assert "Selected traffic 80 0 % of the link's flow 100 –" in browser.text("#details")
+
+
+def test_after_going_back_the_period_box_and_the_values_agree(page, browser):
+    browser.open(page, "#link=007")
+    browser.run("byId('period').focus()")
+    browser.type("ArrowDown")
+    browser.load("Page.navigate", url="about:blank")
+    browser.load("Runtime.evaluate", expression="history.back()")
+    assert browser.run(f"{NEXT_FRAME}.then(() => byId('period').value)") == "pm/late"
+    assert "pm/late 650 vehicles per hour" in browser.text("#details")
+
+
+def test_on_a_phone_a_shaky_tap_pins_and_fingers_pan_and_zoom(page, browser):
+    browser.open(page, size=PHONE, touch=True)
+    assert browser.run("document.documentElement.scrollWidth") == PHONE[0]
+    x, y = in_window(browser, on_link(2))
+    browser.touch([(x + 12, y + 6)], [(x + 15, y + 9)])
+    assert "one way" in browser.text("#details")
+    scale = browser.run("camera.scale")
+    browser.touch([(x - 20, y), (x + 20, y)], [(x - 40, y), (x + 40, y)], [(x - 60, y), (x + 60, y)])
+    assert browser.run("camera.scale") == pytest.approx(3 * scale, rel=0.02)
+    left, top = browser.run("[camera.x, camera.y]")
+    browser.touch([(x, y)], [(x - 50, y - 30)])
+    assert browser.run("[camera.x, camera.y]") == pytest.approx([left - 50, top - 30], abs=1)
+
+
+def test_in_print_the_map_keeps_its_shape(page, browser):
+    browser.open(page)
+    shape = "lit.clientWidth / lit.clientHeight"
+    on_screen = browser.run(shape)
+    browser.send("Emulation.setEmulatedMedia", media="print")
+    on_paper, legend, buttons = browser.run(shape), browser.text("#legend"), browser.text("nav")
+    browser.send("Emulation.setEmulatedMedia", media="")
+    assert on_paper == pytest.approx(on_screen, rel=0.01) and "or more" in legend and buttons is None
+
+
+def test_a_page_whose_script_is_blocked_says_what_to_do(page, browser):
+    browser.send("Emulation.setScriptExecutionDisabled", value=True)
+    browser.open(page)
+    browser.send("Emulation.setScriptExecutionDisabled", value=False)
+    assert "Trust HTML" in browser.text("#blocked")
+    browser.open(page)
+    assert "Trust HTML" not in browser.text("body")
+
+
+def test_a_fit_shows_and_writes_its_map_with_the_ranges_of_its_sections(tmp_path, browser):
+    fit = mate.load(Path(__file__).parents[1] / "saved" / "format-4-town.mate")
+    path = tmp_path / "new" / "fit.html"
+    shown = fit.map(path)
+    frame = re.fullmatch(
+        """<iframe [^>]*sandbox="allow-scripts [^>]* srcdoc='([^'<]*)'></iframe>""", shown._repr_html_()
+    )
+    assert html.unescape(frame[1]) == shown.html == path.read_text("utf-8")
+    first = fit.totals(["section", "period"]).query("section.str.contains('+', regex=False)").iloc[0]
+    browser.open(path, "#link=" + first.section.partition("+")[0])
+    lead = f"{first.flow:,.0f} {fit.study.flow_unit}, both ways "
+    lead += f"80% range: {first.flow_low:,.0f} to {first.flow_high:,.0f} "
+    assert lead in browser.text("#details") and "ranges added" not in browser.text("#details")
+
+    assert fit.map(path) == shown  # an earlier map may be replaced
+    path.write_text("My notes")
+    with pytest.raises(mate.MateError, match="is not a map that MaTE wrote"):
+        fit.map(path)
+    assert path.read_text() == "My notes"

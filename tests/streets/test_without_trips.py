@@ -91,7 +91,7 @@ def test_the_results_credit_the_map_and_show_the_matches(folder, fit):
     assert "OpenStreetMap" in pyogrio.read_info(results / "estimates.gpkg", "estimates")["layer_metadata"]["credit"]
     assert "osm_way_id" in pd.read_csv(results / "estimates.csv") and len(pd.read_csv(results / "zones.csv")) > 8
     data = json.loads(re.search('application/json">(.*)</script>', (results / "map.html").read_text("utf-8"))[1])
-    assert len(data["matches"]) == 60
+    assert sum("match" in mark for mark in data["marks"]) == 60
     again = read(folder / "files", matches=results / "matches.csv")
     assert again.totals.astype(str).equals(fit.study.totals.astype(str))
     with pytest.raises(mate.MateError, match="holds a study .town.osm"):

@@ -25,6 +25,7 @@ LEAST_NAMED = 5  # points, to judge a column of names by
 LEAST_SHARE_FOUND = 0.25
 ANY_RANK = (-np.inf, np.inf)
 MATCH_COLUMNS = ["sensor_id", "link_id", *ENDS, "direction", "distance", "confidence", "reason", "x_coord", "y_coord"]
+MATCH_COLUMNS += ["road_name", "row_mean", "rows"]  # by which to judge a point that is not used
 
 
 def _texts(table: Table, words: str) -> pd.Series:
@@ -85,7 +86,7 @@ class PointReader:
         for row, point in zip(first, self._with_road_names_only(list(described), table), strict=True):
             links = chosen.get((sensor[row], heading[row]), chosen.get((sensor[row], 0j)))
             matches.append(self.matcher.match(point) if links is None else self._as_given(point, links))
-        points = rows.iloc[first].reset_index(drop=True)
+        points = rows.iloc[first].reset_index(drop=True).join(_as_written(table, number, names))
         matches = without_claimed(matches)
         _report(table, points, matches)
         return [tuple(matches[n].links) for n in number], sensor, self._table(points, matches)
@@ -119,6 +120,13 @@ class PointReader:
         rows = points.join(found).explode("links", ignore_index=True)
         keys = self.network.links[LINK_KEYS].reindex(rows.links.fillna(-1).astype(int)).reset_index(drop=True)
         return rows.join(keys)[MATCH_COLUMNS]
+
+
+def _as_written(table: Table, point: np.ndarray, names: pd.Series) -> pd.DataFrame:
+    """By point: its road's names, and the mean and number of its rows' counts, in the file's own unit."""
+    counts = table.muted().without_units("flow", "flow", "")[0].numbers("flow").groupby(point)
+    road_name = names.str.strip(";").str.replace(";+", "; ", regex=True)
+    return pd.DataFrame({"road_name": road_name, "row_mean": counts.mean().round(1), "rows": counts.count()})
 
 
 def _sensors(table: Table, x: np.ndarray, y: np.ndarray, direction: pd.Series) -> pd.Series:

@@ -1,0 +1,182 @@
+"""What the map shows of sensors: what each site read, where each sensor stands, and why one is in doubt."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mate.analysis.document import plural
+from mate.export.map_roads import MapRoads
+from mate.io.placing.headings import compass_heading
+from mate.io.placing.points import ANY_RANK
+from mate.streets.matching import SURE, Point, name_keys
+from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study.hours import HOURS
+
+MOST_CANDIDATES = 5
+SAME_PLACE = 20.0  # metres, within which marks are set side by side
+SAME_POINT = 100.0  # metres: a grid on which a sensor's place may be rounded anew from year to year
+GIVEN = ("given in the matches", "left out, as the matches ask")
+
+Record = dict[str, Any]
+
+
+def sites(study: Study) -> list[Record]:
+    """For each sensor and set of links that it measures: its `means` by period or over the `day`, and any `hours`."""
+    tables = []
+    for source in SOURCES:
+        if len(seen := study.observations.dropna(subset=source)):
+            sensor = seen.get(f"{source}_sensor", "link " + study.links.link_id.reindex(seen.link).set_axis(seen.index))
+            means = seen.groupby([sensor.rename("sensor"), "link", "period"])[source].mean().reset_index(name="mean")
+            tables.append(means.assign(source=source, turn=False, links=[(link,) for link in means.link.tolist()]))
+    totals = study.totals.rename(columns={"flow_sensor": "sensor", "flow": "mean"})
+    tables.append(totals.assign(source="flow", links=[tuple(links.tolist()) for links in totals.links]))
+    hourly = _hourly_counts(study)
+    records = []
+    for (source, sensor, links, turn), rows in pd.concat(tables).groupby(["source", "sensor", "links", "turn"]):
+        by_period = rows["mean"].groupby(rows.period).mean()
+        records.append(
+            {
+                "source": source,
+                "sensor": sensor,
+                "links": list(links),
+                "turn": bool(turn),
+                "means": [_plain(by_period.get(period)) for period in study.periods],
+                "day": _plain(by_period.get("")),
+                "hours": hourly.get(links) if source == "flow" and not turn else None,
+            }
+        )
+    return records
+
+
+def _hourly_counts(study: Study) -> dict[tuple[int, ...], list[float | None]]:
+    counts = study.hourly_counts
+    return {
+        tuple(rows.links.iloc[0].tolist()): [*map(_plain, rows.groupby("hour").flow.mean().reindex(range(HOURS)))]
+        for _, rows in (counts.groupby("site") if len(counts) else ())
+    }
+
+
+def _plain(number: Any) -> float | None:
+    """JSON has no NaN."""
+    return None if pd.isna(number) or np.isinf(number) else float(f"{number:.7g}")
+
+
+def marks(roads: MapRoads, measured: list[Record], audit: pd.DataFrame | None) -> list[Record]:
+    """A mark for each count point, and on the link of each other sensor, with its `status` and any `notes`."""
+    study = roads.study
+    found = list(_count_points(roads))
+    placed = {mark["sensor"] for mark in found}
+    for site in measured:
+        if site["sensor"] not in placed:
+            status = "counted" if site["source"] == "flow" else "timed"
+            found.append(_on_link(roads, site["sensor"], site["links"], status))
+    counters = {mark["sensor"] for mark in found if mark["status"] != "timed"}
+    found = [mark for mark in found if mark["status"] != "timed" or mark["sensor"] not in counters]
+    # A counter that was faulty throughout has no site.
+    for sensor, link_id in study.faults.groupby("sensor_id").link_id.first().drop(counters, errors="ignore").items():
+        if links := np.flatnonzero(study.links.link_id.isin(str(link_id).split("+"))).tolist():
+            found.append(_on_link(roads, sensor, links, "unused"))
+    found = [mark for mark in found if mark["place"] is not None]
+    _add_faults(study, found)
+    if audit is not None and len(audit):
+        _add_findings(study, found, audit)
+    _set_side_by_side(roads, found)
+    return found
+
+
+def _on_link(roads: MapRoads, sensor: str, links: list[int], status: str) -> Record:
+    place = shapely.line_interpolate_point(roads.lines[links[0]], 0.5, normalized=True)
+    return {"sensor": sensor, "links": links, "status": status, "place": place, "notes": []}
+
+
+def _link_rows(study: Study, table: pd.DataFrame) -> np.ndarray:
+    """[row]: the link that it names, or -1."""
+    rows = study.links[LINK_KEYS].reset_index(names="row").drop_duplicates(LINK_KEYS)
+    return table[LINK_KEYS].astype("str").merge(rows, how="left").row.fillna(-1).to_numpy(int)
+
+
+def _count_points(roads: MapRoads) -> Iterator[Record]:
+    matches = roads.study.matches
+    if matches.empty:
+        return
+    matches = matches.assign(link=_link_rows(roads.study, matches))[np.isfinite(matches.x_coord + matches.y_coord)]
+    matches["place"] = roads.on_plane(shapely.points(matches[["x_coord", "y_coord"]].to_numpy(float)))
+    points = matches.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False).link
+    seen = set()
+    for first, (_, of_point) in zip(matches.loc[points.head(1).index].to_dict("records"), points, strict=True):
+        links = of_point[of_point >= 0].tolist()
+        cell = links or np.round(shapely.get_coordinates(first["place"])[0] / SAME_POINT).tolist()
+        if (key := (first["sensor_id"], first["direction"], *cell)) not in seen:
+            seen.add(key)
+            yield _count_point(roads, first, links)
+
+
+def _count_point(roads: MapRoads, row: Record, links: list[int]) -> Record:
+    """A model that was saved by an earlier release lacks the point's name and count."""
+    name = "" if pd.isna(row.get("road_name")) else row["road_name"]
+    point = Point(row["place"], _heading(row["direction"]), name_keys(name), ANY_RANK)
+    offered = [links] * bool(links)
+    for candidate in islice(roads.matcher.candidates(point), MOST_CANDIDATES):
+        if all(set(candidate) != set(other) for other in offered):
+            offered.append(candidate)
+    metres = [_plain(shapely.distance(roads.lines[other], point.place).min().round()) for other in offered]
+    match = {
+        "direction": row["direction"],
+        "name": name,
+        "count": _plain(row.get("row_mean")),
+        "rows": row.get("rows"),
+        "confidence": row["confidence"],
+        "reason": row["reason"],
+        "isGiven": row["reason"] in GIVEN,
+        "candidates": [{"links": other, "metres": gap} for other, gap in zip(offered, metres, strict=True)],
+    }
+    status = "unused" if offered else "distant"
+    if links:
+        status = "sure" if row["confidence"] >= SURE else "unsure"
+    mark = {"sensor": row["sensor_id"], "links": links, "status": status, "place": point.place, "notes": []}
+    return mark | {"match": match}
+
+
+def _heading(direction: str) -> complex:
+    bearing = pd.to_numeric(direction.removesuffix("°"), errors="coerce")
+    return compass_heading(direction) if np.isnan(bearing) else np.exp(1j * np.radians(90 - bearing))
+
+
+def _add_faults(study: Study, found: list[Record]) -> None:
+    spells = study.faults.groupby("sensor_id").fault.agg(["size", lambda faults: "; ".join(faults.unique()[:3])])
+    for mark in found:
+        if mark["sensor"] in spells.index:
+            number, faults = spells.loc[mark["sensor"]]
+            mark["notes"].append(f"Faulty in {plural(int(number), 'spell')} ({faults}). See faults.csv.")
+
+
+def _add_findings(study: Study, found: list[Record], audit: pd.DataFrame) -> None:
+    """A finding stands under one link of its site. That of a turn is no link of the map."""
+    counters = [mark for mark in found if mark["status"] not in ("timed", "unused")]
+    for link, finding in zip(_link_rows(study, audit).tolist(), audit.to_dict("records"), strict=True):
+        note = f"The count of {finding['count']:,.0f} {finding['reason']}."
+        if finding["expected"] > 0:
+            note += f" About {finding['expected']:,.0f} was expected."
+        for mark in counters:
+            if link in mark["links"] or (link < 0 and mark["sensor"] == finding["sensor_id"]):
+                mark["status"] = "flagged"
+                mark["notes"].append(note)
+
+
+def _set_side_by_side(roads: MapRoads, found: list[Record]) -> None:
+    """Give each mark its `slot` among the `crowd` at its place. Timed links are a layer of their own."""
+    reach = SAME_PLACE if roads.has_scale else np.ptp(shapely.get_coordinates(roads.lines), axis=0).max() / 1000
+    for layer in ([mark for mark in found if (mark["status"] == "timed") == timed] for timed in (False, True)):
+        places = np.array([mark["place"] for mark in layer], object)
+        one, other = shapely.STRtree(places).query(places, "dwithin", reach)
+        near = sparse.coo_array((np.ones(len(one)), (one, other)), (len(layer), len(layer)))
+        crowds = pd.Series(connected_components(near)[1])
+        by_crowd = crowds.groupby(crowds)
+        for mark, slot, size in zip(layer, by_crowd.cumcount(), by_crowd.transform("size"), strict=True):
+            mark |= {"slot": slot, "crowd": size}

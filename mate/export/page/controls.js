@@ -1,0 +1,123 @@
+// The heading with its warnings, the legend and the controls; and the start of the page.
+
+const MOST_NAMED = 4; // roads in the heading, for each kind of outline
+const PRINT_SHARPNESS = 3;
+
+/** A key is painted like the map, since printers leave out the colours of backgrounds. */
+function addKey(legend, text, paint) {
+  const row = add(legend, "div", "", "key");
+  const context = Object.assign(add(row, "canvas"), { width: 90, height: 42 }).getContext("2d");
+  context.scale(3, 3);
+  paint(context);
+  add(row, "span", text);
+}
+
+function showLegend() {
+  const { label, unit, column, breaks, colours, blank, small } = state.view;
+  const legend = byId("legend");
+  const addLine = (text, colour, outline) => addKey(legend, text, (context) => {
+    if (outline) stroke(context, [7, 7, 23, 7], outline, 14);
+    stroke(context, [4, 7, 26, 7], colour, outline || colour === UNCLEAR ? 3 : 7);
+  });
+  byId("unit").textContent = `${label}: ${unit}`;
+  legend.replaceChildren();
+  for (let rank = breaks.length; rank >= 0; rank--) {
+    const [low, high] = [breaks[rank - 1], breaks[rank]].map((end) => end?.toLocaleString("en-US"));
+    const band = !high ? `${low} or more` : !low ? `under ${high}` : `${low} to ${high}`;
+    addLine(small && breaks[rank] === small ? `small: ${band}` : band, colours[rank]);
+  }
+  if (`${column}_clear` in columns) addLine("no clear effect", UNCLEAR);
+  if (columns[column].some(Number.isNaN)) addLine(blank, NO_VALUE);
+  for (const outline of data.outlines) addLine(outline.label, isClosed(outline.links[0]) ? INK : "white", outline.colour);
+}
+
+function showStatuses() {
+  const legend = byId("statuses");
+  legend.replaceChildren();
+  const shown = groupBy(shownMarks().filter(({ status }) => status !== "timed"), ({ status }) => status);
+  for (const [status, marks] of byId("counters").checked ? shown : []) {
+    addKey(legend, `${STATUSES[status].words} (${format(marks.length)})`, (context) => drawSymbol(context, STATUSES[status], 15, 7.5, 4.5));
+  }
+}
+
+function showNotes() {
+  const notes = byId("notes");
+  const period = data.periods[state.period];
+  byId("subtitle").textContent = `${data.subtitle} · ${period.label}`;
+  notes.replaceChildren();
+  for (const { text, isWarning } of data.notes.filter((note) => (note.period ?? period.name) === period.name)) {
+    add(notes, "p", text, isWarning ? "warning" : "");
+  }
+  if (state.view.warning) add(notes, "p", state.view.warning, "warning");
+  for (const { label, links } of data.outlines) {
+    const named = [...groupBy(links, titleOf)];
+    for (const [title, ofRoad] of named.slice(0, MOST_NAMED)) {
+      const ids = [...new Set(ofRoad.map((link) => data.ids[link][0]))];
+      const which = nameOf(ofRoad[0]) ? `, ${ids.length > 2 ? `${ids.length} links` : ids.join(" and ")}` : "";
+      const words = `${capitalised(label)}: ${title}${which}`;
+      addButton(notes, words, () => visit({ link: ofRoad[0] }), "go");
+    }
+    if (named.length > MOST_NAMED) add(notes, "p", `And ${format(named.length - MOST_NAMED)} more, outlined alike.`);
+  }
+}
+
+/** The controls are set from the state, since a browser may restore other values on going back. */
+function showChoices() {
+  byId("period").selectedIndex = state.period;
+  byId("keeps-left").checked = state.keepsLeft;
+  [...byId("views").children].forEach((button, i) => button.setAttribute("aria-pressed", data.views[i] === state.view));
+  showNotes();
+  showLegend();
+  showStatuses();
+}
+
+function choose(changes) {
+  Object.assign(state, changes);
+  hover(null);
+  showChoices();
+  showDetails();
+  writeAddress();
+  draw();
+}
+
+function offerLayers() {
+  const hasCounters = data.marks.some(({ status }) => status !== "timed");
+  const offered = { counters: hasCounters, timed: data.marks.some(({ status }) => status === "timed"), connectors: connectors.size };
+  for (const [id, isPresent] of Object.entries(offered)) byId(id).parentNode.hidden = !isPresent;
+  const isEstimate = data.kind === "estimates"; // on other maps, sensors only distract
+  byId("counters").checked = isEstimate;
+  byId("timed").checked = isEstimate && !hasCounters;
+}
+
+document.title = byId("title").textContent = data.title;
+byId("credit").textContent = data.credit;
+byId("periods").hidden = data.periods.length < 2;
+for (const { label } of data.periods) add(byId("period"), "option", label);
+for (const view of data.views) addButton(byId("views"), view.label, () => choose({ view }));
+offerLayers();
+document.querySelector("aside").onchange = () => {
+  choose({ period: byId("period").selectedIndex, keepsLeft: byId("keeps-left").checked });
+};
+byId("zoom-in").onclick = () => zoomBy(1.6);
+byId("zoom-out").onclick = () => zoomBy(1 / 1.6);
+byId("fit").onclick = () => {
+  lookAt(whole);
+  draw();
+};
+byId("unpin").onclick = () => {
+  pin(null);
+  lit.focus();
+};
+window.onhashchange = readAddress;
+window.onpageshow = showChoices;
+window.onbeforeprint = () => sharpen(PRINT_SHARPNESS);
+window.onafterprint = resize;
+showChoices();
+resize();
+if (location.hash.length > 1) readAddress();
+// On paper the picture is only scaled, so that it shows what the screen does.
+new ResizeObserver(() => {
+  const hasChanged = main.clientWidth !== camera.width || main.clientHeight !== camera.height;
+  if (hasChanged && !matchMedia("print").matches) resize();
+}).observe(main);
+byId("blocked").remove();

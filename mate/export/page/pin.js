@@ -1,0 +1,109 @@
+// What is pointed at or pinned, and the address that names it.
+
+const NEIGHBOURHOOD = data.hasScale ? 250 : wholeSpan / 4; // the least that is shown round what is found
+const tip = byId("tip");
+const details = byId("details");
+
+/** The mark or else the link that is nearest to a pixel, within reach. */
+function thingAt(x, y, reach) {
+  const gapToMark = (mark) => distanceTo(placeOf(mark), x, y);
+  const marks = isPicking ? [] : shownMarks().filter((mark) => gapToMark(mark) < Math.min(markRadius() + reach / 3, 14));
+  if (marks.length) return { mark: greatest(marks.reverse(), (mark) => -gapToMark(mark)) };
+  const east = (x - camera.x) / camera.scale;
+  const north = (camera.y - y) / camera.scale;
+  const spot = { left: east, right: east, top: north, bottom: north };
+  const gapTo = ({ line }) => distanceTo(nearestOn(line, x, y), x, y);
+  const near = drawn.links.filter((shown) => overlap(extents[shown.link], spot, (reach + 8) / camera.scale) && gapTo(shown) <= reach);
+  return near.length ? { link: greatest(near.reverse(), (shown) => -gapTo(shown)).link } : null;
+}
+
+function describe(box, { link, mark, street }, isFull) {
+  box.replaceChildren();
+  if (mark) describeMark(box, mark, isFull);
+  else describeLink(box, link, street, isFull);
+}
+
+function hover(thing, x, y) {
+  const isNew = thing?.link !== state.hovered?.link || thing?.mark !== state.hovered?.mark;
+  state.hovered = thing;
+  tip.hidden = !thing;
+  if (isNew) drawLit();
+  if (!thing) return;
+  if (isNew) describe(tip, thing, false);
+  const fitsOnRight = x + tip.offsetWidth + 20 < camera.width;
+  tip.style.left = `${Math.max(4, fitsOnRight ? x + 16 : x - tip.offsetWidth - 16)}px`;
+  tip.style.top = `${Math.max(4, Math.min(y + 16, camera.height - tip.offsetHeight - 4))}px`;
+}
+
+/** The buttons are made anew, so the keyboard's focus is put back on the one in the same place. */
+function showDetails() {
+  const focused = [...details.querySelectorAll("button")].indexOf(document.activeElement);
+  byId("pinned").hidden = !state.pinned;
+  if (state.pinned) describe(details, state.pinned, true);
+  if (focused >= 0) (details.querySelectorAll("button")[focused] ?? details).focus({ preventScroll: true });
+  drawLit();
+}
+
+function pin(thing) {
+  state.pinned = thing;
+  isPicking = false;
+  if (details.contains(document.activeElement)) (thing ? details : lit).focus({ preventScroll: true });
+  hover(null);
+  showDetails();
+  byId("pinned").scrollTop = 0;
+  // The details take room at the side, and what was clicked must stay under the pointer.
+  if (main.clientWidth !== camera.width) {
+    camera.x += (camera.width - main.clientWidth) / 2;
+    resize();
+  }
+  writeAddress();
+}
+
+/** Pin a thing and zoom to it. */
+function visit(thing) {
+  pin(thing);
+  const { link, mark, street } = thing;
+  const box = boundsOf(mark?.place ?? []);
+  const links = mark ? (mark.match ? [] : mark.links) : (street?.links ?? bothWays(link));
+  for (const one of links) boundsOf(lineOf(one), box);
+  if (Number.isFinite(box.left)) lookAt(box, NEIGHBOURHOOD);
+  draw();
+}
+
+function press(x, y, reach) {
+  if (roads.style.transform) draw();
+  const thing = thingAt(x, y, reach);
+  if (!isPicking) pin(thing);
+  else if (thing) pick(thing.link);
+}
+
+// The address
+
+function writeAddress() {
+  const { link, mark } = state.pinned ?? {};
+  const parts = new URLSearchParams();
+  if (mark) parts.set("sensor", mark.sensor);
+  if (link !== undefined) parts.set("link", data.ids[link][0]);
+  if (state.period) parts.set("period", data.periods[state.period].name);
+  if (state.view !== data.views[0]) parts.set("view", state.view.column);
+  try {
+    history.replaceState(null, "", `#${parts}`);
+  } catch {
+    // A notebook's frame has no address of its own.
+  }
+}
+
+function readAddress() {
+  const parts = new URLSearchParams(location.hash.slice(1));
+  const [id, sensor] = [parts.get("link"), parts.get("sensor")];
+  const link = data.ids.findIndex(([other]) => other === id);
+  const mark = data.marks.findLast((one) => one.sensor === sensor);
+  state.period = Math.max(data.periods.findIndex(({ name }) => name === parts.get("period")), 0);
+  state.view = data.views.find(({ column }) => column === parts.get("view")) ?? data.views[0];
+  showChoices();
+  results.replaceChildren();
+  if (mark || link >= 0) return visit(mark ? { mark } : { link });
+  if (state.pinned) pin(null);
+  if (id ?? sensor) add(results, "p", `This map has no ${id ? "link" : "sensor"} ${id ?? sensor}.`);
+  draw();
+}
