@@ -204,7 +204,9 @@ class Fit(Result):
         Examples
         --------
         >>> fit = mate.fit(mate.example("sioux-falls"))
-        >>> page = fit.map("sioux-falls.html")
+        >>> page = fit.map()
+        >>> page.html.startswith("<!doctype html>")
+        True
         """
         return map_of_fit(self, path)
 

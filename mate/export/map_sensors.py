@@ -78,10 +78,11 @@ def marks(roads: MapRoads, measured: list[Record], audit: pd.DataFrame | None) -
             found.append(_on_link(roads, site["sensor"], site["links"], status))
     counters = {mark["sensor"] for mark in found if mark["status"] != "timed"}
     found = [mark for mark in found if mark["status"] != "timed" or mark["sensor"] not in counters]
-    # A counter that was faulty throughout has no site.
+    # A counter has no site of its own if it was faulty throughout, or shares its link with another.
+    counted = set(study.observed_links("flow").tolist())
     for sensor, link_id in study.faults.groupby("sensor_id").link_id.first().drop(counters, errors="ignore").items():
         if links := np.flatnonzero(study.links.link_id.isin(str(link_id).split("+"))).tolist():
-            found.append(_on_link(roads, sensor, links, "unused"))
+            found.append(_on_link(roads, sensor, links, "counted" if counted & set(links) else "unused"))
     found = [mark for mark in found if mark["place"] is not None]
     _add_faults(study, found)
     if audit is not None and len(audit):

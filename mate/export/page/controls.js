@@ -1,7 +1,6 @@
 // The heading with its warnings, the legend and the controls; and the start of the page.
 
 const MOST_NAMED = 4; // roads in the heading, for each kind of outline
-const PRINT_SHARPNESS = 3;
 
 /** A key is painted like the map, since printers leave out the colours of backgrounds. */
 function addKey(legend, text, paint) {
@@ -110,11 +109,14 @@ byId("unpin").onclick = () => {
 };
 window.onhashchange = readAddress;
 window.onpageshow = showChoices;
-window.onbeforeprint = () => sharpen(PRINT_SHARPNESS);
-window.onafterprint = resize;
+window.onbeforeprint = window.onafterprint = ({ type }) => {
+  isPrinting = type === "beforeprint";
+  draw();
+};
 showChoices();
-resize();
-if (location.hash.length > 1) readAddress();
+measure();
+lookAt(whole);
+readAddress();
 // On paper the picture is only scaled, so that it shows what the screen does.
 new ResizeObserver(() => {
   const hasChanged = main.clientWidth !== camera.width || main.clientHeight !== camera.height;

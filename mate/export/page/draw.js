@@ -5,6 +5,7 @@ const NO_VALUE = "#c9ccd1";
 const UNCLEAR = "#9a7bc8";
 const LIT = "#00d5e8";
 const FRAME_MS = 20;
+const PRINT_SHARPNESS = 3;
 const LEAST_WITH_ARROW = 60; // pixels of a link
 const BAND = data.kind === "selection" ? 4 : 0; // pixels: a selection's few busy links must stand out
 // The later a status stands, the more it calls for a look, and the higher it is drawn.
@@ -31,10 +32,11 @@ const roads = byId("roads");
 const lit = byId("lit");
 let drawn = { ...camera, links: [], cost: 0 };
 let redrawTimer;
-let sharpness = devicePixelRatio;
+let isPrinting = false;
 
 /** Setting the size clears a canvas. Chromium would print clearRect as white, over the roads. */
 function cleared(canvas) {
+  const sharpness = isPrinting ? PRINT_SHARPNESS : devicePixelRatio;
   canvas.width = camera.width * sharpness;
   canvas.height = camera.height * sharpness;
   const context = canvas.getContext("2d");
@@ -117,6 +119,9 @@ function draw() {
     .filter((link) => overlap(extents[link], inSight, 10 / camera.scale) && isShown(link))
     .map((link) => laidOut(link, least))
     .sort((one, other) => one.thickness - other.thickness);
+  // On a clear canvas, Firefox prints every edge grey.
+  context.fillStyle = getComputedStyle(main).backgroundColor;
+  context.fillRect(0, 0, camera.width, camera.height);
   for (const { link, line, thickness } of links) {
     if (outlineOf.has(link)) stroke(context, line, outlineOf.get(link).colour, thickness + 14);
   }
@@ -140,21 +145,20 @@ function moved() {
   redrawTimer = setTimeout(draw, drawn.cost < FRAME_MS && drawn.links.length < 3000 ? 0 : 140);
 }
 
+function measure() {
+  camera.width = main.clientWidth;
+  camera.height = main.clientHeight;
+  camera.wholeScale = scaleToFit(whole, wholeSpan / 1000);
+  main.style.setProperty("--shape", camera.width / camera.height);
+}
+
 /** The middle of the map stays in the middle, and a map that was whole stays whole. */
 function resize() {
   const wasWhole = camera.scale === camera.wholeScale;
   camera.x += (main.clientWidth - camera.width) / 2;
   camera.y += (main.clientHeight - camera.height) / 2;
-  camera.width = main.clientWidth;
-  camera.height = main.clientHeight;
-  camera.wholeScale = scaleToFit(whole, wholeSpan / 1000);
+  measure();
   if (wasWhole) lookAt(whole);
-  main.style.setProperty("--shape", camera.width / camera.height);
-  sharpen(devicePixelRatio);
-}
-
-function sharpen(pixelRatio) {
-  sharpness = pixelRatio;
   draw();
 }
 

@@ -44,30 +44,26 @@ function showDetails() {
   drawLit();
 }
 
-function pin(thing) {
+/** The details may take room at the side. The roads stay where they are, unless there is a `box` to zoom to. */
+function pin(thing, box = null) {
   state.pinned = thing;
   isPicking = false;
   if (details.contains(document.activeElement)) (thing ? details : lit).focus({ preventScroll: true });
   hover(null);
   showDetails();
   byId("pinned").scrollTop = 0;
-  // The details take room at the side, and what was clicked must stay under the pointer.
-  if (main.clientWidth !== camera.width) {
-    camera.x += (camera.width - main.clientWidth) / 2;
-    resize();
-  }
+  measure();
+  if (box) lookAt(box, NEIGHBOURHOOD);
+  if (box || camera.width !== drawn.width) draw();
   writeAddress();
 }
 
-/** Pin a thing and zoom to it. */
 function visit(thing) {
-  pin(thing);
   const { link, mark, street } = thing;
   const box = boundsOf(mark?.place ?? []);
   const links = mark ? (mark.match ? [] : mark.links) : (street?.links ?? bothWays(link));
   for (const one of links) boundsOf(lineOf(one), box);
-  if (Number.isFinite(box.left)) lookAt(box, NEIGHBOURHOOD);
-  draw();
+  pin(thing, Number.isFinite(box.left) ? box : null);
 }
 
 function press(x, y, reach) {
@@ -75,6 +71,7 @@ function press(x, y, reach) {
   const thing = thingAt(x, y, reach);
   if (!isPicking) pin(thing);
   else if (thing) pick(thing.link);
+  if (x > camera.width) pan(camera.width - 2 * MARGIN - x, 0); // out from under the details
 }
 
 // The address
@@ -102,8 +99,8 @@ function readAddress() {
   state.view = data.views.find(({ column }) => column === parts.get("view")) ?? data.views[0];
   showChoices();
   results.replaceChildren();
-  if (mark || link >= 0) return visit(mark ? { mark } : { link });
-  if (state.pinned) pin(null);
-  if (id ?? sensor) add(results, "p", `This map has no ${id ? "link" : "sensor"} ${id ?? sensor}.`);
+  if (mark || link >= 0) visit(mark ? { mark } : { link });
+  else if (state.pinned) pin(null);
+  if (!state.pinned && (id ?? sensor)) add(results, "p", `This map has no ${id ? "link" : "sensor"} ${id ?? sensor}.`);
   draw();
 }
