@@ -88,6 +88,7 @@ def town():
         }
     )
     counts = pd.DataFrame({"link": [0, 0], "period": "8", "flow": [100.0, 120.0], "travel_time": np.nan})
+    counts = counts.assign(flow_sensor="S1", travel_time_sensor="S1")
     none = pd.DataFrame()
     return Study(
         "<i>Town</i> {{script}}", links, nodes, none, none, counts, none, none, ("8", "pm/late"), crs="EPSG:4326"

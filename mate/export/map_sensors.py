@@ -30,28 +30,26 @@ def sites(study: Study) -> list[Record]:
     """For each sensor and set of links that it measures: its `means` by period or over the `day`, and any `hours`."""
     tables = []
     for source in SOURCES:
-        if len(seen := study.observations.dropna(subset=source)):
-            sensor = seen.get(f"{source}_sensor", "link " + study.links.link_id.reindex(seen.link).set_axis(seen.index))
-            means = seen.groupby([sensor.rename("sensor"), "link", "period"])[source].mean().reset_index(name="mean")
-            tables.append(means.assign(source=source, turn=False, links=[(link,) for link in means.link.tolist()]))
+        seen = study.observations.rename(columns={source: "mean", f"{source}_sensor": "sensor"}).dropna(subset="mean")
+        means = seen.groupby(["sensor", "link", "period"], as_index=False)["mean"].mean()
+        tables.append(means.assign(source=source, turn=False, links=[(link,) for link in means.link.tolist()]))
     totals = study.totals.rename(columns={"flow_sensor": "sensor", "flow": "mean"})
     tables.append(totals.assign(source="flow", links=[tuple(links.tolist()) for links in totals.links]))
+    by_site = pd.concat(tables).groupby(["source", "sensor", "links", "turn", "period"])["mean"].mean().unstack()
+    by_site = by_site.reindex(columns=[*study.periods, ""])
     hourly = _hourly_counts(study)
-    records = []
-    for (source, sensor, links, turn), rows in pd.concat(tables).groupby(["source", "sensor", "links", "turn"]):
-        by_period = rows["mean"].groupby(rows.period).mean()
-        records.append(
-            {
-                "source": source,
-                "sensor": sensor,
-                "links": list(links),
-                "turn": bool(turn),
-                "means": [_plain(by_period.get(period)) for period in study.periods],
-                "day": _plain(by_period.get("")),
-                "hours": hourly.get(links) if source == "flow" and not turn else None,
-            }
-        )
-    return records
+    return [
+        {
+            "source": source,
+            "sensor": sensor,
+            "links": list(links),
+            "turn": bool(turn),
+            "means": [*map(_plain, by_period)],
+            "day": _plain(day),
+            "hours": hourly.get(links) if source == "flow" and not turn else None,
+        }
+        for (source, sensor, links, turn), *by_period, day in by_site.itertuples(name=None)
+    ]
 
 
 def _hourly_counts(study: Study) -> dict[tuple[int, ...], list[float | None]]:
@@ -85,7 +83,7 @@ def marks(roads: MapRoads, measured: list[Record], audit: pd.DataFrame | None) -
             found.append(_on_link(roads, sensor, links, "counted" if counted & set(links) else "unused"))
     found = [mark for mark in found if mark["place"] is not None]
     _add_faults(study, found)
-    if audit is not None and len(audit):
+    if audit is not None and "reason" in audit:  # the paper's model has no audit
         _add_findings(study, found, audit)
     _set_side_by_side(roads, found)
     return found

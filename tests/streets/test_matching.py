@@ -208,7 +208,7 @@ def test_a_point_at_a_bridge_over_a_motorway_needs_more_than_distance(tmp_path):
 def test_a_count_unlike_its_road_is_flagged_and_changes_no_match(tmp_path):
     usual = on_bridge(tmp_path, (500, 200), aadt=[80_000, 3000])
     swapped = on_bridge(tmp_path, (500, 200), aadt=[3000, 80_000])
-    pd.testing.assert_frame_equal(usual.matches, swapped.matches)
+    pd.testing.assert_frame_equal(usual.matches.drop(columns="row_mean"), swapped.matches.drop(columns="row_mean"))
     assert swapped.totals.flow.tolist() == [3000, 80_000] and "far from the usual" not in notices(usual)
     assert "P1 (about 1,500 a day each way on motorway" in notices(swapped)
     assert "P2 (about 40,000 a day each way on residential" in notices(swapped)

@@ -33,9 +33,10 @@ function showLegend() {
 function showStatuses() {
   const legend = byId("statuses");
   legend.replaceChildren();
-  const shown = groupBy(shownMarks().filter(({ status }) => status !== "timed"), ({ status }) => status);
-  for (const [status, marks] of byId("counters").checked ? shown : []) {
-    addKey(legend, `${STATUSES[status].words} (${format(marks.length)})`, (context) => drawSymbol(context, STATUSES[status], 15, 7.5, 4.5));
+  const counters = byId("counters").checked ? data.marks.filter(({ status }) => status !== "timed") : [];
+  for (const [status, marks] of groupBy(counters, ({ status }) => status)) {
+    const paint = (context) => drawSymbol(context, STATUSES[status], 15, 7.5, 4.5);
+    addKey(legend, `${STATUSES[status].words} (${format(marks.length)})`, paint);
   }
 }
 
@@ -81,7 +82,8 @@ function choose(changes) {
 
 function offerLayers() {
   const hasCounters = data.marks.some(({ status }) => status !== "timed");
-  const offered = { counters: hasCounters, timed: data.marks.some(({ status }) => status === "timed"), connectors: connectors.size };
+  const hasTimes = data.marks.some(({ status }) => status === "timed");
+  const offered = { counters: hasCounters, timed: hasTimes, connectors: connectors.size };
   for (const [id, isPresent] of Object.entries(offered)) byId(id).parentNode.hidden = !isPresent;
   const isEstimate = data.kind === "estimates"; // on other maps, sensors only distract
   byId("counters").checked = isEstimate;

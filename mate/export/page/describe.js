@@ -44,8 +44,8 @@ function describeLink(box, link, street, isFull) {
 }
 
 function describeLead(box, links) {
-  const { column } = data.lead;
-  const lead = add(box, "p", "", "lead");
+  const { label, column } = data.lead;
+  const lead = add(box, "p", data.kind === "estimates" ? "" : `${label}: `, "lead");
   add(lead, "strong", formatIn(column, total(column, links)));
   add(lead, "span", ` ${data.flowUnit}, ${links.length > 1 ? extentOf(links) : "one way"}`);
   // Only the two directions of an undivided road have a range that allows for how they err together.

@@ -21,7 +21,10 @@ const STATUSES = {
 const CORNERS = {
   diamond: [0.7, 0, 0, 0.7, -0.7, 0, 0, -0.7],
   square: [-1, -1, 1, -1, 1, 1, -1, 1],
-  cross: [0, -0.6, 0.8, -1.4, 1.4, -0.8, 0.6, 0, 1.4, 0.8, 0.8, 1.4, 0, 0.6, -0.8, 1.4, -1.4, 0.8, -0.6, 0, -1.4, -0.8, -0.8, -1.4],
+  cross: [
+    0, -0.6, 0.8, -1.4, 1.4, -0.8, 0.6, 0, 1.4, 0.8, 0.8, 1.4,
+    0, 0.6, -0.8, 1.4, -1.4, 0.8, -0.6, 0, -1.4, -0.8, -0.8, -1.4,
+  ],
   triangle: [0, -1.5, 1.4, 1.1, -1.4, 1.1],
 };
 const urgencyOf = (mark) => Object.keys(STATUSES).indexOf(mark.status);
@@ -184,7 +187,9 @@ function drawLit() {
     light(context, mark ? chosenLinks(mark) : bothWays(link), LIT, 12);
     offered.forEach((candidate, number) => drawLetter(context, mark, candidate, number));
   }
-  for (const mark of shownMarks()) drawMark(context, mark, things.some((thing) => thing.mark === mark));
+  const inSight = sight();
+  const marks = shownMarks().filter(({ place }) => overlap(boundsOf(place), inSight, MARGIN / camera.scale));
+  for (const mark of marks) drawMark(context, mark, things.some((thing) => thing.mark === mark));
   if (data.hasScale) drawScale(context);
   if (lit.matches(":focus-visible")) drawCross(context, camera.width / 2, camera.height / 2);
 }

@@ -8,7 +8,8 @@ const FAR = 9; // metres to a pixel, beyond which only main roads are labelled
 
 function write(context, text, x, y, weight = 500) {
   context.font = `${weight} ${LABEL_HEIGHT}px system-ui, sans-serif`;
-  Object.assign(context, { textAlign: "center", textBaseline: "middle", strokeStyle: "#fffffff0", lineWidth: 3.5, fillStyle: INK });
+  Object.assign(context, { textAlign: "center", textBaseline: "middle" });
+  Object.assign(context, { strokeStyle: "#fffffff0", lineWidth: 3.5, fillStyle: INK });
   context.strokeText(text, x, y);
   context.fillText(text, x, y);
 }

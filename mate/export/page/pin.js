@@ -13,7 +13,8 @@ function thingAt(x, y, reach) {
   const north = (camera.y - y) / camera.scale;
   const spot = { left: east, right: east, top: north, bottom: north };
   const gapTo = ({ line }) => distanceTo(nearestOn(line, x, y), x, y);
-  const near = drawn.links.filter((shown) => overlap(extents[shown.link], spot, (reach + 8) / camera.scale) && gapTo(shown) <= reach);
+  const around = drawn.links.filter(({ link }) => overlap(extents[link], spot, (reach + 8) / camera.scale));
+  const near = around.filter((shown) => gapTo(shown) <= reach);
   return near.length ? { link: greatest(near.reverse(), (shown) => -gapTo(shown)).link } : null;
 }
 
@@ -101,6 +102,6 @@ function readAddress() {
   results.replaceChildren();
   if (mark || link >= 0) visit(mark ? { mark } : { link });
   else if (state.pinned) pin(null);
-  if (!state.pinned && (id ?? sensor)) add(results, "p", `This map has no ${id ? "link" : "sensor"} ${id ?? sensor}.`);
+  if (!state.pinned && (id || sensor)) add(results, "p", `This map has no ${id ? "link" : "sensor"} ${id || sensor}.`);
   draw();
 }
