@@ -38,7 +38,7 @@ class LinkSearch:
 
     def table(self, **criteria: Any) -> pd.DataFrame:
         """The links that meet all the criteria, each street and direction in the order of travel."""
-        found = self._matching(criteria)
+        found = self.matching(criteria)
         if namesakes := self._namesakes(found, criteria):
             warn(f"{namesakes} The table has them all.")
         links = self.study.links[found].join(self.streets)
@@ -60,12 +60,13 @@ class LinkSearch:
             raise MateError(f"Links cannot be found by {listing(unknown)}. Give some of {', '.join(CRITERIA)}.")
         if all(value is None for value in item.values()):
             raise MateError(f"Nothing says which links are meant. Give some of {', '.join(CRITERIA)}.")
-        found = self._matching(item)
+        found = self.matching(item)
         if namesakes := self._namesakes(found, item):
             raise MateError(namesakes)
         return found
 
-    def _matching(self, criteria: Mapping[str, Any]) -> np.ndarray:
+    def matching(self, criteria: Mapping[str, Any]) -> np.ndarray:
+        """[link]: on any of the streets that share a name."""
         given = {key: value for key, value in criteria.items() if value is not None}
         links = self.study.links
         found = link_mask(self.study, given["links"]) if "links" in given else ~links.connector.to_numpy()

@@ -87,7 +87,8 @@ class Ground:
         shape = shapely.get_coordinates(flattened(shapely.points([[1.0, 1.0]]), study.crs, like=lines))[0]
         drawn = shapely.length(shapely.transform(lines, lambda points: points * shape))
         some = np.flatnonzero(drawn > 0)[:1000]
-        miles = ground_miles(lines[some], *np.zeros((2, len(some), 2)), study.crs)
+        no_nodes = np.zeros((len(some), 2))
+        miles = ground_miles(lines[some], no_nodes, no_nodes, study.crs)
         miles = miles.fillna(study.links.length.iloc[some].reset_index(drop=True))
         scale = shape * np.nan_to_num((METRES_PER_MILE * miles / drawn[some]).median(), nan=1.0)
         return cls(study, shapely.transform(lines, lambda points: points * scale), scale)

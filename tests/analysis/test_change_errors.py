@@ -5,14 +5,14 @@ import pytest
 from networks import observed_grid, toy
 
 import mate
-from mate.analysis.change_errors import ChangeErrors, Draw
+from mate.analysis.schemes.change_errors import ChangeErrors, Draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
 SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
 
 
 def test_a_draw_moves_a_change_as_solving_both_equilibria_again_does(city, either_routes, monkeypatch):
-    monkeypatch.setattr("mate.analysis.change_errors.TOLERANCE", 1e-6)
+    monkeypatch.setattr("mate.analysis.schemes.change_errors.TOLERANCE", 1e-6)
     state, rng, step = mate.fit(mate.read_study(**city[0])).state, np.random.default_rng(0), 1e-3
     links = len(state.study.links)
     curve = state.curve_parameters

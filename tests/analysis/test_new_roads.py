@@ -7,7 +7,7 @@ import pytest
 from networks import grid_tables, grid_truth, node_balance, toy
 
 import mate
-from mate.analysis.new_roads import with_new_roads
+from mate.analysis.schemes.new_roads import with_new_roads
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
 SAVED = Path(__file__).parents[1] / "saved"

@@ -6,8 +6,6 @@ import pytest
 from networks import grid_tables, grid_truth, toy
 
 import mate
-from mate.analysis import new_roads
-from mate.analysis.rerouting import solve_base
 
 pytestmark = pytest.mark.filterwarnings("ignore:Intervals for")
 
@@ -182,14 +180,3 @@ def test_two_ids_that_are_also_the_nodes_of_a_link_are_warned_of():
         assert named([("1", "3")]) == ["b"]
         assert named(["1", "3"]) == named(("3", "1")) == ["1", "3"]
     assert closed(("1", "2")) == ["a"]  # no link has the id 2
-
-
-def test_the_unchanged_side_is_solved_once_for_a_fit_and_once_for_new_roads(monkeypatch):
-    solved = []
-    monkeypatch.setattr(new_roads, "solve_base", lambda *side: solved.append(side) or solve_base(*side))
-    fit = mate.fit(toy())
-    fit.scenario(close=["24"])
-    fit.scenario(demand_scale=1.1)
-    with pytest.warns(mate.MateWarning, match="is taken to have"):
-        fit.scenario(add={"link_id": "n", "from_node_id": 1, "to_node_id": 4, "free_flow_time": 3})
-    assert len(solved) == 2

@@ -23,9 +23,8 @@ DONORS = 3  # zones nearby, like whose trips a site's are spread
 
 class Development(NamedTuple):
     zone: int
-    leaving: np.ndarray  # [period]
-    arriving: np.ndarray
-    shares: np.ndarray  # [the fit's zone, period]: where its trips go, and come back from
+    leaving: np.ndarray  # [the fit's zone, period]: its trips to each
+    arriving: np.ndarray  # and from each
 
 
 def with_development(
@@ -47,7 +46,7 @@ def with_development(
             trips += number(f"{name}: {size}", given[size], 0) * _rates(state.study, f"{name}: {rate}", given[rate])
 
     point = built.ground.shape(given["at"], "point")
-    shares = _destinations(built, state, np.array([point.x, point.y]))
+    outward, homeward = _shares(built, state, np.array([point.x, point.y]))
     has_access = ~built.study.links.facility_type.fillna("").str.contains(NO_ACCESS, case=False).to_numpy()
     built, entrance = built.with_junction(built.ground.nearest_road(point, FAR, has_access), point)
     built, site = built.with_node(point, zone=name)
@@ -57,17 +56,17 @@ def with_development(
         link_id=name, name=name, facility_type="", connector=True, lanes=1, capacity=np.inf, bpr_beta=1
     )
     built = built.with_links(links)
-    return built, Development(built.study.zones.get_loc(name), *trips, shares)
+    return built, Development(built.study.zones.get_loc(name), trips[0] * outward, trips[1] * homeward)
 
 
 def new_trips(developments: list[Development], periods: int) -> tuple[np.ndarray, np.ndarray]:
     """Origins and destinations, [2, pair]; and their trips, [pair, period]."""
     pairs, trips = [np.zeros((2, 0), int)], [np.zeros((0, periods))]
     for site in developments:
-        others = np.flatnonzero(site.shares.any(axis=1))
-        outward = np.array([np.full(len(others), site.zone), others])
-        pairs += [outward, outward[::-1]]
-        trips += [site.shares[others] * site.leaving, site.shares[others] * site.arriving]
+        for by_zone, order in ((site.leaving, 1), (site.arriving, -1)):
+            others = np.flatnonzero(by_zone.any(axis=1))
+            pairs.append(np.array([np.full(len(others), site.zone), others])[::order])
+            trips.append(by_zone[others])
     return np.hstack(pairs), np.vstack(trips)
 
 
@@ -92,8 +91,11 @@ def _rates(study: Study, title: str, given: Any) -> np.ndarray:
     return np.transpose(rates)
 
 
-def _destinations(built: Construction, state: ModelState, place: np.ndarray) -> np.ndarray:
-    """The trips from and to the nearest zones, as shares of each period's."""
+def _shares(built: Construction, state: ModelState, place: np.ndarray) -> list[np.ndarray]:
+    """Of the trips out and of those back, [zone, period]: both like the trips of the nearest zones.
+
+    The two differ only at zones that trips can only enter or only leave, such as a motorway's at the edge of a map.
+    """
     routes = state.routes
     zones = state.study.zones
     distance = pd.Series(np.linalg.norm(built.ground.nodes - place, axis=1)).groupby(built.study.nodes.zone_id).min()
@@ -102,4 +104,6 @@ def _destinations(built: Construction, state: ModelState, place: np.ndarray) -> 
     trips = np.zeros((len(zones), state.trips.shape[1]))
     for near, far in ((routes.origin_zone, routes.destination_zone), (routes.destination_zone, routes.origin_zone)):
         np.add.at(trips, far[is_donor[near]], state.trips[is_donor[near]])
-    return trips / np.maximum(trips.sum(axis=0), 1e-300)
+    ends = routes.destination_zone, routes.origin_zone
+    possible = [trips * np.isin(np.arange(len(zones)), end)[:, None] for end in ends]
+    return [way / np.maximum(way.sum(axis=0), 1e-300) for way in possible]

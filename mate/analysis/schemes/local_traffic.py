@@ -158,7 +158,7 @@ def paths_over(
 
     def onward(link: int, ways: sparse.csr_array, far: np.ndarray, sign: int) -> tuple[list[int], float]:
         """The further links one way, and how many vehicles can stop at their end."""
-        links = []
+        links: list[int] = []
         while True:
             node = far[link]
             options = ways.indices[ways.indptr[node] : ways.indptr[node + 1]]

@@ -100,7 +100,7 @@ def _side_of_turn(search: LinkSearch, given: Any) -> np.ndarray:
     if isinstance(given, shapely.Point):
         return filtered(search, given)
     if isinstance(given, str) and "name" in search.study.links and not (search.study.links.link_id == given).any():
-        return search.mask({"name": given})
+        return search.matching({"name": given})  # the junction tells streets of one name apart
     return search.mask([given])
 
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from mate.analysis.arguments import as_changes, as_id
+from mate.analysis.arguments import Changes, as_changes, as_id
 from mate.analysis.link_search import DESCRIBED, LinkSearch
 from mate.analysis.schemes.construction import Construction
 from mate.analysis.schemes.demand import Demand, as_elasticity, changed_demand
@@ -81,7 +81,8 @@ def _edits(search: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edi
     if isinstance(given, pd.DataFrame) and "street" in given:
         given = given.drop(columns=DESCRIBED, errors="ignore")
     new_ids = set(extension.study.links.link_id[extension.added])
-    of_old, of_new = [], []
+    of_old: Changes = []
+    of_new: Changes = []
     for key, values in as_changes("links", given, LINK_KEYS):
         link_id = key.get("link_id", "") if isinstance(key, dict) else "" if isinstance(key, tuple) else as_id(key)
         (of_new if link_id in new_ids else of_old).append((key, values))

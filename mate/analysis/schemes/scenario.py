@@ -101,10 +101,10 @@ def _stranded(study: Study, solution: Solution) -> pd.DataFrame:
     zones = {"o_zone_id": study.zones[choices.origin[pairs]], "d_zone_id": study.zones[choices.destination[pairs]]}
     stranded = by_period(study, pd.DataFrame(zones), {"volume": trips[pairs]})
     if len(stranded):
-        warn(f"The closure strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
+        warn(f"The scheme strands {stranded.volume.sum():,.0f} trips, which leave the totals. See Scenario.stranded.")
     if len(local := without_zones(study, solution.stranded, LEAST_REPORTED)):
         warn(
-            f"{local.volume.sum():,.0f} vehicles start or end on streets that the closure cuts off. "
+            f"{local.volume.sum():,.0f} vehicles start or end on streets that the scheme cuts off. "
             "They leave the totals, and stand in Scenario.stranded without zones."
         )
         stranded = pd.concat([stranded, local], ignore_index=True) if len(stranded) else local

@@ -26,7 +26,6 @@ from mate.study.tables import sections
 
 TOLERANCE = 0.01  # of the linear solve
 TRIPS = 1000  # that are drawn to stand for all
-NO_WAY = 3.0  # mean trips' times, which a trip is taken to lose if it has no way round
 SAME_TRAFFIC = 0.8  # of a road's vehicles: if as many use a road that was solved, it is passed over
 
 
@@ -39,12 +38,12 @@ def screen_roads(fit: Result, action: str, candidates: Any, confirm: int, progre
     search = LinkSearch(study)
     chosen = ~study.links.connector.to_numpy() & (True if candidates is None else search.mask(candidates))
     state = equilibrium_of(fit)
-    hours = _closure_hours(state, fit.spec.seed) if action == "close" else _widening_hours(state)
+    effects = _closure_effects(state, fit.spec.seed) if action == "close" else {"screened": _widening_hours(state)}
     links = pd.DataFrame({"links": section_names(study), "street": search.streets.street})
     links["flow"] = fit.matrix("flow")[: len(links)].sum(axis=1)
-    links["screened"] = hours[: len(links)]
+    links = links.join(pd.DataFrame(effects))
     roads = links[chosen].groupby(section := sections(study)[chosen])
-    table = roads.agg({"links": "first", "street": "first", "flow": "sum", "screened": "sum"})
+    table = roads.agg({"links": "first", "street": "first", "flow": "sum"} | dict.fromkeys(effects, "sum"))
     table = table.sort_values("screened", ascending=action == "widen", kind="stable")
     table[["solved", "stranded"]] = np.nan
 
@@ -91,8 +90,8 @@ def _widening_hours(state: ModelState) -> np.ndarray:
     return (np.column_stack(gradients) * saved).sum(axis=1) / 60
 
 
-def _closure_hours(state: ModelState, seed: int) -> np.ndarray:
-    """[link]: its flow, times the mean detour of the drawn trips that use it.
+def _closure_effects(state: ModelState, seed: int) -> dict[str, np.ndarray]:
+    """[link]: its flow times the mean detour of the drawn trips that use it, and times the share that have none.
 
     A detour counts at marginal cost, which takes in the delay that it causes to others.
     """
@@ -103,11 +102,11 @@ def _closure_hours(state: ModelState, seed: int) -> np.ndarray:
     flow = state.flow.sum(axis=1)
     drawn = np.random.default_rng(seed).choice(len(trips), TRIPS, p=trips / trips.sum())
     detours = Detours.of(ZoneGraph(state.study), cost)
-    longest = NO_WAY * flow @ cost / trips.sum()
-    minutes, users = np.zeros((2, len(cost)))
+    minutes, users, cut_off = np.zeros((3, len(cost)))
     for pair, count in zip(*np.unique(drawn, return_counts=True), strict=True):
         links, detour = detours.along(routes.origin_zone[pair], routes.destination_zone[pair])
-        minutes[links] += count * np.minimum(detour, longest)
+        minutes[links] += count * np.nan_to_num(detour, posinf=0)
+        cut_off[links] += count * np.isinf(detour)
         users[links] += count
     usual = np.median(minutes[users > 0] / users[users > 0])  # on which a link leans that few of the drawn trips use
-    return flow * (minutes + usual) / (users + 1) / 60
+    return {"screened": flow * (minutes + usual) / (users + 1) / 60, "cut_off": flow * cut_off / np.maximum(users, 1)}
