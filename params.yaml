@@ -56,6 +56,9 @@ scenario:
   add: []
   demand_scale: 1.0
   zones: {}
+  scheme: ""
+  elasticity: 0.0
+  examples: true
   out: results/sioux-falls-scenario
 
 streets:

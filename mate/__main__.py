@@ -6,6 +6,7 @@ import gc
 import sys
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import mate
 from mate.delay import CURVES
@@ -35,12 +36,16 @@ def parser() -> argparse.ArgumentParser:
     on = commands.add_parser("on", help="estimate one date from a saved model, and write the results")
     days = commands.add_parser("days", help="list a saved model's dates, the most unusual first")
     export = commands.add_parser("export", help="write a saved model's network and trips for another tool")
-    for verb in (on, days, export):
+    scenario = commands.add_parser("scenario", help="solve schemes on a saved model, and write the results")
+    for verb in (on, days, export, scenario):
         verb.add_argument("model", help="a model.mate that estimate wrote")
     on.add_argument("date", help="such as 2019-05-30")
     on.add_argument("--observations", help="a file of that date's readings (default: the study's own)")
     export.add_argument("form", choices=["gmns", "sumo"], help="GMNS tables, or the files of a SUMO simulation")
-    for verb in (on, export):
+    scenario.add_argument("schemes", nargs="+", help="TOML files or drawn layers; see docs/scenarios.md")
+    scenario.add_argument("--elasticity", type=float, help="of traffic in travel time, such as -0.5 (default: none)")
+    scenario.add_argument("--no-intervals", action="store_true", help="leave out the 80%% intervals, which is faster")
+    for verb in (on, export, scenario):
         verb.add_argument("--out", required=True, help="the folder for the results")
     for verb in (check, estimate, on):
         title = "reading the study (each may also be a column of config.csv)"
@@ -74,6 +79,28 @@ def show_plan(plan: Plan, folder: str, writes_plan: bool, error: StudyError | No
         print(f"The plan is written to {write_plan(plan, Path(folder).expanduser())}. Edit it, and check again.")
 
 
+def solve_schemes(model: str, files: list[str], out: Path, **options: Any) -> None:
+    """One scheme's results go into `out`. Of several, each has a folder there, beside the table that compares them."""
+    from mate.analysis.schemes.comparison import by_name
+    from mate.export.results import check_destination, write_comparison
+
+    fit = mate.load(model)
+    schemes = by_name(files)
+    is_single = len(schemes) == 1
+    folders = {name: out if is_single else out / name for name in schemes}
+    if not is_single:
+        check_destination(out, "comparison")
+    for folder in folders.values():
+        check_destination(folder, "scenario", fit.study)
+    solved = {name: fit.scenario(file, progress=sys.stderr.isatty(), **options) for name, file in schemes.items()}
+    for name, scenario in solved.items():
+        scenario.write(folders[name])
+        print(f"{name}\n\n{scenario}\n")
+    if not is_single:
+        write_comparison(out, fit.study, fit.compare(solved))
+    print(f"Results are in {out}")
+
+
 @command
 def main(arguments: list[str] | None = None) -> int:
     args = parser().parse_args(arguments)
@@ -93,6 +120,10 @@ def main(arguments: list[str] | None = None) -> int:
             day = mate.load(args.model).on(args.date, args.observations, **options)
             day.write(args.out)
             print(f"{day}\n\nResults are in {args.out}")
+            return 0
+        if args.command == "scenario":
+            solving = {"elasticity": args.elasticity, "intervals": not args.no_intervals}
+            solve_schemes(args.model, args.schemes, Path(args.out).expanduser(), **solving)
             return 0
         if args.command == "check":
             return check(args.study, options, args.write_plan)

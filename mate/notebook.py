@@ -30,8 +30,8 @@ if TYPE_CHECKING:  # a notebook that only trains the paper's model must not depe
 
 INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 ASSIGNED = re.compile(r"^([^\s=#]+) = ", re.MULTILINE)
-READ_PATHS, WRITTEN_PATHS = ("study", "model", "data"), ("out", "report", "town")
-NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}, "add": []}
+READ_PATHS, WRITTEN_PATHS = ("study", "model", "data", "scheme"), ("out", "report", "town")
+NO_CHANGE = {"close": [], "links": {}, "demand_scale": 1.0, "zones": {}, "add": [], "scheme": None}
 HEADLINES = {"flow_mape": "flow_mape", "travel_time_mape": "time_mape"}
 HEADLINES |= {"flow_mdape": "flow_mdape", "travel_time_mdape": "time_mdape"}
 PICTURE_WIDTH = 830  # pixels; pictures are drawn finer, for print

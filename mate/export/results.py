@@ -94,6 +94,12 @@ def write_differences(
             write_difference_map(folder / "map.html", study, differences, lines, stranded)
 
 
+def write_comparison(out: str | Path, study: Study, comparison: pd.DataFrame) -> None:
+    with check_destination(out, "comparison").staged(remove_earlier=True) as folder:
+        write_credit(folder, study)
+        write_csv(folder / "comparison.csv", comparison)
+
+
 def write_selection(
     out: str | Path, study: Study, pairs: pd.DataFrame, flows: pd.DataFrame, **tables: pd.DataFrame
 ) -> None:

@@ -4,13 +4,16 @@ import warnings
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import shapely
 
+import mate
 from mate.api import Fit
+from mate.errors import MateWarning
 from mate.estimators.metrics import scores
 from mate.io.atomic import OutputFolder
 from mate.io.folder import read_study
@@ -129,6 +132,13 @@ def write_town(folder: str | Path, counters: int = 60, seed: int = 0) -> pd.Seri
     study, flow = write_streets(files, rng)
     files.write("counts.csv", count_points(study, flow.to_numpy(), counters, rng).to_csv(lineterminator="\n").encode())
     return flow
+
+
+def fitted_town(counters: int = 60, seed: int = 0) -> Fit:
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=MateWarning):
+        town = Path(folder, "town")
+        write_town(town, counters, seed)
+        return mate.fit(read_study(town), progress=False)
 
 
 def study_or_town(study: str, folder: str | Path, counters: int, seed: int) -> tuple[str | Path, pd.Series | None]:

@@ -16,7 +16,7 @@ from mate.study import Study
 from mate.study.samples import feature_names
 
 ROAD_SETTINGS = ("capacity", "lanes", "free_speed", "free_flow_time", "speed_limit")
-LEAST_SETTING = 1e-12
+LEAST_SETTING, ROUNDING = 1e-12, 1e-9
 
 
 class Edit(NamedTuple):
@@ -67,7 +67,8 @@ def edited_links(study: Study, links: pd.DataFrame, edits: Iterable[Edit]) -> pd
             if len(unknown := old.link_id[old.length.isna()]):
                 raise MateError(f"Link {unknown.iloc[0]} has no length, so a speed gives no time. Set free_flow_time.")
             minutes = 60 * old.length * study.distance_per_mile / values
-            values = np.maximum(minutes, old.free_flow_time) if name == "speed_limit" else minutes
+            is_kept = (name == "speed_limit") & (minutes <= old.free_flow_time * (1 + ROUNDING))
+            values = minutes.mask(is_kept, old.free_flow_time)
             name = "free_flow_time"
         links.loc[rows, name] = values
     return links

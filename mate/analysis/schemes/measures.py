@@ -10,8 +10,8 @@ import shapely
 from mate.analysis.arguments import number, without_blanks
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.places import read_layer
-from mate.analysis.schemes.editor import LEAST_SETTING, Edit
-from mate.errors import MateError
+from mate.analysis.schemes.editor import LEAST_SETTING, Edit, edited_links
+from mate.errors import MateError, warn
 from mate.io.placing.headings import COMPASS, compass_heading
 from mate.io.report import listing
 from mate.study.junctions import TURN, every_turn
@@ -66,7 +66,11 @@ def filtered(search: LinkSearch, points: Any) -> np.ndarray:
 def speed_limit(search: LinkSearch, given: dict[str, Any]) -> Edit:
     speed = number("The speed of a speed limit", given.pop("speed", None), LEAST_SETTING)
     rows = np.flatnonzero(search.mask(given))
-    return Edit("speed_limit", rows, np.full(len(rows), speed))
+    edit = Edit("speed_limit", rows, np.full(len(rows), speed))
+    study = search.study
+    if edited_links(study, study.links, [edit]).free_flow_time.equals(study.links.free_flow_time):
+        warn(f"The limit of {speed:g} {study.speed_unit} changes nothing, since none of its roads is faster than that.")
+    return edit
 
 
 def banned_turns(search: LinkSearch, given: dict[str, Any]) -> pd.DataFrame:

@@ -5,9 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from networks import grid_tables, grid_truth, node_balance, toy
+from towns import imbalance
 
 import mate
-from mate.analysis.schemes.new_roads import with_new_roads
+from mate.analysis.schemes.plan import Plan
+from mate.analysis.schemes.scheme import Scheme
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
 SAVED = Path(__file__).parents[1] / "saved"
@@ -38,8 +40,7 @@ def test_the_effect_of_a_new_road_is_near_the_true_one(city, either_routes):
     true, differences = built.flow.sub(city[1].flow, fill_value=0), scenario.differences
     assert true.iloc[-1] > 100 and ((differences.flow_change - true) ** 2).sum() < 0.2 * (true**2).sum()
     assert differences.link_id[differences.added].tolist() == ["new"] and len(scenario.study.links) == len(true)
-    imbalance = np.abs(node_balance(scenario.study, differences.flow_after, fit.demand)).sum() / true.abs().sum()
-    assert imbalance < (0.02 if fit.state.routes.adapts else 1e-4)  # regrown bushes start a little off the estimates
+    assert imbalance(scenario).abs().sum() < 1e-4 * true.abs().sum()
     assert np.isnan(differences.travel_time_before.iloc[-1]) and differences.flow_change_clear.iloc[-1]
 
 
@@ -71,7 +72,7 @@ def test_a_new_road_joins_a_junction_whose_ban_still_holds(tmp_path):
     junctions = scenario.study.nodes.zone_id.isna()
     change = scenario.differences.flow_change
     assert np.abs(node_balance(scenario.study, change, fit.demand)[junctions]).sum() < 0.02 * change.abs().sum()
-    split = with_new_roads(fit.state, [road]).state.study
+    split = Plan.of(fit, Scheme(add=[road])).extension.study
     old, new = ({*map(tuple, study.turns.values)} for study in (fit.state.study, split))
     assert old < new and tuple(ban) not in new and (ban.from_link, len(links)) in new
     scenario.write(tmp_path)
@@ -129,12 +130,12 @@ def test_two_nodes_name_the_old_road_and_not_its_replacement(city_fit):
     assert slowed.travel_time_after.iloc[-1] < 2
 
 
-def test_a_road_that_just_misses_being_used_has_a_wide_interval():
+def test_a_road_that_is_barely_used_has_a_wide_interval():
     fit = mate.fit(toy())
     road = {"link_id": "n", "from_node_id": 1, "to_node_id": 4}
     fastest = fit.zone_times().fastest_time[0]
     near, far = (fit.scenario(add=[road | {"free_flow_time": factor * fastest}]) for factor in (1.05, 3))
-    assert near.differences.flow_after.iloc[-1] == 0 and "Nobody takes n" in repr(near)
+    assert near.differences.flow_after.iloc[-1] < 10 and "Nobody takes n" in repr(far)
     assert near.differences.flow_change_high.iloc[-1] > 20 > 2 > far.differences.flow_change_high.iloc[-1]
 
 

@@ -6,6 +6,9 @@ from networks import observed_grid, toy
 
 import mate
 from mate.analysis.schemes.change_errors import ChangeErrors, Draw
+from mate.analysis.schemes.construction import Construction
+from mate.analysis.schemes.extension import Extension
+from mate.analysis.schemes.rerouting import without_scheme
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
 SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
@@ -32,7 +35,8 @@ def test_a_draw_moves_a_change_as_solving_both_equilibria_again_does(city, eithe
         return np.vstack([flow, time, at.trips.sum(), (flow * time).sum() / 60, at.study.links.length @ flow])
 
     changes = [measures(solved(1.3, size)) - measures(solved(1, size)) for size in (-step, step)]
-    margins = ChangeErrors([draw], 0).margins(solved(1, 0), solved(1.3, 0), np.ones(len(state.trips), bool))
+    sides = [without_scheme(Extension.of(solved(scale, 0), Construction.of(state.study))) for scale in (1, 1.3)]
+    margins = ChangeErrors(state.study, [draw], 0).margins(*sides, lambda: None)
     found, expected = np.vstack([*margins.values()][:3]), np.abs(changes[1] - changes[0]) / (2 * step)
     reach = 3.078  # the 90th percentile of Student's t, for a single draw
     np.testing.assert_allclose(found / reach, expected, rtol=0.02, atol=0.02)
