@@ -100,7 +100,8 @@ def _rows_between(study: Study, nodes: tuple | list) -> np.ndarray:
 
 def _rows_of_ids(study: Study, keys: Iterable[object]) -> np.ndarray:
     ids, links = [*map(as_id, keys)], study.links
-    if "osm_way_id" in links and len(parts := links.link_id[links.osm_way_id.isin(set(ids) - set(links.link_id))]):
+    unknown = set(ids) - set(links.link_id[links.link_id.isin(ids)])
+    if "osm_way_id" in links and len(parts := links.link_id[links.osm_way_id.isin(unknown)]):
         raise MateError(f"An OpenStreetMap way's id names no link. Use the ids of its parts: {listing(parts)}.")
     return study.link_rows(ids)
 

@@ -130,14 +130,6 @@ class Bushes(RouteSet):
             self.origin_zone, self.destination_zone, mark + 1, np.hstack(ends), first_edge, *np.hstack(bushes)
         )
 
-    def of_origins(self, chosen: np.ndarray) -> "Bushes":
-        """Only the bushes of these origins, given as [origin]."""
-        sizes = np.diff(self.first_edge)
-        pairs = chosen[self.origin]
-        edges = np.repeat(chosen, sizes)
-        of_pairs = self.origin_zone[pairs], self.destination_zone[pairs], self.link_count, self.end[pairs]
-        return Bushes(*of_pairs, offsets(sizes[chosen]), self.tail[edges], self.head[edges], self.link[edges])
-
     def skim(self, link_costs: np.ndarray) -> np.ndarray:
         sharpness = 1e9  # so that rounding to steps of utility does not matter
         return -self.loading(Travellers(np.zeros(len(self.end)), -sharpness * link_costs)).sums[0] / sharpness
@@ -188,6 +180,30 @@ class BushLoading(Loading):
 
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         return self._onto_links(sweeps.respond, _single(utility_change), False)
+
+    def rough_response(self, least: float) -> Callable[[np.ndarray], np.ndarray]:
+        routes = self.routes
+        if len(routes.link) < BLOCK_EDGES:
+            return self.response
+
+        def thin(block: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+            return [sweeps.thin(routes.layout, origin, self.shares, self.trips, least) for origin in block]
+
+        blocks = _in_blocks(thin, len(routes.origins), len(routes.link))
+        if not (bushes := [bush for block in blocks for bush in block if len(bush[1])]):
+            return np.zeros_like
+        edges, shares, leaving = zip(*bushes, strict=True)
+        # Every vertex is a destination, of the vehicles that leave the thinned bush there.
+        end = np.concatenate([np.arange(1, len(part) + 1, dtype=routes.end.dtype) for part in leaving])
+        first_pair, first_edge = (offsets(np.array([*map(len, parts)])) for parts in (leaving, shares))
+        thinned = sweeps.Layout(first_pair, end, first_edge, *np.hstack(edges)), np.hstack(shares), np.hstack(leaving)
+
+        def response(utility_change: np.ndarray) -> np.ndarray:
+            change = _single(utility_change)
+            parts = _in_blocks(lambda block: sweeps.respond(block, *thinned, change, False), len(edges), first_edge[-1])
+            return np.sum(parts, axis=0, dtype=float)[:-1]
+
+        return response
 
     def own_response(self) -> np.ndarray:
         return OWN_RESPONSE * self.flow

@@ -1,7 +1,7 @@
 """What the model asks of a set of routes, whether they are listed one by one or held in bushes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
@@ -107,6 +107,10 @@ class Loading(ABC):
     @abstractmethod
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         """First-order change of link flows when link utilities change. It is its own transpose."""
+
+    def rough_response(self, least: float) -> Callable[[np.ndarray], np.ndarray]:
+        """Like `response`. To be faster, it may leave out ways on which an origin has under `least` vehicles."""
+        return self.response
 
     @abstractmethod
     def own_response(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from numba.core.caching import FunctionCache
 
 STEPS, DEPTH = 16, 36  # a table of exponentials has so many to a unit of utility, down to so many units
 WEIGHTS = np.append(np.exp(-np.arange(STEPS * DEPTH) / STEPS), 0.0)
+THIN_SHARE = 0.01  # of a vertex's traffic: an edge with less is in no thinned bush
 
 
 class Layout(NamedTuple):
@@ -268,6 +269,40 @@ def respond(
             extra[before] += gained
             response[link[edge]] += gained
     return response
+
+
+@_compiled
+def thin(
+    bushes: Layout, origin: int, shares: np.ndarray, trips: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The part of a bush that leads to vertices with over `least` vehicles: its edges, [3, edge], and their shares.
+
+    Also the vehicles that leave that part at each of its vertices, but for the root.
+    """
+    tail, head, link, share = _bush(bushes, origin, shares)
+    through, total = np.zeros(head[-1] + 1), np.zeros(head[-1] + 1)
+    for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+        through[bushes.end[pair]] = trips[pair]
+    needed = np.zeros(len(through), np.bool_)
+    kept, count = np.empty(len(link) + 1, np.uint32), 0
+    for step in range(len(link)):
+        edge = _back(link, step)
+        through[tail[edge]] += share[edge] * through[head[edge]]
+        stays = (needed[head[edge]] | (through[head[edge]] > least)) & (share[edge] > THIN_SHARE)
+        needed[tail[edge]] |= stays
+        total[head[edge]] += share[edge] * stays
+        kept[count], count = edge, count + stays
+    edges, new_share = np.empty((3, count), link.dtype), np.empty(count, np.float32)
+    number, numbered, leaving = np.zeros(len(through), np.uint32), 0, np.zeros(count + 1)
+    for step in range(count):
+        edge = kept[count - 1 - step]
+        if not number[head[edge]]:
+            numbered += 1
+            number[head[edge]], leaving[numbered] = numbered, through[head[edge]]
+        edges[0, step], edges[1, step], edges[2, step] = number[tail[edge]], numbered, link[edge]
+        new_share[step] = share[edge] / total[head[edge]]
+        leaving[number[tail[edge]]] -= new_share[step] * through[head[edge]]
+    return edges, new_share, leaving[1 : numbered + 1]
 
 
 @_compiled

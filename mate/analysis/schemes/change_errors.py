@@ -1,8 +1,10 @@
 """How wrong a scenario's changes may be: the same errors of the fit, carried through both equilibria."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,6 +17,7 @@ from mate.estimators.metrics import COVERAGE
 from mate.estimators.prior import applied
 from mate.estimators.result import Result
 from mate.model.equilibrium import Jacobian
+from mate.routes.loading import Loading
 from mate.study import Study
 
 DRAWS, CELLS = (8, 40), 5e7  # the fewest and the most; and draws x origins x links, between those two
@@ -30,14 +33,34 @@ class Draw(NamedTuple):
     logit_scale: float  # of all utilities, likewise
 
 
+class _Shift(NamedTuple):
+    """Of the flows without the scheme, [link], under one draw."""
+
+    flow: np.ndarray
+    residual: np.ndarray  # of its rough solution
+
+
+_of_unchanged_networks: "WeakKeyDictionary[Result, ChangeErrors]" = WeakKeyDictionary()
+
+
 @dataclass(frozen=True, eq=False)
 class ChangeErrors:
     study: Study
     draws: list[Draw]
     misfit: float  # of flows, as a share: what the model could not explain of the counts
+    _shifts: dict[int, list[_Shift]] = field(default_factory=dict)  # by period, once they are solved
 
     @classmethod
     def of(cls, fit: Result, extension: Extension) -> "ChangeErrors":
+        """A fit's scenarios share one, unless they build something."""
+        if extension.study is not extension.fitted.study:
+            return cls._drawn(fit, extension)
+        if fit not in _of_unchanged_networks:
+            _of_unchanged_networks[fit] = cls._drawn(fit, extension)
+        return _of_unchanged_networks[fit]
+
+    @classmethod
+    def _drawn(cls, fit: Result, extension: Extension) -> "ChangeErrors":
         posterior = posterior_of(fit)
         rng = np.random.default_rng(fit.spec.seed)
         routes = fit.state.routes
@@ -56,19 +79,21 @@ class ChangeErrors:
         """Half the 80% range of each change, and of the flows after it: [link or total, period]."""
         squares: dict[str, list[np.ndarray]] = {"flow": [], "travel_time": [], "totals": [], "flow_after": []}
         for number in range(len(base.periods)):
-            errors = self._errors(_Tangent(base, number, self.study), _Tangent(new, number, self.study), on_draw)
+            before, after = (_Tangent(side, number, self.study) for side in (base, new))
+            if number not in self._shifts:
+                self._shifts[number] = [before.shift(draw) for draw in self.draws]
+            errors = self._errors(before, after, self._shifts[number], on_draw)
             for sums, by_draw in zip(squares.values(), zip(*errors, strict=True), strict=True):
                 sums.append(np.square(by_draw).mean(axis=0))
         reach = stdtrit(len(self.draws), (1 + COVERAGE) / 2)
         return {name: reach * np.sqrt(np.column_stack(sums)) for name, sums in squares.items()}
 
     def _errors(
-        self, before: "_Tangent", after: "_Tangent", on_draw: Callable[[], object]
+        self, before: "_Tangent", after: "_Tangent", shifts: list[_Shift], on_draw: Callable[[], object]
     ) -> Iterator[list[np.ndarray]]:
-        for draw in self.draws:
-            shift = before.jacobian.solve(push := before.push(draw), TOLERANCE)
+        for draw, (shift, residual) in zip(self.draws, shifts, strict=True):
             # Solved for the difference itself, which on most links is far smaller than a rough solution's error.
-            unexplained = after.push(draw) - push - after.jacobian.times(shift) + before.jacobian.times(shift)
+            unexplained = after.push(draw) - after.jacobian.times(shift) - residual
             sides = before.moves(draw, shift), after.moves(draw, shift + after.jacobian.solve(unexplained, TOLERANCE))
             yield [*(now - old for old, now in zip(*sides, strict=True)), sides[1][0]]
             on_draw()
@@ -81,10 +106,22 @@ class _Tangent:
         period, flow = equilibrium.by_period()[number]
         self.period, self.flow, self.study = period, flow, study
         self.trips = equilibrium.trips[:, number]
-        self.travellers, self.loading = period.travellers(flow), period.loading(flow)
-        self.jacobian = Jacobian(period, flow, self.loading)
+        self.travellers = period.travellers(flow)
         self.time, self.slope = period.congestion.time(flow), period.congestion.slope(flow)
         self.delay = self.time - period.congestion.free_flow
+
+    @cached_property
+    def loading(self) -> Loading:
+        return self.period.routes.loading(self.travellers)
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self.period, self.flow, self.loading)
+
+    def shift(self, draw: Draw) -> _Shift:
+        push = self.push(draw)
+        flow = self.jacobian.solve(push, TOLERANCE)
+        return _Shift(flow, push - self.jacobian.times(flow))
 
     def push(self, draw: Draw) -> np.ndarray:
         """The change of link flows, before congestion responds."""

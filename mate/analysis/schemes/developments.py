@@ -102,8 +102,9 @@ def _shares(built: Construction, state: ModelState, place: np.ndarray) -> list[n
     distance = distance.reindex(zones).reset_index(drop=True)
     is_donor = np.isin(np.arange(len(zones)), distance.iloc[routes.origins].nsmallest(DONORS).index)
     trips = np.zeros((len(zones), state.trips.shape[1]))
+    reached = []
     for near, far in ((routes.origin_zone, routes.destination_zone), (routes.destination_zone, routes.origin_zone)):
-        np.add.at(trips, far[is_donor[near]], state.trips[is_donor[near]])
-    ends = routes.destination_zone, routes.origin_zone
-    possible = [trips * np.isin(np.arange(len(zones)), end)[:, None] for end in ends]
+        reached.append(far[is_donor[near]])
+        np.add.at(trips, reached[-1], state.trips[is_donor[near]])
+    possible = [trips * np.isin(np.arange(len(zones)), ends)[:, None] for ends in reached]
     return [way / np.maximum(way.sum(axis=0), 1e-300) for way in possible]

@@ -14,8 +14,9 @@ from mate.model.state import ModelState
 from mate.routes.graph import ZoneGraph
 from mate.routes.loading import Travellers
 
-ROUNDS, ELASTIC_ROUNDS = 4, 10
-SETTLED = 0.05  # of the whole change: a round that moves less is the last
+# The most rounds, and the share of the whole change below which a round's move is the last. With fixed trips, each
+# round moves a third as much as the one before, or less.
+FIXED_ROUNDS, ELASTIC_ROUNDS = (4, 0.25), (10, 0.05)
 MISS_PER_LINK, LARGEST_MISS = 1e-6, 0.03  # of the change, by which an equilibrium may be off; a large one costs more
 LEAST_GAP = 1e-9
 
@@ -87,7 +88,8 @@ def with_scheme(
     improves = bool(extension.added.any() or (new.utilities() > unchanged.before + 1e-9).any())
     choices = choices.regrown(new.search_cost())
     trips = demand.trips
-    for number in range(ELASTIC_ROUNDS if demand.elasticity else ROUNDS):
+    rounds, settled = ELASTIC_ROUNDS if demand.elasticity else FIXED_ROUNDS
+    for number in range(rounds):
         if number:
             choices = choices.reconsidered(new.utilities(), new.search_cost(), _fresh_loading(new), improves)
         if number and demand.elasticity:
@@ -96,7 +98,7 @@ def with_scheme(
         last = new
         new = _solved(new.on(periods, choices, trips), base)
         on_round()
-        if number and np.abs(new.flow - last.flow).sum() <= SETTLED * np.abs(new.flow - base.flow).sum():
+        if number and np.abs(new.flow - last.flow).sum() <= settled * np.abs(new.flow - base.flow).sum():
             break
     return new
 

@@ -12,7 +12,7 @@ from mate.analysis.schemes.plan import Plan
 from mate.analysis.schemes.scheme import Scheme
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
-SAVED = Path(__file__).parents[1] / "saved"
+SAVED = Path(__file__).parents[2] / "saved"
 DIAGONAL = {"link_id": "new", "from_node_id": "n11", "to_node_id": "n33", "length": 2.8, "free_speed": 50}
 
 
