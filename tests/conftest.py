@@ -13,7 +13,7 @@ from mate.synthetic import simulate_sioux_falls
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 # Their tests read large files, or start a browser, a kernel, DVC or workers.
-SLOW_FIXTURES = {"public_data", "visit", "notebook", "checkout", "forking", "without_forks", "raw"}
+SLOW_FIXTURES = {"public_data", "browser", "notebook", "checkout", "forking", "without_forks", "raw"}
 LONG_NOTEBOOKS = {"compare.ipynb", "in_sample.ipynb", "out_of_sample.ipynb", "own_model.ipynb"}  # each fits many models
 
 

@@ -9,7 +9,7 @@ import maps
 import numpy as np
 import pandas as pd
 import pytest
-from browser import NEXT_FRAME, Browser
+from browser import NEXT_FRAME, PHONE, Chromium, Firefox
 
 import mate
 from mate.export.map_roads import MapRoads
@@ -17,18 +17,24 @@ from mate.export.results import write_differences, write_results, write_selectio
 from mate.study import LINK_KEYS
 from mate.study.geometry import link_lines
 
-PHONE = (390, 780)
 HOSTILE = "</script><img src=x onerror=alert(1)>'\"&"
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+@pytest.fixture(scope="module", params=[Chromium, Firefox])
+def browser(request, tmp_path_factory):
+    program = next(filter(None, map(shutil.which, request.param.PROGRAMS)), None)
     if program is None or shutil.which("sh") is None:
-        pytest.skip("Chromium or sh is not on PATH")
-    browser = Browser(program, tmp_path_factory.mktemp("profile"))
+        pytest.skip(f"{request.param.__name__} or sh is not on PATH")
+    browser = request.param(program, tmp_path_factory.mktemp("profile"))
     yield browser
     browser.close()
+
+
+@pytest.fixture
+def chromium(browser):
+    if not isinstance(browser, Chromium):
+        pytest.skip("Firefox cannot be told to do this")
+    return browser
 
 
 @pytest.fixture
@@ -67,7 +73,7 @@ def colour_at(browser, pixel):
 
 
 def pointing_at(browser, pixel):
-    browser.mouse("Moved", in_window(browser, pixel))
+    browser.point(in_window(browser, pixel))
     return browser.text("#tip")
 
 
@@ -221,7 +227,7 @@ def test_directions_are_drawn_on_the_side_that_the_place_drives_on(tmp_path, tow
 
 def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, differences, demand, browser):
     stranded = pd.concat([demand, pd.DataFrame({"period": ["8"], "volume": 40.0})])
-    write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume))
+    write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume), demand)
     browser.open(tmp_path / "map.html")
     notes = browser.text("#notes")
     assert "12,500 trips are stranded" in notes and "40,000 vehicles on closed links" in notes and "3,000" not in notes
@@ -233,7 +239,7 @@ def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(tmp_path, tow
     table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[False, False, True] * 2)
     table = table.assign(flow_change=[-100, 1, 1] * 2, flow_change_clear=[True, False, False] * 2)
     table = table.assign(flow_change_low=[-130, -60, -1] * 2, flow_change_high=[-70, 60, 2] * 2)
-    write_differences(tmp_path, town, table, demand, demand[:0])
+    write_differences(tmp_path, town, table, demand, demand[:0], demand)
     browser.open(tmp_path / "map.html")
     assert browser.text("#notes") == "New road: Link 007 Edited: Link </script><b>é"
     assert all(words in browser.text("#legend") for words in ("small: -5 to 5", "no clear effect", "new road"))
@@ -254,14 +260,14 @@ def test_after_going_back_the_period_box_and_the_values_agree(page, browser):
     browser.open(page, "#link=007")
     browser.run("byId('period').focus()")
     browser.type("ArrowDown")
-    browser.load("Page.navigate", url="about:blank")
-    browser.load("Runtime.evaluate", expression="history.back()")
+    browser.go("about:blank")
+    browser.go_back()
     assert browser.run(f"{NEXT_FRAME}.then(() => byId('period').value)") == "pm/late"
     assert "pm/late 650 vehicles per hour" in browser.text("#details")
 
 
 def test_on_a_phone_a_shaky_tap_pins_and_fingers_pan_and_zoom(page, browser):
-    browser.open(page, size=PHONE, touch=True)
+    browser.open(page, size=PHONE)
     assert browser.run("document.documentElement.scrollWidth") == PHONE[0]
     x, y = in_window(browser, on_link(2))
     browser.touch([(x + 12, y + 6)], [(x + 15, y + 9)])
@@ -274,23 +280,23 @@ def test_on_a_phone_a_shaky_tap_pins_and_fingers_pan_and_zoom(page, browser):
     assert browser.run("[camera.x, camera.y]") == pytest.approx([left - 50, top - 30], abs=1)
 
 
-def test_in_print_the_map_keeps_its_shape(page, browser):
-    browser.open(page)
+def test_in_print_the_map_keeps_its_shape(page, chromium):
+    chromium.open(page)
     shape = "lit.clientWidth / lit.clientHeight"
-    on_screen = browser.run(shape)
-    browser.send("Emulation.setEmulatedMedia", media="print")
-    on_paper, legend, buttons = browser.run(shape), browser.text("#legend"), browser.text("nav")
-    browser.send("Emulation.setEmulatedMedia", media="")
+    on_screen = chromium.run(shape)
+    chromium.send("Emulation.setEmulatedMedia", media="print")
+    on_paper, legend, buttons = chromium.run(shape), chromium.text("#legend"), chromium.text("nav")
+    chromium.send("Emulation.setEmulatedMedia", media="")
     assert on_paper == pytest.approx(on_screen, rel=0.01) and "or more" in legend and buttons is None
 
 
-def test_a_page_whose_script_is_blocked_says_what_to_do(page, browser):
-    browser.send("Emulation.setScriptExecutionDisabled", value=True)
-    browser.open(page)
-    browser.send("Emulation.setScriptExecutionDisabled", value=False)
-    assert "Trust HTML" in browser.text("#blocked")
-    browser.open(page)
-    assert "Trust HTML" not in browser.text("body")
+def test_a_page_whose_script_is_blocked_says_what_to_do(page, chromium):
+    chromium.send("Emulation.setScriptExecutionDisabled", value=True)
+    chromium.open(page)
+    chromium.send("Emulation.setScriptExecutionDisabled", value=False)
+    assert "Trust HTML" in chromium.text("#blocked")
+    chromium.open(page)
+    assert "Trust HTML" not in chromium.text("body")
 
 
 def test_a_fit_shows_and_writes_its_map_with_the_ranges_of_its_sections(tmp_path, browser):
