@@ -15,7 +15,7 @@ from mate.export.map_roads import MapRoads
 from mate.io.placing.headings import compass_heading
 from mate.io.placing.points import ANY_RANK
 from mate.streets.matching import SURE, Point, name_keys
-from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study import SOURCES, Study
 from mate.study.hours import HOURS
 
 MOST_CANDIDATES = 5
@@ -95,9 +95,10 @@ def _on_link(roads: MapRoads, sensor: str, links: list[int], status: str) -> Rec
 
 
 def _link_rows(study: Study, table: pd.DataFrame) -> np.ndarray:
-    """[row]: the link that it names, or -1."""
-    rows = study.links[LINK_KEYS].reset_index(names="row").drop_duplicates(LINK_KEYS)
-    return table[LINK_KEYS].astype("str").merge(rows, how="left").row.fillna(-1).to_numpy(int)
+    """[row]: the link that it names, or -1. A link that a scheme has cut ends elsewhere, so its end is not compared."""
+    keys = ["link_id", "from_node_id"]
+    rows = study.links[keys].reset_index(names="row").drop_duplicates(keys)
+    return table[keys].astype("str").merge(rows, how="left").row.fillna(-1).to_numpy(int)
 
 
 def _count_points(roads: MapRoads) -> Iterator[Record]:
@@ -127,7 +128,7 @@ def _count_point(roads: MapRoads, row: Record, links: list[int]) -> Record:
     metres = [_plain(shapely.distance(roads.lines[other], point.place).min().round()) for other in offered]
     match = {
         "direction": row["direction"],
-        "name": name,
+        "name": name if point.names else "",  # such as "U", for any unclassified road
         "count": _plain(row.get("row_mean")),
         "rows": row.get("rows"),
         "confidence": row["confidence"],
@@ -175,7 +176,9 @@ def _set_side_by_side(roads: MapRoads, found: list[Record]) -> None:
         places = np.array([mark["place"] for mark in layer], object)
         one, other = shapely.STRtree(places).query(places, "dwithin", reach)
         near = sparse.coo_array((np.ones(len(one)), (one, other)), (len(layer), len(layer)))
-        crowds = pd.Series(connected_components(near)[1])
-        by_crowd = crowds.groupby(crowds)
-        for mark, slot, size in zip(layer, by_crowd.cumcount(), by_crowd.transform("size"), strict=True):
-            mark |= {"slot": slot, "crowd": size}
+        crowds: dict[int, list[Record]] = {}
+        for number, mark in zip(connected_components(near)[1], layer, strict=True):
+            crowds.setdefault(number, []).append(mark)
+        for crowd in crowds.values():
+            for slot, mark in enumerate(crowd):
+                mark |= {"slot": slot, "crowd": len(crowd), "firstLink": next(iter(crowd[0]["links"]), None)}

@@ -1,6 +1,6 @@
 """The report's lists of counts to check and counts left out, by sensor, street and value, with links to the map."""
 
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import pandas as pd
 import shapely
@@ -105,22 +105,22 @@ def _named(study: Study, rows: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFram
 
     A sum `a+b` or a turn `a>b` stands at its first link.
     """
-    rows = rows.reindex(columns=["sensor_id", "link_id", "road_name"]).astype("str")
+    rows = rows.reindex(columns=["sensor_id", "link_id", "direction", "road_name"]).astype("str")
     sensors = rows.sensor_id.fillna("link " + rows.link_id)
     streets = _street_names(study)
     first_links = rows.link_id.where(rows.link_id.isin(streets), rows.link_id.str.replace("[+>].*", "", regex=True))
     if link_lines(study) is not None:
-        points = set(study.matches.get("sensor_id", ()))
-        sensors = pd.Series([_on_map(*ids, points) for ids in zip(sensors, first_links, strict=True)], rows.index)
+        places = pd.DataFrame({"sensor": rows.sensor_id, "link": first_links, "direction": rows.direction}).fillna("")
+        sensors = pd.Series([*map(_on_map, sensors, places.to_dict("records"))], rows.index)
     street = first_links.map(streets).astype("str").fillna(rows.road_name)
     table = pd.concat([street.rename("street"), cells], axis=1).fillna("")
     return table.loc[:, (table != "").any()].set_index(sensors.rename("sensor"))
 
 
-def _on_map(sensor: str, link_id: str, points: set[str]) -> Link:
-    """The map draws a sensor only if it was given as a point."""
-    key, value = ("sensor", sensor) if sensor in points else ("link", link_id)
-    return Link(sensor, f"map.html#{key}={quote(value, safe='')}")
+def _on_map(text: str, place: dict[str, str]) -> Link:
+    """A sensor may count several links or directions, so the address says which is meant."""
+    known = {key: value for key, value in place.items() if value}
+    return Link(text, f"map.html#{urlencode(known, quote_via=quote)}")
 
 
 def _street_names(study: Study) -> dict[str, str]:

@@ -85,9 +85,8 @@ function offerLayers() {
   const hasTimes = data.marks.some(({ status }) => status === "timed");
   const offered = { counters: hasCounters, timed: hasTimes, connectors: connectors.size };
   for (const [id, isPresent] of Object.entries(offered)) byId(id).parentNode.hidden = !isPresent;
-  const isEstimate = data.kind === "estimates"; // on other maps, sensors only distract
-  byId("counters").checked = isEstimate;
-  byId("timed").checked = isEstimate && !hasCounters;
+  byId("counters").checked = hasEstimates; // on other maps, sensors only distract
+  byId("timed").checked = hasEstimates && !hasCounters;
 }
 
 document.title = byId("title").textContent = data.title;

@@ -16,6 +16,7 @@ function unpack(text) {
 
 const points = unpack(data.points);
 const columns = Object.fromEntries(Object.entries(data.columns).map(([name, text]) => [name, unpack(text)]));
+const hasEstimates = data.kind === "estimates"; // and not changes, or a part of the traffic
 const allLinks = [...data.ids.keys()];
 const connectors = new Set(data.connectors);
 const divided = new Set(data.divided);
@@ -49,6 +50,9 @@ function groupBy(items, keyOf) {
 
 // Words
 
+const SHORT = data.inMiles ? { unit: "ft", metres: 0.3048 } : { unit: "m", metres: 1 };
+const LONG = data.inMiles ? { unit: "mi", metres: 1609.344 } : { unit: "km", metres: 1000 };
+
 function format(number) {
   if (!Number.isFinite(number)) return "–";
   const size = Math.abs(number);
@@ -67,16 +71,21 @@ function nameOf(link) {
   return `${ref} ${name}`.trim();
 }
 
+const phrases = (...parts) => parts.filter(Boolean).join(" · ");
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const titleOf = (link) => nameOf(link) || `Link ${data.ids[link][0]}`;
 const kindOf = (link) => roadOf(link).facility_type.replaceAll("_", " ");
 const COMPASS = ["east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east"];
 const compassOf = (east, north) => COMPASS.at(Math.round((4 * Math.atan2(north, east)) / Math.PI));
 
-function boundOf(link) {
+/** East and north, from a link's start to its end. */
+function travelOf(link) {
   const line = lineOf(link);
-  const east = line.at(-2) - line[0];
-  const north = line.at(-1) - line[1];
+  return [line.at(-2) - line[0], line.at(-1) - line[1]];
+}
+
+function boundOf(link) {
+  const [east, north] = travelOf(link);
   if (!east && !north) return `To node ${data.ids[link][2]}`;
   return `${capitalised(compassOf(east, north))}bound`;
 }
@@ -88,6 +97,8 @@ function extentOf(links) {
   if (links.length > 2 || (data.opposite[one] !== other && !divided.has(one))) return `${links.length} links together`;
   return divided.has(one) ? "both carriageways" : "both ways";
 }
+
+const waysOf = (link) => (data.opposite[link] < 0 ? "one way" : extentOf(bothWays(link)));
 
 // Text only ever enters the page through textContent.
 function add(parent, tag, text = "", className = "") {

@@ -2,6 +2,7 @@
 
 const sitesOn = groupBy(data.sites.flatMap((site) => site.links.map((link) => ({ link, site }))), ({ link }) => link);
 const marksOn = groupBy(data.marks.flatMap((mark) => mark.links.map((link) => ({ link, mark }))), ({ link }) => link);
+const marksBySensor = groupBy(data.marks, ({ sensor }) => sensor);
 const sitesOf = (links) => [...new Set(links.flatMap((link) => sitesOn.get(link) ?? []).map(({ site }) => site))];
 const marksOf = (links) => [...new Set(links.flatMap((link) => marksOn.get(link) ?? []).map(({ mark }) => mark))];
 const sensorTitle = ({ sensor, match }) => (match ? `Count point ${sensor} ${match.direction}`.trim() : `Sensor ${sensor}`);
@@ -22,7 +23,7 @@ function rangeOf(column, low, high) {
 function describeLink(box, link, street, isFull) {
   const links = bothWays(link);
   add(box, "h3", titleOf(link));
-  add(box, "p", [kindOf(link), data.periods[state.period].label].filter(Boolean).join(" · "));
+  add(box, "p", phrases(kindOf(link), data.periods[state.period].label));
   describeLead(box, links);
   if (street) describeStreet(box, street);
   describeDirections(box, links, isFull ? [data.lead, ...data.details] : [data.lead]);
@@ -45,9 +46,9 @@ function describeLink(box, link, street, isFull) {
 
 function describeLead(box, links) {
   const { label, column } = data.lead;
-  const lead = add(box, "p", data.kind === "estimates" ? "" : `${label}: `, "lead");
+  const lead = add(box, "p", hasEstimates ? "" : `${label}: `, "lead");
   add(lead, "strong", formatIn(column, total(column, links)));
-  add(lead, "span", ` ${data.flowUnit}, ${links.length > 1 ? extentOf(links) : "one way"}`);
+  add(lead, "span", ` ${data.flowUnit}, ${waysOf(links[0])}`);
   // Only the two directions of an undivided road have a range that allows for how they err together.
   const isJoint = "two_way_low" in columns && !divided.has(links[0]);
   const bounds = ["_low", "_high"].map((end) => (isJoint ? value(`two_way${end}`, links[0]) : total(column + end, links)));
@@ -72,20 +73,18 @@ function describeDirections(box, links, figures) {
 
 function describeParts(box, links) {
   if (!data.parts.length) return;
-  const areClasses = data.kind === "estimates";
-  if (!areClasses && links.length === 1) return;
-  add(box, "h2", `${areClasses ? "Vehicle classes" : "Flow"}, ${extentOf(links)}`);
+  if (!hasEstimates && links.length === 1) return;
+  add(box, "h2", `${hasEstimates ? "Vehicle classes" : "Flow"}, ${extentOf(links)}`);
   const table = add(box, "table");
   for (const { label, column } of data.parts) {
     const flow = total(column, links);
-    const share = areClasses ? [`${Math.round((100 * flow) / total("flow", links) || 0)}%`] : [];
+    const share = hasEstimates ? [`${Math.round((100 * flow) / total("flow", links) || 0)}%`] : [];
     addRow(table, [label, formatIn(column, flow), ...share]);
   }
 }
 
 /** Each reading beside the estimate for the same links and time, where the map has one. */
 function describeReadings(box, sites) {
-  const hasEstimates = data.kind === "estimates";
   const fillsDay = Math.abs(sum(data.periods.map(({ hours }) => hours)) - 24) < 0.01;
   const rows = [];
   for (const { source, links, turn, means, day } of sites) {
@@ -107,7 +106,7 @@ function describeReadings(box, sites) {
 }
 
 function describePeriods(box, links) {
-  if (data.periods.length < 2 || data.kind !== "estimates") return;
+  if (data.periods.length < 2 || !hasEstimates) return;
   add(box, "h2", `By period, ${extentOf(links)}`);
   const bars = data.periods.map(({ label, hours }, period) => {
     return { label, hours, rate: total("flow", links, period) / hours, isNow: period === state.period };
@@ -163,7 +162,7 @@ function describeStreet(box, { title, links, range }) {
 function describeMark(box, mark, isFull) {
   const { match, links, notes, status } = mark;
   add(box, "h3", sensorTitle(mark));
-  add(box, "p", [match?.name, STATUSES[status].words, data.periods[state.period].label].filter(Boolean).join(" · "));
+  add(box, "p", phrases(match?.name, STATUSES[status].words, data.periods[state.period].label));
   if (links.length) add(box, "p", `On ${titleOf(links[0])}, ${extentOf(links)}.`);
   for (const note of notes) add(box, "p", note, "warning");
   const sites = sitesOf(links).filter((site) => site.sensor === mark.sensor || sameLinks(site.links, links));
@@ -174,8 +173,7 @@ function describeMark(box, mark, isFull) {
   add(box, "h2", "Sensor id");
   addId(box, mark.sensor);
   if (links.length) addButton(add(box, "div"), `Details of ${titleOf(links[0])}`, () => pin({ link: links[0] }), "go");
-  const others = data.marks.filter((other) => other.sensor === mark.sensor && other !== mark);
-  for (const other of others) {
+  for (const other of marksBySensor.get(mark.sensor).filter((other) => other !== mark)) {
     const place = other.links.length ? `${titleOf(other.links[0])}, ${extentOf(other.links)}` : "another place, not used";
     addButton(add(box, "div"), `This sensor at ${place}`, () => visit({ mark: other }), "go");
   }

@@ -33,9 +33,10 @@ data.marks.sort((one, other) => urgencyOf(one) - urgencyOf(other));
 const main = document.querySelector("main");
 const roads = byId("roads");
 const lit = byId("lit");
-let drawn = { ...camera, links: [], cost: 0 };
+let drawn = { ...camera, links: [], labels: [], cost: 0 };
 let redrawTimer;
 let isPrinting = false;
+const isSliding = () => Boolean(roads.style.transform);
 
 /** Setting the size clears a canvas. Chromium would print clearRect as white, over the roads. */
 function cleared(canvas) {
@@ -132,9 +133,10 @@ function draw() {
     stroke(context, shown.line, colourOf(shown.link), shown.thickness);
     if (least >= 1.5) drawArrow(context, shown);
   }
-  drawLabels(context, links);
+  const labels = placeLabels(context, links);
+  drawLabels(context, labels);
   roads.style.transform = "";
-  drawn = { ...camera, links, cost: performance.now() - started };
+  drawn = { ...camera, links, labels, cost: performance.now() - started };
   drawLit();
 }
 
@@ -180,13 +182,18 @@ function light(context, links, halo, reach) {
 function drawLit() {
   const context = cleared(lit);
   const things = [state.pinned, state.hovered].filter(Boolean);
+  const letters = [];
   for (const { link, mark, street } of things) {
     if (street) light(context, street.links, "#a5eef5", 8);
-    const offered = mark && (mark === state.pinned?.mark || !mark.links.length) ? (mark.match?.candidates ?? []) : [];
+    const isInQuestion = hasEstimates && mark?.match && (mark === state.pinned?.mark || !mark.links.length);
+    const offered = isInQuestion ? mark.match.candidates : [];
     offered.forEach(({ links }, number) => light(context, links, CANDIDATE_COLOURS[number], 8));
     light(context, mark ? chosenLinks(mark) : bothWays(link), LIT, 12);
-    offered.forEach((candidate, number) => drawLetter(context, mark, candidate, number));
+    letters.push(...offered.map((candidate, number) => [mark, candidate, number]));
   }
+  // Again, only where the light has covered them.
+  if (things.length && !isSliding()) drawLabels(context, drawn.labels, "source-atop");
+  for (const letter of letters) drawLetter(context, ...letter);
   const inSight = sight();
   const marks = shownMarks().filter(({ place }) => overlap(boundsOf(place), inSight, MARGIN / camera.scale));
   for (const mark of marks) drawMark(context, mark, things.some((thing) => thing.mark === mark));
@@ -208,11 +215,13 @@ function shownMarks() {
 
 const markRadius = () => 1.4 + 1.5 * thinnest();
 
-/** Marks that share a place stand in a ring round it. */
-function placeOf({ place, slot, crowd }) {
+/** Marks that share a place stand in a ring. It starts at the first one's kerb, so each direction's is on its side. */
+function placeOf({ place, slot, crowd, firstLink }) {
   const [x, y] = toScreen(...place);
-  const reach = crowd > 1 ? (1.5 * Math.max(markRadius(), 4)) / Math.sin(Math.PI / crowd) : 0;
-  const angle = (2 * Math.PI * slot) / crowd;
+  if (crowd === 1) return [x, y];
+  const reach = (1.5 * Math.max(markRadius(), 4)) / Math.sin(Math.PI / crowd);
+  const [east, north] = firstLink === null ? [0, 1] : travelOf(firstLink);
+  const angle = Math.atan2(-north, east) + (kerbSide() * Math.PI) / 2 + (2 * Math.PI * slot) / crowd;
   return [x + reach * Math.cos(angle), y + reach * Math.sin(angle)];
 }
 

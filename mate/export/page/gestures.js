@@ -32,7 +32,7 @@ lit.onpointerdown = (event) => {
 lit.onpointermove = (event) => {
   const pixel = pixelOf(event);
   const grip = grips.get(event.pointerId);
-  if (!grip) return hover(roads.style.transform ? null : thingAt(...pixel, REACH.mouse), ...pixel);
+  if (!grip) return hover(isSliding() ? null : thingAt(...pixel, REACH.mouse), ...pixel);
   isDragging ||= distanceTo(grip, ...pixel) > SLOP[deviceOf(event)];
   if (!isDragging) return;
   const before = hold();

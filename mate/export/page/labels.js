@@ -21,11 +21,12 @@ function labelOf(link, isFar) {
 }
 
 /** Main roads first, each beside its longest links, wherever the street is long enough and there is room. */
-function drawLabels(context, links) {
+function placeLabels(context, links) {
   const isFar = data.hasScale && camera.scale * FAR < 1;
   const named = links.filter(({ link, length }) => length > 6 && labelOf(link, isFar));
   named.sort((one, other) => roadOf(one.link).rank - roadOf(other.link).rank || other.length - one.length);
   const taken = new Set();
+  const labels = [];
   for (const [text, street] of groupBy(named, ({ link }) => labelOf(link, isFar))) {
     const length = sum(street.map(({ link, length }) => length / bothWays(link).length));
     const isMain = roadOf(street[0].link).rank <= MAIN_RANK;
@@ -40,12 +41,20 @@ function drawLabels(context, links) {
       if (!cells || cells.some((cell) => taken.has(cell))) continue;
       for (const cell of cells) taken.add(cell);
       placed.push([x, y]);
-      context.save();
-      context.translate(x, y);
-      context.rotate(angle);
-      write(context, text, 0, 0, isMain ? 600 : 400);
-      context.restore();
+      labels.push({ text, x, y, angle, weight: isMain ? 600 : 400 });
     }
+  }
+  return labels;
+}
+
+function drawLabels(context, labels, blend = "source-over") {
+  for (const { text, x, y, angle, weight } of labels) {
+    context.save();
+    context.globalCompositeOperation = blend;
+    context.translate(x, y);
+    context.rotate(angle);
+    write(context, text, 0, 0, weight);
+    context.restore();
   }
 }
 
@@ -87,8 +96,7 @@ function drawLetter(context, mark, { links }, number) {
 
 function drawScale(context) {
   const most = 110 / camera.scale;
-  const [short, long] = data.inMiles ? [["ft", 0.3048], ["mi", 1609.344]] : [["m", 1], ["km", 1000]];
-  const [unit, metres] = most >= long[1] ? long : short;
+  const { unit, metres } = most >= LONG.metres ? LONG : SHORT;
   const power = 10 ** Math.floor(Math.log10(most / metres));
   const size = power * [5, 2, 1].find((step) => step * power * metres <= most * 1.0001);
   const right = 14 + size * metres * camera.scale;

@@ -29,7 +29,7 @@ function describeMatch(box, mark, isFull) {
   // The two links that this reason names are rivals, which the candidates show better.
   const why = reason.replace(/^doubtful: it may be on link .*/, "doubtful: it may be on more than one road");
   add(box, "p", `${capitalised(why)}. Confidence ${confidence}.`);
-  if (!isFull) return;
+  if (!isFull || !hasEstimates) return;
   const controls = add(box, "div", "", "control");
   describeCandidates(controls, mark);
   if (corrections.size) describeRows(controls);
@@ -42,8 +42,8 @@ function describeCandidates(box, mark) {
   mark.match.candidates.forEach(({ links, metres }, number) => {
     const words = `${letterOf(number)}. ${titleOf(links[0])}, ${extentOf(links)}`;
     const button = addButton(box, words, () => correct(mark, links), "choice");
-    const flow = data.kind === "estimates" && `estimate ${formatIn("flow", total("flow", links))}`;
-    add(button, "small", [kindOf(links[0]), `${format(metres)} m away`, flow].filter(Boolean).join(" · "));
+    const distance = `${format(Math.round(metres / SHORT.metres))} ${SHORT.unit} away`;
+    add(button, "small", phrases(kindOf(links[0]), distance, `estimate ${formatIn("flow", total("flow", links))}`));
     button.style.borderLeft = `8px solid ${CANDIDATE_COLOURS[number]}`;
     button.setAttribute("aria-pressed", sameLinks(links, chosen));
   });
@@ -61,8 +61,8 @@ function describeCandidates(box, mark) {
   if (isCorrected) addButton(buttons, "Undo", undo);
   if (isPicking) add(box, "p", "Click each direction that it counts. Click again to drop one.");
   if (chosen.length) add(box, "p", `Links: ${chosen.map((link) => data.ids[link][0]).join(", ")}`);
-  if (isCorrected && chosen.length === 1 && !mark.match.direction && data.opposite[chosen[0]] >= 0) {
-    add(box, "p", "This count has no direction, so it is likely of both ways. Only one is picked.", "warning");
+  if (isCorrected && chosen.length === 1 && !mark.match.direction) {
+    add(box, "p", "This count has no direction, so it may be of both ways. Only one is picked, and would get it all.", "warning");
   }
 }
 

@@ -54,7 +54,9 @@ function pin(thing, box = null) {
   showDetails();
   byId("pinned").scrollTop = 0;
   measure();
-  if (box) lookAt(box, NEIGHBOURHOOD);
+  // A link that filled the screen would not show where it is.
+  const around = box && !thing.street ? 3 * Math.max(box.right - box.left, box.bottom - box.top) : 0;
+  if (box) lookAt(box, Math.max(NEIGHBOURHOOD, Math.min(around, wholeSpan)));
   if (box || camera.width !== drawn.width) draw();
   writeAddress();
 }
@@ -68,7 +70,7 @@ function visit(thing) {
 }
 
 function press(x, y, reach) {
-  if (roads.style.transform) draw();
+  if (isSliding()) draw();
   const thing = thingAt(x, y, reach);
   if (!isPicking) pin(thing);
   else if (thing) pick(thing.link);
@@ -81,6 +83,10 @@ function writeAddress() {
   const { link, mark } = state.pinned ?? {};
   const parts = new URLSearchParams();
   if (mark) parts.set("sensor", mark.sensor);
+  if (mark && marksBySensor.get(mark.sensor).length > 1) {
+    if (mark.links.length) parts.set("link", data.ids[mark.links[0]][0]);
+    if (mark.match?.direction) parts.set("direction", mark.match.direction);
+  }
   if (link !== undefined) parts.set("link", data.ids[link][0]);
   if (state.period) parts.set("period", data.periods[state.period].name);
   if (state.view !== data.views[0]) parts.set("view", state.view.column);
@@ -91,17 +97,24 @@ function writeAddress() {
   }
 }
 
+/** A sensor may stand at several places, or count each direction apart. With no link named, one that has none fits. */
+function markAt(sensor, id, direction) {
+  const isOnLink = ({ links }) => (id ? links.some((link) => data.ids[link][0] === id) : !links.length);
+  const marks = marksBySensor.get(sensor)?.toReversed();
+  return marks && greatest(marks, (mark) => 2 * (mark.match?.direction === direction) + isOnLink(mark));
+}
+
 function readAddress() {
   const parts = new URLSearchParams(location.hash.slice(1));
   const [id, sensor] = [parts.get("link"), parts.get("sensor")];
   const link = data.ids.findIndex(([other]) => other === id);
-  const mark = data.marks.findLast((one) => one.sensor === sensor);
+  const mark = markAt(sensor, id, parts.get("direction"));
   state.period = Math.max(data.periods.findIndex(({ name }) => name === parts.get("period")), 0);
   state.view = data.views.find(({ column }) => column === parts.get("view")) ?? data.views[0];
   showChoices();
   results.replaceChildren();
   if (mark || link >= 0) visit(mark ? { mark } : { link });
   else if (state.pinned) pin(null);
-  if (!state.pinned && (id || sensor)) add(results, "p", `This map has no ${id ? "link" : "sensor"} ${id || sensor}.`);
+  if (!state.pinned && (id || sensor)) add(results, "p", `This map has no ${sensor ? "sensor" : "link"} ${sensor || id}.`);
   draw();
 }

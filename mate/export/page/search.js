@@ -16,7 +16,7 @@ function buildIndex() {
   return [
     ...entries(byRef, (ref, links) => [streetResult(ref, links)]),
     ...entries(groupBy(allLinks, (link) => roadOf(link).name), streetResults),
-    ...entries(groupBy(data.marks, (mark) => mark.sensor), (_, marks) => marks.toReversed().map(markResult)),
+    ...entries(marksBySensor, (_, marks) => marks.toReversed().map(markResult)),
     ...entries(groupBy(allLinks, (link) => data.ids[link][0]), (_, links) => [linkResult(links[0])]),
   ].filter(({ text }) => text);
 }
@@ -44,17 +44,18 @@ function streetResult(title, links) {
   const range = `from ${formatIn(column, stretches[0].flow)} to ${formatIn(column, stretches.at(-1).flow)}`;
   const { name, ref } = roadOf(link);
   const quarter = compassOf(extents[link].left - whole.right / 2, extents[link].top - whole.bottom / 2);
-  const note = [title === name && ref, kindOf(link), `in the ${quarter}`, `typically ${formatIn(column, flow)} ${data.flowUnit}`];
-  return { title, note: note.filter(Boolean).join(" · "), size, thing: { link, street: { title, links, range } } };
+  const typical = `typically ${formatIn(column, flow)} ${data.flowUnit}, ${waysOf(link)}`;
+  const note = phrases(title === name && ref, kindOf(link), `in the ${quarter}`, typical);
+  return { title, note, size, thing: { link, street: { title, links, range } } };
 }
 
 function markResult(mark) {
   const road = mark.links.length ? titleOf(mark.links[0]) : mark.match?.name;
-  return { title: sensorTitle(mark), note: [road, STATUSES[mark.status].words].filter(Boolean).join(" · "), thing: { mark } };
+  return { title: sensorTitle(mark), note: phrases(road, STATUSES[mark.status].words), thing: { mark } };
 }
 
 function linkResult(link) {
-  return { title: `Link ${data.ids[link][0]}`, note: [nameOf(link), kindOf(link)].filter(Boolean).join(" · "), thing: { link } };
+  return { title: `Link ${data.ids[link][0]}`, note: phrases(nameOf(link), kindOf(link)), thing: { link } };
 }
 
 /** The very text first, then the same but for signs, then what starts with it, then what holds it. */
@@ -63,8 +64,7 @@ function find(query) {
   const wanted = plain(query);
   const tests = [({ text }) => text === query];
   if (wanted) tests.push(({ key }) => key === wanted, ({ key }) => key.startsWith(wanted), ({ key }) => key.includes(wanted));
-  const entries = [...new Set(tests.flatMap((test) => index.filter(test).slice(0, MOST_NAMES)))];
-  return entries.slice(0, MOST_NAMES).flatMap(({ text, items, resultsOf }) => resultsOf(text, items));
+  return [...new Set(tests.flatMap((test) => index.filter(test)))];
 }
 
 function showResults() {
@@ -72,7 +72,8 @@ function showResults() {
   results.replaceChildren();
   if (!query) return;
   const found = find(query);
-  for (const { title, note, thing } of found) {
+  const listed = found.slice(0, MOST_NAMES).flatMap(({ text, items, resultsOf }) => resultsOf(text, items));
+  for (const { title, note, thing } of listed) {
     const choose = () => {
       results.replaceChildren();
       visit(thing);
@@ -80,6 +81,7 @@ function showResults() {
     };
     add(addButton(results, title, choose, "choice"), "small", note);
   }
+  if (found.length > MOST_NAMES) add(results, "p", `And ${format(found.length - MOST_NAMES)} more. Type more of the name.`);
   if (!found.length) add(results, "p", "No street, road number, link or sensor has that in its name.");
 }
 
