@@ -20,7 +20,7 @@ h1 { font-size: 1.7em; }
 h2 { font-size: 1.2em; margin: 1.8em 0 0.5em; border-bottom: 2px solid #2479b0; break-after: avoid; }
 h1, p, figcaption { overflow-wrap: anywhere; }
 p { margin: 0.55em 0; }
-p:has(+ .table) { break-after: avoid; }
+p:has(+ .table, + figure) { break-after: avoid; }
 .table { margin: 0.7em 0 1.2em; overflow-x: auto; }
 table { border-collapse: collapse; font-size: 0.87em; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2em 0.5em; border-bottom: 1px solid #dfe2e6; vertical-align: top; }
@@ -151,12 +151,13 @@ def _table(table: pd.DataFrame, is_page: bool) -> str:
     head = [str(name or "") for name in (*table.index.names, *table.columns)]
     columns = [[str(row[n]) for row in rows] for n in range(len(head))]
     words = [any(len(cell) > LONGEST_NUMBER for cell in column) for column in columns]
+    is_text = [n < labels or words[n] or any(cell[:1].isalpha() for cell in column) for n, column in enumerate(columns)]
     as_cards = is_page and (any(words[labels:]) or _least_width(head[labels:], columns[labels:]) > PHONE_LETTERS)
 
     def line(cells: Sequence[object], is_head: bool = False) -> str:
         parts = []
         for n, cell in enumerate(cells):
-            tag, look = "th" if is_head or n < labels else "td", "left" if n < labels or words[n] else "right"
+            tag, look = "th" if is_head or n < labels else "td", "left" if is_text[n] else "right"
             look += ";white-space:nowrap" * (not is_head and not words[n])
             look += ";overflow-wrap:anywhere" * (len(str(cell)) > LONGEST_WORD)
             attributes = f'style="text-align:{look}"'

@@ -160,7 +160,8 @@ def _add_findings(study: Study, found: list[Record], audit: pd.DataFrame) -> Non
     """A finding stands under one link of its site. That of a turn is no link of the map."""
     counters = [mark for mark in found if mark["status"] not in ("timed", "unused")]
     for link, finding in zip(_link_rows(study, audit).tolist(), audit.to_dict("records"), strict=True):
-        note = f"The count of {finding['count']:,.0f} {finding['reason']}."
+        count = f"{finding['count']:,.0f}" + ", its mean over the periods," * (len(study.periods) > 1)
+        note = f"The count of {count} {finding['reason']}."
         if finding["expected"] > 0:
             note += f" About {finding['expected']:,.0f} was expected."
         for mark in counters:

@@ -65,11 +65,13 @@ def counts_left_out(study: Study) -> list[Part]:
         parts += [words, _named(study, rows, cells)]
     if len(faults := _faults_left_out(study)):
         words = f"Readings were left out in {plural(len(faults), 'spell')} of a faulty counter. To use them, set "
-        words += f"keep_faults.{_cut(faults, 'longest', 'faults.csv')}"
+        words += f"keep_faults. The usual count is the mean of its other readings, in {study.flow_unit}."
+        words += _cut(faults, "longest", "faults.csv")
         longest = (faults.end - faults.start).sort_values(ascending=False, kind="stable")
         rows = faults.loc[longest.index[:MOST_ROWS]]
         dates = {"from": rows.start.dt.strftime("%Y-%m-%d"), "to": rows.end.dt.strftime("%Y-%m-%d")}
-        cells = pd.DataFrame({"link": rows.link_id, "fault": rows.fault, **dates})
+        cells = formatted(rows.sensor_id.map(_usual_counts(study)).to_frame("usual count"), 0)
+        cells = cells.assign(link=rows.link_id, fault=rows.fault, **dates)
         parts += [words, _named(study, rows, cells)]
     return parts
 
@@ -81,9 +83,10 @@ def _unplaced(study: Study) -> pd.DataFrame:
     """
     points = study.matches.reindex(columns=POINT_COLUMNS).rename(columns={"row_mean": "count"})
     points = points[points.link_id.isna()].astype({"road_name": "str"}).fillna({"road_name": ""})
+    points["road_name"] = points.road_name.where(points.road_name.map(name_keys).astype(bool), "")  # such as "U"
     points = points.sort_values("count", ascending=False, kind="stable")
     shown = points[:MOST_ROWS]
-    nameless = shown[~shown.road_name.map(name_keys).astype(bool) & (shown.distance <= NEAR_IF_NAMED)]
+    nameless = shown[(shown.road_name == "") & (shown.distance <= NEAR_IF_NAMED)]
     if len(nameless) and (lines := link_lines(study)) is not None:
         places = shapely.points(nameless[["x_coord", "y_coord"]])
         _, nearest = shapely.STRtree(lines).query_nearest(places, all_matches=False)
@@ -94,6 +97,12 @@ def _unplaced(study: Study) -> pd.DataFrame:
 
 def _faults_left_out(study: Study) -> pd.DataFrame:
     return study.faults[:0] if study.options.get("keep_faults") else study.faults
+
+
+def _usual_counts(study: Study) -> pd.Series:
+    """By sensor. A daily total is in another unit than a period's count."""
+    counts = pd.concat([study.observations, study.totals[study.totals.period != ""]])
+    return counts.groupby("flow_sensor").flow.mean()
 
 
 def _cut(rows: pd.DataFrame, order: str, file: str) -> str:

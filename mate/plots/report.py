@@ -170,7 +170,12 @@ def _by_group(fit: Result, flows: pd.DataFrame) -> list[Part]:
 
 
 def _with_counts(table: pd.DataFrame) -> pd.DataFrame:
-    return formatted(table, 1).assign(counts=table.counts.map("{:,.0f}".format))
+    return _spaced(formatted(table, 1).assign(counts=table.counts.map("{:,.0f}".format)))
+
+
+def _spaced(table: pd.DataFrame) -> pd.DataFrame:
+    """So that a class such as motorway_link breaks between its words on a phone."""
+    return table.rename(index=lambda name: name.replace("_", " "))
 
 
 def _bias(fit: Result, flows: pd.DataFrame) -> list[Part]:
@@ -182,7 +187,7 @@ def _bias(fit: Result, flows: pd.DataFrame) -> list[Part]:
 
 
 def _without_lone_class(table: pd.DataFrame) -> pd.DataFrame:
-    return table.tail(1) if len(table) == 2 else table  # one class is all
+    return _spaced(table.tail(1) if len(table) == 2 else table)  # one class is all
 
 
 def _geh(fit: Result, flows: pd.DataFrame) -> list[Part]:
