@@ -28,10 +28,10 @@ class Browser:
         return seen and " ".join(seen.split())
 
     def place_of(self, words):
-        """The middle of the first link, button or label that starts with these words."""
+        """The middle of the first button or label that starts with these words."""
         return self.run(f"""{{
             const isNamed = (one) => one.checkVisibility() && one.innerText.startsWith({json.dumps(words)});
-            const button = [...document.querySelectorAll("a, button, label")].find(isNamed);
+            const button = [...document.querySelectorAll("button, label")].find(isNamed);
             button.scrollIntoView({{ block: "nearest" }});
             const {{ x, y, width, height }} = button.getBoundingClientRect();
             [x + width / 2, y + height / 2];
@@ -39,10 +39,6 @@ class Browser:
 
     def press(self, words):
         self.click(self.place_of(words))
-
-    def follow(self, words):
-        """Go where the link with these words leads."""
-        self.go(self.run("document.elementFromPoint({}, {}).href".format(*self.place_of(words))))
 
 
 class Chromium(Browser):

@@ -130,6 +130,13 @@ class MapRoads:
         }
 
 
+def link_rows(study: Study, ids: pd.Series, nodes: pd.Series, end: str = "from_node_id") -> np.ndarray:
+    """The links with these ids and these nodes at one end, or -1. A scheme that cuts a link changes its other end."""
+    rows = study.links[["link_id", end]].reset_index(names="row").drop_duplicates(["link_id", end])
+    wanted = pd.DataFrame({"link_id": ids, end: nodes}).astype("str")
+    return wanted.merge(rows, how="left").row.fillna(-1).to_numpy(int)
+
+
 def _along(lines: Any, part: float) -> Any:
     return shapely.line_interpolate_point(lines, part, normalized=True)
 

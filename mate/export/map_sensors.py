@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mate.analysis.document import plural
-from mate.export.map_roads import MapRoads
+from mate.export.map_roads import MapRoads, link_rows
 from mate.io.placing.headings import compass_heading
 from mate.io.placing.points import ANY_RANK
 from mate.streets.matching import SURE, Point, name_keys
@@ -94,18 +94,12 @@ def _on_link(roads: MapRoads, sensor: str, links: list[int], status: str) -> Rec
     return {"sensor": sensor, "links": links, "status": status, "place": place, "notes": []}
 
 
-def _link_rows(study: Study, table: pd.DataFrame) -> np.ndarray:
-    """[row]: the link that it names, or -1. A link that a scheme has cut ends elsewhere, so its end is not compared."""
-    keys = ["link_id", "from_node_id"]
-    rows = study.links[keys].reset_index(names="row").drop_duplicates(keys)
-    return table[keys].astype("str").merge(rows, how="left").row.fillna(-1).to_numpy(int)
-
-
 def _count_points(roads: MapRoads) -> Iterator[Record]:
     matches = roads.study.matches
     if matches.empty:
         return
-    matches = matches.assign(link=_link_rows(roads.study, matches))[np.isfinite(matches.x_coord + matches.y_coord)]
+    matches = matches[np.isfinite(matches.x_coord + matches.y_coord)]
+    matches["link"] = link_rows(roads.study, matches.link_id, matches.from_node_id)
     matches["place"] = roads.on_plane(shapely.points(matches[["x_coord", "y_coord"]].to_numpy(float)))
     points = matches.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False).link
     seen = set()
@@ -159,7 +153,8 @@ def _add_faults(study: Study, found: list[Record]) -> None:
 def _add_findings(study: Study, found: list[Record], audit: pd.DataFrame) -> None:
     """A finding stands under one link of its site. That of a turn is no link of the map."""
     counters = [mark for mark in found if mark["status"] not in ("timed", "unused")]
-    for link, finding in zip(_link_rows(study, audit).tolist(), audit.to_dict("records"), strict=True):
+    links = link_rows(study, audit.link_id, audit.from_node_id).tolist()
+    for link, finding in zip(links, audit.to_dict("records"), strict=True):
         count = f"{finding['count']:,.0f}" + ", its mean over the periods," * (len(study.periods) > 1)
         note = f"The count of {count} {finding['reason']}."
         if finding["expected"] > 0:

@@ -84,14 +84,15 @@ def write_differences(
     totals: pd.DataFrame,
     stranded: pd.DataFrame,
     streets: pd.DataFrame,
+    banned: pd.DataFrame | None = None,
 ) -> None:
-    """Write a scenario's tables, units.csv and, with coordinates, map.html."""
+    """Write a scenario's tables, units.csv and, with coordinates, map.html, which also names the `banned` turns."""
     _check_rows(study, differences)
     with check_destination(out, "scenario").staged(remove_earlier=True) as folder:
         tables = {"differences": differences, "totals": totals, "stranded": stranded, "streets": streets}
         _write_tables(folder, study, tables)
         if (lines := link_lines(study)) is not None:
-            write_difference_map(folder / "map.html", study, differences, lines, stranded)
+            write_difference_map(folder / "map.html", study, differences, lines, stranded, banned)
 
 
 def write_selection(

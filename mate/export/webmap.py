@@ -10,6 +10,7 @@ from mate.analysis.two_way import two_way_table
 from mate.errors import MateError
 from mate.estimators.result import ENDS, Result
 from mate.export.map_page import WebMap, build_page, write_over_a_map
+from mate.export.map_roads import link_rows
 from mate.study import Study
 from mate.study.geometry import link_lines
 from mate.study.tables import as_matrix, sections
@@ -20,8 +21,9 @@ UNCERTAINTY_COLOURS = ["#a6c4dd", "#8ca2cc", "#8c78b8", "#8b4ba3", "#811c81", "#
 CHANGE_COLOURS = ["#1c4f9c", "#4a8fc7", "#9cc6e0", "#cfcfca", "#f5b48c", "#dd6a48", "#a8182b"]
 FLOW_STEPS = np.array([0.02, 0.05, 0.11, 0.22, 0.42, 0.75])  # of the largest flows
 LEAST_DRAWN = 0.5  # vehicles of a selection
-OUTLINES = {  # by column
+OUTLINES = {  # by column. A link takes the first that fits it.
     "closed": ("closed", "#ff7ab8"),
+    "development": ("development", "#c9a7ff"),
     "added": ("new road", "#ffc21a"),
     "changed": ("edited", "#6fdc8c"),
     "selected": ("selected", "#ffc21a"),
@@ -68,7 +70,7 @@ def _estimate_map(
         views.append(_view("Uncertainty", "uncertainty", unit, [10, 20, 35, 50, 100], UNCERTAINTY_COLOURS))
     classes = [name for name in study.vehicle_classes if f"flow_{name}" in table]
     content = {
-        "kind": "estimates",
+        "hasEstimates": True,
         "subtitle": "Estimated traffic",
         "views": views,
         "lead": _figure("Flow", "flow"),
@@ -80,7 +82,7 @@ def _estimate_map(
         ],
         "timeWarning": _time_warning(study),
     }
-    return _page(study, lines, table, content, audit=audit)
+    return _page(study, lines, table, content, audit)
 
 
 def _two_way_bounds(study: Study, streets: pd.DataFrame | None) -> dict[str, np.ndarray]:
@@ -94,18 +96,34 @@ def _two_way_bounds(study: Study, streets: pd.DataFrame | None) -> dict[str, np.
 
 
 def write_difference_map(
-    path: Path, study: Study, differences: pd.DataFrame, lines: np.ndarray, stranded: pd.DataFrame
+    path: Path,
+    study: Study,
+    differences: pd.DataFrame,
+    lines: np.ndarray,
+    stranded: pd.DataFrame,
+    banned: pd.DataFrame | None,
 ) -> None:
     content = _changes(study, differences, {"Before": "_before", "After": "_after"})
-    content |= {"kind": "scenario", "subtitle": "Change in a scenario"}
     notes = _stranded_notes(study, stranded)
     if "flow_change_low" not in differences:
         notes.append({"text": "The changes have no ranges, so the map cannot say which are clear."})
-    _page(study, lines, differences, content, notes).write(path)
+    content |= {"subtitle": "Change in a scenario", "notes": notes, "bans": _banned_links(study, banned)}
+    if "added" in differences:
+        differences = differences.assign(development=differences.added & _is_connector(study))
+    _page(study, lines, differences, content).write(path)
+
+
+def _banned_links(study: Study, banned: pd.DataFrame | None) -> list[list[int]]:
+    """For each turn, the links before and after it. An id alone may name both directions, or both parts of a link."""
+    if banned is None:
+        return []
+    before = link_rows(study, banned.ib_link_id, banned.node_id, "to_node_id")
+    after = link_rows(study, banned.ob_link_id, banned.node_id)
+    return np.column_stack([before, after]).tolist()
 
 
 def _stranded_notes(study: Study, stranded: pd.DataFrame) -> list[Record]:
-    """For each period. A row without zones holds traffic on closed links that no trip explains."""
+    """For each period. A row without zones holds the local traffic of streets that are cut off."""
     notes = []
     for period, rows in stranded[stranded.volume > 0].groupby("period"):
         sentences = []
@@ -113,10 +131,10 @@ def _stranded_notes(study: Study, stranded: pd.DataFrame) -> list[Record]:
         if len(trips):
             by_zone = pd.concat(trips.volume.set_axis(trips[end]) for end in ("o_zone_id", "d_zone_id"))
             by_zone = by_zone.groupby(level=0).sum()
-            sentences.append(f"{trips.volume.sum():,.0f} trips are stranded, with no route left.")
-            sentences.append(f"{by_zone.max() / trips.volume.sum():.0%} start or end in zone {by_zone.idxmax()}.")
-        if unexplained := rows.volume[rows.o_zone_id.isna()].sum():
-            sentences.append(f"{unexplained:,.0f} vehicles on closed links belong to no trip, and are not rerouted.")
+            zone = f"{by_zone.max() / trips.volume.sum():.0%} of them to or from zone {by_zone.idxmax()}"
+            sentences.append(f"{trips.volume.sum():,.0f} trips are stranded with no route, {zone}.")
+        if local := rows.volume[rows.o_zone_id.isna()].sum():
+            sentences.append(f"{local:,.0f} vehicles start or end on streets that are cut off.")
         sentences.append("They vanish from the map, so a fall in traffic need not be relief. See stranded.csv.")
         notes.append({"text": " ".join(sentences), "period": period, "isWarning": True})
     return notes
@@ -124,7 +142,7 @@ def _stranded_notes(study: Study, stranded: pd.DataFrame) -> list[Record]:
 
 def write_day_map(path: Path, study: Study, date: str, differences: pd.DataFrame, lines: np.ndarray) -> None:
     content = _changes(study, differences, {"Usual": "_usual", f"On {date}": ""})
-    content |= {"kind": "day", "subtitle": f"{date} against a usual day of its kind"}
+    content["subtitle"] = f"{date} against a usual day of its kind"
     _page(study, lines, differences, content).write(path)
 
 
@@ -156,7 +174,7 @@ def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np
     breaks = _round_breaks(max(flows.flow.max(), 1) * FLOW_STEPS)
     of_flow = "% of the link's flow"
     content = {
-        "kind": "selection",
+        "isSelection": True,
         "subtitle": "Only the traffic that uses the selected links",
         "views": [
             _view("Flow", "drawn", f"{study.flow_unit}, in each direction", breaks, FLOW_COLOURS) | {"blank": "none"},
@@ -170,24 +188,26 @@ def write_selection_map(path: Path, study: Study, flows: pd.DataFrame, lines: np
 
 
 def _page(
-    study: Study,
-    lines: np.ndarray,
-    table: pd.DataFrame,
-    content: Record,
-    notes: list[Record] | None = None,
-    audit: pd.DataFrame | None = None,
+    study: Study, lines: np.ndarray, table: pd.DataFrame, content: Record, audit: pd.DataFrame | None = None
 ) -> WebMap:
     """With the links to outline, and only the columns that the content names."""
-    outlines = []
-    for column, (label, colour) in OUTLINES.items():
-        if column in table and table[column].any():
-            links = np.flatnonzero(as_matrix(study, table[column]).any(axis=1)).tolist()
-            outlines.append({"label": label, "colour": colour, "links": links})
     ranged = [figure["column"] for figure in (*content["views"], content["lead"], *content["details"])]
     names = [name + end for name in (*ranged, "two_way") for end in (*ENDS, "_clear")]
     names += [figure["column"] for figure in content["parts"]]
     shown = table.loc[:, table.columns.isin(names)]
-    return build_page(study, lines, shown, content | {"outlines": outlines, "notes": notes or []}, audit)
+    return build_page(
+        study, lines, shown, {"outlines": _outlines(study, table), "notes": [], "bans": []} | content, audit
+    )
+
+
+def _outlines(study: Study, table: pd.DataFrame) -> list[Record]:
+    outlines = []
+    is_taken = np.zeros(len(study.links), bool)
+    for column, (label, colour) in OUTLINES.items():
+        if column in table and (links := as_matrix(study, table[column]).any(axis=1) & ~is_taken).any():
+            outlines.append({"label": label, "colour": colour, "links": np.flatnonzero(links).tolist()})
+            is_taken |= links
+    return outlines
 
 
 def _time_warning(study: Study) -> str:
@@ -202,9 +222,14 @@ def _view(label: str, column: str, unit: str, breaks: list[float], colours: list
     return _figure(label, column) | {"unit": unit, "breaks": breaks, "colours": colours, "blank": "no value"}
 
 
+def _is_connector(study: Study) -> np.ndarray:
+    """By period and link."""
+    return np.tile(study.links.connector, len(study.periods))
+
+
 def _scale_maximum(study: Study, values: pd.Series) -> float:
     """A large magnitude on roads, over all periods so that they share one scale."""
-    sizes = values[~np.tile(study.links.connector, len(study.periods))].abs()
+    sizes = values[~_is_connector(study)].abs()
     sizes = sizes[np.isfinite(sizes) & (sizes > sizes[np.isfinite(sizes)].max() / 1000)]
     return float(sizes.quantile(0.99)) if len(sizes) else 1.0
 

@@ -59,6 +59,29 @@ def junction(tmp_path_factory):
     return folder, study, estimates, out / "map.html"
 
 
+@pytest.fixture(scope="module")
+def fit():
+    return mate.load(Path(__file__).parents[1] / "saved" / "format-4-town.mate")
+
+
+@pytest.fixture(scope="module")
+def scheme(fit, tmp_path_factory):
+    """Homes whose entrance cuts a counted link in two, a closure, an edit and a banned turn."""
+    links = fit.study.links
+    counted = links[links.link_id.isin(fit.study.matches.link_id) & (links.facility_type == "tertiary")]
+    middle = link_lines(fit.study)[counted.index[0]].interpolate(0.5, normalized=True)
+    homes = {"name": "Homes", "at": (middle.x + 1e-4, middle.y + 1e-4), "homes": 100, "trips_per_home": 4}
+    before, closed, edited = (row for _, row in links[links.facility_type == "primary"][2::7][:3].iterrows())
+    after = links[(links.from_node_id == before.to_node_id) & (links.to_node_id != before.from_node_id)].iloc[0]
+    changes = {"close": closed.link_id, "links": {edited.link_id: {"lanes": 3}}, "developments": [homes]}
+    scenario = fit.scenario(**changes, intervals=False, progress=False)
+    banned = pd.DataFrame({"node_id": [after.from_node_id], "ib_link_id": before.link_id, "ob_link_id": after.link_id})
+    out = tmp_path_factory.mktemp("scheme")
+    tables = scenario.differences, scenario.totals, scenario.stranded, scenario.streets
+    write_differences(out, scenario.study, *tables, banned)
+    return out / "map.html", counted.link_id.iloc[0], closed.link_id, edited.link_id, [before.name, after.name]
+
+
 def in_window(browser, pixel):
     """Where a pixel of the map lies, given as a script."""
     return browser.run(f"({pixel}).map((at, i) => at + lit.getBoundingClientRect()[i ? 'top' : 'left'])")
@@ -162,7 +185,7 @@ def test_a_divided_road_is_read_by_keyboard_with_both_carriageways(junction, bro
     browser.type("Escape")
     assert browser.text("#details") is None
     scale = browser.run("camera.scale")
-    browser.type("+", "ArrowDown", "Enter")
+    browser.type(*"+++", "ArrowDown", "Enter")
     assert browser.text("#details").startswith("Mill Lane") and browser.run("camera.scale") > scale
 
 
@@ -230,22 +253,83 @@ def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, diff
     write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume), demand)
     browser.open(tmp_path / "map.html")
     notes = browser.text("#notes")
-    assert "12,500 trips are stranded" in notes and "40,000 vehicles on closed links" in notes and "3,000" not in notes
-    browser.press("Closed: Link 007")
+    assert "12,500 trips are stranded" in notes and "40,000 vehicles start or end" in notes and "3,000" not in notes
+    browser.press("Closed: Link 007, one direction")
     assert "-50 vehicles per hour, both ways Eastbound closed Westbound Change -100 +50" in browser.text("#details")
 
 
 def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(tmp_path, town, differences, demand, browser):
-    table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[False, False, True] * 2)
+    table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[True, False, True] * 2)
     table = table.assign(flow_change=[-100, 1, 1] * 2, flow_change_clear=[True, False, False] * 2)
     table = table.assign(flow_change_low=[-130, -60, -1] * 2, flow_change_high=[-70, 60, 2] * 2)
     write_differences(tmp_path, town, table, demand, demand[:0], demand)
     browser.open(tmp_path / "map.html")
-    assert browser.text("#notes") == "New road: Link 007 Edited: Link </script><b>é"
-    assert all(words in browser.text("#legend") for words in ("small: -5 to 5", "no clear effect", "new road"))
+    assert browser.text("#notes") == "New road: Link 007, one direction Edited: Link </script><b>é"
+    assert all(words in browser.text("#legend") for words in ("small: -5 to +5", "no clear effect", "new road"))
     assert browser.run("allLinks.map(colourOf)") == ["#1c4f9c", "#9a7bc8", "#cfcfca"]
     assert colour_at(browser, f"{on_link(0)}.map((at, i) => at + 7 * i)") == "#ffc21a"
     assert "+1 -60 to +60: no clear effect" in pointing_at(browser, on_link(1))
+
+
+def test_a_scheme_s_map_names_its_measures_and_tells_the_parts_of_a_cut_link_apart(scheme, browser):
+    page, cut, closed, edited, turn = scheme
+    browser.open(page)
+    named = f"Closed: .*{closed}, one direction Development: Homes Edited: .*{edited}, one direction Banned turn: "
+    assert re.search(named, browser.text("#notes"))
+    browser.press("Banned turn")
+    assert browser.run("state.pinned.street.links") == turn
+    browser.press("Development")
+    assert "+400 vehicles per day, both ways" in browser.text("#details")
+    assert browser.run("drawn.links.some(({ link }) => link === state.pinned.link)")
+    browser.type("/", *cut)
+    assert browser.text("#results").count(f"Link {cut} ") == 2
+    browser.type("ArrowDown", "ArrowDown", "Enter")
+    second_part = browser.text("#details")
+    browser.open(page, browser.run("location.hash"))
+    assert browser.text("#details") == second_part and "node new 1 →" in second_part
+    assert not browser.run("data.marks.some(({ status, match }) => status === 'unused' && match.confidence > 0.9)")
+
+
+def test_the_report_s_links_open_the_count_that_they_name(fit, browser, tmp_path):
+    """One sensor counts two roads, and has a direction that is left out. Another finding names no sensor."""
+    used = fit.study.matches.dropna(subset="link_id").drop_duplicates("sensor_id")[:2].assign(sensor_id=HOSTILE)
+    unused = used[:1].assign(link_id=None, direction="N", reason="too far", road_name="M621", row_mean=99_905)
+    study = replace(fit.study, matches=pd.concat([used, unused], ignore_index=True))
+    bare = study.links[~study.links.link_id.isin(used.link_id)][-1:]
+    audit = pd.concat([used, bare])[[*LINK_KEYS, "sensor_id"]].reset_index(drop=True)
+    audit = audit.assign(count=[9000, 8000, 7000], expected=900, reason="is odd")
+    fit = replace(fit, state=replace(fit.state, study=study), audit=audit)
+    write_results(tmp_path, study, fit.estimates, fit.demand, tables={"audit": audit})
+    (tmp_path / "report.html").write_bytes(fit.report().page())
+    browser.open(tmp_path / "report.html", size=PHONE)
+    assert browser.run(
+        "[...document.querySelectorAll('html, .table')].every((box) => box.scrollWidth <= box.clientWidth)"
+    )
+    wanted = ["The count of 9,000 is odd", "The count of 8,000 is odd", bare.link_id.item(), "99,905 in the file"]
+    for address, words in zip(browser.run("[...document.links].map((link) => link.href)"), wanted, strict=True):
+        browser.go(address)
+        details = browser.run(f"{NEXT_FRAME}.then(() => byId('details').innerText)")
+        assert words in details
+        assert browser.run("{ const { mark } = state.pinned; readAddress(); mark === state.pinned.mark }")
+
+
+def test_a_street_s_range_follows_the_period(tmp_path, town, estimates, demand, browser):
+    write_results(tmp_path, replace(town, links=town.links.assign(name="High Street")), estimates, demand)
+    browser.open(tmp_path / "map.html")
+    browser.type("/", *"high")
+    assert "typically 0 vehicles per hour, one way" in browser.text("#results")
+    browser.type("Enter")
+    assert "Along High Street: 0 to 1,000." in browser.text("#details")
+    browser.run("choose({ period: 1 })")
+    assert re.search(r"Along High Street: \d+ to 650\.", browser.text("#details"))
+
+
+def test_the_counters_of_two_directions_stand_each_on_its_own_side(tmp_path, town, estimates, demand, browser):
+    counts = town.observations.assign(link=[0, 1], flow_sensor=["east", "west"])
+    write_results(tmp_path, replace(town, observations=counts), estimates, demand)
+    browser.open(tmp_path / "map.html")
+    east, west = browser.run("['east', 'west'].map((sensor) => placeOf(markAt(sensor)))")
+    assert east[0] == pytest.approx(west[0]) and east[1] > west[1] + 8
 
 
 def test_the_map_of_a_selection_names_it(tmp_path, town, keys, demand, browser):
@@ -299,8 +383,7 @@ def test_a_page_whose_script_is_blocked_says_what_to_do(page, chromium):
     assert "Trust HTML" not in chromium.text("body")
 
 
-def test_a_fit_shows_and_writes_its_map_with_the_ranges_of_its_sections(tmp_path, browser):
-    fit = mate.load(Path(__file__).parents[1] / "saved" / "format-4-town.mate")
+def test_a_fit_shows_and_writes_its_map_with_the_ranges_of_its_sections(tmp_path, fit, browser):
     path = tmp_path / "new" / "fit.html"
     shown = fit.map(path)
     frame = re.fullmatch(

@@ -21,7 +21,7 @@ def with_study(fit, **changes):
 
 
 def test_points_left_out_are_named_by_sensor_street_and_value_and_lead_to_the_map(fit):
-    far = {"sensor_id": ["small", "a&b <1>"], "direction": "", "reason": "too far", "road_name": ["", "M621"]}
+    far = {"sensor_id": ["small", "a&b <1>"], "direction": "", "reason": "too far", "road_name": ["U", "M621"]}
     matches = pd.concat([fit.study.matches, pd.DataFrame(far | {"row_mean": [40, 99_905]})], ignore_index=True)
     fit = with_study(replace(fit, audit=fit.audit[:0]), matches=matches)
     parts = counts_left_out(fit.study)
@@ -43,13 +43,13 @@ def test_a_point_of_an_older_model_has_no_value_and_takes_the_name_of_the_neares
     assert list(table) == ["street", "reason"] and list(table.street) == ["near High Street"]
 
 
-def test_a_count_to_check_leads_to_its_point_or_else_its_link_but_only_on_a_map(fit):
+def test_a_count_to_check_leads_to_its_sensor_and_link_but_only_on_a_map(fit):
     links, point = fit.study.links, fit.study.matches.sensor_id[0]
     audit = links[LINK_KEYS][:2].assign(sensor_id=[point, "loop"], count=[7000, 50], expected=900, reason="is odd")
     named = links.assign(name=["High Street", *[None] * (len(links) - 1)], ref=["A1", *[""] * (len(links) - 1)])
     fit = with_study(replace(fit, audit=audit), links=named, bans=fit.study.bans[:0])
     table = counts_to_check(fit)[1]
-    on_map = [Link(point, f"map.html#sensor={point}"), Link("loop", f"map.html#link={links.link_id[1]}")]
+    on_map = [Link(one, f"map.html#sensor={one}&link={links.link_id[n]}") for n, one in enumerate([point, "loop"])]
     assert list(table.index) == on_map
     assert table[["street", "count"]].values.tolist() == [["High Street, A1", "7,000"], [links.facility_type[1], "50"]]
     nowhere = fit.study.nodes.assign(x_coord=np.nan, y_coord=np.nan)
@@ -61,8 +61,10 @@ def test_faulty_spells_are_listed_longest_first_unless_they_were_kept(fit):
     link = fit.study.links.link_id[0]
     faults = pd.DataFrame({"sensor_id": ["brief", "long"], "fault": "zeros", "link_id": [link, f"{link}+other"]})
     faults = faults.assign(start=pd.Timestamp("2019-05-01"), end=pd.to_datetime(["2019-05-02", "2019-05-09"]))
-    study = replace(fit.study, faults=faults)
+    counts = pd.DataFrame({"link": 0, "period": "all", "flow": [1000.0, 2000.0], "flow_sensor": "long"})
+    study = replace(fit.study, faults=faults, observations=counts)
     table = counts_left_out(study)[1]
     assert [*map(str, table.index)] == ["long", "brief"] and list(table["to"]) == ["2019-05-09", "2019-05-02"]
-    assert {sensor.address for sensor in table.index} == {f"map.html#link={link}"}
+    assert table.index[0].address == f"map.html#sensor=long&link={link}"
+    assert list(table["usual count"]) == ["1,500", ""]
     assert counts_left_out(replace(study, options={"keep_faults": True})) == []

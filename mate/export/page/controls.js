@@ -13,6 +13,7 @@ function addKey(legend, text, paint) {
 
 function showLegend() {
   const { label, unit, column, breaks, colours, blank, small } = state.view;
+  const sign = { signDisplay: small ? "exceptZero" : "auto" };
   const legend = byId("legend");
   const addLine = (text, colour, outline) => addKey(legend, text, (context) => {
     if (outline) stroke(context, [7, 7, 23, 7], outline, 14);
@@ -21,7 +22,7 @@ function showLegend() {
   byId("unit").textContent = `${label}: ${unit}`;
   legend.replaceChildren();
   for (let rank = breaks.length; rank >= 0; rank--) {
-    const [low, high] = [breaks[rank - 1], breaks[rank]].map((end) => end?.toLocaleString("en-US"));
+    const [low, high] = [breaks[rank - 1], breaks[rank]].map((end) => end?.toLocaleString("en-US", sign));
     const band = !high ? `${low} or more` : !low ? `under ${high}` : `${low} to ${high}`;
     addLine(small && breaks[rank] === small ? `small: ${band}` : band, colours[rank]);
   }
@@ -40,25 +41,37 @@ function showStatuses() {
   }
 }
 
+/** As "Mill Lane, 8 links". A scheme gives a new road its name for an id, and both parts of a cut link the same id. */
+function roadInBrief(title, links) {
+  const ids = [...new Set(links.map((link) => data.ids[link][0]))];
+  const which = nameOf(links[0]) && (ids.length > 2 ? `${ids.length} links` : ids.join(" and "));
+  const others = links.map((link) => data.opposite[link]).filter((other) => other >= 0);
+  const isOneWay = others.length && others.every((other) => outlineOf.get(other) !== outlineOf.get(links[0]));
+  return [title, which !== title && which, isOneWay && "one direction"].filter(Boolean).join(", ");
+}
+
+/** Each place is its words and its links. */
+function addPlaces(notes, label, places) {
+  for (const [words, links] of places.slice(0, MOST_NAMED)) {
+    addButton(notes, `${capitalised(label)}: ${words}`, () => visit({ link: links[0], street: { links } }), "go");
+  }
+  if (places.length > MOST_NAMED) add(notes, "p", `And ${format(places.length - MOST_NAMED)} more.`);
+}
+
+/** The warnings come first, since a phone shows only the top. */
 function showNotes() {
   const notes = byId("notes");
   const period = data.periods[state.period];
+  const current = data.notes.filter((note) => (note.period ?? period.name) === period.name);
   byId("subtitle").textContent = `${data.subtitle} · ${period.label}`;
   notes.replaceChildren();
-  for (const { text, isWarning } of data.notes.filter((note) => (note.period ?? period.name) === period.name)) {
-    add(notes, "p", text, isWarning ? "warning" : "");
-  }
+  for (const { text } of current.filter((note) => note.isWarning)) add(notes, "p", text, "warning");
   if (state.view.warning) add(notes, "p", state.view.warning, "warning");
   for (const { label, links } of data.outlines) {
-    const named = [...groupBy(links, titleOf)];
-    for (const [title, ofRoad] of named.slice(0, MOST_NAMED)) {
-      const ids = [...new Set(ofRoad.map((link) => data.ids[link][0]))];
-      const which = nameOf(ofRoad[0]) ? `, ${ids.length > 2 ? `${ids.length} links` : ids.join(" and ")}` : "";
-      const words = `${capitalised(label)}: ${title}${which}`;
-      addButton(notes, words, () => visit({ link: ofRoad[0] }), "go");
-    }
-    if (named.length > MOST_NAMED) add(notes, "p", `And ${format(named.length - MOST_NAMED)} more, outlined alike.`);
+    addPlaces(notes, label, [...groupBy(links, titleOf)].map(([title, road]) => [roadInBrief(title, road), road]));
   }
+  addPlaces(notes, "banned turn", data.bans.map((links) => [links.map(titleOf).join(" into "), links]));
+  for (const { text } of current.filter((note) => !note.isWarning)) add(notes, "p", text);
 }
 
 /** The controls are set from the state, since a browser may restore other values on going back. */

@@ -16,13 +16,13 @@ function unpack(text) {
 
 const points = unpack(data.points);
 const columns = Object.fromEntries(Object.entries(data.columns).map(([name, text]) => [name, unpack(text)]));
-const hasEstimates = data.kind === "estimates"; // and not changes, or a part of the traffic
+const { hasEstimates } = data; // and not changes, or a part of the traffic
 const allLinks = [...data.ids.keys()];
 const connectors = new Set(data.connectors);
 const divided = new Set(data.divided);
 const outlineOf = new Map(data.outlines.flatMap((outline) => outline.links.map((link) => [link, outline])));
 
-// `pinned` and `hovered` are each null, {link} or {mark}. A pinned link may have the `street` that it was found by.
+// `pinned` and `hovered` are each null, {link} or {mark}. A pinned link may have a `street`: more links to light.
 const state = { view: data.views[0], period: 0, keepsLeft: data.keepsLeft, pinned: null, hovered: null };
 
 const value = (name, link, period = state.period) => columns[name]?.[period * data.ids.length + link] ?? NaN;
@@ -74,6 +74,7 @@ function nameOf(link) {
 const phrases = (...parts) => parts.filter(Boolean).join(" · ");
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const titleOf = (link) => nameOf(link) || `Link ${data.ids[link][0]}`;
+const nodesOf = (link) => `node ${data.ids[link][1]} → ${data.ids[link][2]}`;
 const kindOf = (link) => roadOf(link).facility_type.replaceAll("_", " ");
 const COMPASS = ["east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east"];
 const compassOf = (east, north) => COMPASS.at(Math.round((4 * Math.atan2(north, east)) / Math.PI));

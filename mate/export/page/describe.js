@@ -25,7 +25,7 @@ function describeLink(box, link, street, isFull) {
   add(box, "h3", titleOf(link));
   add(box, "p", phrases(kindOf(link), data.periods[state.period].label));
   describeLead(box, links);
-  if (street) describeStreet(box, street);
+  if (street?.title) describeStreet(box, street);
   describeDirections(box, links, isFull ? [data.lead, ...data.details] : [data.lead]);
   if (isFull && data.timeWarning) add(box, "p", data.timeWarning, "help");
   describeReadings(box, sitesOf(links));
@@ -38,10 +38,7 @@ function describeLink(box, link, street, isFull) {
   describePeriods(box, links);
   describeHours(box, sitesOf(links));
   add(box, "h2", "Link ids");
-  for (const one of links) {
-    const [id, from, to] = data.ids[one];
-    addId(box, id, `${boundOf(one)}, node ${from} → ${to}`);
-  }
+  for (const one of links) addId(box, data.ids[one][0], `${boundOf(one)}, ${nodesOf(one)}`);
 }
 
 function describeLead(box, links) {
@@ -155,8 +152,11 @@ function addCopyButton(box, text, select) {
   return addButton(box, text, copy, "control");
 }
 
-function describeStreet(box, { title, links, range }) {
-  if (links.length > bothWays(links[0]).length) add(box, "p", `This is a typical stretch. Along ${title}: ${range}.`);
+function describeStreet(box, { title, links }) {
+  if (links.length <= bothWays(links[0]).length) return;
+  const { column } = data.lead;
+  const flows = links.map((link) => total(column, bothWays(link)) || 0).sort((one, other) => one - other);
+  add(box, "p", `This is a typical stretch. Along ${title}: ${rangeOf(column, flows[0], flows.at(-1))}.`);
 }
 
 function describeMark(box, mark, isFull) {

@@ -7,7 +7,7 @@ const LIT = "#00d5e8";
 const FRAME_MS = 20;
 const PRINT_SHARPNESS = 3;
 const LEAST_WITH_ARROW = 60; // pixels of a link
-const BAND = data.kind === "selection" ? 4 : 0; // pixels: a selection's few busy links must stand out
+const BAND = data.isSelection ? 4 : 0; // pixels: a selection's few busy links must stand out
 // The later a status stands, the more it calls for a look, and the higher it is drawn.
 const STATUSES = {
   timed: { shape: "diamond", colour: INK, words: "timed" },
@@ -126,8 +126,9 @@ function draw() {
   // On a clear canvas, Firefox prints every edge grey.
   context.fillStyle = getComputedStyle(main).backgroundColor;
   context.fillRect(0, 0, camera.width, camera.height);
-  for (const { link, line, thickness } of links) {
-    if (outlineOf.has(link)) stroke(context, line, outlineOf.get(link).colour, thickness + 14);
+  for (const outline of data.outlines.toReversed()) {
+    const outlined = links.filter(({ link }) => outlineOf.get(link) === outline);
+    for (const { line, thickness } of outlined) stroke(context, line, outline.colour, thickness + 14);
   }
   for (const shown of links) {
     stroke(context, shown.line, colourOf(shown.link), shown.thickness);

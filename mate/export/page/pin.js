@@ -55,7 +55,7 @@ function pin(thing, box = null) {
   byId("pinned").scrollTop = 0;
   measure();
   // A link that filled the screen would not show where it is.
-  const around = box && !thing.street ? 3 * Math.max(box.right - box.left, box.bottom - box.top) : 0;
+  const around = box && !(thing.street?.links.length > 2) ? 3 * Math.max(box.right - box.left, box.bottom - box.top) : 0;
   if (box) lookAt(box, Math.max(NEIGHBOURHOOD, Math.min(around, wholeSpan)));
   if (box || camera.width !== drawn.width) draw();
   writeAddress();
@@ -87,7 +87,11 @@ function writeAddress() {
     if (mark.links.length) parts.set("link", data.ids[mark.links[0]][0]);
     if (mark.match?.direction) parts.set("direction", mark.match.direction);
   }
-  if (link !== undefined) parts.set("link", data.ids[link][0]);
+  if (link !== undefined) {
+    const [id, from] = data.ids[link];
+    parts.set("link", id);
+    if (linkAt(id) !== link) parts.set("from", from);
+  }
   if (state.period) parts.set("period", data.periods[state.period].name);
   if (state.view !== data.views[0]) parts.set("view", state.view.column);
   try {
@@ -96,6 +100,9 @@ function writeAddress() {
     // A notebook's frame has no address of its own.
   }
 }
+
+/** Both directions may share an id, and so do the parts of a link that a scheme has cut. */
+const linkAt = (id, from) => data.ids.findIndex(([other, tail]) => other === id && (!from || tail === from));
 
 /** A sensor may stand at several places, or count each direction apart. With no link named, one that has none fits. */
 function markAt(sensor, id, direction) {
@@ -107,7 +114,7 @@ function markAt(sensor, id, direction) {
 function readAddress() {
   const parts = new URLSearchParams(location.hash.slice(1));
   const [id, sensor] = [parts.get("link"), parts.get("sensor")];
-  const link = data.ids.findIndex(([other]) => other === id);
+  const link = linkAt(id, parts.get("from"));
   const mark = markAt(sensor, id, parts.get("direction"));
   state.period = Math.max(data.periods.findIndex(({ name }) => name === parts.get("period")), 0);
   state.view = data.views.find(({ column }) => column === parts.get("view")) ?? data.views[0];

@@ -17,7 +17,7 @@ function buildIndex() {
     ...entries(byRef, (ref, links) => [streetResult(ref, links)]),
     ...entries(groupBy(allLinks, (link) => roadOf(link).name), streetResults),
     ...entries(marksBySensor, (_, marks) => marks.toReversed().map(markResult)),
-    ...entries(groupBy(allLinks, (link) => data.ids[link][0]), (_, links) => [linkResult(links[0])]),
+    ...entries(groupBy(allLinks, (link) => data.ids[link][0]), linkResults),
   ].filter(({ text }) => text);
 }
 
@@ -41,12 +41,11 @@ function streetResult(title, links) {
   const size = sum(stretches.map(({ length }) => length));
   let passed = 0;
   const { link, flow } = stretches.find(({ length }) => (passed += length) >= size / 2);
-  const range = `from ${formatIn(column, stretches[0].flow)} to ${formatIn(column, stretches.at(-1).flow)}`;
   const { name, ref } = roadOf(link);
   const quarter = compassOf(extents[link].left - whole.right / 2, extents[link].top - whole.bottom / 2);
   const typical = `typically ${formatIn(column, flow)} ${data.flowUnit}, ${waysOf(link)}`;
   const note = phrases(title === name && ref, kindOf(link), `in the ${quarter}`, typical);
-  return { title, note, size, thing: { link, street: { title, links, range } } };
+  return { title, note, size, thing: { link, street: { title, links } } };
 }
 
 function markResult(mark) {
@@ -54,8 +53,13 @@ function markResult(mark) {
   return { title: sensorTitle(mark), note: phrases(road, STATUSES[mark.status].words), thing: { mark } };
 }
 
-function linkResult(link) {
-  return { title: `Link ${data.ids[link][0]}`, note: phrases(nameOf(link), kindOf(link)), thing: { link } };
+/** One for both directions, if they share the id; but one for each part of a link that a scheme has cut. */
+function linkResults(id, links) {
+  const parts = links.filter((link) => !links.includes(data.opposite[link]) || link < data.opposite[link]);
+  return parts.map((link) => {
+    const note = phrases(nameOf(link), kindOf(link), parts.length > 1 && nodesOf(link));
+    return { title: `Link ${id}`, note, thing: { link } };
+  });
 }
 
 /** The very text first, then the same but for signs, then what starts with it, then what holds it. */
