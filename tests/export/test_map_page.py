@@ -184,9 +184,11 @@ def test_a_divided_road_is_read_by_keyboard_with_both_carriageways(junction, bro
     assert f"Count both carriageways 30,000 {both:,.0f}" in browser.text("#details")
     browser.type("Escape")
     assert browser.text("#details") is None
-    scale = browser.run("camera.scale")
-    browser.type(*"+++", "ArrowDown", "Enter")
-    assert browser.text("#details").startswith("Mill Lane") and browser.run("camera.scale") > scale
+    scale, top = browser.run("[camera.scale, camera.y]")
+    browser.type("ArrowDown")
+    assert browser.run("camera.y") < top
+    browser.type("+", "Enter")
+    assert browser.text("#details").startswith("A1") and browser.run("camera.scale") > scale
 
 
 def test_the_address_names_a_sensor_and_points_at_one_place_stand_apart(junction, browser):

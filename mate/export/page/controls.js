@@ -50,10 +50,11 @@ function roadInBrief(title, links) {
   return [title, which !== title && which, isOneWay && "one direction"].filter(Boolean).join(", ");
 }
 
-/** Each place is its words and its links. */
+/** Each place is its words and its links, and opens at the one with the largest figure. */
 function addPlaces(notes, label, places) {
   for (const [words, links] of places.slice(0, MOST_NAMED)) {
-    addButton(notes, `${capitalised(label)}: ${words}`, () => visit({ link: links[0], street: { links } }), "go");
+    const link = greatest(links, (one) => Math.abs(value(data.lead.column, one)));
+    addButton(notes, `${capitalised(label)}: ${words}`, () => visit({ link, street: { links } }), "go");
   }
   if (places.length > MOST_NAMED) add(notes, "p", `And ${format(places.length - MOST_NAMED)} more.`);
 }

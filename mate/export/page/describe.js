@@ -5,7 +5,12 @@ const marksOn = groupBy(data.marks.flatMap((mark) => mark.links.map((link) => ({
 const marksBySensor = groupBy(data.marks, ({ sensor }) => sensor);
 const sitesOf = (links) => [...new Set(links.flatMap((link) => sitesOn.get(link) ?? []).map(({ site }) => site))];
 const marksOf = (links) => [...new Set(links.flatMap((link) => marksOn.get(link) ?? []).map(({ mark }) => mark))];
-const sensorTitle = ({ sensor, match }) => (match ? `Count point ${sensor} ${match.direction}`.trim() : `Sensor ${sensor}`);
+
+/** A sensor that counts each direction apart has a mark for each. */
+function sensorTitle({ sensor, match, links }) {
+  if (match) return `Count point ${sensor} ${match.direction}`.trim();
+  return `Sensor ${sensor}${marksBySensor.get(sensor).length > 1 ? `, ${extentOf(links)}` : ""}`;
+}
 
 /** A cell is its text, or that and a note to go under it. */
 function addRow(table, cells, tag = "td") {

@@ -192,8 +192,8 @@ function drawLit() {
     light(context, mark ? chosenLinks(mark) : bothWays(link), LIT, 12);
     letters.push(...offered.map((candidate, number) => [mark, candidate, number]));
   }
-  // Again, only where the light has covered them.
-  if (things.length && !isSliding()) drawLabels(context, drawn.labels, "source-atop");
+  // Again, since the light covers them. Blending only into the light would blank Chromium's printed page.
+  if (state.pinned && !isSliding()) drawLabels(context, drawn.labels);
   for (const letter of letters) drawLetter(context, ...letter);
   const inSight = sight();
   const marks = shownMarks().filter(({ place }) => overlap(boundsOf(place), inSight, MARGIN / camera.scale));
@@ -217,10 +217,10 @@ function shownMarks() {
 const markRadius = () => 1.4 + 1.5 * thinnest();
 
 /** Marks that share a place stand in a ring. It starts at the first one's kerb, so each direction's is on its side. */
-function placeOf({ place, slot, crowd, firstLink }) {
+function placeOf({ place, slot, crowd, firstLink, match }) {
   const [x, y] = toScreen(...place);
   if (crowd === 1) return [x, y];
-  const reach = (1.5 * Math.max(markRadius(), 4)) / Math.sin(Math.PI / crowd);
+  const reach = (match ? 1.5 * Math.max(markRadius(), 4) : 1.2 * markRadius()) / Math.sin(Math.PI / crowd);
   const [east, north] = firstLink === null ? [0, 1] : travelOf(firstLink);
   const angle = Math.atan2(-north, east) + (kerbSide() * Math.PI) / 2 + (2 * Math.PI * slot) / crowd;
   return [x + reach * Math.cos(angle), y + reach * Math.sin(angle)];

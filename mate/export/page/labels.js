@@ -47,10 +47,9 @@ function placeLabels(context, links) {
   return labels;
 }
 
-function drawLabels(context, labels, blend = "source-over") {
+function drawLabels(context, labels) {
   for (const { text, x, y, angle, weight } of labels) {
     context.save();
-    context.globalCompositeOperation = blend;
     context.translate(x, y);
     context.rotate(angle);
     write(context, text, 0, 0, weight);
