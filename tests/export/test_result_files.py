@@ -172,9 +172,9 @@ def test_a_scenario_has_its_own_folder(tmp_path, town, estimates, demand, differ
     write_results(tmp_path, town, estimates, demand)
     totals = pd.DataFrame({"measure": ["vehicle-hours"], "change": [-2.0]})
     with pytest.raises(MateError, match="another kind"):
-        write_differences(tmp_path, town, differences, totals, demand[:0])
-    write_differences(tmp_path / "closure", town, differences, totals, demand[:0])
-    written = {".mate-results", "differences.csv", "totals.csv", "stranded.csv", "units.csv", "map.html"}
+        write_differences(tmp_path, town, differences, totals, demand[:0], demand)
+    write_differences(tmp_path / "closure", town, differences, totals, demand[:0], demand)
+    written = {".mate-results", "differences.csv", "totals.csv", "stranded.csv", "streets.csv", "units.csv", "map.html"}
     assert set(contents(tmp_path / "closure")) == written
     table = pd.read_csv(tmp_path / "closure" / "differences.csv", dtype=dict(differences.dtypes))
     pd.testing.assert_frame_equal(table, differences)

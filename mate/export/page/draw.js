@@ -192,8 +192,8 @@ function drawLit() {
     light(context, mark ? chosenLinks(mark) : bothWays(link), LIT, 12);
     letters.push(...offered.map((candidate, number) => [mark, candidate, number]));
   }
-  // Again, since the light covers them. Blending only into the light would blank Chromium's printed page.
-  if (state.pinned && !isSliding()) drawLabels(context, drawn.labels);
+  // Again, since the light covers them. Firefox would print them with grey edges.
+  if (state.pinned && !isSliding() && !isPrinting) drawLabels(context, drawn.labels);
   for (const letter of letters) drawLetter(context, ...letter);
   const inSight = sight();
   const marks = shownMarks().filter(({ place }) => overlap(boundsOf(place), inSight, MARGIN / camera.scale));
