@@ -104,7 +104,8 @@ class Chromium(Browser):
         self._wait_for_page()
 
     def go_back(self):
-        self.send("Runtime.evaluate", expression="history.back()")
+        history = self.send("Page.getNavigationHistory")
+        self.send("Page.navigateToHistoryEntry", entryId=history["entries"][history["currentIndex"] - 1]["id"])
         self._wait_for_page()
 
     def resize(self, width, height):

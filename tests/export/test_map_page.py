@@ -250,6 +250,14 @@ def test_directions_are_drawn_on_the_side_that_the_place_drives_on(tmp_path, tow
     assert not browser.run(eastbound_is_north)
 
 
+def test_an_arrow_at_the_kerb_points_the_way_of_travel(page, browser):
+    browser.open(page)
+    x, y = browser.run(on_link(1, 0.62))  # westbound, and so on the northern side
+    kerb = y - browser.run("laidOut(1).thickness") / 2 - 3
+    behind, ahead = (colour_at(browser, [x + step, kerb]) for step in (2, -7))
+    assert behind == browser.run("colourOf(1)") != ahead
+
+
 def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, differences, demand, browser):
     stranded = pd.concat([demand, pd.DataFrame({"period": ["8"], "volume": 40.0})])
     write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume), demand)
@@ -366,13 +374,15 @@ def test_on_a_phone_a_shaky_tap_pins_and_fingers_pan_and_zoom(page, browser):
     assert browser.run("[camera.x, camera.y]") == pytest.approx([left - 50, top - 30], abs=1)
 
 
-def test_in_print_the_map_keeps_its_shape(page, chromium):
+def test_in_print_the_map_keeps_its_shape_and_the_legend_its_colours(page, chromium):
     chromium.open(page)
     shape = "lit.clientWidth / lit.clientHeight"
     on_screen = chromium.run(shape)
     chromium.send("Emulation.setEmulatedMedia", media="print")
     on_paper, legend, buttons = chromium.run(shape), chromium.text("#legend"), chromium.text("nav")
+    key = chromium.run("[...document.querySelector('.key canvas').getContext('2d').getImageData(45, 21, 1, 1).data]")
     chromium.send("Emulation.setEmulatedMedia", media="")
+    assert bytes(key).hex() == "150f3fff"  # painted, since printers leave out backgrounds
     assert on_paper == pytest.approx(on_screen, rel=0.01) and "or more" in legend and buttons is None
 
 
