@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import mate
+from mate.analysis.schemes.comparison import by_name
 from mate.delay import CURVES
 from mate.errors import MateError, StudyError, command
 from mate.io.folder import read_by_plan
@@ -81,7 +82,6 @@ def show_plan(plan: Plan, folder: str, writes_plan: bool, error: StudyError | No
 
 def solve_schemes(model: str, files: list[str], out: Path, **options: Any) -> None:
     """One scheme's results go into `out`. Of several, each has a folder there, beside the table that compares them."""
-    from mate.analysis.schemes.comparison import by_name
     from mate.export.results import check_destination, write_comparison
 
     fit = mate.load(model)

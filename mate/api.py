@@ -90,7 +90,7 @@ class Scenario:
         """Write the tables and a difference map into a folder."""
         from mate.export.results import write_differences  # loads geopandas
 
-        write_differences(out, self.study, self.differences, self.totals, self.stranded, self.streets)
+        write_differences(out, self.study, self.differences, self.totals, self.stranded, self.streets, self.banned)
 
     def _overview(self) -> Summary:
         tables = Tables(self.study, self.differences, self.totals, self.stranded, self.banned)
