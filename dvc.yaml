@@ -217,7 +217,7 @@ stages:
     params: [estimate]
     deps: [
       notebooks/estimate.ipynb, "${estimate.study}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
       mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
       mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
       mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py,
@@ -238,7 +238,7 @@ stages:
     params: [scenario]
     deps: [
       notebooks/scenario.ipynb, "${scenario.model}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py,
       mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/class_shares.py,
       mate/estimators/conservation.py, mate/estimators/constants.py, mate/estimators/default.py,
       mate/estimators/fitting.py, mate/estimators/flows.py, mate/estimators/gaussian_process.py,
@@ -264,7 +264,7 @@ stages:
     params: [streets]
     deps: [
       notebooks/streets.ipynb, constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
       mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
       mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
       mate/paper/checks.py, mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes,
@@ -285,7 +285,7 @@ stages:
     params: [days]
     deps: [
       notebooks/days.ipynb, data/sioux-falls, constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
       mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
       mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
       mate/paper/days.py, mate/paper/runner.py, mate/paper/tracing.py, mate/plots/__init__.py, mate/plots/maps.py,
@@ -303,7 +303,7 @@ stages:
     params: [classes]
     deps: [
       notebooks/classes.ipynb, constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py, mate/estimators,
       mate/export, mate/io, mate/model/__init__.py, mate/model/equilibrium.py, mate/model/junction_delay.py,
       mate/model/parameters.py, mate/model/state.py, mate/notebook.py, mate/paper/__init__.py, mate/paper/__main__.py,
       mate/paper/classes.py, mate/paper/runner.py, mate/paper/town.py, mate/paper/tracing.py, mate/plots, mate/routes,
@@ -322,7 +322,7 @@ stages:
     params: [sites]
     deps: [
       notebooks/sites.ipynb, "${sites.model}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py,
       mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/class_shares.py,
       mate/estimators/conservation.py, mate/estimators/constants.py, mate/estimators/default.py,
       mate/estimators/fitting.py, mate/estimators/flows.py, mate/estimators/gaussian_process.py,
@@ -350,7 +350,7 @@ stages:
     params: [select_link]
     deps: [
       notebooks/select_link.ipynb, "${select_link.model}", constraints.txt,
-      mate/__init__.py, mate/analysis, mate/api.py, mate/calendar, mate/delay.py, mate/errors.py,
+      mate/__init__.py, mate/analysis, mate/api, mate/calendar, mate/delay.py, mate/errors.py,
       mate/estimators/__init__.py, mate/estimators/audit.py, mate/estimators/choice.py, mate/estimators/class_shares.py,
       mate/estimators/conservation.py, mate/estimators/constants.py, mate/estimators/default.py,
       mate/estimators/fitting.py, mate/estimators/flows.py, mate/estimators/gaussian_process.py,

@@ -25,7 +25,8 @@ def clocked(phase: str, function: Callable) -> Callable:
 def main(folder: str, out: str, folds: str) -> None:
     import mate
 
-    api, results = clocked("import", lambda: [import_module(f"mate.{name}") for name in ("api", "export.results")])()
+    modules = "mate.api.verbs", "mate.export.results"
+    api, results = clocked("import", lambda: [import_module(name) for name in modules])()
 
     def with_clocks(tasks: list, *options: object) -> list:
         """The first task is the fit itself. It runs in a worker, beside the folds."""

@@ -26,7 +26,7 @@ NOT_TRAINING = (
         "mate/estimators/constants.py",
         "mate/routes/bushes.py",
     ),
-    *("mate/analysis", "mate/api.py", "mate/export/webmap.py", "mate/export/page/draw.js"),
+    *("mate/analysis", "mate/api", "mate/export/webmap.py", "mate/export/page/draw.js"),
 )
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(ROOT).as_posix())
 

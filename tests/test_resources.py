@@ -60,7 +60,7 @@ for owner, name, file in [
     (results, "write_omx", "demand.omx"),
     (results, "write_geopackage", "estimates.gpkg"),
     (results, "write_estimate_map", "map.html"),
-    (mate.api, "write_model", "model.mate"),
+    (mate.api.fitted, "write_model", "model.mate"),
 ]:
     writer = getattr(owner, name)
     for size in (0, len(earlier[Path("out", file)]) // 2, len(earlier[Path("out", file)]) - 1):

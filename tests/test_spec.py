@@ -39,7 +39,7 @@ def test_a_preset_may_be_given_by_name(monkeypatch):
     def stop(study, spec):
         raise InterruptedError(spec)
 
-    monkeypatch.setattr("mate.api.prepare_estimator", stop)
+    monkeypatch.setattr("mate.api.verbs.prepare_estimator", stop)
     for name, spec in {"paper": mate.Spec.paper(), "default": mate.Spec()}.items():
         with pytest.raises(InterruptedError) as stopped:
             mate.fit(toy(), name)

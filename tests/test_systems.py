@@ -23,7 +23,7 @@ def test_every_statement_of_the_supported_pythons_agrees():
 
 @pytest.mark.skipif(not (ROOT / ".git").exists() or not shutil.which("git"), reason="needs a git checkout")
 def test_a_checkout_for_windows_has_the_same_bytes(tmp_path):
-    names = ["mate/api.py", "data/sioux-falls/link.csv", "notebooks/toy.ipynb", "tests/saved/format-1-paper.mate"]
+    names = ["mate/api/verbs.py", "data/sioux-falls/link.csv", "notebooks/toy.ipynb", "tests/saved/format-1-paper.mate"]
     git = ["git", "-C", ROOT, "-c", "core.autocrlf=true"]
     subprocess.run([*git, "checkout-index", f"--prefix={tmp_path.as_posix()}/", *names], check=True)
     for name in names:

@@ -137,7 +137,7 @@ stages:
     params: [maps]
     deps: [
       maps.ipynb, ../../data/fresno/forecast-2020.mate, ../../constraints.txt,
-      ../../mate/__init__.py, ../../mate/analysis, ../../mate/api.py, ../../mate/calendar, ../../mate/delay.py,
+      ../../mate/__init__.py, ../../mate/analysis, ../../mate/api, ../../mate/calendar, ../../mate/delay.py,
       ../../mate/errors.py, ../../mate/estimators/__init__.py, ../../mate/estimators/audit.py,
       ../../mate/estimators/choice.py, ../../mate/estimators/class_shares.py, ../../mate/estimators/conservation.py,
       ../../mate/estimators/constants.py, ../../mate/estimators/default.py, ../../mate/estimators/fitting.py,

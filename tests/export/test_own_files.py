@@ -38,7 +38,7 @@ def test_just_the_files_that_a_run_writes_are_refused_before_its_fit(city, tmp_p
     written = set(contents(tmp_path / "empty")) - {RECORD}
     for name in written | {"audit.csv", "validation_by_volume.csv", "map.html", "estimates.gpkg", "notes.txt"}:
         (tmp_path / name).write_text("mine")
-    monkeypatch.setattr("mate.api.prepare_estimator", None)
+    monkeypatch.setattr("mate.api.verbs.prepare_estimator", None)
     with pytest.raises(MateError, match=f"since: {', '.join(sorted(written))}. They .* another folder"):
         mate.estimate(study, tmp_path, spec, folds=2)
 

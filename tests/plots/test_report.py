@@ -109,7 +109,7 @@ def test_a_notebook_shows_the_page_s_own_pictures(run, tmp_path):
 @pytest.mark.parametrize("name", ["report.html", "held_out.csv"])
 def test_a_user_s_file_in_the_way_stops_the_run_before_the_fit(name, city_fit, tmp_path, monkeypatch):
     (tmp_path / name).write_text("mine")
-    monkeypatch.setattr("mate.api.run_all", None)
+    monkeypatch.setattr("mate.api.verbs.run_all", None)
     with pytest.raises(mate.MateError, match=name):
         mate.estimate(city_fit.study, tmp_path)
 

@@ -1,17 +1,16 @@
-"""The public verbs and what they return: a thin face over the layers that do the work."""
+"""A fitted model, and the questions that it answers."""
 
 import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import delayed
 
 from mate.analysis.arguments import Factors, LinkKey, Settings
-from mate.analysis.day import differences_from_usual, on_date
+from mate.analysis.day import on_date
 from mate.analysis.day_readings import as_day, readings_on
 from mate.analysis.document import Summary
 from mate.analysis.forecast import forecast
@@ -19,153 +18,28 @@ from mate.analysis.grouped_totals import grouped_totals
 from mate.analysis.itinerary import Place
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.movements import turning_flows, zone_times
-from mate.analysis.overviews import day_overview, scenario_overview, selection_overview
 from mate.analysis.route_time import route_time
 from mate.analysis.schemes.comparison import by_name, comparison
 from mate.analysis.schemes.new_roads import Roads
-from mate.analysis.schemes.scenario import Tables, run_scenario
+from mate.analysis.schemes.scenario import run_scenario
 from mate.analysis.schemes.scheme import Scheme
 from mate.analysis.schemes.screening import screen_roads
-from mate.analysis.schemes.streets import street_changes
 from mate.analysis.select_link import select_link
 from mate.analysis.sensor_sites import suggest_sensors
 from mate.analysis.summary import at_a_glance, summarise
-from mate.analysis.two_way import two_way_table
-from mate.analysis.unusual_days import has_days, rank_days
+from mate.analysis.unusual_days import rank_days
+from mate.api.answers import Day, Scenario, Selection
 from mate.calendar.dates import date_of
-from mate.delay import DelayFunction
-from mate.errors import MateError, needing_memory, warn
-from mate.estimators.choice import prepare_estimator
-from mate.estimators.progress import progress_bar
+from mate.errors import needing_memory
 from mate.estimators.result import Result, estimate_tables
 from mate.export.map_page import WebMap
-from mate.export.saved_model import read_model, write_model
+from mate.export.saved_model import write_model
 from mate.export.webmap import map_of_fit
 from mate.io.new_readings import read_new_readings
 from mate.io.plan.sources import TableSource
-from mate.spec import Spec, as_spec
 from mate.study import Study
-from mate.study.geometry import link_lines
-from mate.study.junctions import split_junctions
-from mate.validation.cross import BASELINES, combine_folds, run_fold
-from mate.validation.folds import sensor_count, sensor_folds
-from mate.validation.memory import fits_at_once
-from mate.validation.tables import METRICS, Validation, held_out_in_brief, held_out_section
+from mate.validation.tables import held_out_in_brief, held_out_section
 from mate.validation.trust import trust_section
-from mate.validation.workers import run_all
-
-FEWER_JOBS = "Lower n_jobs (--jobs), close other programs, or use a larger machine"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Scenario:
-    """What `Fit.scenario` returns.
-
-    Attributes
-    ----------
-    study
-        The fit's, with any new roads.
-    differences
-        Flow and travel time before and after, for each directed link and period, with 80% intervals of the changes.
-    totals
-        Likewise trips, vehicle-hours and vehicle-miles (or kilometres), for each period.
-    stranded
-        The trips that are left with no path; and, without zones, the traffic of streets that are cut off.
-    banned
-        `node_id, ib_link_id, ob_link_id`: the turns that the scheme bans.
-    """
-
-    study: Study
-    differences: pd.DataFrame
-    totals: pd.DataFrame
-    stranded: pd.DataFrame
-    banned: pd.DataFrame
-
-    @cached_property
-    def streets(self) -> pd.DataFrame:
-        """Each street's two-way flow before and after, where it changes most. The largest changes come first."""
-        return street_changes(self.study, self.differences)
-
-    def write(self, out: str | Path) -> None:
-        """Write the tables and a difference map into a folder."""
-        from mate.export.results import write_differences  # loads geopandas
-
-        write_differences(out, self.study, self.differences, self.totals, self.stranded, self.streets)
-
-    def _overview(self) -> Summary:
-        tables = Tables(self.study, self.differences, self.totals, self.stranded, self.banned)
-        return scenario_overview(tables, self.streets)
-
-    def __repr__(self) -> str:
-        return repr(self._overview())
-
-    def _repr_html_(self) -> str:
-        return self._overview()._repr_html_()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Selection:
-    """What `Fit.select_link` returns.
-
-    Attributes
-    ----------
-    pairs
-        `o_zone_id, d_zone_id, period, volume`, largest first, and their `share` of the pair's trips. A row without
-        zones holds flow that belongs to no pair.
-    flows
-        For each directed link and period: the `flow` of those trips, its `share` of the link's, and `selected`.
-    """
-
-    study: Study
-    pairs: pd.DataFrame
-    flows: pd.DataFrame
-
-    def write(self, out: str | Path) -> None:
-        """Write the two tables and a map into a folder."""
-        from mate.export.results import write_selection  # loads geopandas
-
-        write_selection(out, self.study, self.pairs, self.flows)
-
-    def __repr__(self) -> str:
-        return repr(selection_overview(self.study, self.pairs, self.flows))
-
-    def _repr_html_(self) -> str:
-        return selection_overview(self.study, self.pairs, self.flows)._repr_html_()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Day:
-    """What `Fit.on` returns.
-
-    Attributes
-    ----------
-    date
-        As `2019-05-30`.
-    estimates
-        Like `Fit.estimates`, for that date.
-    differences
-        For each directed link and period: `flow` and `travel_time`, their `_usual` values on such a day, and `_change`.
-    """
-
-    date: str
-    estimates: pd.DataFrame
-    _fit: Result
-
-    @cached_property
-    def differences(self) -> pd.DataFrame:
-        return differences_from_usual(self._fit, as_day(self.date), self.estimates)
-
-    def write(self, out: str | Path) -> None:
-        """Write the two tables, and a map of the difference from the usual, into a folder."""
-        from mate.export.results import write_day  # loads geopandas
-
-        write_day(out, self._fit.study, self.date, self.estimates, self.differences)
-
-    def __repr__(self) -> str:
-        return repr(day_overview(self._fit.study, self.date, self.differences))
-
-    def _repr_html_(self) -> str:
-        return day_overview(self._fit.study, self.date, self.differences)._repr_html_()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -469,133 +343,3 @@ class Fit(Result):
 
 def as_fit(result: Result) -> Fit:
     return Fit(**{field.name: getattr(result, field.name) for field in fields(Result)})
-
-
-def _to_fit(study: object) -> Study:
-    if not isinstance(study, Study):
-        raise MateError(f"Expected a Study, not {study!r}. Make one with mate.read_study.")
-    if study.guessed_trips and not len(study.observed_links("flow")):
-        raise MateError(f"Study {study.name!r} has no trips, and its counts are hidden. Keep some to learn them from.")
-    return split_junctions(study)
-
-
-@needing_memory("fit the study")
-def fit(study: Study, spec: Spec | str | None = None, *, progress: bool = True) -> Fit:
-    """Estimate flow and travel time on every link of a study.
-
-    Parameters
-    ----------
-    spec
-        The model: by default `Spec()`, or `Spec.paper()` for the paper's. Their names are "default" and "paper".
-    progress
-        Whether to show a progress bar, once the fit has taken a second.
-    """
-    study = _to_fit(study)
-    spec = as_spec(spec)
-    fits_at_once(study, spec, 1, 1)
-    with progress_bar(1, progress) as (part,):
-        result = prepare_estimator(study, spec).fit(study, spec, part)
-    for note in result.notes:
-        warn(note)
-    return as_fit(result)
-
-
-def load(path: str | Path, *, performance: DelayFunction | None = None) -> Fit:
-    """Read a model written by `Fit.save`.
-
-    Parameters
-    ----------
-    performance
-        The delay function of your own that the model was fitted with, if any. A saved model holds no code.
-    """
-    return as_fit(read_model(path, performance))
-
-
-@needing_memory("validate the fit", FEWER_JOBS)
-def cross_validate(
-    study: Study, spec: Spec | str | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
-) -> Validation:
-    """The model beside the baselines, on sensors that each was not given.
-
-    Parameters
-    ----------
-    seed
-        Chooses the folds.
-    n_jobs
-        Folds run at once, through joblib: -1 for every core. The results do not depend on it.
-    """
-    study = _to_fit(study)
-    spec = as_spec(spec)
-    held_out = sensor_folds(study, folds, seed)
-    n_jobs = fits_at_once(study, spec, n_jobs, len(held_out))
-    estimator = prepare_estimator(study, spec)
-    tasks = [delayed(run_fold)(estimator, study, spec, fold) for fold in held_out]
-    return combine_folds(run_all(tasks, n_jobs))
-
-
-@needing_memory("fit the study", FEWER_JOBS)
-def estimate(
-    study: Study,
-    out: str | Path,
-    spec: Spec | str | None = None,
-    *,
-    folds: int = 5,
-    n_jobs: int | None = -1,
-    progress: bool = True,
-) -> Fit:
-    """Fit a study, cross-validate the fit, and write the files of docs/outputs.md into the folder `out`.
-
-    Parameters
-    ----------
-    folds
-        Of the cross-validation, or 0 for none.
-    n_jobs
-        Fits run at once, through joblib. Fewer run if memory is short. The results do not depend on it.
-    """
-    from mate.export.results import check_destination, write_results  # loads geopandas
-
-    whole = study
-    study = _to_fit(whole)
-    spec = as_spec(spec)
-    can_validate = folds != 0 and sensor_count(study) >= 2
-    optional = {"validation_by_volume.csv": can_validate, "audit.csv": spec.method == "posterior"}
-    optional |= {"held_out.csv": can_validate, "turns.csv": study is not whole, "days.csv": has_days(study)}
-    extras = ["validation.csv", "totals.csv", "model.mate", "summary.txt", "report.html"]
-    extras += [name for name, wanted in optional.items() if wanted]
-    check_destination(out, "estimates", whole, extras)
-    held_out = sensor_folds(study, folds, spec.seed) if can_validate else []
-    n_jobs = fits_at_once(study, spec, n_jobs, 1 + len(held_out))
-    with progress_bar(1 + len(held_out), progress) as parts:
-        estimator = prepare_estimator(study, spec)
-        tasks = [delayed(estimator.fit)(study, spec, parts[0])]
-        for fold, part in zip(held_out, parts[1:], strict=True):
-            tasks.append(delayed(run_fold)(estimator, study, spec, fold, BASELINES, part))
-        fit, *results = run_all(tasks, n_jobs, parts)
-    del estimator, tasks  # writing needs memory too
-    fit = as_fit(replace(fit, spec=spec, state=replace(fit.state, study=study)))  # not a worker's copies
-    tables = {"validation": pd.DataFrame(columns=["source", "method", *METRICS])}
-    if results:
-        validation = combine_folds(results, known=fit.notes)
-        fit = replace(fit, validation=validation.table, held_out=validation.predictions)
-        tables = {
-            "validation": validation.table,
-            "validation_by_volume": validation.by_volume,
-            "held_out": fit.held_out,
-        }
-    elif folds:
-        fit = replace(fit, notes=(*fit.notes, "With fewer than two sensors, none could be held out for validation."))
-    for note in fit.notes:
-        warn(note)
-    if spec.method == "posterior":
-        tables["audit"] = fit.audit
-    if has_days(study):
-        tables["days"] = fit.days
-    tables["totals"] = fit.totals(["facility_type", "period", *["vehicle_class"] * fit.has_classes])
-    if len(fit.turns):
-        tables["turns"] = fit.turns.drop(columns=[c for c in fit.turns if "time" in c or c == "speed"])
-    summary = f"{fit.summary()}\n".encode(errors="backslashreplace")  # a folder's name need not be valid text
-    files = {"model.mate": fit.save, "summary.txt": lambda path: path.write_bytes(summary)}
-    files["report.html"] = lambda path: path.write_bytes(fit.report().page())
-    streets = None if link_lines(whole) is None else two_way_table(fit)
-    write_results(out, whole, fit.estimates, fit.demand, tables=tables, files=files, streets=streets)
-    return fit
