@@ -10,7 +10,7 @@ WORKERS := --numprocesses auto --maxprocesses 4 --dist loadscope --no-loadscope-
 PYTEST := $(ONE_CORE) $(BIN)/pytest -q --durations 10 $(WORKERS)
 NBVAL := --nbval-lax notebooks/*.ipynb
 
-.PHONY: setup reproduce fresno verify verify-all test test-slow test-all test-library test-notebooks lab bench systems
+.PHONY: setup reproduce fresno verify verify-all test test-slow test-all test-library test-notebooks lab reference bench systems
 
 setup: .venv/installed .venv/etc/jupyter/jupyter_server_config.py
 
@@ -59,6 +59,9 @@ test-notebooks: setup
 
 lab: setup
 	$(BIN)/jupyter lab
+
+reference: setup
+	$(BIN)/python docs/make_reference.py
 
 systems: setup
 	$(INSTALL) uv

@@ -1,6 +1,18 @@
 """MaTE, the Macroscopic Traffic Estimator: flow and travel time on every link, from sparse sensors.
 
-The names here are the public interface. Everything else in the package may change between releases.
+Read a network and its counts into a `Study`, fit a model to it, and put questions to the `Fit`. The names that
+docs/reference.md lists are public and stay compatible. Everything else in the package may change between releases.
+
+Examples
+--------
+All the examples start from these names. `fit` is of Sioux Falls, whose links are numbered. `town` is the fit of an
+invented town, whose streets have names.
+
+>>> import mate
+>>> from mate.paper.town import fitted_town
+>>> study = mate.example("sioux-falls")
+>>> fit = mate.fit(study)
+>>> town = fitted_town()
 """
 
 from importlib import import_module

@@ -23,22 +23,34 @@ class Bounded(NamedTuple):
 
 
 class DelayFunction:
-    """A link's delay as a function of its saturation: t = t0 (1 + formula(flow / capacity, **parameters)).
+    """A volume-delay function of your own, to give to a `Spec` as its `performance`.
+
+    A link's time is `t0 * (1 + formula(flow / capacity, **parameters))`, where `t0` is its free-flow time. Call the
+    object with a saturation, which is flow over capacity, to see the delay at the parameters' starting values.
 
     Parameters
     ----------
     formula
-        Written with arithmetic and NumPy's elementwise functions. It is zero on an empty road, and never falls.
-    parameters
-        What a fit learns: each a positive start, or `(start, lower bound, upper bound)`.
+        A function of the saturation and the parameters, each an array with a value for each link. Write it with
+        arithmetic and NumPy's elementwise functions. It must be zero on an empty road, stay finite and never fall,
+        which is checked up to a saturation of 5. Both branches of an `np.where` must be defined everywhere. The paper's
+        model allows only `<`, `<=`, `>`, `>=` and NumPy's `square, sqrt, hypot, absolute, exp, expm1, log, log1p,
+        logaddexp, tanh, arctan, minimum, maximum, clip, where` beside arithmetic.
+    **parameters
+        What a fit learns, each as a positive starting value or as `(start, lower bound, upper bound)`. Put first the
+        one that scales the delay, since the default model learns only that one for each class of road. The paper's
+        learns each of them for each link, unless `link_specific` is false.
 
     Examples
     --------
+    >>> import numpy as np
     >>> def exponential(saturation, scale, growth):
     ...     return scale * np.expm1(growth * saturation)
-    >>> curve = DelayFunction(exponential, scale=0.1, growth=(1.5, 0, 5))
+    >>> curve = mate.DelayFunction(exponential, scale=0.1, growth=(1.5, 0, 5))
     >>> print(curve(1.0).round(2))
     0.35
+    >>> mate.Spec(performance=curve).performance
+    exponential(scale, growth)
     """
 
     def __init__(self, formula: Callable[..., Any], /, **parameters: float | Sequence[float]) -> None:

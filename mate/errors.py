@@ -23,11 +23,31 @@ NO_MEMORY = re.compile(
 
 
 class MateError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """The error for input that cannot be used, or a run that cannot finish. It is a `ValueError`.
+
+    The message names the cause and the remedy. The command line prints it and exits with code 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     study.without(["999"])
+    ... except mate.MateError as error:
+    ...     print(error)
+    Unknown link ids: 999. Use ids from the link table.
+    """
 
 
 class MateWarning(UserWarning):
-    """Something was assumed, left out or did not converge."""
+    """The warning that something was assumed, was left out or did not converge. It is a `UserWarning`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always", category=mate.MateWarning) as caught:
+    ...     selection = fit.select_link(("10", "15"))
+    >>> str(caught[0].message).split(", but")[0]
+    "('10', '15') is taken as the two links 10 and 15"
+    """
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,76 @@ COUNTS = {"paths": 1, "degree": 1, "batch_size": 1, "max_iterations": 1, "epochs
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """What to fit and how. `Spec()` is the default estimator and `Spec.paper()` the paper's model.
+    """The choice of model and its settings. `Spec()` is the default model, and `Spec.paper()` is the paper's.
 
-    docs/method.md describes each field.
+    Both models read the fields up to `performance`. Only the default reads those from `choose_priors` to
+    `max_iterations`, and only the paper's reads the rest. Changing a field that the model does not read is an error. A
+    switch also takes the text `"true"` or `"false"`. docs/method.md describes both models.
+
+    Parameters
+    ----------
+    method
+        `"posterior"` for the default model, or `"adam"` for the paper's. `Spec.paper` sets it.
+    seed
+        The seed of the draws for intervals, of the paper's training, and of the folds in `mate.estimate`.
+    congested_paths
+        Whether to find the paths between zones under congestion. It is false in `Spec.paper`.
+    paths
+        The number of shortest paths at free flow that each pair of zones gets, if `congested_paths` is false.
+    performance
+        The volume-delay function: `"neural"`, `"bpr"`, `"conical"`, `"davidson"` or a `DelayFunction`. In the default
+        model `"neural"` means BPR. The paper's also takes `"neural_clipped"`, which follows the authors' code: the
+        bounds of the weights W clip the forward pass, and W's diagonal is learned as logarithms.
+    choose_priors
+        Whether the data choose the priors' standard deviations. If false, these are fixed.
+    robust
+        Whether readings that conflict with the others lose weight.
+    gravity
+        Whether a gravity model shares zone totals among destinations. If false, they are shared equally, and the fit
+        has no term for the lengths of trips.
+    correction
+        Whether a link's departure from the traffic model informs the estimates of similar links.
+    max_iterations
+        The limit on Gauss-Newton steps. No fit takes more than six.
+    demand
+        `"generation"` learns the trips that leave each zone and their destinations. `"od"` learns a parameter for each
+        pair of zones, as the earlier model TVODLULPE does.
+    link_specific
+        Whether each link has its own weights in W, or its own parameters of the delay function. If false, all links
+        share them.
+    degree
+        The degree of the neural delay function's polynomial.
+    kernel_floor
+        The lower bound on the diagonal of W.
+    learn
+        The groups of parameters to learn, by default all. In the paper's symbols they are `flow` (x̂), `theta`,
+        `link_effect` (γ), `delta`, `omega`, `od` (q), `alpha`, `beta`, `polynomial` (βₖ) and `kernel` (W). The
+        parameters of any other delay function go by their own names, or together as `curve`.
+    start
+        Starting values by group, such as `{"theta": -1.0}`. `curve` cannot be given one.
+    epochs
+        The number of passes over the samples. A sample is one day's observations of one period.
+    batch_size
+        The number of samples in each step.
+    learning_rate, learning_rates
+        Adam's learning rate, and other rates for some groups.
+    decay_share
+        The last share of the epochs, over which the rates fall linearly. With 0 they stay constant, as in the paper.
+    flow_weight, travel_time_weight, equilibrium_weight
+        The weights in the loss of the errors in flow, the errors in time, and the distance from equilibrium.
+    od_weight, generation_weight
+        The weights in the loss of the distance from the study's trips, by pair and by origin.
+    target_gap
+        The relative gap at which training stops early.
+    round_gradients
+        Whether to round each gradient to 9 binary digits and a multiple of 2⁻³⁰, so that other processors give the same
+        fit.
+
+    Examples
+    --------
+    >>> spec = mate.Spec(performance="conical", robust=False)
+    >>> spec.method, spec.robust
+    ('posterior', False)
     """
 
     method: str = "posterior"
@@ -63,10 +130,23 @@ class Spec:
 
     @classmethod
     def paper(cls, **changes: Any) -> "Spec":
-        """The model of Guarda and Qian, with any fields changed.
+        """Choose the model of Guarda and Qian's paper, which is trained with TensorFlow.
 
-        >>> Spec.paper(epochs=20).epochs
-        20
+        Parameters
+        ----------
+        **changes
+            Any fields of `Spec` that are to differ from the paper's.
+
+        Returns
+        -------
+        Spec
+            The settings, to give to `mate.fit`.
+
+        Examples
+        --------
+        >>> spec = mate.Spec.paper(epochs=20)
+        >>> spec.method, spec.epochs
+        ('adam', 20)
         """
         return cls(**{"method": "adam", "congested_paths": False, **changes})
 

@@ -40,10 +40,23 @@ def sioux_falls_folder() -> Path:
 
 
 def example(name: str = "sioux-falls") -> Study:
-    """A ready study: the Sioux Falls network with zone totals and the 300 simulated samples of section 5.2.
+    """Make a study to try MaTE on, with no files of your own.
 
-    >>> len(example("sioux-falls").links)
-    76
+    Parameters
+    ----------
+    name
+        Only `"sioux-falls"`: the Sioux Falls network, the trips that leave each zone, and simulated counts and travel
+        times on every link, for 200 peak and 100 off-peak hours. These are the data of the paper's section 5.2.
+
+    Returns
+    -------
+    Study
+        The same study on every call.
+
+    Examples
+    --------
+    >>> mate.example("sioux-falls")
+    Study 'sioux-falls': 76 links (76 counted, 76 timed), 24 zones, periods off-peak, peak
     """
     if name != "sioux-falls":
         raise MateError(f"There is no example {name!r}. Use 'sioux-falls'.")

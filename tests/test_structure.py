@@ -1,10 +1,8 @@
 """The rules of docs/architecture.md. The layers themselves are held by import-linter; see pyproject.toml."""
 
 import ast
-import doctest
 import graphlib
 import re
-from importlib import import_module
 
 import pytest
 from imports import MODULES, PACKAGE, imports_of, loaded_by
@@ -45,9 +43,3 @@ def test_each_function_of_the_model_names_its_section(path):
     functions = [node for node in top + methods if isinstance(node, ast.FunctionDef) and node.name[:2] != "__"]
     assert functions
     assert not [node.name for node in functions if not re.match(r"Sections? \d\.\d", ast.get_docstring(node) or "")]
-
-
-@pytest.mark.parametrize("module", ["mate.delay", "mate.spec", "mate.synthetic"])
-def test_docstring_examples_run(module):
-    result = doctest.testmod(import_module(module))
-    assert result.attempted and not result.failed

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mate.analysis.arguments import LinkKey, link_mask
+from mate.analysis.arguments import LinkKey
+from mate.analysis.link_search import LinkSearch
 from mate.analysis.uncertainty import posterior_of
 from mate.errors import MateError, warn
 from mate.estimators.result import Result
@@ -95,7 +96,7 @@ def suggest_sensors(fit: Result, n: int, candidates: Iterable[LinkKey] | None) -
 def _open_sites(study: Study, candidates: Iterable[LinkKey] | None) -> np.ndarray:
     """Rows of the candidates, or of all roads, that have no counter."""
     counted = np.isin(np.arange(len(study.links)), study.observed_links("flow"))
-    wanted = ~study.links.connector.to_numpy() if candidates is None else link_mask(study, candidates)
+    wanted = ~study.links.connector.to_numpy() if candidates is None else LinkSearch(study).mask(candidates)
     if not (wanted & ~counted).any():
         raise MateError("There is no site to suggest. Give as candidates some links that have no counter.")
     if candidates is not None and (wanted & counted).any():

@@ -18,20 +18,33 @@ from mate.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """What `Fit.scenario` returns.
+    """The flows, times and totals before and after a scheme, as `Fit.scenario` returns them.
+
+    Each change has an 80% interval from `_low` to `_high`, and is `_clear` if that leaves out zero.
 
     Attributes
     ----------
     study
-        The fit's, with any new roads.
+        The fit's study, with any new roads.
     differences
-        Flow and travel time before and after, for each directed link and period, with 80% intervals of the changes.
+        A row for each directed link and period, with `flow` and `travel_time`, each `_before`, `_after` and `_change`.
+        The columns `closed`, `added` and `changed` mark the scheme's own links.
+    streets
+        Each street's two-way flow before and after, at the place where it changes most. The largest changes come first.
     totals
-        Likewise trips, vehicle-hours and vehicle-miles (or kilometres), for each period.
+        Each period's trips, vehicle-hours and vehicle-miles or kilometres: `measure, period, before, after, change`.
     stranded
-        The trips that are left with no path; and, without zones, the traffic of streets that are cut off.
+        The trips that are left with no path, and so leave the totals. A row without zones holds the traffic of streets
+        that are cut off.
     banned
-        `node_id, ib_link_id, ob_link_id`: the turns that the scheme bans.
+        The turns that the scheme bans: `node_id, ib_link_id, ob_link_id`.
+
+    Examples
+    --------
+    >>> growth = fit.scenario(demand_scale=1.1, intervals=False)
+    >>> totals = growth.totals.set_index(["measure", "period"])
+    >>> print((totals.after / totals.before)["trips", "peak"].round(2))
+    1.1
     """
 
     study: Study
@@ -46,7 +59,20 @@ class Scenario:
         return street_changes(self.study, self.differences)
 
     def write(self, out: str | Path) -> None:
-        """Write the tables and a difference map into a folder."""
+        """Write the tables and, if the study has coordinates, a map of the differences.
+
+        Parameters
+        ----------
+        out
+            A folder that holds no other kind of results.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> fit.scenario(close=["28"], intervals=False).write("closure")
+        >>> sorted(path.stem for path in Path("closure").glob("*.csv"))
+        ['differences', 'stranded', 'streets', 'totals', 'units']
+        """
         from mate.export.results import write_differences  # loads geopandas
 
         write_differences(out, self.study, self.differences, self.totals, self.stranded, self.streets)
@@ -64,15 +90,27 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """What `Fit.select_link` returns.
+    """The traffic that uses some links, as `Fit.select_link` returns it.
+
+    The trips are one of many tables that fit the sensors, and have no intervals. Trust the broad pattern more than any
+    one pair.
 
     Attributes
     ----------
+    study
+        The fit's study.
     pairs
-        `o_zone_id, d_zone_id, period, volume`, largest first, and their `share` of the pair's trips. A row without
-        zones holds flow that belongs to no pair.
+        A row for each period and pair of zones, the largest of a period first, with the `volume` that uses the links
+        and its `share` of the pair's trips, from 0 to 1. A row without zones holds flow that belongs to no pair.
     flows
-        For each directed link and period: the `flow` of those trips, its `share` of the link's, and `selected`.
+        A row for each directed link and period, with the `flow` of those trips, its `share` of the link's flow, and
+        whether the link is `selected`.
+
+    Examples
+    --------
+    >>> flows = fit.select_link(["28"]).flows
+    >>> flows.share[flows.selected].tolist()
+    [1.0, 1.0]
     """
 
     study: Study
@@ -80,7 +118,20 @@ class Selection:
     flows: pd.DataFrame
 
     def write(self, out: str | Path) -> None:
-        """Write the two tables and a map into a folder."""
+        """Write the two tables and, if the study has coordinates, a map.
+
+        Parameters
+        ----------
+        out
+            A folder that holds no other kind of results.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> fit.select_link(["28"]).write("link-28")
+        >>> sorted(path.stem for path in Path("link-28").glob("*.csv"))
+        ['flows', 'pairs', 'units']
+        """
         from mate.export.results import write_selection  # loads geopandas
 
         write_selection(out, self.study, self.pairs, self.flows)
@@ -94,16 +145,22 @@ class Selection:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Day:
-    """What `Fit.on` returns.
+    """The traffic of one date, as `Fit.on` returns it.
 
     Attributes
     ----------
     date
-        As `2019-05-30`.
+        The date as text, such as `"2019-05-30"`.
     estimates
-        Like `Fit.estimates`, for that date.
+        The columns of `Fit.estimates`, with intervals for that date.
     differences
-        For each directed link and period: `flow` and `travel_time`, their `_usual` values on such a day, and `_change`.
+        A row for each directed link and period, with `flow` and `travel_time`, their `_usual` values on such a day, and
+        their `_change`.
+
+    Examples
+    --------
+    >>> list(fit.on("2024-01-10").differences.filter(like="flow"))
+    ['flow_usual', 'flow', 'flow_change']
     """
 
     date: str
@@ -115,7 +172,20 @@ class Day:
         return differences_from_usual(self._fit, as_day(self.date), self.estimates)
 
     def write(self, out: str | Path) -> None:
-        """Write the two tables, and a map of the difference from the usual, into a folder."""
+        """Write the two tables and, if the study has coordinates, a map of the difference from the usual.
+
+        Parameters
+        ----------
+        out
+            A folder that holds no other kind of results.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> fit.on("2024-01-10").write("january-10")
+        >>> sorted(path.stem for path in Path("january-10").glob("*.csv"))
+        ['differences', 'estimates', 'units']
+        """
         from mate.export.results import write_day  # loads geopandas
 
         write_day(out, self._fit.study, self.date, self.estimates, self.differences)

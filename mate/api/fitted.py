@@ -44,91 +44,199 @@ from mate.validation.trust import trust_section
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """What `mate.fit` returns.
+    """A fitted model, with its estimates and the questions that it answers.
+
+    It comes from `mate.fit`, `mate.estimate` or `mate.load`. Flows are in vehicles per period, and times in minutes.
+    Speeds and distances are in the study's unit. Columns that end in `_low` and `_high` bound an 80% interval. The
+    paper's model has no intervals.
+
+    A question takes links as a list of ids, as a list of `(from_node_id, to_node_id)`, or as a table with `link_id` or
+    both node columns, such as `Fit.links` returns. An undirected link's id names both its directions. A bare
+    `("10", "15")` that could be two ids or two nodes is taken as the ids, with a warning.
 
     Attributes
     ----------
+    study, spec
+        The study that was fitted, and the model's settings.
     estimates
-        One row per directed link and period; see docs/outputs.md.
-    gap
-        The relative equilibrium gap of each period.
-    history
-        Errors and gap by epoch (the paper's model), or the cost by iteration (the default).
-    audit, strengths
-        From the default estimator: counts that conflict, with the reason; and the settings that the data chose.
-    validation
-        From `mate.estimate`: held-out errors of the model and the baselines.
-    constants
-        From the default estimator: the statistical constants that it was fitted with; see docs/method.md.
-    held_out
-        From `mate.estimate`: what the model and the baselines gave for each sensor and period when it was held out.
+        A row for each directed link and period, with its `flow`, `travel_time` and `speed`. docs/outputs.md describes
+        all the columns.
+    demand
+        The estimated trips: `o_zone_id, d_zone_id, period, volume`.
     turns
         The flow of each allowed turn, at the junctions where one is counted or banned.
+    coefficients
+        The coefficients of route choice, by feature and period. That of `travel_time` is per minute.
+    days
+        A row for each `date`, the most unusual first, with its `weekday` and the number of `readings` that could be
+        compared. `traffic` and `slowness` are its counts and its travel times over the usual for such a day.
+        `unusualness` is the root mean square of its readings' distances from the usual, in standard deviations.
+        `where` is "everywhere", or the three links that differed most.
+    audit
+        The counts that conflict with the others, each with the value expected and the reason. Default model only.
+    validation, held_out
+        The errors on held-out sensors, and the estimates behind them, as in `Validation.table` and
+        `Validation.predictions`. Only `mate.estimate` fills them.
     notes
-        Caveats, each also given as a warning.
+        The caveats of this fit, each of which was also given as a warning.
+    gap
+        Each period's relative gap, which is its distance from equilibrium.
+    history
+        The course of the fit: the cost by iteration or, in the paper's model, the errors and the gap by epoch.
+    strengths, constants
+        The default model's standard deviations that the data chose, and its fixed constants; see docs/method.md.
+
+    Examples
+    --------
+    In the examples of the methods, `fit` and `town` are those that `help(mate)` makes.
+
+    >>> fit.coefficients["peak"].round().to_dict()
+    {'travel_time': -1.0, 'travel_time_sd': -1.0, 'intersections': -3.0}
     """
 
     def summary(self) -> Summary:
-        """What was fitted, how well, and what to be wary of. Prints as text and displays in Jupyter."""
+        """Say what was fitted, how well, and what to be wary of.
+
+        Returns
+        -------
+        Summary
+            A page that prints as text and displays in Jupyter.
+
+        Examples
+        --------
+        >>> "This fit is not validated" in str(fit.summary())
+        True
+        """
         return summarise(self, trust_section(self), held_out_section(self.validation))
 
     def report(self) -> Summary:
-        """The validation report, with its pictures, that `mate.estimate` writes as report.html. Displays in Jupyter."""
+        """Make the validation report that `mate.estimate` writes as `report.html`.
+
+        Returns
+        -------
+        Summary
+            A page with pictures that displays in Jupyter. Its method `page()` gives the bytes of the HTML file.
+
+        Examples
+        --------
+        >>> fit.report().page()[:15]
+        b'<!doctype html>'
+        """
         from mate.plots.report import validation_report  # loads matplotlib
 
         return validation_report(self)
 
     @needing_memory("draw the map")
     def map(self, path: str | Path | None = None) -> WebMap:
-        """The map that `mate.estimate` writes as map.html. Displays in Jupyter; see docs/map.md.
+        """Make the map that `mate.estimate` writes as `map.html`; see docs/map.md.
 
         Parameters
         ----------
         path
-            A file to write it to, such as `"map.html"`. It replaces only an earlier map.
+            A file to write it to. It replaces only an earlier map.
 
         Returns
         -------
         WebMap
-            The page, whose text is its `html`.
+            A page that displays in Jupyter. Its text is its `html`.
 
         Examples
         --------
-        >>> fit = mate.fit(mate.example("sioux-falls"))
-        >>> page = fit.map()
-        >>> page.html.startswith("<!doctype html>")
-        True
+        >>> fit.map("map.html").html[:15]
+        '<!doctype html>'
         """
         return map_of_fit(self, path)
 
     def save(self, path: str | Path) -> None:
-        """Write the model and its study to one file, which `mate.load` reads. It replaces only an earlier model."""
+        """Write the model and its study to one file, which `mate.load` reads.
+
+        The file is a zip of JSON, Parquet and NumPy arrays, and holds no code.
+
+        Parameters
+        ----------
+        path
+            The file to write. It replaces only a saved model, a file named `*.mate` or an empty file.
+
+        Examples
+        --------
+        >>> fit.save("model.mate")
+        >>> mate.load("model.mate").study.name
+        'sioux-falls'
+        """
         write_model(self, path)
 
     @needing_memory("export the model")
     def export(self, folder: str | Path, form: str) -> None:
-        """Write the network with its estimated trips for another tool: `form` is "gmns" or "sumo"."""
+        """Write the network with its estimated trips for another tool; see docs/classes-and-totals.md.
+
+        Parameters
+        ----------
+        folder
+            A folder that holds no other kind of results.
+        form
+            `"gmns"` for GMNS tables, or `"sumo"` for the files of a SUMO simulation, which needs every node's
+            coordinates.
+
+        Examples
+        --------
+        >>> fit.export("for-aequilibrae", "gmns")
+        >>> mate.read_study("for-aequilibrae").periods
+        ('off-peak', 'peak')
+        """
         from mate.export.handover import write_for_tool  # loads geopandas
 
         write_for_tool(self, folder, form)
 
     @needing_memory("predict")
     def predict(self, study: Study) -> "Fit":
-        """Estimates for new samples of the same network and periods. Their features are read; see docs/own-data.md."""
+        """Apply the fitted model to other days on the same network, without fitting it again.
+
+        Parameters
+        ----------
+        study
+            A study with the same links, free-flow times, capacities, connectors, zones, banned turns, periods and names
+            of features. Its features of links and observations enter route choice, and those of nodes change the zones'
+            trips. Its counts and times are only compared with the forecast. Other changes, such as to trips or lanes,
+            are ignored with a warning: use `Fit.scenario` for those.
+
+        Returns
+        -------
+        Fit
+            The forecast. Any held-out errors and audit are those of the original fit.
+
+        Examples
+        --------
+        >>> from mate.synthetic import simulate_sioux_falls
+        >>> other_days = simulate_sioux_falls(peak_samples=3, off_peak_samples=3).study()
+        >>> len(fit.predict(other_days).estimates)
+        152
+        """
         return as_fit(forecast(self, study))
 
     @needing_memory("estimate the date")
     def on(self, date: str | datetime.date, observations: TableSource = None, **options: Any) -> Day:
-        """Every link's flow and travel time on one date, with 80% intervals; see docs/days.md.
+        """Estimate every link's flow and travel time on one date, given that date's readings; see docs/days.md.
 
         Parameters
         ----------
         date
-            Such as `"2019-05-30"`.
+            The date, such as `"2019-05-30"`.
         observations
-            That date's readings, in any form that `read_study` takes. By default they are the study's own.
+            Its readings, for one hour or the whole day, in any form that `mate.read_study` takes. By default they are
+            the study's own.
         **options
-            Of `read_study`, where the new readings are written differently from the study's.
+            Reading options, where the new readings are written differently from the study's.
+
+        Returns
+        -------
+        Day
+            The date's estimates, and how they differ from the usual.
+
+        Examples
+        --------
+        >>> day = fit.on("2024-01-10")
+        >>> day.date, len(day.estimates)
+        ('2024-01-10', 152)
         """
         day = as_day(date)
         new = None if observations is None else read_new_readings(self.study, observations, options)
@@ -144,29 +252,59 @@ class Fit(Result):
     def route_time(
         self, links: Iterable[LinkKey] | None = None, *, origin: Place = None, destination: Place = None
     ) -> pd.DataFrame:
-        """A route's travel time in each period, with 80% intervals for the usual day and for a single day.
+        """Find a route's travel time in each period, and how much it varies from day to day.
 
         Parameters
         ----------
         links
-            The route's links in the order of travel. Each is an id, or `(from_node_id, to_node_id)`.
+            The route's links, in the order of travel. A table from `Fit.links` gives a route for each street and
+            direction.
         origin, destination
-            Or its ends, each a node's id or `(longitude, latitude)`. The route is then each period's fastest.
+            The route's ends, in place of `links`. Each is a node's id or `(longitude, latitude)`. The route is then
+            each period's fastest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `period`, with the usual `travel_time` and its interval, and the route's `distance` and
+            `links`. `day_low` and `day_high` bound the time on four days in five, and need travel times of three dates.
+
+        Examples
+        --------
+        >>> times = fit.route_time(origin="1", destination="20")
+        >>> times[["period", "travel_time", "links"]].round({"travel_time": -1})
+             period  travel_time            links
+        0  off-peak         30.0  1;4;16;20;18;56
+        1      peak         40.0  1;4;16;20;18;56
         """
         return route_time(self, links, origin, destination)
 
     @needing_memory("add up the totals")
     def totals(self, by: Any = None, *, unit: str | None = None) -> pd.DataFrame:
-        """Vehicle-distance and vehicle-hours, with 80% intervals of each sum; see docs/classes-and-totals.md.
+        """Add up the vehicle-distance and vehicle-hours, with an interval for each sum.
 
         Parameters
         ----------
         by
-            One of these, or a list: a column of the links, such as `"facility_type"`; `"street"`; `"period"`;
-            `"vehicle_class"`; `"section"`, a road's two directions, which also gives their `flow`; or areas, as a
-            GeoDataFrame or a GIS file. By default there is one row, for all links and periods.
+            What to group by, alone or in a list. By default there is one row, for all links and periods. It may be
+            `"period"`, `"vehicle_class"` or a column of the links, such as `"facility_type"`. `"street"` is a road's
+            name, or else its number. `"section"` is a road between two junctions, and also gives its two-way `flow`.
+            Polygons, as a GeoDataFrame or a GIS file, give a row for each area and one for `outside`, with links cut at
+            the boundaries.
         unit
             `"km"` or `"miles"`. By default it follows the study's speeds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group, with `vehicle_km` or `vehicle_miles`, and `vehicle_hours`. The intervals allow for how
+            far links err together, so do not add them up: ask for the larger sum.
+
+        Examples
+        --------
+        >>> totals = fit.totals(by="period", unit="km")
+        >>> totals.period.tolist(), round(totals.vehicle_km.sum() / 1e6)
+        (['off-peak', 'peak'], 3)
         """
         return grouped_totals(self, by, unit)
 
@@ -179,15 +317,21 @@ class Fit(Result):
             A street's name and a road's number, or lists of them. Case and the usual abbreviations do not matter.
         within
             An area: `(west, south, east, north)`, a list of corners, a Shapely polygon, a GeoDataFrame or a GIS file.
+            Links with at least half their length inside it are found.
         near
-            `(longitude, latitude)` for the nearest road, or with a name the nearest street of that name.
-            `(longitude, latitude, metres)` for every road within that distance.
+            `(longitude, latitude)` finds the nearest road or, with a name, the nearest street of that name.
+            `(longitude, latitude, metres)` finds every road within that distance.
 
         Returns
         -------
         pandas.DataFrame
-            The directed links that meet all the criteria, with their `street` and their `direction` along it.
-            Streets that share a name are numbered, as in `Church Lane (2)`, which is also a `name`.
+            The directed links that meet all the criteria, with their `street` and their `direction` along it. Streets
+            that share a name are numbered, as in `Church Lane (2)`, which may also be given as `name`.
+
+        Examples
+        --------
+        >>> town.links(name="West St").groupby(["street", "direction"]).size().to_dict()
+        {('West Street', 'east'): 7, ('West Street', 'west'): 7}
         """
         return LinkSearch(self.study).table(name=name, ref=ref, within=within, near=near)
 
@@ -210,66 +354,88 @@ class Fit(Result):
         intervals: bool = True,
         progress: bool = True,
     ) -> Scenario:
-        """Solve the equilibrium again after a change; see docs/scenarios.md.
+        """Change the roads or the trips, and find the new flows and times; see docs/scenarios.md.
 
         Parameters
         ----------
         scheme
-            A TOML file or a dictionary with any of the arguments from `close` to `elasticity`, or a drawn layer.
+            The changes as a TOML file or a dictionary, with any of the arguments from `close` to `elasticity`, or as a
+            layer drawn in a GIS. Arguments that are given beside it add to it.
         close
-            Links to close: ids, `(from_node_id, to_node_id)` for one direction, a table from `Fit.links`, or its
-            arguments, as in `{"name": "Mill Lane"}`.
+            Links to close, named as for any question, or by the arguments of `Fit.links`, as in
+            `{"name": "Mill Lane"}`.
         one_way
             Streets to make one-way, such as `[{"name": "Mill Lane", "towards": "north"}]`.
         filters
             Points, as `(longitude, latitude)`, at which a road is closed to through traffic.
         speed_limits
-            Such as `[{"within": area, "speed": 20}]`, in the study's unit. No road gets faster.
+            New limits in the study's unit, such as `[{"within": area, "speed": 20}]`. No road gets faster.
         bans
-            Turns to ban, such as `[{"from": "Mill Lane", "to": "High Street", "turn": "right"}]`.
+            Turns to ban, such as `[{"from": "Mill Lane", "to": "High Street", "turn": "right"}]`. If the streets meet
+            twice, a point `at` chooses the junction.
         links
-            New values by link, such as `{"12": {"lanes": 3, "toll": 1.5}}`: of `capacity` (per lane per hour), `lanes`,
-            `free_speed`, `speed_limit`, `free_flow_time` or a link feature. Or a table of links with such columns.
+            New values by link, such as `{"12": {"lanes": 3, "toll": 1.5}}`. They may be `capacity` (per lane per hour),
+            `lanes`, `free_speed`, `speed_limit`, `free_flow_time` (minutes) or a link feature. A table of links with
+            such columns will do too, and a blank in it changes nothing.
         add
-            New roads, such as `[{"link_id": "new", "from_node_id": "3", "to_node_id": "9"}]` or `[{"line": points}]`,
-            with any of `name`, `directed`, `facility_type`, `length` and the values that `links` takes.
+            New roads, as dictionaries or a table. `{"link_id": "new", "from_node_id": "3", "to_node_id": "9"}` joins
+            two nodes one way, and `{"line": points}` follows a line both ways, unless `directed` says otherwise. Each
+            may have a `name`, a `length`, a `facility_type` that the study has, and the values that `links` takes. A
+            value that is not given is the median of its class, with a warning.
         developments
-            Such as `[{"at": point, "homes": 300, "trips_per_home": 4.5}]`; likewise `jobs` and `trips_per_job`.
+            New homes or jobs, such as `[{"at": point, "homes": 300, "trips_per_home": 4.5}]`, or likewise with `jobs`
+            and `trips_per_job`. A rate counts a day's vehicles, arriving and leaving, or is a dictionary by period.
         demand_scale
-            A factor on all trips, or one for each origin zone named.
+            A factor on all trips, or factors by origin zone, as in `{"7": 1.5}` or a table with `zone_id`.
         zones
-            New values of node features by zone, such as `{"7": {"households": 900}}`, or a table with `zone_id`.
+            New values of node features by zone, such as `{"7": {"households": 900}}`, or a table with `zone_id`. They
+            change the trips that leave the zone.
         elasticity
-            Of traffic in travel time, so that trips and destinations respond to cost. True means -0.5 (Goodwin, 1996).
-            By default the trips are fixed.
+            The elasticity of traffic in travel time, from -2 to 0, by which trips and their destinations respond to
+            cost. True means -0.5 (Goodwin, 1996). By default the trips are fixed.
         intervals
-            Whether to work out the 80% intervals, which takes longer. The paper's model has none.
+            Whether to work out the intervals of the changes, which takes longer.
         progress
             Whether to show a progress bar, once the work has taken two seconds.
 
         Returns
         -------
         Scenario
+            The flows, times and totals before and after.
+
+        Examples
+        --------
+        >>> closure = town.scenario(close={"name": "Avenue 3"}, intervals=False)
+        >>> closure.streets[["street", "flow_after"]].head(1)
+             street  flow_after
+        0  Avenue 3         0.0
         """
         measures = close, one_way, filters, speed_limits, bans, links, add, developments
         stated = Scheme(*measures, demand_scale, zones, elasticity).over(scheme, self.study.crs)
         return Scenario(*run_scenario(self, stated, intervals, progress))
 
     def compare(self, schemes: Any, **options: Any) -> pd.DataFrame:
-        """Several schemes' effects in one table.
+        """Set the effects of several schemes side by side.
 
         Parameters
         ----------
         schemes
             A list of scheme files, or a dictionary by name of schemes or of solved scenarios.
         **options
-            Of `Fit.scenario`, for every scheme that is not yet solved.
+            Arguments of `Fit.scenario`, for every scheme that is not yet solved.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each scheme and period: the changes of the totals with their intervals, the vehicles stranded,
-            and the streets that gain and lose most.
+            A row for each `scheme` and `period`, with the changes of the totals and their intervals, the vehicles
+            `stranded`, and the streets that gain and lose most.
+
+        Examples
+        --------
+        >>> schemes = {"closure": {"close": {"name": "Avenue 3"}}, "growth": {"demand_scale": 1.1}}
+        >>> table = town.compare(schemes, intervals=False).set_index("scheme")
+        >>> table.largest_fall_on["closure"]
+        'Avenue 3'
         """
         solved = {
             name: scheme if isinstance(scheme, Scenario) else self.scenario(scheme, **options)
@@ -281,57 +447,128 @@ class Fit(Result):
     def screen(
         self, action: str = "close", candidates: Any = None, *, confirm: int = 5, progress: bool = True
     ) -> pd.DataFrame:
-        """Rank the roads whose closure or widening matters most; see docs/scenarios.md.
+        """Rank the roads whose closure or widening would change the vehicle-hours most; see docs/scenarios.md.
 
         Parameters
         ----------
         action
             `"close"`, or `"widen"` by one lane. Both directions of a road are taken together.
         candidates
-            The links to rank, named as for `close` in `Fit.scenario`. By default every road.
+            The links to rank, named as for `close` in `Fit.scenario`. By default every road is ranked.
         confirm
-            How many of the first to solve in full. Roads that carry the same traffic as one before are passed over.
+            How many of the first roads to solve as full scenarios. Among closures, a road that carries the same traffic
+            as one already solved is passed over.
         progress
             Whether to show a progress bar.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each road, with the `screened` change of vehicle-hours over all periods. Those that were solved
-            also have the `solved` change and the vehicles `stranded`.
+            A row for each road, in order. `screened` is a quick estimate of the change in vehicle-hours over all
+            periods, and for a closure `cut_off` is one of the vehicles left with no path. Roads that were solved also
+            have the `solved` change and the vehicles `stranded`.
+
+        Examples
+        --------
+        >>> fit.screen("close", confirm=0).links[0]
+        '37+38'
         """
         return screen_roads(self, action, candidates, confirm, progress)
 
     @needing_memory("suggest sites")
     def suggest_sensors(self, n: int, candidates: Iterable[LinkKey] | None = None) -> pd.DataFrame:
-        """The `n` best sites for new counters, in order, each with its expected `gain`; see docs/questions.md.
+        """Choose the sites where new counters would most reduce the uncertainty of all roads' flows.
+
+        Each site is the best once the earlier ones are counted, so the first rows are also the plan for a smaller
+        budget. The paper's model has no uncertainty, and cannot answer.
 
         Parameters
         ----------
+        n
+            The number of sites.
         candidates
-            The links to choose from, named as for `select_link`. By default every road that has no counter.
+            The links to choose from, named as for `close` in `Fit.scenario`. Those that have a counter are left out,
+            with a warning. By default any road may be chosen.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each site, with its `rank` and its link. `directions` is 2 where both are to be counted, and
+            `flow` is their estimate in the mean period. `gain` is the percentage by which the site should lower the
+            error summed over all roads, and `total_gain` is that of the sites so far.
+
+        Examples
+        --------
+        >>> sites = town.suggest_sensors(1, candidates=town.links(name="West Street"))
+        >>> sites[["rank", "name", "directions"]]
+           rank         name  directions
+        0     1  West Street           2
         """
         return suggest_sensors(self, n, candidates)
 
     @needing_memory("trace the links' traffic")
     def select_link(self, links: Iterable[LinkKey]) -> Selection:
-        """The trips that use any of these links, and where else they drive; see docs/questions.md.
+        """Find the trips that use any of some links, and where else they drive; see docs/questions.md.
 
         Parameters
         ----------
         links
-            Each an id, or `(from_node_id, to_node_id)` for one direction; or a table with `link_id`.
+            The links to select, named as for `close` in `Fit.scenario`. A trip that uses several of them counts once.
+
+        Returns
+        -------
+        Selection
+            Those trips by pair of zones, and their flow on every link.
+
+        Examples
+        --------
+        >>> pairs = fit.select_link([("10", "15")]).pairs
+        >>> pairs[["o_zone_id", "d_zone_id", "period"]].head(1)
+          o_zone_id d_zone_id    period
+        0        10        15  off-peak
         """
         return Selection(self.study, *select_link(self, links))
 
     @needing_memory("find the times between zones")
     def zone_times(self) -> pd.DataFrame:
-        """By pair of zones and period: the trips, the fastest time, and the mean time and distance of the trips."""
+        """Find the travel times and distances between zones, which modellers call skims.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and each two zones that roads join, with the `volume` of trips and the `fastest_time`.
+            The trips' `mean_time` and `mean_distance` are blank for a pair that the model lacks.
+
+        Examples
+        --------
+        >>> times = fit.zone_times().set_index(["o_zone_id", "d_zone_id", "period"])
+        >>> round(times.fastest_time["1", "2", "peak"])
+        6
+        """
         return zone_times(self)
 
     @needing_memory("find the turning flows")
     def turning_flows(self, nodes: Iterable[str] | None = None) -> pd.DataFrame:
-        """The flow of each movement and period at these nodes, or at all. They add up to each link's `model_flow`."""
+        """Find the flow of each movement at junctions. The movements add up to each link's `model_flow`.
+
+        Parameters
+        ----------
+        nodes
+            The ids of the junctions. By default all are given.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each movement and period, with its `node_id` and `flow`. It enters by `ib_link_id` from
+            `from_node_id` and leaves by `ob_link_id` for `to_node_id`. A blank link stands for trips that start or end
+            at the node.
+
+        Examples
+        --------
+        >>> turns = fit.turning_flows(["1"]).set_index(["from_node_id", "to_node_id", "period"])
+        >>> print(turns.flow["2", "3", "peak"].round(-3))
+        1000.0
+        """
         return turning_flows(self, nodes)
 
     def __repr__(self) -> str:

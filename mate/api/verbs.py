@@ -37,14 +37,28 @@ def _to_fit(study: object) -> Study:
 
 @needing_memory("fit the study")
 def fit(study: Study, spec: Spec | str | None = None, *, progress: bool = True) -> Fit:
-    """Estimate flow and travel time on every link of a study.
+    """Estimate the flow and travel time on every link of a study.
 
     Parameters
     ----------
+    study
+        The network and its readings, from `mate.read_study`.
     spec
-        The model: by default `Spec()`, or `Spec.paper()` for the paper's. Their names are "default" and "paper".
+        The model. The default is `Spec()`, and the paper's is `Spec.paper()`. The words `"default"` and `"paper"` may
+        stand for these.
     progress
         Whether to show a progress bar, once the fit has taken a second.
+
+    Returns
+    -------
+    Fit
+        The fitted model. Its errors on roads without a sensor are not measured: `mate.estimate` does that too.
+
+    Examples
+    --------
+    >>> fit = mate.fit(study)
+    >>> fit.estimates.set_index(["link_id", "period"]).flow["2"].round(-3).to_dict()
+    {'off-peak': 5000.0, 'peak': 7000.0}
     """
     study = _to_fit(study)
     spec = as_spec(spec)
@@ -57,12 +71,26 @@ def fit(study: Study, spec: Spec | str | None = None, *, progress: bool = True) 
 
 
 def load(path: str | Path, *, performance: DelayFunction | None = None) -> Fit:
-    """Read a model written by `Fit.save`.
+    """Read a model that `Fit.save` or `mate.estimate` wrote, in this release or any earlier one.
 
     Parameters
     ----------
+    path
+        The model's file, such as `"results/model.mate"`.
     performance
-        The delay function of your own that the model was fitted with, if any. A saved model holds no code.
+        Your own `DelayFunction`, if the model was fitted with one, since a saved model holds no code. A function whose
+        parameters, bounds or delays differ from those of the fit is refused.
+
+    Returns
+    -------
+    Fit
+        The model, with its study.
+
+    Examples
+    --------
+    >>> fit.save("model.mate")
+    >>> mate.load("model.mate").estimates.equals(fit.estimates)
+    True
     """
     return as_fit(read_model(path, performance))
 
@@ -71,14 +99,36 @@ def load(path: str | Path, *, performance: DelayFunction | None = None) -> Fit:
 def cross_validate(
     study: Study, spec: Spec | str | None = None, *, folds: int = 5, seed: int = 0, n_jobs: int | None = None
 ) -> Validation:
-    """The model beside the baselines, on sensors that each was not given.
+    """Measure the errors of the model, and of simpler baselines, on sensors that they were not given.
+
+    The sensors are split at random into groups, called folds. Each fold is held out in turn, while the whole fit is
+    repeated on the others. Links that share a `sensor_id` are held out together.
 
     Parameters
     ----------
+    study
+        The network and its readings. It needs at least two sensors.
+    spec
+        The model, as for `mate.fit`.
+    folds
+        The number of folds, which is at least 2.
     seed
-        Chooses the folds.
+        The seed of the random split.
     n_jobs
-        Folds run at once, through joblib: -1 for every core. The results do not depend on it.
+        How many fits to run at once, or -1 for one on each core. By default they run one at a time. The results do not
+        depend on it.
+
+    Returns
+    -------
+    Validation
+        The errors, and the held-out estimates behind them.
+
+    Examples
+    --------
+    >>> validation = mate.cross_validate(study, folds=2)
+    >>> errors = validation.table.set_index(["source", "method"]).wape
+    >>> print(errors["flow", "MaTE"] < 10 < errors["flow", "mean"])
+    True
     """
     study = _to_fit(study)
     spec = as_spec(spec)
@@ -99,14 +149,36 @@ def estimate(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> Fit:
-    """Fit a study, cross-validate the fit, and write the files of docs/outputs.md into the folder `out`.
+    """Fit a study, cross-validate the fit, and write the tables, the map, the report and the model into a folder.
 
     Parameters
     ----------
+    study
+        The network and its readings, from `mate.read_study`.
+    out
+        The folder for the files of docs/outputs.md. Only files that MaTE wrote, and that have not changed since, are
+        replaced.
+    spec
+        The model, as for `mate.fit`. Its `seed` also chooses the folds.
     folds
-        Of the cross-validation, or 0 for none.
+        The number of folds of the cross-validation, each of which takes one more fit. Use 0 to skip it.
     n_jobs
-        Fits run at once, through joblib. Fewer run if memory is short. The results do not depend on it.
+        How many fits to run at once, or -1 for one on each core. Fewer run if memory is short. The results do not
+        depend on it.
+    progress
+        Whether to show a progress bar, once the work has taken a second.
+
+    Returns
+    -------
+    Fit
+        The fit to all the sensors, with the held-out errors in `validation` and the held-out estimates in `held_out`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> fit = mate.estimate(study, "results", folds=0)
+    >>> sorted(path.name for path in Path("results").glob("*.html"))
+    ['map.html', 'report.html']
     """
     from mate.export.results import check_destination, write_results  # loads geopandas
 

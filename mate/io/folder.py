@@ -39,35 +39,63 @@ def read_study(
     profile: TableSource = None,
     **options: Any,
 ) -> Study:
-    """Read and check a study. docs/formats.md describes the tables and the options.
+    """Read a road network, its sensors' readings and any trips, and check them.
+
+    Each argument from `links` to `profile` is a DataFrame or a file, and replaces the folder's table of that kind. An
+    empty DataFrame leaves the table out. docs/formats.md gives the columns of each.
 
     Parameters
     ----------
     source
-        A folder of GMNS-style tables, TNTP files or a street map; or a street map alone, as `links` may be.
-        A `mate-plan.txt` in the folder is obeyed.
-    links, nodes, demand, generation, observations, paths, utility, config, movement, matches, land_use, factors
-        A DataFrame or a file to use in place of the folder's. An empty DataFrame leaves that table out. `links` may be
-        a street map: an OpenStreetMap file, an OSMnx graph or its GraphML file, or that graph's table of edges.
+        A folder of GMNS-style tables, TNTP files or a street map; or a street map alone. A `mate-plan.txt` in the
+        folder is obeyed.
+    links
+        The roads: a link table, an OpenStreetMap file, an OSMnx graph, its GraphML file, or its table of edges.
+    nodes
+        The nodes, with their coordinates and zones. Without this table they come from the links.
+    demand
+        The trips between each pair of zones.
+    generation
+        The trips that leave each zone. With neither this nor `demand`, the trips are learned from the counts.
+    observations
+        The counts, travel times and speeds.
+    paths
+        The paths between zones, if MaTE is not to find its own.
+    utility
+        What is known of the coefficients of route choice.
+    config
+        Reading options, as a table of one row or a dictionary.
+    movement
+        The turns that are allowed or banned.
+    matches
+        The right links for count points that were placed wrongly.
+    land_use
+        Where people live and work. It is read only if there are no trips.
+    factors
+        An agency's factors from short counts to an annual average. They are read only with the option `annual`.
     profile
-        Likewise the hourly profile, by which the option `periods` splits daily counts.
+        Each hour's share of a day's traffic, by which the option `periods` splits daily counts.
     **options
-        `length_unit, speed_unit, time_unit, crs, period_hours, demand_period, weekdays, hours, count_minutes, rename,
-        day_first, decimal, encoding, omx_matrix, omx_lookup, drop_unreachable, files, capacity_per, flow_unit, stamps,
-        missing, infer, points_crs, years, annual, keep_faults, periods, classes, junction_delay`. Each overrides the
-        plan and its column of `config`.
+        Any of the reading options, which docs/reference.md lists, such as `speed_unit="km/h"` or `weekdays="tue-thu"`.
+
+    Returns
+    -------
+    Study
+        Whatever was assumed or left out is in its `notices`, and is also given as a `MateWarning`.
 
     Raises
     ------
-    StudyError
-        With every problem found, if any is fatal. Otherwise each notice is a `MateWarning` and is in `Study.notices`.
+    MateError
+        If the study cannot be used. The message lists every problem that was found.
 
     Examples
     --------
     >>> import pandas as pd
-    >>> links = pd.DataFrame({"link_id": [1], "from_node_id": 1, "to_node_id": 2, "free_flow_time": 3, "capacity": 900})
-    >>> read_study(links=links, demand=pd.DataFrame({"o_zone_id": [1], "d_zone_id": 2, "volume": 500}))
-    Study 'study': 1 links (0 counted, 0 timed), 2 zones, periods all
+    >>> links = pd.DataFrame({"link_id": ["a", "b"], "from_node_id": [1, 2], "to_node_id": [2, 3]})
+    >>> links = links.assign(free_flow_time=3, capacity=900)
+    >>> trips = pd.DataFrame({"o_zone_id": [1], "d_zone_id": 3, "volume": 500})
+    >>> mate.read_study(links=links, demand=trips)
+    Study 'study': 2 links (0 counted, 0 timed), 2 zones, periods all
     """
     given = {"links": links, "nodes": nodes, "demand": demand, "generation": generation, "config": config}
     given |= {"observations": observations, "paths": paths, "utility": utility}

@@ -120,16 +120,86 @@ def _crs(value: Any) -> str:
 
 
 def _option(parse: Callable[[Any], Any], meaning: str, default: Any = None) -> Any:
+    """`meaning` goes into errors and `--help`. The reference follows it with the option's entry in the docstring."""
     return field(default=default, metadata={"parse": parse, "meaning": meaning})
 
 
 @dataclass(frozen=True)
 class Options:
+    """How to read a study.
+
+    Each option is a keyword of `mate.read_study`, a flag such as `--length-unit foot`, a line of `mate-plan.txt` and a
+    column of `config.csv`, in that order of precedence. In Python, pairs such as `a=b,c=d` may also be a dictionary.
+
+    Attributes
+    ----------
+    length_unit
+        The default is mile, or km or metre if speeds are in km/h or m/s.
+    speed_unit
+        The default is mph, or km/h if lengths are metric. Results are in km/h if it is metric, and otherwise in mph.
+    time_unit
+        The default is minute.
+    crs
+        A bare EPSG number will do, or anything that PROJ reads.
+    points_crs
+        By default they are taken to be in degrees, or else in `crs`.
+    period_hours
+        The default is 1. Use 24 for daily counts.
+    demand_period
+        The paper's model scales the other periods' trips from it.
+    weekdays
+        By default all are kept.
+    hours
+        Both ends are included, so 7-9 is 07:00 to 09:59. By default all are kept.
+    years
+        The year comes from a row's date or `year`, or from a column's header. By default each site keeps its latest
+        year, and a link keeps all its dates.
+    count_minutes
+        By default they follow from the timestamps.
+    rename
+        A table's keyword as a prefix limits the change to that table. An empty new name drops the column.
+    day_first
+        By default the dates themselves decide.
+    decimal
+        By default the numbers themselves decide.
+    encoding
+        The default is cp1252, with a notice.
+    omx_matrix
+        The second form gives one for each period, and + adds two. By default the file's only matrix is read.
+    omx_lookup
+        By default it is the file's only lookup.
+    drop_unreachable
+        The default is false.
+    files
+        A sheet or a layer is named as in `book.xlsx#May`, and several matches are joined. By default files are known
+        by their names.
+    capacity_per
+        The default is lane, unless the values are clearly totals.
+    flow_unit
+        The default is count, unless the values are clearly rates.
+    stamps
+        The default is start, unless the times are clearly ends.
+    missing
+        By default the usual codes of docs/dialects.md are recognised.
+    annual
+        Without periods, `flow` is then the annual average daily traffic.
+    keep_faults
+        The default is false.
+    periods
+        They may run past midnight. By default every period is `period_hours` long.
+    classes
+        By default the classes stay as they were counted.
+    junction_delay
+        So has a layer of centrelines, and a link table that gives its junctions' controls.
+    infer
+        By default MaTE infers them, and gives up a guess that the study contradicts. True keeps every guess.
+    """
+
     length_unit: str | None = _option(_unit("length"), "the unit of link lengths: mile, km, metre, foot or yard")
     speed_unit: str | None = _option(_unit("speed"), "the unit of speeds: mph, km/h, m/s, ft/s or ft/min")
     time_unit: str | None = _option(_unit("time"), "the unit of free_flow_time: minute, hour or second")
     crs: str | None = _option(_crs, "the coordinate system, such as EPSG:4326")
-    points_crs: str | None = _option(_crs, "that of count points and land use, where their files do not say")
+    points_crs: str | None = _option(_crs, "the coordinate system of count points and land use, if not stated")
     period_hours: float = _option(_positive, "the length of a period in hours", 1.0)
     demand_period: str = _option(str, "the period that a demand table without periods describes", "")
     weekdays: Sequence[int] | None = _option(_weekdays, "the days to keep, such as tue-thu or sat,sun")

@@ -38,72 +38,71 @@ def _members(links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """A network with its demand and observations. Make one with `mate.read_study`; do not edit its tables.
+    """A road network with its trips and its sensors' readings, checked and in one set of units.
 
-    Every table has a default index, and ids are strings. A `link` is a row number of `links`.
+    Make one with `mate.read_study`, and do not edit its tables. Whatever the files held, lengths here are in miles,
+    times in minutes and flows in vehicles per period. Ids are text. A column `link` holds a row number of `links`, and
+    a column `links` holds an array of them.
 
     Attributes
     ----------
+    name, periods, zones
+        The study's name, the names of its periods, and the ids of its zones.
     links
-        One row per directed link; both directions of an undirected link keep its id. `link_id, from_node_id,
-        to_node_id, length` (miles, NaN if unknown), `free_flow_time` (minutes), `lanes`, `capacity` (all lanes, in
-        `period_hours`, infinite on a connector), `facility_type`, `connector`, `bpr_alpha, bpr_beta`, `geometry` (WKT
-        in the direction of travel, or missing) and the `link_features`. Where known, also `osm_way_id`, `name`, `ref`
-        (the road's number), `control` (of the junction at the link's end) and `goods_access`. Where MaTE made the
-        zones, also `street_trips`: the trips that start and end along the link, on an arbitrary scale.
+        A row for each directed link: `link_id, from_node_id, to_node_id, length, free_flow_time, lanes, capacity,
+        facility_type, connector, bpr_alpha, bpr_beta, geometry`. Both directions of an undirected link keep its id.
+        `capacity` is that of all lanes in `period_hours`, and is infinite on a connector. `geometry` is WKT in the
+        direction of travel. Where they are known, there are also `osm_way_id`, `name`, `ref` (the road's number),
+        `control` (of the junction at the link's end) and `goods_access`. Where MaTE made the zones, `street_trips` is
+        in proportion to the trips that start and end along the link.
     nodes
-        `node_id, x_coord, y_coord` (NaN if unknown), `zone_id` (missing unless trips start or end there), `centroid`
-        and the `node_features`.
-    demand
-        `o_zone_id, d_zone_id, period, volume`: positive volumes between different zones. Period "" means every period.
-    generation
-        `zone_id, period, trips`, with "" likewise. It or `demand` may be empty.
-    observations
-        One row per link and sample: `link, period, date` ("" if not given), `flow, travel_time` (NaN if missing),
-        `flow_sensor, travel_time_sensor` (the link's own name where no `sensor_id` is given) and the `sample_features`.
-    paths
-        `o_zone_id, d_zone_id, links` (an integer array each). Empty unless a path set is given.
-    utility
-        `feature, coefficient, sign` (-1, 0 for free, or 1): what is known of route choice. May be empty.
-    demand_period
-        The period that a demand table without periods describes, or "".
-    speed_unit
-        "mph" or "km/h": the unit of speeds, and hence distances, in results.
-    totals
-        Counts that are not of one link in one period: `links` (an integer array each), `turn`, `period` ("" for a whole
-        day), `date, flow, flow_sensor`. Each is the sum over its links or, if `turn`, of the vehicles that go from the
-        first to the second.
-    bans
-        `from_link, to_link`: turns that no route may make.
-    matches
-        Where each count point was placed; see docs/streets.md. Empty unless counts have coordinates.
+        `node_id, x_coord, y_coord, zone_id, centroid`. A node has a `zone_id` only if trips start or end there.
+    demand, generation
+        The given trips, as `o_zone_id, d_zone_id, period, volume` and as `zone_id, period, trips`. Either may be empty.
+        The period `""` means every period.
     guessed_trips
         Whether `generation` is MaTE's own first guess, made without any count.
-    credit
-        Whom results must credit for the network, or "".
+    observations
+        A row for each link, period and date that has a reading: `link, period, date, flow, travel_time, flow_sensor,
+        travel_time_sensor`. A reading without a `sensor_id` takes its link as its sensor.
+    totals
+        The counts that are not of one link in one period: `links, turn, period, date, flow, flow_sensor`. Each is the
+        sum over its links or, if `turn` is true, the vehicles that go from the first to the second. The period `""`
+        means the whole day.
+    link_features, node_features, sample_features
+        The names of the further columns of `links`, `nodes` and `observations` that the model uses.
+    paths
+        The paths that were given, if any: `o_zone_id, d_zone_id, links`.
+    utility
+        What is known of route choice: `feature, coefficient, sign`. A sign of 0 leaves it free.
+    bans
+        The turns that no route may make: `from_link, to_link`.
+    matches
+        The links on which each count with coordinates was placed; see docs/streets.md.
     faults
-        `sensor_id, start, end, fault, link_id`: a row for each spell of a faulty counter, from its first reading to its
-        last. Unless the option `keep_faults` is set, those readings are not in `observations`.
+        A row for each spell of a faulty counter, from its first reading to its last: `sensor_id, start, end, fault,
+        link_id`. Those readings are left out, unless the option `keep_faults` is set.
     events
-        Likewise the odd spells that the counters nearby confirm, such as a closure. Their readings are used.
-    annual
-        The year whose average day is estimated, or None. With a year, a counted row of `observations` or `totals` is a
-        site's annual average, and also has its standard error `flow_sd` and the number `annual_site`.
-    dated_counts
-        With `annual`, the counts behind those: `site, facility_type, period, year, start` (in minutes since 1970, or
-        NaN for an annual average), `minutes, flow`.
-    factors
-        With `annual`, the factors that were given or learned; see docs/days.md.
-    spans
-        With the option `periods`, each period's start and length in minutes. Otherwise each is `period_hours` long.
-    profile, hourly_counts
-        With that option, the hourly profile if one was given; and `site, links, hour, flow`, each site's mean counts.
+        Likewise the odd spells that nearby counters confirm, such as a closure. Their readings are used.
+    annual, factors
+        The year whose average day is estimated, or None, and the factors that were given or learned for it. With a
+        year, each count is a site's annual average, with the standard error `flow_sd`; see docs/days.md.
     vehicle_classes
-        For each class that the counts have, its kind: "light", "bus" or "goods".
-    class_counts
-        `site, links, period` and a column `flow_CLASS` for each class: all vehicles that a site counted by class.
-    options
-        How the observations were read, so that new ones can be read alike. For MaTE's own use.
+        The kind of each class that the counts have: `"light"`, `"bus"` or `"goods"`.
+    period_hours, demand_period, crs
+        The reading options of those names.
+    speed_unit
+        `"mph"` or `"km/h"`. It sets the units of speeds and distances in the results.
+    notices
+        What was assumed or left out in reading the study.
+    credit
+        Whom the results must credit for the network, or `""`.
+
+    Examples
+    --------
+    >>> study.links[["link_id", "from_node_id", "to_node_id", "free_flow_time"]].head(1)
+      link_id from_node_id to_node_id  free_flow_time
+    0       1            1          2             6.0
     """
 
     name: str
@@ -131,13 +130,19 @@ class Study:
     faults: pd.DataFrame = field(default_factory=lambda: empty_table(SPELLS))
     events: pd.DataFrame = field(default_factory=lambda: empty_table(EVENTS))
     annual: int | None = None
+    # With `annual`, the counts behind the averages: `site, facility_type, period, year, start, minutes, flow`. `start`
+    # is in minutes since 1970, or NaN for an annual average. Rows of observations and totals name it as `annual_site`.
     dated_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # With the option `periods`: each period's start and length in minutes, any hourly profile that was given, and each
+    # site's mean counts as `site, links, hour, flow`.
     spans: Mapping[str, Sequence[int]] = field(default_factory=dict)
     profile: tuple[float, ...] = ()
     hourly_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
     vehicle_classes: Mapping[str, str] = field(default_factory=dict)
+    # `site, links, period` and a column `flow_CLASS` for each class: all vehicles that a site counted by class.
     class_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # How the observations were read, so that new ones can be read alike.
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -203,28 +208,74 @@ class Study:
         return f"vehicles per {named.get(self.hours[0], f'{self.hours[0]:g} hours')}"
 
     def link_rows(self, link_ids: Iterable[str]) -> np.ndarray:
-        """Row numbers of the links with these ids."""
+        """Find links' row numbers in `links`.
+
+        Parameters
+        ----------
+        link_ids
+            The links' ids. An undirected link's id names both its directions.
+
+        Returns
+        -------
+        numpy.ndarray
+            The row numbers, in rising order.
+
+        Examples
+        --------
+        >>> study.link_rows(["3", "1"]).tolist()
+        [0, 2]
+        """
         wanted = {link_ids} if isinstance(link_ids, str) else {str(link_id) for link_id in link_ids}
         if unknown := sorted(wanted - set(self.links.link_id)):
             raise MateError(f"Unknown link ids: {', '.join(unknown[:10])}. Use ids from the link table.")
         return np.flatnonzero(self.links.link_id.isin(wanted))
 
     def without(self, links: Iterable[str]) -> "Study":
-        """The same study with the flows and travel times observed on these link ids hidden."""
+        """Hide the counts and travel times of some links, to test a fit on them or to leave out a bad sensor.
+
+        Parameters
+        ----------
+        links
+            The links' ids. A total or a turn count that includes one of them is hidden too.
+
+        Returns
+        -------
+        Study
+            A copy with the same network, and without those readings.
+
+        Examples
+        --------
+        >>> study.without(["1", "2"])
+        Study 'sioux-falls': 76 links (74 counted, 74 timed), 24 zones, periods off-peak, peak
+        """
         rows = self.link_rows(links)
         return self.hiding(dict.fromkeys(SOURCES, rows))
 
     def with_utility_term(self, name: str, values: ArrayLike, start: float = 0.0, sign: int = 0) -> "Study":
-        """The same study with one more term in each link's utility, whose coefficient a fit learns.
+        """Add a feature of the links to route choice.
+
+        A fit learns its coefficient, and a scenario can change its values.
 
         Parameters
         ----------
+        name
+            The feature's name, which no column of the links or observations may have already.
         values
             A number for each row of `links`.
         start
-            The coefficient before the fit, beside that of a minute of travel, which is -1 unless `utility` gives it.
+            The coefficient before the fit. That of a minute of travel is -1, unless `utility` gives another.
         sign
-            -1 or 1 if the coefficient's sign is known, and otherwise 0.
+            -1 or 1 if the coefficient must keep that sign, and otherwise 0.
+
+        Returns
+        -------
+        Study
+            A copy with the new feature.
+
+        Examples
+        --------
+        >>> study.with_utility_term("distance", study.links.length, start=-0.1, sign=-1).link_features
+        ('travel_time_sd', 'intersections', 'distance')
         """
         if not isinstance(name, str) or not name:
             raise MateError(f"A utility term cannot be named {name!r}. Give its name first, as text.")
@@ -249,7 +300,23 @@ class Study:
         )
 
     def hiding(self, rows_by_source: dict[str, np.ndarray]) -> "Study":
-        """Like `without`, for each source's own link rows."""
+        """Hide the counts of some links and the travel times of others.
+
+        Parameters
+        ----------
+        rows_by_source
+            Row numbers of `links`, under the key `"flow"`, `"travel_time"` or both.
+
+        Returns
+        -------
+        Study
+            A copy without those readings.
+
+        Examples
+        --------
+        >>> study.hiding({"flow": study.link_rows(["1", "2"])})
+        Study 'sioux-falls': 76 links (74 counted, 76 timed), 24 zones, periods off-peak, peak
+        """
         table = self.observations
         hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
 
@@ -292,6 +359,23 @@ class Study:
         return _members(self.total_links)
 
     def observed_links(self, source: str) -> np.ndarray:
+        """Find the links that are counted, or those that are timed.
+
+        Parameters
+        ----------
+        source
+            `"flow"` or `"travel_time"`. A link that is part of a counted total or turn is counted.
+
+        Returns
+        -------
+        numpy.ndarray
+            Their row numbers in `links`, in rising order.
+
+        Examples
+        --------
+        >>> len(study.observed_links("flow"))
+        76
+        """
         links = self.observations.link[self.observations[source].notna()].unique()
         return np.union1d(links, self.total_members[1]) if source == "flow" else np.sort(links)
 

@@ -14,17 +14,32 @@ VOLUME_GROUPS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """What `mate.cross_validate` returns. Errors are percentages.
+    """The errors on held-out sensors, as `mate.cross_validate` returns them.
+
+    A `source` is what was measured: flow, travel time or a vehicle class. A `method` is MaTE or a baseline. The scores
+    are percentages, apart from `mse`, and docs/method.md defines them.
 
     Attributes
     ----------
+    table
+        A row for each source and method, with each score's mean over the folds and its standard deviation (`_sd`).
+    verdict
+        A few sentences that say whether a baseline beats MaTE.
+    by_volume
+        Each method's %RMSE in each quartile of the counts.
     folds
         The scores of each source, method and fold.
     predictions
-        For each source, method, held-out link and period: the mean of its observations, and the estimate. The columns
-        are those of held_out.csv in docs/outputs.md.
+        A row for each source, method, held-out link and period, with the mean `observed` and the `estimate`. The
+        columns are those of `held_out.csv` in docs/outputs.md.
     training
-        For each fold, the last row of the fit's history.
+        The last row of each fold's `Fit.history`.
+
+    Examples
+    --------
+    >>> validation = mate.cross_validate(study, folds=2)
+    >>> validation.predictions.query("source == 'flow' and method == 'MaTE'").link_id.nunique()
+    76
     """
 
     folds: pd.DataFrame
