@@ -11,11 +11,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mate.analysis.document import plural
-from mate.export.map_roads import MapRoads
+from mate.export.map_roads import MapRoads, link_rows
 from mate.io.placing.headings import compass_heading
 from mate.io.placing.points import ANY_RANK
 from mate.streets.matching import SURE, Point, name_keys
-from mate.study import LINK_KEYS, SOURCES, Study
+from mate.study import SOURCES, Study
 from mate.study.hours import HOURS
 
 MOST_CANDIDATES = 5
@@ -94,17 +94,12 @@ def _on_link(roads: MapRoads, sensor: str, links: list[int], status: str) -> Rec
     return {"sensor": sensor, "links": links, "status": status, "place": place, "notes": []}
 
 
-def _link_rows(study: Study, table: pd.DataFrame) -> np.ndarray:
-    """[row]: the link that it names, or -1."""
-    rows = study.links[LINK_KEYS].reset_index(names="row").drop_duplicates(LINK_KEYS)
-    return table[LINK_KEYS].astype("str").merge(rows, how="left").row.fillna(-1).to_numpy(int)
-
-
 def _count_points(roads: MapRoads) -> Iterator[Record]:
     matches = roads.study.matches
     if matches.empty:
         return
-    matches = matches.assign(link=_link_rows(roads.study, matches))[np.isfinite(matches.x_coord + matches.y_coord)]
+    matches = matches[np.isfinite(matches.x_coord + matches.y_coord)]
+    matches["link"] = link_rows(roads.study, matches.link_id, matches.from_node_id)
     matches["place"] = roads.on_plane(shapely.points(matches[["x_coord", "y_coord"]].to_numpy(float)))
     points = matches.groupby(["sensor_id", "direction", "x_coord", "y_coord"], sort=False).link
     seen = set()
@@ -127,7 +122,7 @@ def _count_point(roads: MapRoads, row: Record, links: list[int]) -> Record:
     metres = [_plain(shapely.distance(roads.lines[other], point.place).min().round()) for other in offered]
     match = {
         "direction": row["direction"],
-        "name": name,
+        "name": name if point.names else "",  # such as "U", for any unclassified road
         "count": _plain(row.get("row_mean")),
         "rows": row.get("rows"),
         "confidence": row["confidence"],
@@ -158,8 +153,10 @@ def _add_faults(study: Study, found: list[Record]) -> None:
 def _add_findings(study: Study, found: list[Record], audit: pd.DataFrame) -> None:
     """A finding stands under one link of its site. That of a turn is no link of the map."""
     counters = [mark for mark in found if mark["status"] not in ("timed", "unused")]
-    for link, finding in zip(_link_rows(study, audit).tolist(), audit.to_dict("records"), strict=True):
-        note = f"The count of {finding['count']:,.0f} {finding['reason']}."
+    links = link_rows(study, audit.link_id, audit.from_node_id).tolist()
+    for link, finding in zip(links, audit.to_dict("records"), strict=True):
+        count = f"{finding['count']:,.0f}" + ", its mean over the periods," * (len(study.periods) > 1)
+        note = f"The count of {count} {finding['reason']}."
         if finding["expected"] > 0:
             note += f" About {finding['expected']:,.0f} was expected."
         for mark in counters:
@@ -175,7 +172,9 @@ def _set_side_by_side(roads: MapRoads, found: list[Record]) -> None:
         places = np.array([mark["place"] for mark in layer], object)
         one, other = shapely.STRtree(places).query(places, "dwithin", reach)
         near = sparse.coo_array((np.ones(len(one)), (one, other)), (len(layer), len(layer)))
-        crowds = pd.Series(connected_components(near)[1])
-        by_crowd = crowds.groupby(crowds)
-        for mark, slot, size in zip(layer, by_crowd.cumcount(), by_crowd.transform("size"), strict=True):
-            mark |= {"slot": slot, "crowd": size}
+        crowds: dict[int, list[Record]] = {}
+        for number, mark in zip(connected_components(near)[1], layer, strict=True):
+            crowds.setdefault(number, []).append(mark)
+        for crowd in crowds.values():
+            for slot, mark in enumerate(crowd):
+                mark |= {"slot": slot, "crowd": len(crowd), "firstLink": next(iter(crowd[0]["links"]), None)}

@@ -1,6 +1,6 @@
 """The report's lists of counts to check and counts left out, by sensor, street and value, with links to the map."""
 
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import pandas as pd
 import shapely
@@ -65,11 +65,13 @@ def counts_left_out(study: Study) -> list[Part]:
         parts += [words, _named(study, rows, cells)]
     if len(faults := _faults_left_out(study)):
         words = f"Readings were left out in {plural(len(faults), 'spell')} of a faulty counter. To use them, set "
-        words += f"keep_faults.{_cut(faults, 'longest', 'faults.csv')}"
+        words += f"keep_faults. The usual count is the mean of its other readings, in {study.flow_unit}."
+        words += _cut(faults, "longest", "faults.csv")
         longest = (faults.end - faults.start).sort_values(ascending=False, kind="stable")
         rows = faults.loc[longest.index[:MOST_ROWS]]
         dates = {"from": rows.start.dt.strftime("%Y-%m-%d"), "to": rows.end.dt.strftime("%Y-%m-%d")}
-        cells = pd.DataFrame({"link": rows.link_id, "fault": rows.fault, **dates})
+        cells = formatted(rows.sensor_id.map(_usual_counts(study)).to_frame("usual count"), 0)
+        cells = cells.assign(link=rows.link_id, fault=rows.fault, **dates)
         parts += [words, _named(study, rows, cells)]
     return parts
 
@@ -81,9 +83,10 @@ def _unplaced(study: Study) -> pd.DataFrame:
     """
     points = study.matches.reindex(columns=POINT_COLUMNS).rename(columns={"row_mean": "count"})
     points = points[points.link_id.isna()].astype({"road_name": "str"}).fillna({"road_name": ""})
+    points["road_name"] = points.road_name.where(points.road_name.map(name_keys).astype(bool), "")  # such as "U"
     points = points.sort_values("count", ascending=False, kind="stable")
     shown = points[:MOST_ROWS]
-    nameless = shown[~shown.road_name.map(name_keys).astype(bool) & (shown.distance <= NEAR_IF_NAMED)]
+    nameless = shown[(shown.road_name == "") & (shown.distance <= NEAR_IF_NAMED)]
     if len(nameless) and (lines := link_lines(study)) is not None:
         places = shapely.points(nameless[["x_coord", "y_coord"]])
         _, nearest = shapely.STRtree(lines).query_nearest(places, all_matches=False)
@@ -96,6 +99,12 @@ def _faults_left_out(study: Study) -> pd.DataFrame:
     return study.faults[:0] if study.options.get("keep_faults") else study.faults
 
 
+def _usual_counts(study: Study) -> pd.Series:
+    """By sensor. A daily total is in another unit than a period's count."""
+    counts = pd.concat([study.observations, study.totals[study.totals.period != ""]])
+    return counts.groupby("flow_sensor").flow.mean()
+
+
 def _cut(rows: pd.DataFrame, order: str, file: str) -> str:
     return f" Here are the {MOST_ROWS} {order}; {file} has them all." * (len(rows) > MOST_ROWS)
 
@@ -105,22 +114,22 @@ def _named(study: Study, rows: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFram
 
     A sum `a+b` or a turn `a>b` stands at its first link.
     """
-    rows = rows.reindex(columns=["sensor_id", "link_id", "road_name"]).astype("str")
+    rows = rows.reindex(columns=["sensor_id", "link_id", "direction", "road_name"]).astype("str")
     sensors = rows.sensor_id.fillna("link " + rows.link_id)
     streets = _street_names(study)
     first_links = rows.link_id.where(rows.link_id.isin(streets), rows.link_id.str.replace("[+>].*", "", regex=True))
     if link_lines(study) is not None:
-        points = set(study.matches.get("sensor_id", ()))
-        sensors = pd.Series([_on_map(*ids, points) for ids in zip(sensors, first_links, strict=True)], rows.index)
+        places = pd.DataFrame({"sensor": rows.sensor_id, "link": first_links, "direction": rows.direction}).fillna("")
+        sensors = pd.Series([*map(_on_map, sensors, places.to_dict("records"))], rows.index)
     street = first_links.map(streets).astype("str").fillna(rows.road_name)
     table = pd.concat([street.rename("street"), cells], axis=1).fillna("")
     return table.loc[:, (table != "").any()].set_index(sensors.rename("sensor"))
 
 
-def _on_map(sensor: str, link_id: str, points: set[str]) -> Link:
-    """The map draws a sensor only if it was given as a point."""
-    key, value = ("sensor", sensor) if sensor in points else ("link", link_id)
-    return Link(sensor, f"map.html#{key}={quote(value, safe='')}")
+def _on_map(text: str, place: dict[str, str]) -> Link:
+    """A sensor may count several links or directions, so the address says which is meant."""
+    known = {key: value for key, value in place.items() if value}
+    return Link(text, f"map.html#{urlencode(known, quote_via=quote)}")
 
 
 def _street_names(study: Study) -> dict[str, str]:

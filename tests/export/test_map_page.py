@@ -9,7 +9,7 @@ import maps
 import numpy as np
 import pandas as pd
 import pytest
-from browser import NEXT_FRAME, Browser
+from browser import NEXT_FRAME, PHONE, Chromium, Firefox
 
 import mate
 from mate.export.map_roads import MapRoads
@@ -17,18 +17,24 @@ from mate.export.results import write_differences, write_results, write_selectio
 from mate.study import LINK_KEYS
 from mate.study.geometry import link_lines
 
-PHONE = (390, 780)
 HOSTILE = "</script><img src=x onerror=alert(1)>'\"&"
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+@pytest.fixture(scope="module", params=[Chromium, Firefox])
+def browser(request, tmp_path_factory):
+    program = next(filter(None, map(shutil.which, request.param.PROGRAMS)), None)
     if program is None or shutil.which("sh") is None:
-        pytest.skip("Chromium or sh is not on PATH")
-    browser = Browser(program, tmp_path_factory.mktemp("profile"))
+        pytest.skip(f"{request.param.__name__} or sh is not on PATH")
+    browser = request.param(program, tmp_path_factory.mktemp("profile"))
     yield browser
     browser.close()
+
+
+@pytest.fixture
+def chromium(browser):
+    if not isinstance(browser, Chromium):
+        pytest.skip("Firefox cannot be told to do this")
+    return browser
 
 
 @pytest.fixture
@@ -53,6 +59,29 @@ def junction(tmp_path_factory):
     return folder, study, estimates, out / "map.html"
 
 
+@pytest.fixture(scope="module")
+def fit():
+    return mate.load(Path(__file__).parents[1] / "saved" / "format-4-town.mate")
+
+
+@pytest.fixture(scope="module")
+def scheme(fit, tmp_path_factory):
+    """Homes whose entrance cuts a counted link in two, a closure, an edit and a banned turn."""
+    links = fit.study.links
+    counted = links[links.link_id.isin(fit.study.matches.link_id) & (links.facility_type == "tertiary")]
+    middle = link_lines(fit.study)[counted.index[0]].interpolate(0.5, normalized=True)
+    homes = {"name": "Homes", "at": (middle.x + 1e-4, middle.y + 1e-4), "homes": 100, "trips_per_home": 4}
+    before, closed, edited = (row for _, row in links[links.facility_type == "primary"][2::7][:3].iterrows())
+    after = links[(links.from_node_id == before.to_node_id) & (links.to_node_id != before.from_node_id)].iloc[0]
+    changes = {"close": closed.link_id, "links": {edited.link_id: {"lanes": 3}}, "developments": [homes]}
+    scenario = fit.scenario(**changes, intervals=False, progress=False)
+    banned = pd.DataFrame({"node_id": [after.from_node_id], "ib_link_id": before.link_id, "ob_link_id": after.link_id})
+    out = tmp_path_factory.mktemp("scheme")
+    tables = scenario.differences, scenario.totals, scenario.stranded, scenario.streets
+    write_differences(out, scenario.study, *tables, banned)
+    return out / "map.html", counted.link_id.iloc[0], closed.link_id, edited.link_id, [before.name, after.name]
+
+
 def in_window(browser, pixel):
     """Where a pixel of the map lies, given as a script."""
     return browser.run(f"({pixel}).map((at, i) => at + lit.getBoundingClientRect()[i ? 'top' : 'left'])")
@@ -67,7 +96,7 @@ def colour_at(browser, pixel):
 
 
 def pointing_at(browser, pixel):
-    browser.mouse("Moved", in_window(browser, pixel))
+    browser.point(in_window(browser, pixel))
     return browser.text("#tip")
 
 
@@ -155,9 +184,11 @@ def test_a_divided_road_is_read_by_keyboard_with_both_carriageways(junction, bro
     assert f"Count both carriageways 30,000 {both:,.0f}" in browser.text("#details")
     browser.type("Escape")
     assert browser.text("#details") is None
-    scale = browser.run("camera.scale")
-    browser.type("+", "ArrowDown", "Enter")
-    assert browser.text("#details").startswith("Mill Lane") and browser.run("camera.scale") > scale
+    scale, top = browser.run("[camera.scale, camera.y]")
+    browser.type("ArrowDown")
+    assert browser.run("camera.y") < top
+    browser.type("+", "Enter")
+    assert browser.text("#details").startswith("A1") and browser.run("camera.scale") > scale
 
 
 def test_the_address_names_a_sensor_and_points_at_one_place_stand_apart(junction, browser):
@@ -219,27 +250,96 @@ def test_directions_are_drawn_on_the_side_that_the_place_drives_on(tmp_path, tow
     assert not browser.run(eastbound_is_north)
 
 
+def test_an_arrow_at_the_kerb_points_the_way_of_travel(page, browser):
+    browser.open(page)
+    x, y = browser.run(on_link(1, 0.62))  # westbound, and so on the northern side
+    kerb = y - browser.run("laidOut(1).thickness") / 2 - 3
+    behind, ahead = (colour_at(browser, [x + step, kerb]) for step in (2, -7))
+    assert behind == browser.run("colourOf(1)") != ahead
+
+
 def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, differences, demand, browser):
     stranded = pd.concat([demand, pd.DataFrame({"period": ["8"], "volume": 40.0})])
-    write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume))
+    write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume), demand)
     browser.open(tmp_path / "map.html")
     notes = browser.text("#notes")
-    assert "12,500 trips are stranded" in notes and "40,000 vehicles on closed links" in notes and "3,000" not in notes
-    browser.press("Closed: Link 007")
+    assert "12,500 trips are stranded" in notes and "40,000 vehicles start or end" in notes and "3,000" not in notes
+    browser.press("Closed: Link 007, one direction")
     assert "-50 vehicles per hour, both ways Eastbound closed Westbound Change -100 +50" in browser.text("#details")
 
 
 def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(tmp_path, town, differences, demand, browser):
-    table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[False, False, True] * 2)
+    table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[True, False, True] * 2)
     table = table.assign(flow_change=[-100, 1, 1] * 2, flow_change_clear=[True, False, False] * 2)
     table = table.assign(flow_change_low=[-130, -60, -1] * 2, flow_change_high=[-70, 60, 2] * 2)
-    write_differences(tmp_path, town, table, demand, demand[:0])
+    write_differences(tmp_path, town, table, demand, demand[:0], demand)
     browser.open(tmp_path / "map.html")
-    assert browser.text("#notes") == "New road: Link 007 Edited: Link </script><b>é"
-    assert all(words in browser.text("#legend") for words in ("small: -5 to 5", "no clear effect", "new road"))
+    assert browser.text("#notes") == "New road: Link 007, one direction Edited: Link </script><b>é"
+    assert all(words in browser.text("#legend") for words in ("small: -5 to +5", "no clear effect", "new road"))
     assert browser.run("allLinks.map(colourOf)") == ["#1c4f9c", "#9a7bc8", "#cfcfca"]
     assert colour_at(browser, f"{on_link(0)}.map((at, i) => at + 7 * i)") == "#ffc21a"
     assert "+1 -60 to +60: no clear effect" in pointing_at(browser, on_link(1))
+
+
+def test_a_scheme_s_map_names_its_measures_and_tells_the_parts_of_a_cut_link_apart(scheme, browser):
+    page, cut, closed, edited, turn = scheme
+    browser.open(page)
+    named = f"Closed: .*{closed}, one direction Development: Homes Edited: .*{edited}, one direction Banned turn: "
+    assert re.search(named, browser.text("#notes"))
+    browser.press("Banned turn")
+    assert browser.run("state.pinned.street.links") == turn
+    browser.press("Development")
+    assert "+400 vehicles per day, both ways" in browser.text("#details")
+    assert browser.run("drawn.links.some(({ link }) => link === state.pinned.link)")
+    browser.type("/", *cut)
+    assert browser.text("#results").count(f"Link {cut} ") == 2
+    browser.type("ArrowDown", "ArrowDown", "Enter")
+    second_part = browser.text("#details")
+    browser.open(page, browser.run("location.hash"))
+    assert browser.text("#details") == second_part and "node new 1 →" in second_part
+    assert not browser.run("data.marks.some(({ status, match }) => status === 'unused' && match.confidence > 0.9)")
+
+
+def test_the_report_s_links_open_the_count_that_they_name(fit, browser, tmp_path):
+    """One sensor counts two roads, and has a direction that is left out. Another finding names no sensor."""
+    used = fit.study.matches.dropna(subset="link_id").drop_duplicates("sensor_id")[:2].assign(sensor_id=HOSTILE)
+    unused = used[:1].assign(link_id=None, direction="N", reason="too far", road_name="M621", row_mean=99_905)
+    study = replace(fit.study, matches=pd.concat([used, unused], ignore_index=True))
+    bare = study.links[~study.links.link_id.isin(used.link_id)][-1:]
+    audit = pd.concat([used, bare])[[*LINK_KEYS, "sensor_id"]].reset_index(drop=True)
+    audit = audit.assign(count=[9000, 8000, 7000], expected=900, reason="is odd")
+    fit = replace(fit, state=replace(fit.state, study=study), audit=audit)
+    write_results(tmp_path, study, fit.estimates, fit.demand, tables={"audit": audit})
+    (tmp_path / "report.html").write_bytes(fit.report().page())
+    browser.open(tmp_path / "report.html", size=PHONE)
+    assert browser.run(
+        "[...document.querySelectorAll('html, .table')].every((box) => box.scrollWidth <= box.clientWidth)"
+    )
+    wanted = ["The count of 9,000 is odd", "The count of 8,000 is odd", bare.link_id.item(), "99,905 in the file"]
+    for address, words in zip(browser.run("[...document.links].map((link) => link.href)"), wanted, strict=True):
+        browser.go(address)
+        details = browser.run(f"{NEXT_FRAME}.then(() => byId('details').innerText)")
+        assert words in details
+        assert browser.run("{ const { mark } = state.pinned; readAddress(); mark === state.pinned.mark }")
+
+
+def test_a_street_s_range_follows_the_period(tmp_path, town, estimates, demand, browser):
+    write_results(tmp_path, replace(town, links=town.links.assign(name="High Street")), estimates, demand)
+    browser.open(tmp_path / "map.html")
+    browser.type("/", *"high")
+    assert "typically 0 vehicles per hour, one way" in browser.text("#results")
+    browser.type("Enter")
+    assert "Along High Street: 0 to 1,000." in browser.text("#details")
+    browser.run("choose({ period: 1 })")
+    assert re.search(r"Along High Street: \d+ to 650\.", browser.text("#details"))
+
+
+def test_the_counters_of_two_directions_stand_each_on_its_own_side(tmp_path, town, estimates, demand, browser):
+    counts = town.observations.assign(link=[0, 1], flow_sensor=["east", "west"])
+    write_results(tmp_path, replace(town, observations=counts), estimates, demand)
+    browser.open(tmp_path / "map.html")
+    east, west = browser.run("['east', 'west'].map((sensor) => placeOf(markAt(sensor)))")
+    assert east[0] == pytest.approx(west[0]) and east[1] > west[1] + 8
 
 
 def test_the_map_of_a_selection_names_it(tmp_path, town, keys, demand, browser):
@@ -254,14 +354,14 @@ def test_after_going_back_the_period_box_and_the_values_agree(page, browser):
     browser.open(page, "#link=007")
     browser.run("byId('period').focus()")
     browser.type("ArrowDown")
-    browser.load("Page.navigate", url="about:blank")
-    browser.load("Runtime.evaluate", expression="history.back()")
+    browser.go("about:blank")
+    browser.go_back()
     assert browser.run(f"{NEXT_FRAME}.then(() => byId('period').value)") == "pm/late"
     assert "pm/late 650 vehicles per hour" in browser.text("#details")
 
 
 def test_on_a_phone_a_shaky_tap_pins_and_fingers_pan_and_zoom(page, browser):
-    browser.open(page, size=PHONE, touch=True)
+    browser.open(page, size=PHONE)
     assert browser.run("document.documentElement.scrollWidth") == PHONE[0]
     x, y = in_window(browser, on_link(2))
     browser.touch([(x + 12, y + 6)], [(x + 15, y + 9)])
@@ -274,27 +374,28 @@ def test_on_a_phone_a_shaky_tap_pins_and_fingers_pan_and_zoom(page, browser):
     assert browser.run("[camera.x, camera.y]") == pytest.approx([left - 50, top - 30], abs=1)
 
 
-def test_in_print_the_map_keeps_its_shape(page, browser):
-    browser.open(page)
+def test_in_print_the_map_keeps_its_shape_and_the_legend_its_colours(page, chromium):
+    chromium.open(page)
     shape = "lit.clientWidth / lit.clientHeight"
-    on_screen = browser.run(shape)
-    browser.send("Emulation.setEmulatedMedia", media="print")
-    on_paper, legend, buttons = browser.run(shape), browser.text("#legend"), browser.text("nav")
-    browser.send("Emulation.setEmulatedMedia", media="")
+    on_screen = chromium.run(shape)
+    chromium.send("Emulation.setEmulatedMedia", media="print")
+    on_paper, legend, buttons = chromium.run(shape), chromium.text("#legend"), chromium.text("nav")
+    key = chromium.run("[...document.querySelector('.key canvas').getContext('2d').getImageData(45, 21, 1, 1).data]")
+    chromium.send("Emulation.setEmulatedMedia", media="")
+    assert bytes(key).hex() == "150f3fff"  # painted, since printers leave out backgrounds
     assert on_paper == pytest.approx(on_screen, rel=0.01) and "or more" in legend and buttons is None
 
 
-def test_a_page_whose_script_is_blocked_says_what_to_do(page, browser):
-    browser.send("Emulation.setScriptExecutionDisabled", value=True)
-    browser.open(page)
-    browser.send("Emulation.setScriptExecutionDisabled", value=False)
-    assert "Trust HTML" in browser.text("#blocked")
-    browser.open(page)
-    assert "Trust HTML" not in browser.text("body")
+def test_a_page_whose_script_is_blocked_says_what_to_do(page, chromium):
+    chromium.send("Emulation.setScriptExecutionDisabled", value=True)
+    chromium.open(page)
+    chromium.send("Emulation.setScriptExecutionDisabled", value=False)
+    assert "Trust HTML" in chromium.text("#blocked")
+    chromium.open(page)
+    assert "Trust HTML" not in chromium.text("body")
 
 
-def test_a_fit_shows_and_writes_its_map_with_the_ranges_of_its_sections(tmp_path, browser):
-    fit = mate.load(Path(__file__).parents[1] / "saved" / "format-4-town.mate")
+def test_a_fit_shows_and_writes_its_map_with_the_ranges_of_its_sections(tmp_path, fit, browser):
     path = tmp_path / "new" / "fit.html"
     shown = fit.map(path)
     frame = re.fullmatch(

@@ -2,9 +2,15 @@
 
 const sitesOn = groupBy(data.sites.flatMap((site) => site.links.map((link) => ({ link, site }))), ({ link }) => link);
 const marksOn = groupBy(data.marks.flatMap((mark) => mark.links.map((link) => ({ link, mark }))), ({ link }) => link);
+const marksBySensor = groupBy(data.marks, ({ sensor }) => sensor);
 const sitesOf = (links) => [...new Set(links.flatMap((link) => sitesOn.get(link) ?? []).map(({ site }) => site))];
 const marksOf = (links) => [...new Set(links.flatMap((link) => marksOn.get(link) ?? []).map(({ mark }) => mark))];
-const sensorTitle = ({ sensor, match }) => (match ? `Count point ${sensor} ${match.direction}`.trim() : `Sensor ${sensor}`);
+
+/** A sensor that counts each direction apart has a mark for each. */
+function sensorTitle({ sensor, match, links }) {
+  if (match) return `Count point ${sensor} ${match.direction}`.trim();
+  return `Sensor ${sensor}${marksBySensor.get(sensor).length > 1 ? `, ${extentOf(links)}` : ""}`;
+}
 
 /** A cell is its text, or that and a note to go under it. */
 function addRow(table, cells, tag = "td") {
@@ -22,9 +28,9 @@ function rangeOf(column, low, high) {
 function describeLink(box, link, street, isFull) {
   const links = bothWays(link);
   add(box, "h3", titleOf(link));
-  add(box, "p", [kindOf(link), data.periods[state.period].label].filter(Boolean).join(" · "));
+  add(box, "p", phrases(kindOf(link), data.periods[state.period].label));
   describeLead(box, links);
-  if (street) describeStreet(box, street);
+  if (street?.title) describeStreet(box, street);
   describeDirections(box, links, isFull ? [data.lead, ...data.details] : [data.lead]);
   if (isFull && data.timeWarning) add(box, "p", data.timeWarning, "help");
   describeReadings(box, sitesOf(links));
@@ -37,17 +43,14 @@ function describeLink(box, link, street, isFull) {
   describePeriods(box, links);
   describeHours(box, sitesOf(links));
   add(box, "h2", "Link ids");
-  for (const one of links) {
-    const [id, from, to] = data.ids[one];
-    addId(box, id, `${boundOf(one)}, node ${from} → ${to}`);
-  }
+  for (const one of links) addId(box, data.ids[one][0], `${boundOf(one)}, ${nodesOf(one)}`);
 }
 
 function describeLead(box, links) {
   const { label, column } = data.lead;
-  const lead = add(box, "p", data.kind === "estimates" ? "" : `${label}: `, "lead");
+  const lead = add(box, "p", hasEstimates ? "" : `${label}: `, "lead");
   add(lead, "strong", formatIn(column, total(column, links)));
-  add(lead, "span", ` ${data.flowUnit}, ${links.length > 1 ? extentOf(links) : "one way"}`);
+  add(lead, "span", ` ${data.flowUnit}, ${waysOf(links[0])}`);
   // Only the two directions of an undivided road have a range that allows for how they err together.
   const isJoint = "two_way_low" in columns && !divided.has(links[0]);
   const bounds = ["_low", "_high"].map((end) => (isJoint ? value(`two_way${end}`, links[0]) : total(column + end, links)));
@@ -72,20 +75,18 @@ function describeDirections(box, links, figures) {
 
 function describeParts(box, links) {
   if (!data.parts.length) return;
-  const areClasses = data.kind === "estimates";
-  if (!areClasses && links.length === 1) return;
-  add(box, "h2", `${areClasses ? "Vehicle classes" : "Flow"}, ${extentOf(links)}`);
+  if (!hasEstimates && links.length === 1) return;
+  add(box, "h2", `${hasEstimates ? "Vehicle classes" : "Flow"}, ${extentOf(links)}`);
   const table = add(box, "table");
   for (const { label, column } of data.parts) {
     const flow = total(column, links);
-    const share = areClasses ? [`${Math.round((100 * flow) / total("flow", links) || 0)}%`] : [];
+    const share = hasEstimates ? [`${Math.round((100 * flow) / total("flow", links) || 0)}%`] : [];
     addRow(table, [label, formatIn(column, flow), ...share]);
   }
 }
 
 /** Each reading beside the estimate for the same links and time, where the map has one. */
 function describeReadings(box, sites) {
-  const hasEstimates = data.kind === "estimates";
   const fillsDay = Math.abs(sum(data.periods.map(({ hours }) => hours)) - 24) < 0.01;
   const rows = [];
   for (const { source, links, turn, means, day } of sites) {
@@ -107,7 +108,7 @@ function describeReadings(box, sites) {
 }
 
 function describePeriods(box, links) {
-  if (data.periods.length < 2 || data.kind !== "estimates") return;
+  if (data.periods.length < 2 || !hasEstimates) return;
   add(box, "h2", `By period, ${extentOf(links)}`);
   const bars = data.periods.map(({ label, hours }, period) => {
     return { label, hours, rate: total("flow", links, period) / hours, isNow: period === state.period };
@@ -156,14 +157,17 @@ function addCopyButton(box, text, select) {
   return addButton(box, text, copy, "control");
 }
 
-function describeStreet(box, { title, links, range }) {
-  if (links.length > bothWays(links[0]).length) add(box, "p", `This is a typical stretch. Along ${title}: ${range}.`);
+function describeStreet(box, { title, links }) {
+  if (links.length <= bothWays(links[0]).length) return;
+  const { column } = data.lead;
+  const flows = links.map((link) => total(column, bothWays(link)) || 0).sort((one, other) => one - other);
+  add(box, "p", `This is a typical stretch. Along ${title}: ${rangeOf(column, flows[0], flows.at(-1))}.`);
 }
 
 function describeMark(box, mark, isFull) {
   const { match, links, notes, status } = mark;
   add(box, "h3", sensorTitle(mark));
-  add(box, "p", [match?.name, STATUSES[status].words, data.periods[state.period].label].filter(Boolean).join(" · "));
+  add(box, "p", phrases(match?.name, STATUSES[status].words, data.periods[state.period].label));
   if (links.length) add(box, "p", `On ${titleOf(links[0])}, ${extentOf(links)}.`);
   for (const note of notes) add(box, "p", note, "warning");
   const sites = sitesOf(links).filter((site) => site.sensor === mark.sensor || sameLinks(site.links, links));
@@ -174,8 +178,7 @@ function describeMark(box, mark, isFull) {
   add(box, "h2", "Sensor id");
   addId(box, mark.sensor);
   if (links.length) addButton(add(box, "div"), `Details of ${titleOf(links[0])}`, () => pin({ link: links[0] }), "go");
-  const others = data.marks.filter((other) => other.sensor === mark.sensor && other !== mark);
-  for (const other of others) {
+  for (const other of marksBySensor.get(mark.sensor).filter((other) => other !== mark)) {
     const place = other.links.length ? `${titleOf(other.links[0])}, ${extentOf(other.links)}` : "another place, not used";
     addButton(add(box, "div"), `This sensor at ${place}`, () => visit({ mark: other }), "go");
   }
