@@ -29,5 +29,8 @@ def test_every_released_function_takes_its_arguments_and_needs_no_more():
     for name, _, listed in (line.partition("(") for line in RELEASED if "(" in line):
         old, new = listed.strip(")").replace(",", "").split(), list(arguments(function := pkgutil.resolve_name(name)))
         keywords = inspect.getfullargspec(inspect.unwrap(function)).kwonlyargs
-        new.sort(key=lambda item: item not in old and item.rstrip("=") in keywords)  # their place means nothing
-        assert new[: len(old)] == old and all(added.endswith("=") for added in new[len(old) :]), name
+        old_by_place, new_by_place = (
+            [item for item in side if item.rstrip("=") not in keywords] for side in (old, new)
+        )
+        assert new_by_place[: len(old_by_place)] == old_by_place and set(old) <= set(new), name
+        assert all(added.endswith("=") for added in set(new) - set(old)), name

@@ -19,10 +19,9 @@ SHAPE = {"size": 6, "zones": 10, "trips": 60.0}
 CLOSED_RANKS = [0, 4, 8]  # of a city's roads, by true flow
 LEAST_MOVE = {"flow": 5, "travel_time": 0.01}  # vehicles and minutes
 CALIBRATED = ["counted flow", "uncounted flow", "counted flow on bushes", "uncounted flow on bushes"]
-CALIBRATED += ["change of travel_time", "side streets without trips"]
+CALIBRATED += ["change of flow", "change of travel_time", "side streets without trips"]
 # The percent that was measured, and what is wrong.
 SHORTFALLS = {
-    "change of flow": (65.3, "Intervals of a closure's changes of flow are too narrow"),
     "main roads without trips": (92.8, "With no trip table, intervals of main roads are too wide"),
     "unmeasured time": (97.0, "Intervals of times that no sensor measures are too wide"),
     "unmeasured time on bushes": (96.5, "Intervals of times that no sensor measures are too wide"),
