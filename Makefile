@@ -81,6 +81,8 @@ bench: setup
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/no_trips.py
 	$(BIN)/python benchmarks/scenarios.py
+	$(BIN)/python benchmarks/bridge.py
+	$(BIN)/python benchmarks/closure_speed.py
 	$(BIN)/python benchmarks/sites.py
 	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDIES)

@@ -3,6 +3,8 @@
 import json
 import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -59,6 +61,12 @@ def seconds(task: Callable[[], object], repeats: int = 1) -> float:
         task()
         times.append(time.perf_counter() - start)
     return float(np.median(times))
+
+
+def output_in(checkout: str | Path, script: str, case: str) -> bytes:
+    """Of a script in a process of its own, which imports `mate` from the checkout."""
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    return subprocess.run([sys.executable, script, case], env=environment, check=True, stdout=subprocess.PIPE).stdout
 
 
 def peak_gib() -> float:

@@ -1,14 +1,13 @@
 """Processor time beside that of the checkout that MATE_BENCH_RELEASE names; and its growth with the periods."""
 
 import os
-import subprocess
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import ROOT, public_study, report
+from common import ROOT, output_in, public_study, report
 from hours import berlin
 
 import mate
@@ -50,22 +49,15 @@ def processor_seconds(case: str) -> float:
     return sum(os.times()[:4]) - start
 
 
-def measured(case: str, checkout: str | Path) -> float:
-    """In a process of its own, which imports `mate` from the checkout."""
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    run = subprocess.run([sys.executable, __file__, case], env=environment, check=True, stdout=subprocess.PIPE)
-    return float(run.stdout)
-
-
 def main() -> None:
     release = os.environ.get("MATE_BENCH_RELEASE")
     rows = {}
     for case in (*BESIDE_THE_RELEASE, *GROWTH):
         name = case.split(",")[0]
         if name == "sioux-falls" or public_study(name):
-            rows[case] = {"seconds": measured(case, ROOT)}
+            rows[case] = {"seconds": float(output_in(ROOT, __file__, case))}
             if release and case in BESIDE_THE_RELEASE:
-                rows[case]["the release's"] = measured(case, release)
+                rows[case]["the release's"] = float(output_in(release, __file__, case))
     report("release", rows)
 
 
