@@ -28,9 +28,9 @@ class Development(NamedTuple):
 
 
 def with_development(
-    built: Construction, state: ModelState, given: Mapping[str, Any], count: int
+    built: Construction, state: ModelState, closed: np.ndarray, given: Mapping[str, Any], count: int
 ) -> tuple[Construction, Development]:
-    """It is tied to the nearest road that can have an entrance, by a connector each way."""
+    """A connector each way ties it to the nearest road that can have an entrance. `closed` is of the fit's links."""
     name = str(given.get("name", f"development {count}"))
     if unknown := [key for key in given if key not in KEYS]:
         raise MateError(f"{name}: cannot set {listing(unknown)}. Give some of {', '.join(KEYS)}.")
@@ -48,6 +48,7 @@ def with_development(
     point = built.ground.shape(given["at"], "point")
     outward, homeward = _shares(built, state, np.array([point.x, point.y]))
     has_access = ~built.study.links.facility_type.fillna("").str.contains(NO_ACCESS, case=False).to_numpy()
+    has_access &= ~np.isin(built.parent, np.flatnonzero(closed))
     built, entrance = built.with_junction(built.ground.nearest_road(point, FAR, has_access), point)
     built, site = built.with_node(point, zone=name)
     links = pd.DataFrame({"from_node_id": [site, entrance], "to_node_id": [entrance, site]})

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from mate.analysis.arguments import number, without_blanks
+from mate.analysis.carriageways import reverse_links
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.places import read_layer
 from mate.analysis.schemes.editor import LEAST_SETTING, Edit, edited_links
@@ -15,25 +16,40 @@ from mate.errors import MateError, warn
 from mate.io.placing.headings import COMPASS, compass_heading
 from mate.io.report import listing
 from mate.study.junctions import TURN, every_turn
+from mate.study.tables import sections
 
 FILTER_REACH = 50.0  # metres
 TURNS = ("straight", "left", "u-turn", "right")  # by quarters of a circle, anticlockwise
 
 
 def as_measures(argument: str, given: Any) -> list[dict[str, Any]]:
-    """From one dictionary, several, or a table."""
-    if isinstance(given, pd.DataFrame):
+    """From one dictionary, several, or a table. A table of links is one measure, or one for each `speed` in it."""
+    if _is_link_table(given) and "speed" in given:
+        return [{"links": links, "speed": speed} for speed, links in given.groupby("speed")]
+    if isinstance(given, pd.DataFrame) and not _is_link_table(given):
         given = given.to_dict("records")
-    rows = [given] if isinstance(given, Mapping) else given
+    rows = [given] if isinstance(given, Mapping | pd.DataFrame) else given
+    if isinstance(rows, list | tuple):
+        rows = [{"links": row} if _is_link_table(row) else row for row in rows]
     if not isinstance(rows, list | tuple) or not all(isinstance(row, Mapping) for row in rows):
         raise MateError(f"{argument} is {given!r:.80}. Give a list of dictionaries; see docs/scenarios.md.")
     return without_blanks(rows)
 
 
+def _is_link_table(given: Any) -> bool:
+    return isinstance(given, pd.DataFrame) and "link_id" in given
+
+
 def against_one_way(search: LinkSearch, given: dict[str, Any]) -> np.ndarray:
-    """[link]: the street's other direction. `towards` is a compass point, or a line drawn the way that traffic goes."""
+    """[link]: the street's other direction. `towards` is a compass point, or a line drawn the way that traffic goes.
+
+    Without it, the links that are named must run one way, and are those that stay.
+    """
     towards = given.pop("towards", None)
     found = search.mask(given)
+    reversed_links = np.isin(reverse_links(search.study), np.flatnonzero(found))
+    if towards is None and reversed_links.any() and not (found & reversed_links).any():
+        return reversed_links
     streets = search.streets[found]
     if towards is None or isinstance(towards, str):
         compass = next(
@@ -52,7 +68,9 @@ def against_one_way(search: LinkSearch, given: dict[str, Any]) -> np.ndarray:
 
 
 def filtered(search: LinkSearch, points: Any) -> np.ndarray:
-    """[link]: both directions of the road at each point."""
+    """[link]: both directions of the road at each point, or of each link of a table."""
+    if _is_link_table(points):
+        return np.isin(sections(search.study), sections(search.study)[search.mask(points)])
     if isinstance(points, str) or hasattr(points, "crs"):
         points = [*shapely.get_parts(read_layer(points, search.study.crs).geometry.to_numpy())]
     if not isinstance(points, Iterable) or any(np.isscalar(point) for point in points):

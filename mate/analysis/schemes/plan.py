@@ -46,7 +46,7 @@ class Plan:
         built = with_new_roads(built, state, scheme.add)
         sites = []
         for count, given in enumerate(as_measures("developments", scheme.developments), 1):
-            built, site = with_development(built, state, given, count)
+            built, site = with_development(built, state, closed, given, count)
             sites.append(site)
         new_pairs, added_trips = new_trips(sites, trips.shape[1])
 

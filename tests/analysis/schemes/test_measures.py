@@ -42,6 +42,10 @@ def test_every_question_takes_the_links_that_were_found(fit):
     street = fit.links(name="Avenue 9", within=(*at(8.5, 6.9), *at(9.5, 9.1)))
     assert fit.select_link(street).flows.selected.sum() == solved(fit, close=street).differences.closed.sum() == 4
     assert solved(fit, links=street.assign(free_speed=20)).differences.changed.sum() == 4
+    assert solved(fit, speed_limits=street.assign(speed=20)).differences.changed.sum() == 4
+    assert solved(fit, filters=street[:1]).differences.closed.sum() == 2
+    one_way = solved(fit, one_way=street[street.direction == "north"]).differences
+    assert set(one_way.link_id[one_way.closed]) == set(street.link_id[street.direction == "south"])
     assert set(fit.suggest_sensors(1, street).link_id) <= set(street.link_id)
     assert len(fit.route_time(street[street.direction == "north"])) == 1
     assert len(fit.screen("widen", street, confirm=0)) == 2
@@ -95,6 +99,11 @@ def test_a_drawn_road_makes_its_own_junctions(fit):
     assert table.added.sum() == 4 and (table.flow_after[table.added] > 10).all()
     assert links.length[~table.added].sum() == pytest.approx(fit.study.links.length.sum())
     assert scenario.streets.street[0] == "Link Road"
+
+
+def test_a_development_joins_a_road_that_stays_open(fit):
+    site = {"at": at(10, 10.5), "homes": 100, "trips_per_home": 4}
+    assert solved(fit, filters=site["at"], developments=site).stranded.empty
 
 
 def test_streets_are_given_both_ways_with_the_largest_change_first(fit):
