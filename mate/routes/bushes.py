@@ -23,6 +23,7 @@ KEPT_SHARE = 0.05  # of some destination's trips: a way that brings more stays i
 BLOCK_EDGES, MAX_BLOCKS = 500_000, 32
 DRAWS = 3, 30  # paths of a sampled pair: the fewest, and the most for one with many trips
 OWN_RESPONSE = 0.2  # of a link's flow; the exact value would take a sweep for each link, and only preconditions
+TRICKLE = 0.5  # of the mean edge's flow: a rough response leaves out the edges with less
 GAP_PER_EDGE, ROUGHEST_GAP = 1e-11, 3e-4  # in a jammed metropolis, each further digit of the gap takes minutes
 THREADS = cpu_count()
 
@@ -181,27 +182,34 @@ class BushLoading(Loading):
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         return self._onto_links(sweeps.respond, _single(utility_change), False)
 
-    def rough_response(self, least: float) -> Callable[[np.ndarray], np.ndarray]:
+    def rough_response(self) -> Callable[[np.ndarray], np.ndarray]:
+        """On the busiest edges, which are a fifth to a third of all. The flow of the others responds link by link."""
         routes = self.routes
-        if len(routes.link) < BLOCK_EDGES:
+        if len(routes.link) < BLOCK_EDGES or not self.flow.any():
             return self.response
+        # A power of two, so that two loadings that differ little are thinned alike.
+        least = 2 ** np.floor(np.log2(TRICKLE * self.flow.sum() / len(routes.link)))
 
-        def thin(block: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-            return [sweeps.thin(routes.layout, origin, self.shares, self.trips, least) for origin in block]
+        def thin(block: np.ndarray) -> tuple[list, np.ndarray]:
+            kept_flow = np.zeros(routes.link_count + 1)
+            return [
+                sweeps.thin(routes.layout, one, self.shares, self.trips, least, kept_flow) for one in block
+            ], kept_flow
 
-        blocks = _in_blocks(thin, len(routes.origins), len(routes.link))
-        if not (bushes := [bush for block in blocks for bush in block if len(bush[1])]):
-            return np.zeros_like
-        edges, shares, leaving = zip(*bushes, strict=True)
+        blocks, kept_flows = zip(*_in_blocks(thin, len(routes.origins), len(routes.link)), strict=True)
+        left_out = np.maximum(self.flow - np.sum(kept_flows, axis=0)[:-1], 0)
+        edges, shares, leaving = zip(*(bush for block in blocks for bush in block if len(bush[1])), strict=True)
         # Every vertex is a destination, of the vehicles that leave the thinned bush there.
         end = np.concatenate([np.arange(1, len(part) + 1, dtype=routes.end.dtype) for part in leaving])
         first_pair, first_edge = (offsets(np.array([*map(len, parts)])) for parts in (leaving, shares))
-        thinned = sweeps.Layout(first_pair, end, first_edge, *np.hstack(edges)), np.hstack(shares), np.hstack(leaving)
+        layout = sweeps.Layout(first_pair, end, first_edge, *np.concatenate(edges, axis=1))
+        thinned = layout, np.concatenate(shares), np.concatenate(leaving)
+        size = len(edges), first_edge[-1]
 
         def response(utility_change: np.ndarray) -> np.ndarray:
             change = _single(utility_change)
-            parts = _in_blocks(lambda block: sweeps.respond(block, *thinned, change, False), len(edges), first_edge[-1])
-            return np.sum(parts, axis=0, dtype=float)[:-1]
+            parts = _in_blocks(lambda block: sweeps.respond(block, *thinned, change, False), *size)
+            return np.sum(parts, axis=0, dtype=float)[:-1] + OWN_RESPONSE * left_out * utility_change
 
         return response
 

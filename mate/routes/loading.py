@@ -108,8 +108,8 @@ class Loading(ABC):
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         """First-order change of link flows when link utilities change. It is its own transpose."""
 
-    def rough_response(self, least: float) -> Callable[[np.ndarray], np.ndarray]:
-        """Like `response`. To be faster, it may leave out ways on which an origin has under `least` vehicles."""
+    def rough_response(self) -> Callable[[np.ndarray], np.ndarray]:
+        """Like `response`, but faster where that matters, and less exact."""
         return self.response
 
     @abstractmethod

@@ -273,11 +273,11 @@ def respond(
 
 @_compiled
 def thin(
-    bushes: Layout, origin: int, shares: np.ndarray, trips: np.ndarray, least: float
+    bushes: Layout, origin: int, shares: np.ndarray, trips: np.ndarray, least: float, flow: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The part of a bush that leads to vertices with over `least` vehicles: its edges, [3, edge], and their shares.
 
-    Also the vehicles that leave that part at each of its vertices, but for the root.
+    Also the vehicles that leave that part at each of its vertices, but for the root. Its flows are added to `flow`.
     """
     tail, head, link, share = _bush(bushes, origin, shares)
     through, total = np.zeros(head[-1] + 1), np.zeros(head[-1] + 1)
@@ -301,7 +301,9 @@ def thin(
             number[head[edge]], leaving[numbered] = numbered, through[head[edge]]
         edges[0, step], edges[1, step], edges[2, step] = number[tail[edge]], numbered, link[edge]
         new_share[step] = share[edge] / total[head[edge]]
-        leaving[number[tail[edge]]] -= new_share[step] * through[head[edge]]
+        moved = new_share[step] * through[head[edge]]
+        leaving[number[tail[edge]]] -= moved
+        flow[link[edge]] += moved
     return edges, new_share, leaving[1 : numbered + 1]
 
 

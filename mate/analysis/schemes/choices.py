@@ -18,7 +18,6 @@ from mate.routes.loading import Loading, RouteSet, Travellers
 BARRIER = 1e5  # a disutility at which no trip is left
 LEAST_DISPLACED = 0.01  # of a pair's trips: fewer just spread over its other routes
 LEAST_GAIN = 0.5  # utility by which another way must gain on a pair's routes before anyone looks for it
-TRICKLE = 3e-3  # of the mean origin's trips: a way with less is left out of the derivatives
 SURE_TO_LOOK = 0.1  # of a pair's trips: where a new road would draw as many, all of them consider it
 
 
@@ -195,12 +194,11 @@ class PeriodChoices:
         on_known = known.routes.loading(
             Travellers(staying, known.utility(utility), scale * known.effect[:, self.period])
         )
-        trickle = TRICKLE * trips.sum() / len(known.routes.origins)
         if not choices.fresh:
-            return JointLoading(known.parts, on_known, None, trickle)
+            return JointLoading(known.parts, on_known, None)
         moving = trips[choices.fresh_pairs] * self._moved[choices.fresh_pairs]
         on_fresh = choices.fresh.loading(Travellers(moving, utility, scale * choices.link_effect[:, self.period]))
-        return JointLoading(known.parts, on_known, on_fresh, trickle)
+        return JointLoading(known.parts, on_known, on_fresh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +208,6 @@ class JointLoading:
     parts: sparse.csr_array
     known: Loading
     fresh: Loading | None
-    trickle: float  # vehicles
 
     @cached_property
     def flow(self) -> np.ndarray:
@@ -224,7 +221,7 @@ class JointLoading:
     @cached_property
     def _responses(self) -> list[Callable[[np.ndarray], np.ndarray]]:
         """They only guide Newton's steps and size the intervals, so they can be rough. The flows are exact."""
-        return [loading.rough_response(self.trickle) for loading in (self.known, self.fresh) if loading]
+        return [loading.rough_response() for loading in (self.known, self.fresh) if loading]
 
     def own_response(self) -> np.ndarray:
         return self.parts @ self.known.own_response() + (self.fresh.own_response() if self.fresh else 0)
