@@ -76,6 +76,17 @@ def test_the_response_against_finite_differences(study):
     np.testing.assert_allclose(here.response(change), (up.flow - down.flow) / 2e-5, atol=1e-3)
 
 
+@pytest.mark.parametrize(("trickle", "error"), [(1e-9, 0.05), (module.TRICKLE, 0.4)])
+def test_a_rough_response_is_near_the_exact_one(study, monkeypatch, trickle, error):
+    monkeypatch.setattr(module, "BLOCK_EDGES", 100)
+    monkeypatch.setattr(module, "TRICKLE", trickle)
+    bushes, rng = grown(study), np.random.default_rng(0)
+    loading = bushes.loading(Travellers(rng.lognormal(size=len(bushes.end)), -study.links.free_flow_time.to_numpy()))
+    change = rng.normal(size=bushes.link_count)
+    exact, rough = loading.response(change), loading.rough_response()(change)
+    assert 0 < np.abs(rough - exact).sum() < error * np.abs(exact).sum()
+
+
 def test_sums_do_not_depend_on_the_number_of_threads(study, loadings, monkeypatch):
     ours, results = loadings[0], []
     for threads in (1, 5):
