@@ -54,7 +54,7 @@ def test_traffic_that_no_trip_explains_is_reported_and_not_lost(back_street, tmp
     flow = back_street.estimates.set_index("link_id").flow["dead_in"]
     assert flow == pytest.approx(80, rel=0.25) and list(back_street.audit.link_id) == ["dead_in"]
     assert f"Flows depart by {flow / back_street.estimates.flow.sum():.1%}" in repr(back_street.summary())
-    with pytest.warns(mate.MateWarning, match="such as dead_in, belong to no trip"):
+    with pytest.warns(mate.MateWarning, match="vehicles start or end on streets that the scheme cuts off"):
         scenario = back_street.scenario(close=["dead_in"])
     scenario.write(tmp_path)
     written = pd.read_csv(tmp_path / "stranded.csv")

@@ -10,7 +10,6 @@ import pytest
 from networks import grid_tables, grid_truth, node_balance, street, toy
 
 import mate
-from mate.analysis import rerouting
 from mate.paper.runs import Run, fit_all
 from mate.routes.bushes import Bushes
 
@@ -78,11 +77,10 @@ def test_a_small_change_has_a_small_effect(fit):
     assert 0 < fit.scenario(demand_scale=1.001).differences.flow_change.abs().max() < 0.003 * fit.estimates.flow.max()
 
 
-def test_later_scenarios_solve_only_the_changed_side(fit, monkeypatch):
-    first, solve, sides = fit.scenario(close=["l9"]), rerouting._on_new_bushes, []
-    monkeypatch.setattr(rerouting, "_on_new_bushes", lambda *side: sides.append(side) or solve(*side))
-    pd.testing.assert_frame_equal(fit.scenario(close=["l9"]).differences, first.differences, check_exact=True)
-    assert len(sides) == 1
+def test_a_scenario_does_not_depend_on_those_before_it(fit):
+    fit.scenario(demand_scale=1.2)
+    later, first = (one.scenario(close=["l9"]).differences for one in (fit, replace(fit)))
+    pd.testing.assert_frame_equal(later, first, check_exact=True)
 
 
 def test_the_effect_of_a_closure_is_near_the_true_one_and_conserves_vehicles(city, fit):
