@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mate.calendar.dates import DAY, WEEKDAYS, month_of
+from mate.calendar.dates import DAY, MONTHS, WEEKDAYS, month_of
 from mate.calendar.factors import COLUMNS, DAILY_TOTALS, GIVEN, growth, of_period, scope_of
-from mate.calendar.learning import MONTH_SD, MONTHS, WEEKDAY_SD, YEAR_SD, day_factors, hour_factors, year_factors
+from mate.calendar.learning import MONTH_SD, WEEKDAY_SD, YEAR_SD, day_factors, hour_factors, year_factors
 from mate.calendar.spans import Spans
 from mate.calendar.week import annual_averages
 from mate.errors import MateError, warn
@@ -88,7 +88,7 @@ def _within_years(spans: Spans, given: pd.DataFrame, year: int) -> tuple[pd.Data
     factors = pd.concat([factors, of_days[~is_replaced]], ignore_index=True)
 
     averages = annual_averages(spans, factors, year)
-    days = spans.days.assign(month=month_of(spans.days.day.to_numpy()) % MONTHS)
+    days = spans.days.assign(month=month_of(spans.days.day.to_numpy()))
     is_known = errors.months | is_given["month"]
     by_survey = days.assign(is_unknown=~is_known[days.month]).groupby("survey")
     of_months = errors.of_month * (1 / by_survey.month.nunique() - 1 / MONTHS)

@@ -5,6 +5,7 @@ import pandas as pd
 
 KINDS = ("weekday", "sat", "sun")  # of day, which have patterns of their own
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+MONTHS = 12
 HOURS = 24
 DAY = 60 * HOURS  # minutes
 
@@ -30,12 +31,12 @@ def kind_of(day: np.ndarray | int) -> np.ndarray:
 
 
 def month_of(day: np.ndarray | int) -> np.ndarray:
-    """The number of months since 1970."""
-    return np.asarray(day).astype("datetime64[D]").astype("datetime64[M]").astype(int)
+    """From 0 for January."""
+    return np.asarray(day).astype("datetime64[D]").astype("datetime64[M]").astype(int) % MONTHS
 
 
 def year_of(day: np.ndarray | int) -> np.ndarray:
-    return 1970 + month_of(day) // 12
+    return 1970 + np.asarray(day).astype("datetime64[D]").astype("datetime64[Y]").astype(int)
 
 
 def days_in(year: int) -> np.ndarray:

@@ -145,4 +145,4 @@ class DayModel:
 
 
 def _calendar_keys(days: np.ndarray) -> list[np.ndarray]:
-    return [kind_of(days), weekday_of(days), year_of(days), month_of(days) % 12]
+    return [kind_of(days), weekday_of(days), year_of(days), month_of(days)]

@@ -52,7 +52,7 @@ def _keys(road_class: np.ndarray, day: np.ndarray) -> pd.DataFrame:
     keys = {
         "facility_type": road_class,
         "year": year_of(day),
-        "month": month_of(day) % 12 + 1,
+        "month": month_of(day) + 1,
         "weekday": np.array(WEEKDAYS)[weekday_of(day)],
         "date": date_of(day),
     }

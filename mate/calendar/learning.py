@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mate.calendar.dates import DAY, HOURS, WEEKDAYS, date_of, days_in, month_of, weekday_of
+from mate.calendar.dates import DAY, HOURS, MONTHS, WEEKDAYS, date_of, days_in, month_of, weekday_of
 from mate.calendar.effects import FREE, crossed_effects, indicator
 from mate.calendar.factors import factor_rows
 from mate.calendar.spans import Spans
 from mate.calendar.usual import SD_PER_MAD
 
-MONTHS = 12
 WHOLE = 0.9  # of a day's traffic: a day with less counted teaches nothing of days
 HOUR_SD, WEEKDAY_SD, MONTH_SD, DATE_SD, YEAR_SD = 1.0, 0.15, 0.08, 0.05, 0.05  # of all roads
 CLASS_SD = 0.02  # of a class's own weekday, month or year; five times that for its hour
@@ -80,7 +79,7 @@ def day_factors(days: pd.DataFrame, year: int) -> tuple[pd.DataFrame, DayErrors]
     survey = days.survey.to_numpy()
     road_class = classes.get_indexer(days.facility_type)
     weekday = weekday_of(days.day.to_numpy())
-    month = month_of(days.day.to_numpy()) % MONTHS
+    month = month_of(days.day.to_numpy())
     date, dates = pd.factorize(days.day, sort=True)
     terms = {"level": (indicator(survey), FREE), "date": (indicator(date, len(dates)), DATE_SD)}
     for name, level, levels, sd in (
@@ -98,7 +97,7 @@ def day_factors(days: pd.DataFrame, year: int) -> tuple[pd.DataFrame, DayErrors]
     of_month = np.exp(effects["month"] + effects["class month"].reshape(len(classes), -1))
     of_date = pd.Series(np.exp(effects["date"]), dates)
     every = days_in(year)
-    through_year = of_weekday[:, weekday_of(every)] * of_month[:, month_of(every) % MONTHS]
+    through_year = of_weekday[:, weekday_of(every)] * of_month[:, month_of(every)]
     of_month /= (through_year * of_date.reindex(every, fill_value=1.0).to_numpy()).mean(axis=1, keepdims=True)
     factors = [
         factor_rows(1 / of_weekday, facility_type=classes, weekday=WEEKDAYS),

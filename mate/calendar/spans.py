@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mate.calendar.dates import HOURS, year_of
+from mate.calendar.dates import DAY, HOURS, year_of
 from mate.calendar.factors import hour_shares, of_period
 
 
@@ -19,7 +19,7 @@ class Spans:
     hour: np.ndarray  # [piece]
     fill: np.ndarray  # [piece]: the share of that hour which it covers
     day: np.ndarray  # [piece]: its row of `days`
-    days: pd.DataFrame  # `site, facility_type, day, survey`
+    days: pd.DataFrame  # `site, facility_type, day, year, survey`
 
     @classmethod
     def of(cls, counts: pd.DataFrame) -> "Spans":
@@ -37,7 +37,7 @@ class Spans:
         first = counts.iloc[days.pop("count")]
         days["facility_type"] = first.facility_type.array
         # A count over the New Year belongs to the year in which it began.
-        days["year"] = year_of((first.start.to_numpy() // (60 * HOURS)).astype(int))
+        days["year"] = year_of((first.start.to_numpy() // DAY).astype(int))
         days["survey"] = days.groupby(["site", "year"]).ngroup()
         return cls(counts, count, clock % HOURS, fill, by_day.ngroup().to_numpy(), days)
 
