@@ -30,7 +30,7 @@ def empty_table(columns: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in columns.items()})
 
 
-def _members(links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def link_members(links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """A position in the list and a link, for each link of each array."""
     owner = np.repeat(np.arange(len(links)), np.array([*map(len, links)], int))
     return owner, np.concatenate([*links, []]).astype(int)
@@ -321,7 +321,7 @@ class Study:
         hidden = {source: table[source].mask(table.link.isin(rows)) for source, rows in rows_by_source.items()}
 
         def left_of(counts: pd.DataFrame, links: Iterable[np.ndarray]) -> pd.DataFrame:
-            owner, link = _members(list(links))
+            owner, link = link_members(list(links))
             is_touched = counts.index.isin(owner[np.isin(link, rows_by_source.get("flow", []))])
             return counts[~is_touched].reset_index(drop=True)
 
@@ -356,7 +356,7 @@ class Study:
     @cached_property
     def total_members(self) -> tuple[np.ndarray, np.ndarray]:
         """A row of `totals` and a link, for each link of each total."""
-        return _members(self.total_links)
+        return link_members(self.total_links)
 
     def observed_links(self, source: str) -> np.ndarray:
         """Find the links that are counted, or those that are timed.

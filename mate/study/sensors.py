@@ -1,6 +1,6 @@
 """What each sensor measures, summarised by site and period."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mate.study import SOURCES, Study
+from mate.study import SOURCES, Study, link_members
 from mate.study.matrices import membership
 
 ASSUMED_VARIATION = 0.07  # day-to-day coefficient of variation, where no sensor has two samples
@@ -39,27 +39,17 @@ class Sites:
         """[site]: of links or of periods."""
         return (self.sizes > 1) | self.daily
 
-    @property
-    def only_in_sums(self) -> np.ndarray:
-        """[link]: whether it is counted, but never alone."""
-        return (self.members.T @ self.are_sums > 0) & (self.members.T @ ~self.are_sums == 0)
-
     def only(self, rows: np.ndarray) -> "Sites":
         return Sites(self.members[np.arange(len(self.daily))[rows]], self.daily[rows])
 
     def measure(self, values: np.ndarray) -> np.ndarray:
         """[link, period] to [site, period]."""
-        return self._pooled(self.members @ values)
+        sums = self.members @ values
+        return np.where(self.daily[:, None], sums.mean(axis=1, keepdims=True), sums)
 
     def onto_links(self, values: np.ndarray) -> np.ndarray:
         """[site, column] to [link, column]: the mean over a link's sites, and 0 where it has none."""
         return (self.members.T @ values) / np.maximum(self.members.sum(axis=0), 1)[:, None]
-
-    def transposed(self, slopes: np.ndarray) -> np.ndarray:
-        return self.members.T @ self._pooled(slopes)
-
-    def _pooled(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.daily[:, None], values.mean(axis=1, keepdims=True), values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +70,6 @@ class Readings:
     @property
     def links(self) -> np.ndarray:
         return self.sites.first_links
-
-    def less(self, known: np.ndarray) -> "Readings":
-        """What is left of each reading beyond these flows, [link, period]."""
-        return replace(self, mean=np.maximum(self.mean - self.sites.measure(known), 0))
 
 
 def site_names(study: Study, sites: Sites) -> pd.Series:
@@ -184,9 +170,8 @@ def class_sites(study: Study) -> tuple[Sites, np.ndarray, dict[str, np.ndarray]]
     table = study.class_counts
     site = table.groupby([table.site, table.period == ""]).ngroup().to_numpy()
     first = table.iloc[np.unique(site, return_index=True)[1]]
-    links = first.links.explode().astype(int)
-    cells = first.index.get_indexer(links.index), links.to_numpy()
-    members = sparse.csr_array((np.ones(len(links)), cells), (len(first), len(study.links)))
+    owner, member = link_members(first.links.tolist())
+    members = sparse.csr_array((np.ones(len(owner)), (owner, member)), (len(first), len(study.links)))
     sites = Sites(members, (first.period == "").to_numpy())
     period = np.maximum(pd.Index(study.periods).get_indexer(table.period), 0)
     counts = {}
