@@ -32,14 +32,14 @@ class Approaches:
             tagged.isin([MINOR_STOP, MINOR_YIELD]) & ~self._is_minor & self._at_head(self._is_minor), ""
         )
         if guesses:
-            usual = self._usual(has_signals=not (tagged == SIGNAL).any())
+            usual = self._usual(adds_signals=not (tagged == SIGNAL).any())
             control = control.where(self._at_head(tagged != ""), usual)
         is_entry = self._at_head(self.is_circle) & ~self.is_circle
         control = control.mask(is_entry & (control != SIGNAL), ROUNDABOUT)
         follows_signal = np.isin(self.tail, self.head[control == SIGNAL]) & (self.miles < WITHIN_JUNCTION)
         return control.mask((follows_signal & (control == SIGNAL)) | ~self.is_road, "")
 
-    def _usual(self, has_signals: bool) -> np.ndarray:
+    def _usual(self, adds_signals: bool) -> np.ndarray:
         """The lesser road gives way. Main roads cross at signals, and side streets with care."""
         roads = self.is_road & ~self.is_ramp
         is_crossing = self._arms(roads & (self.rank <= SECONDARY)) > 2
@@ -47,7 +47,7 @@ class Approaches:
         has_conflict = (self._arms(self.is_road) > 2) & (np.bincount(self.head, self.is_road)[self.head] > 1)
         rules = {
             "": is_merge | ~has_conflict,
-            SIGNAL: is_crossing & has_signals,
+            SIGNAL: is_crossing & adds_signals,
             YIELD: self._is_minor,
             UNCONTROLLED: self._arms_of_own_rank > 2,
         }

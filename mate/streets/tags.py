@@ -37,12 +37,14 @@ TONNES = {"t": 1.0, "": 1.0, "st": 0.907, "kg": 0.001, "lbs": 0.000454}
 # The keys that are read, by the subject of each.
 _SIDED = ("", ":forward", ":backward")
 _LANE_KEYS = ["lanes", "busway", *(f"lanes:{bus}" for bus in BUSES), *(f"{mode}:lanes" for mode in (*BUSES, *MODES))]
+_LIMIT_SOURCE_KEYS = ["maxspeed:type", "zone:maxspeed", "source:maxspeed"]
+_WEIGHT_KEYS = ["maxweight", "maxweightrating", "maxweightrating:hgv"]
 KEYS = {
     "class": ["highway"],
-    "speed": [*(f"maxspeed{side}" for side in _SIDED), "maxspeed:type", "zone:maxspeed", "source:maxspeed"],
+    "speed": [*(f"maxspeed{side}" for side in _SIDED), *_LIMIT_SOURCE_KEYS],
     "lanes": [key + side for key in _LANE_KEYS for side in _SIDED],
     "access": [mode + side + time for mode in MODES for side in _SIDED for time in ("", ":conditional")],
-    "goods": ["hgv", "hgv:forward", "hgv:backward", "maxweight", "maxweightrating", "maxweightrating:hgv"],
+    "goods": ["hgv", "hgv:forward", "hgv:backward", *_WEIGHT_KEYS],
     "name": ["name"],
     "ref": ["ref"],
 }
@@ -124,7 +126,7 @@ def goods_access(tags: Tags, side: str) -> str | None:
     value = _first(tags, (f"hgv:{side}", "hgv")).strip().lower()
     if value == "no":
         return "closed"
-    weights = (re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(t|st|kg|lbs|)", tags.get(key, "")) for key in KEYS["goods"][3:])
+    weights = (re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(t|st|kg|lbs|)", tags.get(key, "")) for key in _WEIGHT_KEYS)
     tonnes = [float(found[1].replace(",", ".")) * TONNES[found[2]] for found in weights if found]
     return "limited" if access_given_by(value) != OPEN or min(tonnes, default=np.inf) <= HEAVY_TONNES else None
 
@@ -162,7 +164,7 @@ def is_car_ferry(tags: Tags) -> bool:
 
 def speed_limit(tags: Tags, side: str) -> float:
     """In km/h; NaN if none is tagged, or it varies with signals. Several limits give their mean."""
-    for key in (f"maxspeed:{side}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed"):
+    for key in (f"maxspeed:{side}", "maxspeed", *_LIMIT_SOURCE_KEYS):
         limits = [limit for part in re.split(r"[;|]", tags.get(key, "").lower()) if (limit := _limit(part.strip()))]
         if limits:
             return sum(limits) / len(limits)
