@@ -104,11 +104,6 @@ class ZoneGraph:
             parent = np.where(previous < 0, -1, previous + self.size * np.arange(len(batch))[:, None]).astype(np.int32)
             yield Trees(parent.ravel(), link.ravel(), batch, parent[:, self.sinks])
 
-    def shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> Paths:
-        """The cheapest path of each pair that has one."""
-        batches = self.trees(cost, np.unique(origin))
-        return Paths.joined([trees.trace(*trees.ends(origin, destination)) for trees in batches])
-
     def k_shortest(self, cost: np.ndarray, origin: np.ndarray, destination: np.ndarray, k: int) -> Paths:
         """The k cheapest loop-free paths of each pair, or as many as it has."""
         weights, _ = self.cheapest_edges(cost, by_id=True)
