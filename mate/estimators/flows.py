@@ -13,7 +13,6 @@ from mate.estimators.prior import Effects
 from mate.estimators.processes import LinkField, PeriodProcesses
 from mate.estimators.progress import Progress
 from mate.estimators.training_data import WORKING_GAP, TrainingData
-from mate.model.equilibrium import Solver
 from mate.model.state import ModelState
 
 MAX_STEPS = 6
@@ -166,9 +165,9 @@ def gauss_newton(data: TrainingData, costs: list[float], progress: Progress) -> 
         }
         effects = {name: posterior.effects.get(name, 0) + effect for name, effect in step.items()}
         state = data.network.prior.moved(posterior.state, step)
-        state = state.equilibrated(
-            [Solver(WORKING_GAP)], ModelState.regrown if state.routes.adapts else None, state.flow
-        )
+        if state.routes.adapts:
+            state = state.regrown()
+        state = state.at_equilibrium(WORKING_GAP, state.flow)
         is_last = posterior.step_size < SETTLED
         if is_last:
             posterior = posterior.moved_to(state, effects)

@@ -1,6 +1,6 @@
 """Logit stochastic user equilibrium by Newton's method, in SciPy: no compilation, so scenarios start at once."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,9 +38,9 @@ class Congestion:
     curve: DelayFunction  # Phi
     parameters: dict[str, np.ndarray]  # the curve's, each [link or 1]
     kernel: sparse.csr_array  # W, [link, link]
-    queue_limit: QueueLimit | None = None
-    junctions: JunctionDelay | None = None
-    peaking: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))  # [level, 1]: rates of flow, over their mean
+    queue_limit: QueueLimit | None
+    junctions: JunctionDelay | None
+    peaking: np.ndarray  # [level, 1]: rates of flow, over their mean
 
     def time(self, flow: np.ndarray) -> np.ndarray:
         """Section 3.6.5: t = t_min (1 + (E o W) Phi(x))"""

@@ -1,6 +1,5 @@
 """The paper's parameters on a network, and its equations in NumPy, so that scenarios need no TensorFlow."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -136,45 +135,34 @@ class ModelState:
 
     def periods(self) -> list[PeriodEquilibrium]:
         """Section 3.7: each period's fixed-point problem, at the period's mean features."""
-        features = period_features(self.study)
-        return period_equilibria(
-            self.routes, self.trips, self.theta, self.link_effect, self.path_effect, features, self.congestions
-        )
-
-    def equilibrated(
-        self,
-        solvers: Iterable[Solver],
-        reroute: Callable[["ModelState"], "ModelState | None"] | None = None,
-        near: np.ndarray | None = None,
-        settled: float | None = None,
-    ) -> "ModelState":
-        """Section 3.7: the one loop toward equilibrium. For each solver in turn, reroute and then solve each period.
-
-        It starts from the flows `near`, or from empty roads. It ends early once `reroute` gives None, or a round moves
-        no more than the share `settled` of all flow.
-        """
-        empty = np.zeros((self.routes.link_count, len(self.study.periods)))
-        state = replace(self, flow=empty if near is None else near)
-        for solver in solvers:
-            before = state.flow
-            if (rerouted := reroute(state) if reroute else state) is None:
-                break
-            state = rerouted  # frees the earlier routes
-            flow = np.column_stack([solver.solve(period, start).flow for period, start in state.period_flows()])
-            state = replace(state, flow=flow)
-            if settled is not None and not relative_gap(flow.ravel(), before.ravel()) > settled:
-                break
-        return state
+        other = np.einsum("klp,kp->lp", period_features(self.study), self.theta[1:]) + self.link_effect
+        columns = self.trips.T.copy(), self.theta[0], other.T.copy(), self.congestions, self.path_effect.T.copy()
+        return [PeriodEquilibrium(self.routes, *parts) for parts in zip(*columns, strict=True)]
 
     def at_equilibrium(self, tolerance: float, near: np.ndarray | None = None) -> "ModelState":
         """Section 3.7: with link flow parameters that solve each period's equilibrium on the present routes."""
-        return self.equilibrated([Solver(tolerance)], near=near)
+        return self._starting_from(near)._solved(Solver(tolerance))
 
     def assigned(self, tolerance: float, near: np.ndarray | None = None) -> "ModelState":
         """Section 3.7: like `at_equilibrium`, but routes that adapt first follow the flows until those settle."""
-        rounds = [Solver(0.0, STEPS_PER_ROUND)] * ROUNDS if self.routes.adapts else []
-        state = self.equilibrated(rounds, ModelState.regrown, near, SETTLED)
-        return state.at_equilibrium(tolerance, state.flow)
+        state = self._starting_from(near)
+        for _ in range(ROUNDS if self.routes.adapts else 0):
+            before = state.flow
+            state = state.regrown()  # frees the earlier routes before solving
+            state = state._solved(Solver(0.0, STEPS_PER_ROUND))
+            if not relative_gap(state.flow.ravel(), before.ravel()) > SETTLED:
+                break
+        return state._solved(Solver(tolerance))
+
+    def _starting_from(self, near: np.ndarray | None) -> "ModelState":
+        """Section 3.7: with these flows as x hat, or else with empty roads."""
+        empty = np.zeros((self.routes.link_count, len(self.study.periods)))
+        return replace(self, flow=empty if near is None else near)
+
+    def _solved(self, solver: Solver) -> "ModelState":
+        """Section 3.7: with each period solved, starting from its x hat."""
+        flows = [solver.solve(period, start).flow for period, start in self.period_flows()]
+        return replace(self, flow=np.column_stack(flows))
 
     def regrown(self) -> "ModelState":
         """Section 3.6.2: with routes adapted to the periods' mean utility."""
@@ -209,18 +197,3 @@ def distribute(routes: RouteSet, generated: np.ndarray | float, omega: np.ndarra
     top = np.maximum.reduceat(omega, np.searchsorted(routes.origin_zone, routes.origins))
     weight = np.exp(omega - top[routes.origin])
     return (generated / routes.by_origin(weight))[routes.origin] * weight
-
-
-def period_equilibria(
-    routes: RouteSet,
-    trips: np.ndarray,
-    theta: np.ndarray,
-    link_effect: np.ndarray,
-    path_effect: np.ndarray,
-    features: np.ndarray,
-    congestions: list[Congestion],
-) -> list[PeriodEquilibrium]:
-    """Section 3.6.2: u = theta_t t + (Z theta + gamma), in which only the first term depends on the flows."""
-    other = np.einsum("klp,kp->lp", features, theta[1:]) + link_effect
-    columns = zip(trips.T.copy(), theta[0], other.T.copy(), congestions, path_effect.T.copy(), strict=True)
-    return [PeriodEquilibrium(routes, *parts) for parts in columns]
