@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mate.estimators.conservation import routed_links
+from mate.estimators.conservation import routed_sites
 from mate.estimators.flows import FlowPosterior
 from mate.model.state import ModelState
 from mate.study import LINK_KEYS, Study
@@ -29,7 +29,7 @@ def audit_counts(posterior: FlowPosterior, state: ModelState) -> pd.DataFrame:
     hours = np.nanmean(np.where(np.isfinite(counts.mean), study.hours, np.nan), axis=1)
     capacity = sites.members @ study.links.capacity.to_numpy() * hours / study.period_hours
     turns = turn_links(study)
-    is_routed = sites.members @ routed_links(state) > 0
+    is_routed = routed_sites(state, sites)
     findings = [found for found in _contradicted(posterior, state) if is_routed[found[0]]]
     findings += _unbalanced(study, counts, *study.link_ends)
     if turns.any():

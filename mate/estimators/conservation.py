@@ -12,6 +12,7 @@ from mate.estimators.progress import Progress
 from mate.estimators.projection import Targets, closest_loading
 from mate.estimators.training_data import TrainingData
 from mate.model.state import ModelState
+from mate.study.sensors import Sites
 
 LEAST_FLOW = 0.05  # with which a link starts, as a share of its expected flow: a factor cannot lift nothing
 LONGEST_SHARE = 0.1  # of the mean trip: a longer link counts for no more
@@ -46,7 +47,7 @@ def reported_flow(posterior: FlowPosterior, expected: np.ndarray, state: ModelSt
     data = posterior.data
     sites = data.counts.sites
     counts, trust = expected_counts(posterior)
-    is_routed = sites.members @ routed_links(state) > 0
+    is_routed = routed_sites(state, sites)
     flow = state.total_flow
     modelled = data.modelled(data.counts)
     weight = (trust * is_routed)[modelled]
@@ -62,9 +63,9 @@ def reported_flow(posterior: FlowPosterior, expected: np.ndarray, state: ModelSt
     return flow + sites.onto_links(np.nan_to_num(counts) * (~is_routed / sites.sizes)[:, None]), departure
 
 
-def routed_links(state: ModelState) -> np.ndarray:
-    """[link]: whether any trip can use it."""
-    return state.routes.used | state.street_flow.any(axis=1)
+def routed_sites(state: ModelState, sites: Sites) -> np.ndarray:
+    """[site]: whether any trip can use one of its links."""
+    return sites.members @ (state.routes.used | state.street_flow.any(axis=1)) > 0
 
 
 def _projected(
@@ -103,9 +104,7 @@ def _targets(posterior: FlowPosterior, expected: np.ndarray) -> list[Targets]:
     counts, trust = expected_counts(posterior)
     sites = data.counts.sites
     members = sparse.vstack([sparse.eye_array(len(expected)), sites.members], format="csr")
-    # A daily total is shared among the periods as the expected flows are.
-    profile = (sites.members @ expected + 1e-9) / (sites.measure(expected) + 1e-9)
-    flows = np.vstack([expected, counts * profile])
+    flows = np.vstack([expected, counts * sites.period_profile(expected)])
     if streets := data.network.streets:  # what zones make up of the streets' trips is added afterwards
         flows = np.maximum(flows - members @ (state.street_flow - np.outer(streets.loading.flow, data.street_level)), 0)
     floors = FLOOR_SHARE * (members @ data.counts.floor)

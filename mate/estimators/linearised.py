@@ -39,6 +39,7 @@ class LinearisedModel:
         congested = np.argsort(-elasticity * flow * (elasticity > LEAST_ELASTICITY), kind="stable")[:MAX_CONGESTED]
         self._congested = np.sort(congested[elasticity[congested] > LEAST_ELASTICITY])
         self._rows = np.unique(np.concatenate([counts.links, times.links, self._congested]))
+        self._congested_rows = np.searchsorted(self._rows, self._congested)
 
         self._demand = prior.demand_designs(state, self.pairs)
         # A sampled pair stands for others too, but its own effect moves only itself.
@@ -54,7 +55,7 @@ class LinearisedModel:
             [counts.sites.members / counted[:, None], times.sites.members * self.time_per_vehicle], format="csc"
         )[:, self._rows]
         self._gain = per_vehicle.toarray()  # [reading, row]
-        self._gain[:, np.searchsorted(self._rows, self._congested)] += per_vehicle @ self._feedback
+        self._gain[:, self._congested_rows] += per_vehicle @ self._feedback
         timed = times.sites.first_links
         # Effects on the curves move times even where they move no flow.
         self._direct = {
@@ -73,7 +74,7 @@ class LinearisedModel:
         for name, minutes in self.minutes.items():
             jacobians[name] = path_flows @ self._path_gains(minutes)
 
-        congested = np.searchsorted(self._rows, self._congested)
+        congested = self._congested_rows
         shares = pair_flows[congested] / np.maximum(self.paths.trips, 1e-300)
         covariance = (path_flows @ on_rows[congested].T - pair_flows @ shares.T).toarray()
         response = self._time_coefficient * covariance * self._slope[self._congested]
@@ -118,7 +119,7 @@ class LinearisedModel:
 
     def on_links(self, effects: Effects) -> np.ndarray:
         """The change of every link's flow, [link, column]."""
-        congested = np.searchsorted(self._rows, self._congested)
+        congested = self._congested_rows
         at_fixed_times = applied(self._jacobians, effects)[congested]
         minutes = np.zeros((len(self._slope), at_fixed_times.shape[1]))
         minutes[self._congested] = at_fixed_times + self._feedback[congested] @ at_fixed_times

@@ -47,6 +47,10 @@ class Sites:
         sums = self.members @ values
         return np.where(self.daily[:, None], sums.mean(axis=1, keepdims=True), sums)
 
+    def period_profile(self, flow: np.ndarray) -> np.ndarray:
+        """[site, period]: the factors that share a daily total among the periods as these flows are; else 1."""
+        return (self.members @ flow + 1e-9) / (self.measure(flow) + 1e-9)
+
     def onto_links(self, values: np.ndarray) -> np.ndarray:
         """[site, column] to [link, column]: the mean over a link's sites, and 0 where it has none."""
         return (self.members.T @ values) / np.maximum(self.members.sum(axis=0), 1)[:, None]

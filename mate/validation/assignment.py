@@ -46,8 +46,7 @@ def path_flow_estimate(data: TrainingData) -> np.ndarray:
     """
     state = data.assignment
     sites = data.counts.sites
-    profile = (sites.members @ state.flow + 1e-9) / (sites.measure(state.flow) + 1e-9)  # 1, but for a daily total
-    counts = np.maximum(data.counts.mean - sites.measure(state.street_flow), 0) * profile
+    counts = np.maximum(data.counts.mean - sites.measure(state.street_flow), 0) * sites.period_profile(state.flow)
     flows = []
     for number, (period, at) in enumerate(state.period_flows()):
         weight = COUNT_WEIGHT * np.isfinite(counts[:, number])
