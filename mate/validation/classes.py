@@ -26,10 +26,12 @@ def class_readings(study: Study, counts: Readings) -> dict[str, Readings]:
     return found
 
 
-def overall_share(study: Study, counts: Readings, source: str) -> float:
-    """Of the sites' mean counts, so that a long count has no more say than a short one."""
-    counted = class_readings(study, counts)[source].mean
-    return float(np.nansum(counted) / np.nansum(counts.mean[np.isfinite(counted)]))
+def overall_shares(study: Study, counts: Readings) -> dict[str, float]:
+    """By source. Of the sites' mean counts, so that a long count has no more say than a short one."""
+    shares = {}
+    for source, counted in class_readings(study, counts).items():
+        shares[source] = float(np.nansum(counted.mean) / np.nansum(counts.mean[np.isfinite(counted.mean)]))
+    return shares
 
 
 def _keys(study: Study, sites: Sites) -> pd.Index:

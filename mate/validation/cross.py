@@ -16,7 +16,7 @@ from mate.spec import Spec
 from mate.study import LINK_KEYS, SOURCES, Study
 from mate.study.attributes import RoadAttributes
 from mate.study.sensors import Readings, Sites, readings, site_names
-from mate.validation.classes import ONE_SHARE, class_readings, overall_share
+from mate.validation.classes import ONE_SHARE, class_readings, overall_shares
 from mate.validation.folds import Fold
 from mate.validation.groups import DAILY, hourly_geh, road_classes
 from mate.validation.mean import mean_estimates
@@ -67,8 +67,10 @@ def run_fold(
     seen = readings(training, day_share)
     truth = readings(study, day_share)
     rows, predictions = [], []
+    shares: dict[str, float] = {}
     if fitted.has_classes:
         truth |= class_readings(study, truth["flow"])
+        shares = overall_shares(training, seen["flow"])
     for source, true in truth.items():
         links = fold.get(source if source in SOURCES else "flow", np.zeros(0, int))
         sites = np.isin(true.links, links)
@@ -77,7 +79,7 @@ def run_fold(
             continue
         estimates = {MODEL: fitted.matrix(source)}
         if source not in SOURCES:
-            estimates[ONE_SHARE] = overall_share(training, seen["flow"], source) * fitted.matrix("flow")
+            estimates[ONE_SHARE] = shares[source] * fitted.matrix("flow")
         elif ASSIGNMENT in baselines:
             estimates |= {method: by_source[source] for method, by_source in assigned.items()}
         if len(seen.get(source, ())):

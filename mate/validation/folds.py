@@ -9,8 +9,12 @@ from mate.study.sensors import sensor_groups
 Fold = dict[str, np.ndarray]
 
 
+def _sensors(groups: dict[str, np.ndarray]) -> np.ndarray:
+    return np.setdiff1d(list(groups.values()), [-1])
+
+
 def sensor_count(study: Study) -> int:
-    return len(np.setdiff1d(list(sensor_groups(study).values()), [-1]))
+    return len(_sensors(sensor_groups(study)))
 
 
 def sensor_folds(study: Study, folds: int, seed: int) -> list[Fold]:
@@ -18,7 +22,7 @@ def sensor_folds(study: Study, folds: int, seed: int) -> list[Fold]:
     if not hasattr(folds, "__index__") or folds < 2:
         raise MateError(f"folds is {folds!r}. Use a whole number of at least 2.")
     groups = sensor_groups(study)
-    sensors = np.setdiff1d(list(groups.values()), [-1])
+    sensors = _sensors(groups)
     if len(sensors) < 2:
         raise MateError(f"Cross-validation needs two sensors and the study has {len(sensors)}. Add observations.")
     if len(sensors) < folds:
