@@ -16,6 +16,7 @@ BUSES = ("bus", "psv")
 SIDES = ("forward", "backward")
 # As in routers, an access value or a barrier stops cars unless it is listed here.
 OPEN, DESTINATION, CLOSED = "open", "destination", "closed"
+STRICTEST_FIRST = (CLOSED, DESTINATION, OPEN)
 OPEN_VALUES = {"yes", "true", "1", "designated", "permissive", "public", "official", "discouraged", *MODES}
 OPEN_VALUES |= {"conditional", "variable"}  # open at some hours
 UNDECIDED_VALUES = {"", "unknown"}  # the next mode decides
@@ -39,6 +40,7 @@ _SIDED = ("", ":forward", ":backward")
 _LANE_KEYS = ["lanes", "busway", *(f"lanes:{bus}" for bus in BUSES), *(f"{mode}:lanes" for mode in (*BUSES, *MODES))]
 _LIMIT_SOURCE_KEYS = ["maxspeed:type", "zone:maxspeed", "source:maxspeed"]
 _WEIGHT_KEYS = ["maxweight", "maxweightrating", "maxweightrating:hgv"]
+_DIRECTION_KEYS = ["traffic_signals:direction", "direction"]
 KEYS = {
     "class": ["highway"],
     "speed": [*(f"maxspeed{side}" for side in _SIDED), *_LIMIT_SOURCE_KEYS],
@@ -121,6 +123,14 @@ def access_past(node_tags: Tags) -> str:
     return OPEN if is_passable else CLOSED
 
 
+def as_one_node(points: list[Tags]) -> Tags:
+    """Of points at one place: the strictest barrier, whose access no other point may loosen, and any sign or signal."""
+    barrier = min(points, key=lambda tags: STRICTEST_FIRST.index(access_past(tags)))
+    sign = next((tags for tags in points if tags.get("highway") in CONTROLS), {})
+    of_sign = {key: sign[key] for key in ("highway", "stop", *_DIRECTION_KEYS) if key in sign}
+    return {**barrier, **of_sign}
+
+
 def goods_access(tags: Tags, side: str) -> str | None:
     """`closed` to heavy goods vehicles, `limited` to some or to those that have business there, or nothing."""
     value = _first(tags, (f"hgv:{side}", "hgv")).strip().lower()
@@ -139,7 +149,7 @@ def controls_along(nodes: list[Tags], along: np.ndarray) -> dict[str, str]:
     found = {}
     for tags, place in zip(nodes, along, strict=True):
         if control := CONTROLS.get(tags.get("highway", "")):
-            stated = _first(tags, ("traffic_signals:direction", "direction"))
+            stated = _first(tags, _DIRECTION_KEYS)
             is_at_end = place in (0, 1)
             if is_at_end and stated not in SIDES and tags.get("stop") != "all":
                 control = {STOP: MINOR_STOP, YIELD: MINOR_YIELD}.get(control, control)

@@ -112,6 +112,25 @@ def test_whole_ways_meet_at_a_shared_vertex_and_stop_at_a_barrier():
     assert len(study.nodes) == 7 and "(bollard)" in notices(study)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("other", [{}, {"barrier": "cattle_grid"}, {"access": "yes"}, {"highway": "traffic_signals"}])
+def test_another_point_at_a_barrier_s_place_does_not_open_it(other, order):
+    ways = [{"highway": "primary", "geometry": line(points)} for points in ([A, B, E], [(400, -300), B, C, D])]
+    points = [{**tags, "geometry": shapely.Point(degrees(*C))} for tags in ({"barrier": "bollard"}, other)]
+    study = read(links=gpd.GeoDataFrame(ways + points[::order], crs=4326).assign(osm_id=range(1, 5)))
+    assert len(study.nodes) == 7 and "(bollard)" in notices(study)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_another_point_at_a_sign_s_place_does_not_hide_it(order):
+    ways = [{"highway": "primary", "geometry": line(points)} for points in ([A, B, E], [(400, -300), B, C])]
+    points = [
+        {**tags, "geometry": shapely.Point(degrees(*B))} for tags in ({"highway": "stop"}, {"barrier": "entrance"})
+    ]
+    study = read(links=gpd.GeoDataFrame(ways + points[::order], crs=4326).assign(osm_id=range(1, 5)))
+    assert (study.links.control == "stop").sum() == 4
+
+
 def test_geofabrik_s_columns():
     columns = {"osm_id": [1, 2, 3], "fclass": "primary", "oneway": ["B", "F", "T"], "maxspeed": [50, 30, 0]}
     study = read(links=gpd.GeoDataFrame(columns, geometry=[line([A, B]), line([B, C]), line([A, C])], crs=4326))

@@ -1,6 +1,7 @@
 """Tables whose columns are OpenStreetMap's tags, such as OSMnx's edges or a layer of ways, as street maps."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -163,7 +164,6 @@ def _values(cell: Any) -> list[str]:
 
 
 def _tags(table: Table) -> list[dict[str, str]]:
-    strictest_first = (osm_tags.CLOSED, osm_tags.DESTINATION, osm_tags.OPEN)
     rows: list[dict[str, str]] = [{} for _ in range(len(table))]
     for key in table.frame.columns.intersection([*COLUMN_OF_KEY, *PACKED_TAGS, "foot", "kerb"]):
         for tags, cell in zip(rows, table.frame[key], strict=True):
@@ -174,7 +174,7 @@ def _tags(table: Table) -> list[dict[str, str]]:
             elif key == "highway":
                 tags[key] = min(values, key=lambda kind: kind not in osm_tags.ROADS)
             elif key in osm_tags.MODES:  # a car must pass each of the merged ways
-                tags[key] = min(values, key=lambda value: strictest_first.index(osm_tags.access_given_by(value)))
+                tags[key] = min(values, key=lambda text: osm_tags.STRICTEST_FIRST.index(osm_tags.access_given_by(text)))
             else:
                 tags[key] = ";".join(values)
     codes = oneway_codes(pd.Series([tags.get("oneway") for tags in rows], dtype="str"))
@@ -217,11 +217,13 @@ def _add_ways(streets: StreetMap, table: Table, ids: list[str], rows: list[dict]
     is_undrawn = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     table.flag(is_undrawn & is_road, "roads with no geometry are left out", "Export them again.", fatal=False)
     ways = []
-    node_tags: dict[int, dict] = {}
+    points_at = defaultdict(list)
     for part, row, nodes in zip(parts, row_of_part, nodes_of_part, strict=False):
         way = ids[row] or str(row + 1)
         if part.geom_type == "Point":
-            node_tags |= dict.fromkeys(nodes.tolist(), rows[row])
+            for node in nodes.tolist():
+                points_at[node].append(rows[row])
         elif shapely.get_type_id(part) in LINE_TYPES and streets.admits(way, rows[row]):
             ways.append(Way(way, rows[row], [node for node, _ in groupby(nodes.tolist())]))
+    node_tags = {node: osm_tags.as_one_node(tags) for node, tags in points_at.items()}
     streets.add_ways(ways, dict(enumerate(places)), node_tags)
