@@ -18,7 +18,7 @@ from mate.io.network.shapes import DEGREES, projected
 from mate.io.report import listing
 from mate.study import KILOMETRES_PER_MILE, Study
 from mate.study.geometry import flattened, link_lines
-from mate.study.junctions import TURN, every_turn
+from mate.study.junctions import TURN, every_turn, open_turns
 
 METRES_PER_MILE = 1000 * KILOMETRES_PER_MILE
 USUAL_SPEED, SLOWEST, FASTEST = 13.89, 1.5, 45.0  # metres per second
@@ -143,15 +143,10 @@ def _priorities(links: pd.DataFrame) -> pd.Series:
 
 def connections_element(study: Study, driven: Collection[tuple[int, int]]) -> Element:
     """Every turn that is allowed or `driven`. Otherwise vehicles turn back only where there is no other way on."""
-    tail, head = study.junction_ends
     is_edge = ~is_loop(study)
     turns = every_turn(study, ~study.nodes.centroid.to_numpy())
     turns = turns[is_edge[turns.from_link] & is_edge[turns.to_link]]
-    keys = pd.MultiIndex.from_frame(turns[TURN])
-    is_allowed = ~keys.isin(list(study.bans.itertuples(index=False, name=None)))
-    is_back = head[turns.to_link] == tail[turns.from_link]
-    has_way_on = np.isin(turns.from_link, turns.from_link[is_allowed & ~is_back])
-    turns = turns[keys.isin(list(driven)) | (is_allowed & ~(is_back & has_way_on))]
+    turns = open_turns(study, turns, study.junction_ends, list(driven))
 
     ids = edge_ids(study)
     root = Element("connections")

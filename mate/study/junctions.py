@@ -116,18 +116,25 @@ def every_turn(study: Study, at: np.ndarray, loads: np.ndarray | bool = False) -
     return pd.merge(*ways).query("from_link >= 0 or to_link >= 0").sort_values(TURN)
 
 
-def _allowed_turns(study: Study, is_split: np.ndarray, counted: pd.DataFrame) -> pd.DataFrame:
-    """`from_link, to_link, junction`. A U-turn needs a count, a given path, or a dead end."""
-    tail, head = study.link_ends
-    turns = every_turn(study, is_split, is_split & study.nodes.zone_id.notna().to_numpy())
+def open_turns(
+    study: Study, turns: pd.DataFrame, ends: tuple[np.ndarray, np.ndarray], needed: list[tuple[int, int]]
+) -> pd.DataFrame:
+    """The `turns` that are `needed`, and the others but for bans and for U-turns where there is another way on."""
+    tail, head = ends
     keys = pd.MultiIndex.from_frame(turns[TURN])
-    on_paths = [turn for path in study.paths.links for turn in pairwise(path)]
-    needed = keys.isin([*counted.itertuples(index=False), *on_paths])
     between_roads = (turns.from_link >= 0) & (turns.to_link >= 0)
     back = between_roads & (head[turns.to_link] == tail[turns.from_link])
     banned = keys.isin([*study.bans.itertuples(index=False)])
     has_way_on = (between_roads & ~back & ~banned).groupby(turns.from_link).transform("any")
-    return turns[needed | ~(banned | (back & has_way_on))][[*TURN, "junction"]].reset_index(drop=True)
+    return turns[keys.isin(needed) | ~(banned | (back & has_way_on))]
+
+
+def _allowed_turns(study: Study, is_split: np.ndarray, counted: pd.DataFrame) -> pd.DataFrame:
+    """`from_link, to_link, junction`. A U-turn needs a count, a given path, or a dead end."""
+    turns = every_turn(study, is_split, is_split & study.nodes.zone_id.notna().to_numpy())
+    on_paths = [turn for path in study.paths.links for turn in pairwise(path)]
+    turns = open_turns(study, turns, study.link_ends, [*counted.itertuples(index=False), *on_paths])
+    return turns[[*TURN, "junction"]].reset_index(drop=True)
 
 
 def _with_turns(study: SplitStudy, path: np.ndarray) -> np.ndarray:
