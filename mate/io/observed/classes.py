@@ -23,7 +23,7 @@ def counts_by_class(rows: pd.DataFrame, table: Table, groups: Groups) -> tuple[p
     counts, whole = _as_given(rows, table)
     members = _disjoint_classes(counts, groups, table)
     classes = pd.DataFrame({name: _sum(counts, parts) for name, parts in members.items()}, counts.index)
-    classes = _of_one_scheme(classes, table)
+    classes = _of_one_scheme(classes)
     rest = (whole - classes.sum(axis=1)).fillna(0)
     slack = 1 + ROUNDING * whole.fillna(0)
     is_known = classes.notna().any(axis=1) & (rest >= -slack) & (classes.notna().all(axis=1) | (rest <= slack))
@@ -93,7 +93,7 @@ def _sum(counts: pd.DataFrame, members: Members) -> pd.Series:
     return pd.concat(given, axis=1).sum(axis=1, min_count=1)
 
 
-def _of_one_scheme(classes: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _of_one_scheme(classes: pd.DataFrame) -> pd.DataFrame:
     """Classes that never stand beside the one that is most often counted are of another scheme, and may overlap."""
     if classes.empty:
         return classes

@@ -12,7 +12,7 @@ from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import SIZES
 
-MIN_COVERAGE = 0.75
+MIN_COVERAGE = 0.75  # of a period, for one date's counts to stand for it
 NO_COINCIDENCE = 1e6  # the odds against counts being multiples of one number by chance
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mate.io.observed import stamps
+from mate.io.observed.counts import MIN_COVERAGE
 from mate.io.observed.dates import DAY, clean_periods, clock_span
 from mate.io.observed.parts import flag_rows
 from mate.io.options import Options
@@ -14,8 +15,6 @@ from mate.io.report import listing
 from mate.io.table import Table
 from mate.io.vocabulary import each, is_one_of
 from mate.study.hours import HOURS, hourly_shares, minutes_within, share_within
-
-ENOUGH = 0.75  # of a period's traffic, for one date's counts to stand for it
 
 
 @dataclass(frozen=True)
@@ -91,10 +90,10 @@ class NamedPeriods:
         sums = dict.fromkeys(flows.columns, "first") | {"flow": "sum", "covers": "sum"}
         series = ["link", "period", "year"]
         dates = parts.groupby([*series, "date"]).agg(sums).reset_index(drop=True)
-        is_whole = dates.covers >= ENOUGH
+        is_whole = dates.covers >= MIN_COVERAGE
         has_whole = is_whole.groupby([dates[key] for key in series]).transform("any")
-        message = f"dates on which under {ENOUGH:.0%} of a period is counted are left out, as the site has fuller ones"
-        flag_rows(table, dates.row[has_whole & ~is_whole], message)
+        message = f"dates on which under {MIN_COVERAGE:.0%} of a period is counted are left out"
+        flag_rows(table, dates.row[has_whole & ~is_whole], f"{message}, as the site has fuller ones")
         pooled = dates[~has_whole].groupby(series).agg(sums)
         dates = pd.concat([dates[is_whole], pooled], ignore_index=True)
         message = "counts of a part of a period are scaled up by the hourly profile"
