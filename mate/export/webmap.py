@@ -104,7 +104,7 @@ def write_difference_map(
     banned: pd.DataFrame | None,
 ) -> None:
     content = _changes(study, differences, {"Before": "_before", "After": "_after"})
-    notes = _stranded_notes(study, stranded)
+    notes = _stranded_notes(stranded)
     if "flow_change_low" not in differences:
         notes.append({"text": "The changes have no ranges, so the map cannot say which are clear."})
     content |= {"subtitle": "Change in a scenario", "notes": notes, "bans": _banned_links(study, banned)}
@@ -122,7 +122,7 @@ def _banned_links(study: Study, banned: pd.DataFrame | None) -> list[list[int]]:
     return np.column_stack([before, after]).tolist()
 
 
-def _stranded_notes(study: Study, stranded: pd.DataFrame) -> list[Record]:
+def _stranded_notes(stranded: pd.DataFrame) -> list[Record]:
     """For each period. A row without zones holds the local traffic of streets that are cut off."""
     notes = []
     for period, rows in stranded[stranded.volume > 0].groupby("period"):
