@@ -251,6 +251,7 @@ stages:
       mate/paper/__init__.py, mate/paper/__main__.py, mate/paper/checks.py, mate/paper/runner.py, mate/paper/tracing.py,
       mate/plots/__init__.py, mate/plots/maps.py, mate/plots/style.py, mate/routes, mate/spec.py, mate/streets,
       mate/study, mate/validation,
+      mate/paper/town.py, mate/paper/town_schemes.py,
     ]
     outs:
       - ${scenario.out}

@@ -154,6 +154,8 @@ stages:
       ../../mate/paper/tracing.py, ../../mate/plots/__init__.py, ../../mate/plots/maps.py, ../../mate/plots/networks.py,
       ../../mate/plots/style.py, ../../mate/routes, ../../mate/spec.py, ../../mate/streets, ../../mate/study,
       ../../mate/validation,
+      ../../mate/export/map_page.py, ../../mate/export/map_roads.py, ../../mate/export/map_sensors.py,
+      ../../mate/export/webmap.py,
     ]
     outs:
       - ../../reports/fresno/maps/notebook.ipynb: {cache: false}
