@@ -128,6 +128,14 @@ def test_given_nodes_keep_their_ids_and_zones():
     assert len(study.nodes) == 10 and study.demand.volume.tolist() == [50]
 
 
+def test_people_at_given_nodes_make_trips_beside_built_nodes():
+    nodes = pd.DataFrame({"node_id": [1, 2], "x_coord": [WEST, WEST + 900], "y_coord": SOUTH, "population": [100, 200]})
+    sites = layer("POINT (450 4)", site_id=[1], aadt=[9000])
+    study = read(links=layer(*TOWN), nodes=nodes, observations=sites)
+    assert study.guessed_trips
+    assert "the people and land use in nodes" in notices(study)
+
+
 def test_a_backdrop_does_not_displace_links_with_node_ids(tmp_path):
     layer(*TOWN).to_file(tmp_path / "streets.gpkg")
     (tmp_path / "model_links.csv").write_text("link_id,from_node_id,to_node_id,free_flow_time\na,1,2,3\n")

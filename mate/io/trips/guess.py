@@ -19,6 +19,7 @@ def with_guessed_trips(study: Study, network: RoadNetwork, tables: dict[str, Tab
     activity = np.zeros(len(tail))
     sources = []
     if (on_nodes := trips_of_rows(tables["nodes"])) is not None:
+        on_nodes = on_nodes.reindex(study.nodes.index, fill_value=0)  # nodes built from lines follow the table's own
         per_link = on_nodes.to_numpy() / np.maximum(np.bincount(np.append(tail, head), minlength=len(on_nodes)), 1)
         activity = per_link[tail] + per_link[head]
         sources = [tables["nodes"].name]
