@@ -192,6 +192,16 @@ def test_omx_follows_its_lookup(tmp_path, clean):
     assert_same(read(tmp_path), clean)
 
 
+def test_several_omx_files_are_joined(tmp_path):
+    write(tmp_path, link=FILES["link"] + "back,5,1,3,30,1,600,local\n", demand=None)
+    write_omx(tmp_path / "out.omx", {"cars": [[0, 5], [0, 0]]}, taz=[b"A", b"B"])
+    write_omx(tmp_path / "return.omx", {"cars": [[0, 7], [0, 0]]}, taz=[b"B", b"A"])
+    demand = read(tmp_path, files="demand=*.omx").demand
+    assert demand.drop(columns="period").to_numpy().tolist() == [["A", "B", 5], ["B", "A", 7]]
+    write_omx(tmp_path / "return.omx", {"cars": [[0, 0], [7, 0]]})
+    assert "not all have a lookup or labels" in errors(tmp_path, files="demand=*.omx")
+
+
 def test_omx_without_a_lookup_goes_by_position(tmp_path):
     write_omx(write(tmp_path, demand=None) / "demand.omx", {"am": [[0, 5], [0, 0]], "pm": [[0, 7], [0, 0]]})
     assert "it holds am, pm. Name one with omx_matrix" in errors(tmp_path)

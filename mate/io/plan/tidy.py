@@ -227,16 +227,25 @@ def joined(tables: list[Table]) -> Table:
         if differing or (table.separator == ";") != (first.separator == ";"):
             message = f"it differs from {first.name} in {'the unit of ' + differing[0] if differing else 'separator'}"
             raise refusal(table.name, message, "Write the files of one table alike.")
+    has_omx = any(table.places is None for table in tables)
+    # Only the first file's word on its zones is kept, and it would relabel the others' trips.
+    if has_omx and len({table.declared.get("unlabelled_zones") for table in tables}) > 1:
+        message = "their zones cannot be matched, since not all have a lookup or labels"
+        raise refusal(listing(table.name for table in tables), message, "Add the zone ids to each.")
     return replace(
         first,
         name=listing(table.name for table in tables),
         frame=pd.concat([table.frame for table in tables], ignore_index=True),
-        places=np.concatenate([np.strings.add(np.asarray(t.places).astype(str), f" of {t.name}") for t in tables]),
+        places=None if has_omx else np.concatenate([*map(_places_with_file, tables)]),  # OMX has no lines
         units={name: unit for table in tables for name, unit in table.units.items()},
         feature_names=list(dict.fromkeys(name for table in tables for name in table.feature_names)),
         plan=[column for table in tables for column in table.plan],
         mark="",
     )
+
+
+def _places_with_file(table: Table) -> np.ndarray:
+    return np.strings.add(np.asarray(table.places).astype(str), f" of {table.name}")
 
 
 def _as_daily_totals(table: Table) -> Table:
