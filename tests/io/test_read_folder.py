@@ -154,6 +154,19 @@ def test_tntp_total(tmp_path, total, doubted):
     assert ("it declares" in notices(tntp(tmp_path, trips=TRIPS.format(total)))) == doubted
 
 
+def test_tntp_flows_are_refused_as_observations(tmp_path):
+    flows = write(tmp_path) / "town_flow.tntp"
+    flows.write_text("From To Volume Cost\n1 2 5 1\n")
+    assert "the observations cannot be read from a TNTP file" in errors(tmp_path, observations=flows)
+
+
+def test_counts_on_a_parallel_link_without_an_id_are_of_the_study(tmp_path):
+    (tmp_path / "link.csv").write_text("from_node_id,to_node_id,free_flow_time\n1,2,3\n1,2,4\n")
+    (tmp_path / "demand.csv").write_text("o_zone_id,d_zone_id,volume\n1,2,9\n")
+    (tmp_path / "city_counts.csv").write_text("link_id,flow\n1-2#2,5\n")
+    assert read(tmp_path).observations.flow.tolist() == [5]
+
+
 def test_tntp_toll_and_distance_factors_enter_route_choice(tmp_path):
     network = NETWORK.format("<TOLL FACTOR> 0.02\n<DISTANCE FACTOR> 0.5\n", "")
     study = tntp(tmp_path, network)

@@ -46,8 +46,10 @@ def kind_of_file(path: Path) -> str | None:
 
 
 def read_tntp(kind: str, text: str, file: str, report: Report) -> Table:
-    if (held := kind_of_text(text) or kind) != kind or kind not in SIGNS:
+    if (held := kind_of_text(text) or kind) != kind:
         raise refusal(file, f"it looks like a TNTP file of {held}, not of {kind}", "Check whether files are swapped.")
+    if kind not in SIGNS:
+        raise refusal(file, f"the {kind} cannot be read from a TNTP file", "Save the table as CSV.")
     found = re.findall(METADATA, text, re.MULTILINE | re.IGNORECASE)
     declared = {key.upper().strip(): Decimal(value.replace(",", "")) for key, value in found}
     lines = pd.Series(text.split("\n"), dtype="str").str.strip()
