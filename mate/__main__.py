@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import mate
-from mate.analysis.schemes.comparison import by_name
+from mate.analysis.schemes.comparison import by_name, naming
 from mate.delay import CURVES
 from mate.errors import MateError, StudyError, command
 from mate.io.folder import read_by_plan
@@ -92,7 +92,10 @@ def solve_schemes(model: str, files: list[str], out: Path, **options: Any) -> No
         check_destination(out, "comparison")
     for folder in folders.values():
         check_destination(folder, "scenario", fit.study)
-    solved = {name: fit.scenario(file, progress=sys.stderr.isatty(), **options) for name, file in schemes.items()}
+    solved = {}
+    for name, file in schemes.items():
+        with naming(name):
+            solved[name] = fit.scenario(file, progress=sys.stderr.isatty(), **options)
     for name, scenario in solved.items():
         scenario.write(folders[name])
         print(f"{name}\n\n{scenario}\n")

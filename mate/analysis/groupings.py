@@ -1,5 +1,6 @@
 """What totals may be grouped by: a column of the links, streets, two-way sections, or a layer of areas."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import shapely
 
 from mate.analysis.arguments import link_mask
-from mate.analysis.places import LAYER_SUFFIXES, read_layer
+from mate.analysis.places import is_layer, read_layer
 from mate.analysis.street_names import section_names
 from mate.errors import MateError, warn
 from mate.io.report import listing
@@ -36,7 +37,7 @@ def link_groups(study: Study, groupings: list[Any]) -> tuple[pd.DataFrame, pd.Se
     for grouping in groupings:
         if isinstance(grouping, pd.DataFrame) and not hasattr(grouping, "crs") and "link_id" in grouping:
             groups["selected"] = link_mask(study, grouping)
-        elif not isinstance(grouping, str) or grouping.lower().endswith(LAYER_SUFFIXES):
+        elif not isinstance(grouping, str) or is_layer(grouping):
             layers.append(grouping)
         elif grouping == SECTION:
             groups[SECTION] = section_names(study)
@@ -75,10 +76,8 @@ def _parts_in_areas(study: Study, source: Any) -> pd.DataFrame:
 
 def _read_areas(source: Any, study: Study) -> pd.Series:
     """The polygons in the study's coordinates, under their names."""
-    import geopandas as gpd  # slow to import
-
-    layer = read_layer(source, study.crs)
-    if not isinstance(layer, gpd.GeoDataFrame) or not layer.geom_type.isin(["Polygon", "MultiPolygon"]).all():
+    layer = read_layer(source, study.crs) if isinstance(source, PathLike) or is_layer(source) else None
+    if layer is None or not layer.geom_type.isin(["Polygon", "MultiPolygon"]).all():
         kind = type(source).__name__
         raise MateError(f"Totals cannot be by this {kind}. Give a column's name, or a layer of polygons.")
     texts = layer.drop(columns=layer.geometry.name)

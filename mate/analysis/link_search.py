@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from mate.analysis.arguments import link_mask, listed, number
-from mate.analysis.places import Ground
+from mate.analysis.places import Ground, is_place, progress_along
 from mate.analysis.street_names import street_table
 from mate.errors import MateError, warn
 from mate.io.report import listing
@@ -22,6 +22,7 @@ DESCRIBED = ["street", "direction", "name", "ref", "facility_type"]
 CRITERIA = ("name", "ref", "within", "near", "facility_type", "links")
 FAR = 1000.0  # metres: a point further from every road is taken for a mistake
 ALONG_LINE = 15.0  # metres to each side of a line that is drawn along some links
+LOOSE_LINE = 50.0  # metres of such a line that may follow no link without a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,26 @@ class LinkSearch:
     def mask(self, given: Any) -> np.ndarray:
         """[link]: of links as `link_mask` takes them, or of dictionaries of criteria, each for one street."""
         items = [given] if isinstance(given, Mapping) else given
-        if not isinstance(items, list) or not any(isinstance(item, Mapping | pd.DataFrame) for item in items):
-            return link_mask(self.study, given)
+        if not isinstance(items, list | tuple) or not any(isinstance(item, Mapping | pd.DataFrame) for item in items):
+            return self._named(given)
         return np.any([self._mask_of(item) for item in items], axis=0)
+
+    def _named(self, keys: Any) -> np.ndarray:
+        """Like `link_mask`, but it says how to give a street or a place that stands where an id should."""
+        try:
+            return link_mask(self.study, keys)
+        except MateError as error:
+            names = set(self.study.links.get("name", ()))
+            for key in keys if isinstance(keys, list) else [keys]:
+                if isinstance(key, str) and key in names:
+                    raise MateError(f"{key!r} is a street, not a link's id. Give {{'name': {key!r}}}.") from error
+                if isinstance(key, shapely.Geometry) or is_place(key):
+                    raise MateError(f"{key!r:.60} is a place, not a link's id. Give it as near or within.") from error
+            raise
 
     def _mask_of(self, item: Any) -> np.ndarray:
         if not isinstance(item, Mapping):
-            return link_mask(self.study, item if isinstance(item, pd.DataFrame) else [item])
+            return self._named(item if isinstance(item, pd.DataFrame) else [item])
         if unknown := [key for key in item if key not in CRITERIA]:
             raise MateError(f"Links cannot be found by {listing(unknown)}. Give some of {', '.join(CRITERIA)}.")
         if all(value is None for value in item.values()):
@@ -102,13 +116,26 @@ class LinkSearch:
 
     def _inside(self, area: shapely.Geometry) -> np.ndarray:
         """Over half of the link lies in the area, or nearly all of it along the line."""
-        is_line = area.geom_type == "LineString"
-        area = area.buffer(ALONG_LINE) if is_line else area
+        if area.geom_type != "LineString":
+            return self._covered(area, 0.5)
+        line = area
+        along = self._covered(line.buffer(ALONG_LINE), 0.9) & ~self.study.links.connector.to_numpy()
+        along[along] = progress_along(line, self.ground.lines[along]) != 0  # a short side road fits in the band too
+        title = f"The line near {self.ground.where(line)}"
+        remedy = f"Draw it from junction to junction, within {ALONG_LINE:.0f} m of the road."
+        if not along.any():
+            raise MateError(f"{title} follows no whole link. {remedy}")
+        missed = line.difference(shapely.union_all(self.ground.lines[along]).buffer(ALONG_LINE)).length
+        if missed > LOOSE_LINE:
+            warn(f"{title} follows no whole link for {missed:,.0f} m, which are left out. {remedy}")
+        return along
+
+    def _covered(self, area: shapely.Geometry, share: float) -> np.ndarray:
         shapely.prepare(area)
         lines = self.ground.lines
         inside = shapely.intersects(area, lines)
         length = shapely.length(shapely.intersection(lines[inside], area))
-        inside[inside] = length >= (0.9 if is_line else 0.5) * shapely.length(lines[inside])
+        inside[inside] = length >= share * shapely.length(lines[inside])
         return inside
 
     def _near(self, near: Any, among: np.ndarray, whole_street: bool) -> np.ndarray:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from mate.errors import MateError
+from mate.errors import MateError, warn
 from mate.io.network.shapes import DEGREES, ground_miles, like_degrees, projected
 from mate.study import KILOMETRES_PER_MILE, Study
 from mate.study.geometry import flattened, link_lines
@@ -16,6 +17,7 @@ from mate.study.tables import sections
 
 METRES_PER_MILE = 1000 * KILOMETRES_PER_MILE
 LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip")
+PARALLEL = 0.8  # the least cosine of the angle between a line and a link that runs along it
 FORMS = {
     "point": "(longitude, latitude)",
     "line": "a list of (longitude, latitude)",
@@ -23,25 +25,48 @@ FORMS = {
 }
 
 
-def read_layer(source: Any, crs: str | None) -> Any:
-    """A GIS file, GeoSeries or GeoDataFrame as a GeoDataFrame in this `crs`. Anything else is returned as it is."""
+def read_layers(source: Any, crs: str | None) -> dict[str, Any]:
+    """By name, as GeoDataFrames in this `crs`: those of a GIS file, or one GeoSeries or GeoDataFrame."""
     import geopandas as gpd  # slow to import
 
-    layer = source
     if isinstance(source, str | PathLike):
+        path = Path(source).expanduser()
         try:
-            layer = gpd.read_file(source)
+            names = gpd.list_layers(path).dropna().name  # a table without shapes, such as QGIS's styles, is no layer
+            layers = {name: gpd.read_file(path, layer=name) for name in names}
         except (OSError, RuntimeError) as error:
             raise MateError(f"{source}: cannot be read as a layer ({error}). Give a GIS file.") from error
-    if isinstance(layer, gpd.GeoSeries):
-        layer = layer.to_frame("geometry")
-    return layer.to_crs(crs) if isinstance(layer, gpd.GeoDataFrame) and layer.crs and crs else layer
+    elif isinstance(source, gpd.GeoSeries):
+        layers = {"": source.to_frame("geometry")}
+    else:
+        layers = {"": source} if isinstance(source, gpd.GeoDataFrame) else {}
+    if not layers:
+        raise MateError(f"{source!s:.80} holds no shapes. Give a GIS file or a GeoDataFrame.")
+    return {name: layer.to_crs(crs) if layer.crs and crs else layer for name, layer in layers.items()}
+
+
+def read_layer(source: Any, crs: str | None) -> Any:
+    """Likewise, where one layer is meant."""
+    (name, layer), *others = read_layers(source, crs).items()
+    if others:
+        warn(f"Only the layer {name} of {source} is read. To use another, save it in a file of its own.")
+    return layer
+
+
+def is_layer(given: Any) -> bool:
+    is_file = isinstance(given, str | PathLike) and str(given).lower().endswith(LAYER_SUFFIXES)
+    return is_file or hasattr(given, "crs")
+
+
+def is_place(given: Any) -> bool:
+    """Whether it is two coordinates. The ids of two nodes have no fractions."""
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    return is_pair and any(isinstance(part, float) and not part.is_integer() for part in given)
 
 
 def as_shape(given: Any, kind: str, crs: str | None) -> shapely.Geometry:
     """In the study's coordinates. `kind` is a key of `FORMS`. Numbers that can be degrees are taken as such."""
-    is_file = isinstance(given, PathLike) or (isinstance(given, str) and given.lower().endswith(LAYER_SUFFIXES))
-    if is_file or hasattr(given, "crs"):
+    if isinstance(given, PathLike) or is_layer(given):
         shape = shapely.union_all(shapely.make_valid(read_layer(given, crs).geometry.to_numpy()))
         shape = shapely.line_merge(shape) if shape.geom_type == "MultiLineString" else shape
     else:
@@ -70,6 +95,18 @@ def _parsed(given: Any, kind: str) -> shapely.Geometry | None:
         return shapely.LineString(numbers) if kind == "line" else shapely.Point(numbers.reshape(2))
     except (TypeError, ValueError, shapely.errors.ShapelyError):
         return None
+
+
+def progress_along(line: shapely.LineString, links: np.ndarray) -> np.ndarray:
+    """[link]: 1 if it runs with the line, -1 if against it, and 0 if it crosses it or lies beyond its ends."""
+    start, end = (
+        shapely.line_locate_point(line, shapely.line_interpolate_point(links, part, normalized=True))
+        for part in (0.25, 0.75)  # not its ends, which are ambiguous where the line closes a ring
+    )
+    step = end - start
+    if line.is_closed:
+        step = (step + line.length / 2) % line.length - line.length / 2
+    return np.sign(step) * (np.abs(step) > PARALLEL * shapely.length(links) / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from mate.analysis.itinerary import Place
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.movements import turning_flows, zone_times
 from mate.analysis.route_time import route_time
-from mate.analysis.schemes.comparison import by_name, comparison
+from mate.analysis.schemes.comparison import by_name, comparison, naming
 from mate.analysis.schemes.new_roads import Roads
 from mate.analysis.schemes.scenario import run_scenario
 from mate.analysis.schemes.scheme import Scheme
@@ -437,10 +437,10 @@ class Fit(Result):
         >>> table.largest_fall_on["closure"]
         'Avenue 3'
         """
-        solved = {
-            name: scheme if isinstance(scheme, Scenario) else self.scenario(scheme, **options)
-            for name, scheme in by_name(schemes).items()
-        }
+        solved = {}
+        for name, scheme in by_name(schemes).items():
+            with naming(name):
+                solved[name] = scheme if isinstance(scheme, Scenario) else self.scenario(scheme, **options)
         return comparison({name: (one.totals, one.stranded, one.streets) for name, one in solved.items()})
 
     @needing_memory("screen the roads")

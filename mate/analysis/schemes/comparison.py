@@ -1,6 +1,7 @@
 """Several schemes side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,15 @@ def by_name(schemes: Any) -> dict[str, Any]:
     if len(named) < len(schemes):
         raise MateError("Two scheme files have the same name. Rename one.")
     return named
+
+
+@contextmanager
+def naming(scheme: str) -> Iterator[None]:
+    """So that an error says which of several schemes it is about."""
+    try:
+        yield
+    except MateError as error:
+        raise MateError(f"In the scheme {scheme}: {error}") from error
 
 
 def comparison(scenarios: Mapping[str, tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]]) -> pd.DataFrame:

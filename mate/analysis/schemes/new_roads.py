@@ -8,7 +8,8 @@ import pandas as pd
 import shapely
 
 from mate.analysis.arguments import as_id, as_table, listed, number, without_blanks
-from mate.analysis.places import METRES_PER_MILE
+from mate.analysis.link_search import FAR
+from mate.analysis.places import METRES_PER_MILE, read_layer
 from mate.analysis.schemes.construction import Construction
 from mate.analysis.schemes.editor import LEAST_SETTING, Edit, edited_links, require_coefficient, road_values
 from mate.errors import MateError, warn
@@ -26,7 +27,7 @@ DESCRIBING = (*LINK_KEYS, "line", "name", "directed", "facility_type", "length")
 
 
 def with_new_roads(built: Construction, state: ModelState, roads: Roads) -> Construction:
-    rows = road_rows(roads)
+    rows = road_rows(roads, built.study.crs)
     if (ids := pd.Index([as_id(row["link_id"]) for row in rows])).has_duplicates:
         raise MateError(f"Two new roads have the id {ids[ids.duplicated()][0]}. Give each its own.")
     for given in rows:
@@ -38,11 +39,10 @@ def with_new_roads(built: Construction, state: ModelState, roads: Roads) -> Cons
     return built
 
 
-def road_rows(roads: Roads) -> list[dict[str, Any]]:
+def road_rows(roads: Roads, crs: str | None) -> list[dict[str, Any]]:
     """A road along a line needs no id of its own, since its name will do."""
-    if isinstance(roads, pd.DataFrame) or (isinstance(roads, pd.Series) and "link_id" in roads.index):
-        roads = as_table(roads, LINK_KEYS).rename(columns={"geometry": "line"}).to_dict("records")
-    rows = [roads] if isinstance(roads, Mapping) else listed(roads, "link_id")
+    parts: list[Any] = [roads] if isinstance(roads, Mapping) or _is_table(roads) else listed(roads, "link_id")
+    rows = [row for part in parts for row in (_records(part, crs) if _is_table(part) else [part])]
     if not all(isinstance(row, Mapping) for row in rows):
         raise MateError(f"Cannot add {roads!r}. Give a list of dictionaries, each with {', '.join(LINK_KEYS)}.")
     rows = without_blanks(rows)
@@ -53,6 +53,16 @@ def road_rows(roads: Roads) -> list[dict[str, Any]]:
             remedy = f"Give each of {', '.join(LINK_KEYS)}, or a line."
             raise MateError(f"The new road {row} lacks {', '.join(missing)}. {remedy}")
     return rows
+
+
+def _is_table(given: Any) -> bool:
+    return isinstance(given, pd.DataFrame) or (isinstance(given, pd.Series) and "link_id" in given.index)
+
+
+def _records(table: pd.DataFrame | pd.Series, crs: str | None) -> list[Any]:
+    if getattr(table, "crs", None):
+        table = read_layer(table, crs)
+    return as_table(table, LINK_KEYS).rename(columns={"geometry": "line"}).to_dict("records")
 
 
 def peers_of(study: Study, facility_type: str) -> pd.DataFrame:
@@ -76,6 +86,8 @@ def _between_nodes(built: Construction, state: ModelState, title: str, given: di
 def _along_line(built: Construction, state: ModelState, title: str, given: dict[str, Any]) -> Construction:
     """It has a junction at each end, and at each other vertex that lies on a road. Elsewhere it passes over roads."""
     line = built.ground.shape(given["line"], "line")
+    if not built.ground.distances(line).min() <= FAR:
+        raise MateError(f"{title} is over {FAR:,.0f} m from any road. Give (longitude, latitude), in that order.")
     points = shapely.points(shapely.get_coordinates(line))
     junctions = {}
     for index, point in enumerate(points):
@@ -86,7 +98,8 @@ def _along_line(built: Construction, state: ModelState, title: str, given: dict[
         elif is_end:
             warn(f"{title} has a dead end at {built.ground.where(point)}, over {reach:.0f} m from any earlier road.")
             built, junctions[index] = built.with_node(point)
-    if len({*junctions.values()}) < len(junctions):
+    junctions, points = _without_repeats(junctions, points)
+    if len(junctions) < 2 or len({*junctions.values()}) < len(junctions):
         raise MateError(f"{title} meets the same junction twice. Draw it from one road to another.")
     places = built.ground.nodes[pd.Index(built.study.nodes.node_id).get_indexer([*junctions.values()])]
     points[[*junctions]] = shapely.points(places)
@@ -100,6 +113,13 @@ def _along_line(built: Construction, state: ModelState, title: str, given: dict[
         is_own = np.arange(len(built.study.links)) >= count
         built = built.cut(np.flatnonzero(built.ground.nearest_road(place, np.inf, is_own) & is_own), place, node_id)
     return built
+
+
+def _without_repeats(junctions: dict[int, str], points: np.ndarray) -> tuple[dict[int, str], np.ndarray]:
+    """Of vertices in a row that fall on one junction, as after a double click, only the first is kept."""
+    repeats = {index for index, node_id in junctions.items() if junctions.get(index - 1) == node_id}
+    kept = [index for index in range(len(points)) if index not in repeats]
+    return {place: junctions[index] for place, index in enumerate(kept) if index in junctions}, points[kept]
 
 
 def _links(state: ModelState, title: str, given: dict[str, Any], ends: list[str], miles: float) -> pd.DataFrame:

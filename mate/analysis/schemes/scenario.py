@@ -114,7 +114,8 @@ def _stranded(study: Study, solution: Solution) -> pd.DataFrame:
 def _banned(plan: Plan) -> pd.DataFrame:
     links = plan.extension.study.links
     before, after = (links.iloc[rows].reset_index(drop=True) for rows in plan.extension.bans.T)
-    return pd.DataFrame({"node_id": before.to_node_id, "ib_link_id": before.link_id, "ob_link_id": after.link_id})
+    banned = pd.DataFrame({"node_id": before.to_node_id, "ib_link_id": before.link_id, "ob_link_id": after.link_id})
+    return banned.drop_duplicates(ignore_index=True)
 
 
 def _warn_of_shortfall(plan: Plan, solution: Solution) -> None:
