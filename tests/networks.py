@@ -81,6 +81,15 @@ def observed_grid(seed=0, counted=0.5, timed=0.6, days=4, **shape):
     return tables | {"demand": wrong, "observations": rows}, truth
 
 
+def busiest_closed(study, truth):
+    """The busiest road of the fixture `city`, and the true change of the other links' flows when it closes."""
+    before = truth.set_index("link_id").flow
+    busiest = before[~study.links.connector.to_numpy()].idxmax()
+    tables = grid_tables(size=6, zones=10, trips=60.0)
+    after = grid_truth(tables | {"links": tables["links"].query("link_id != @busiest")}).set_index("link_id")
+    return busiest, (after.flow - before).dropna()
+
+
 def node_balance(study, flow, demand):
     """For each node, vehicles in less vehicles out, less the trips that end there, plus those that start."""
     tail, head = study.link_ends

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from networks import grid_tables, grid_truth, node_balance, street, toy
+from networks import busiest_closed, node_balance, street, toy
 
 import mate
 from mate.paper.runs import Run, fit_all
@@ -84,10 +84,7 @@ def test_a_scenario_does_not_depend_on_those_before_it(fit):
 
 
 def test_the_effect_of_a_closure_is_near_the_true_one_and_conserves_vehicles(city, fit):
-    truth, tables = city[1].set_index("link_id"), grid_tables(size=6, zones=10, trips=60.0)
-    busiest = truth.flow[~fit.study.links.connector.to_numpy()].idxmax()
-    after = grid_truth(tables | {"links": tables["links"].query("link_id != @busiest")}).set_index("link_id")
-    true_change = (after.flow - truth.flow).dropna()
+    busiest, true_change = busiest_closed(fit.study, city[1])
     differences = fit.scenario(close=[busiest]).differences.set_index("link_id")
     assert ((differences.flow_change[true_change.index] - true_change) ** 2).sum() < 0.2 * (true_change**2).sum()
     imbalance = node_balance(fit.study, differences.flow_after, fit.demand)

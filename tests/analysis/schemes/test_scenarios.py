@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from networks import grid_tables, grid_truth, toy
+from networks import busiest_closed, grid_tables, toy
 
 import mate
 
@@ -41,10 +41,7 @@ def test_closing_the_short_cut_of_braess_helps_everyone():
 
 
 def test_the_predicted_effect_of_a_closure_is_near_the_true_one(city, city_fit):
-    truth, tables = city[1].set_index("link_id"), grid_tables(size=6, zones=10, trips=60.0)
-    busiest = truth.flow[~city_fit.study.links.connector.to_numpy()].idxmax()
-    after = grid_truth(tables | {"links": tables["links"].query("link_id != @busiest")}).set_index("link_id")
-    true_change = (after.flow - truth.flow).dropna()
+    busiest, true_change = busiest_closed(city_fit.study, city[1])
     differences = city_fit.scenario(close=[busiest]).differences.set_index("link_id")
     assert differences.flow_after[busiest] == 0 and differences.closed.sum() == 1
     error = differences.flow_change[true_change.index] - true_change
