@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
+from mate.analysis.link_search import LinkSearch
 from mate.analysis.places import Ground
 from mate.study import BANS, Study, empty_table
 from mate.study.junctions import SplitStudy, whole_junctions
@@ -32,11 +33,17 @@ class Construction:
         return cls(whole, np.arange(len(whole.links)), np.ones(len(whole.links)), turns)
 
     @cached_property
-    def ground(self) -> Ground:
-        return Ground.of(self.study)
+    def search(self) -> LinkSearch:
+        return LinkSearch(self.study)
 
-    def with_bans(self, bans: pd.DataFrame) -> "Construction":
-        return replace(self, study=replace(self.study, bans=pd.concat([self.study.bans, bans], ignore_index=True)))
+    @property
+    def ground(self) -> Ground:
+        return self.search.ground
+
+    def with_bans(self, bans: list[pd.DataFrame]) -> "Construction":
+        if not bans:
+            return self
+        return replace(self, study=replace(self.study, bans=pd.concat([self.study.bans, *bans], ignore_index=True)))
 
     def with_links(self, links: pd.DataFrame, parent: Any = -1, share: Any = 1.0) -> "Construction":
         return replace(

@@ -10,6 +10,7 @@ from scipy import sparse
 from mate.analysis.schemes.construction import Construction
 from mate.analysis.schemes.editor import Edit
 from mate.analysis.schemes.new_roads import peers_of
+from mate.errors import MateError
 from mate.model.equilibrium import PeriodEquilibrium
 from mate.model.state import ModelState
 from mate.study import Study
@@ -72,10 +73,13 @@ class Extension:
 
     @property
     def banned_in_routes(self) -> list[tuple[int, int]]:
-        """Each ban as two of the fit's links, one after the other. At a split junction, the second is the turn's."""
+        """Each ban between old roads, as two of the fit's links. At a split junction, the second is the turn's."""
         study = self.fitted.study
         turns = []
-        for links in self.parent[self.bans]:
+        for ban in self.bans[~self.added[self.bans].any(axis=1)]:
+            links = self.parent[ban]
+            if (node_id := self.study.links.to_node_id[ban[0]]) != study.links.to_node_id[links[0]]:
+                raise MateError(f"At the junction {node_id}, ban only turns onto or off the new road, or use a filter.")
             turn = study.turns_along(links)[0] if isinstance(study, SplitStudy) else -1
             turns.append((links[0], links[1] if turn < 0 else turn))
         return turns

@@ -40,10 +40,8 @@ class Plan:
         for street in as_measures("one_way", scheme.one_way):
             closed |= against_one_way(search, street)
 
-        built = Construction.of(state.study)
-        for ban in as_measures("bans", scheme.bans):
-            built = built.with_bans(banned_turns(search, ban))
-        built = with_new_roads(built, state, scheme.add)
+        built = with_new_roads(Construction.of(state.study), state, scheme.add)
+        built = built.with_bans([banned_turns(built.search, ban) for ban in as_measures("bans", scheme.bans)])
         sites = []
         for count, given in enumerate(as_measures("developments", scheme.developments), 1):
             built, site = with_development(built, state, closed, given, count)
@@ -51,7 +49,8 @@ class Plan:
         new_pairs, added_trips = new_trips(sites, trips.shape[1])
 
         extension = Extension.of(equilibrium_of(fit), built)
-        changed = edited_state(extension.state, _edits(search, extension, scheme), fit.spec.method == "posterior")
+        edits = _edits(search, built.search, extension, scheme)
+        changed = edited_state(extension.state, edits, fit.spec.method == "posterior")
         demand = Demand(state.routes, np.vstack([trips, added_trips]), new_pairs, elasticity)
         return cls(extension, changed, np.isin(extension.parent, np.flatnonzero(closed)), demand)
 
@@ -75,7 +74,7 @@ def equilibrium_of(fit: Result) -> ModelState:
     return _equilibria[fit]
 
 
-def _edits(search: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edit]:
+def _edits(search: LinkSearch, with_new: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edit]:
     """Two nodes name the old road between them, so that it can be replaced. Only its id names a new one."""
     given = scheme.links
     if isinstance(given, pd.DataFrame) and "street" in given:
@@ -86,5 +85,5 @@ def _edits(search: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edi
     for key, values in as_changes("links", given, LINK_KEYS):
         link_id = key.get("link_id", "") if isinstance(key, dict) else "" if isinstance(key, tuple) else as_id(key)
         (of_new if link_id in new_ids else of_old).append((key, values))
-    limits = [speed_limit(search, limit) for limit in as_measures("speed_limits", scheme.speed_limits)]
-    return [*map(extension.carried, as_edits(search.study, of_old) + limits), *as_edits(extension.study, of_new)]
+    limits = [speed_limit(with_new, limit) for limit in as_measures("speed_limits", scheme.speed_limits)]
+    return [*map(extension.carried, as_edits(search.study, of_old)), *as_edits(extension.study, of_new), *limits]

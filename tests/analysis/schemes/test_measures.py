@@ -7,13 +7,14 @@ import pytest
 import shapely
 from maps import JUNCTION, degrees, points, read_map
 from networks import toy
-from towns import at, total, town_fit
+from towns import at, imbalance, total, town_fit
 
 import mate
 from mate.__main__ import main
 from mate.analysis.link_search import LinkSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
+LINK_ROAD = {"line": [at(3, 9.5), at(4, 9.5), at(6, 9.5)], "name": "Link Road", "facility_type": "primary"}
 
 
 @pytest.fixture
@@ -92,13 +93,32 @@ def test_a_ban_moves_all_who_made_the_turn(either_routes):
 
 
 def test_a_drawn_road_makes_its_own_junctions(fit):
-    line = [at(3, 9.5), at(4, 9.5), at(6, 9.5)]
-    scenario = solved(fit, add={"line": line, "name": "Link Road", "facility_type": "primary"})
+    scenario = solved(fit, add=LINK_ROAD)
     links, table = scenario.study.links, scenario.differences
     assert len(scenario.study.nodes) == len(fit.study.nodes) + 3  # it passes over Avenue 5
     assert table.added.sum() == 4 and (table.flow_after[table.added] > 10).all()
     assert links.length[~table.added].sum() == pytest.approx(fit.study.links.length.sum())
     assert scenario.streets.street[0] == "Link Road"
+
+
+def test_turns_onto_a_new_road_can_be_banned(fit):
+    bans = [{"from": street, "to": "Link Road"} for street in ("Avenue 3", "Avenue 4", "North Road")]
+    scenario = solved(fit, add=LINK_ROAD, bans=bans)
+    assert scenario.differences.query("added").flow_after.max() < 1e-6
+    assert imbalance(scenario).abs().max() < 1e-3
+    table = solved(fit, add=LINK_ROAD, bans=bans[1:]).differences
+    leaves_avenue_3 = table.added & (table.from_node_id == "new 1")
+    assert table.flow_after[leaves_avenue_3].item() > 10
+    assert table.flow_after[table.added & (table.to_node_id == "new 1")].item() < 1e-6
+    with pytest.raises(mate.MateError, match="At the junction new 1, ban only turns onto or off the new road"):
+        solved(fit, add=LINK_ROAD, bans={"from": "Avenue 3", "to": "Avenue 3", "turn": "straight", "at": at(3, 9.5)})
+
+
+def test_a_speed_limit_holds_on_a_new_road(fit):
+    scenario = solved(fit, add=LINK_ROAD, speed_limits={"within": (*at(2, 9), *at(7, 10)), "speed": 10})
+    roads = scenario.differences[scenario.differences.added]
+    kilometres = scenario.study.links.length[roads.index] * scenario.study.distance_per_mile
+    assert (60 * kilometres / roads.travel_time_after).tolist() == pytest.approx([10] * 4, rel=0.1)
 
 
 def test_a_development_joins_a_road_that_stays_open(fit):
