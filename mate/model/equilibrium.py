@@ -239,7 +239,8 @@ def _newton(period: PeriodEquilibrium, flow: np.ndarray, tolerance: float, steps
     Where choices are nearly all-or-nothing, the Jacobian sees no response until it is too late. So each link's utility
     may move only within a radius, which widens while its flow falls short and narrows when it overshoots.
     """
-    loading, utility = period.loading(flow), period.utility(flow)
+    travellers = period.travellers(flow)
+    loading = period.routes.loading(travellers)
     radius, least_radius = np.full(len(flow), RADIUS), RADIUS / 2
     gap = float(relative_gap(loading.flow, flow))
     for step in range(steps):
@@ -248,10 +249,11 @@ def _newton(period: PeriodEquilibrium, flow: np.ndarray, tolerance: float, steps
         excess = loading.flow - flow
         flow = Jacobian(period, flow, loading, np.abs(excess) / radius).stepped(excess)
         del loading  # of a large network, it is the largest array
-        loading, last_utility, utility = period.loading(flow), utility, period.utility(flow)
+        last_utility, travellers = travellers.utility, period.travellers(flow)
+        loading = period.routes.loading(travellers)
         last_gap, gap = gap, float(relative_gap(loading.flow, flow))
         least_radius /= 1 if gap < last_gap else 2
-        moved, overshot = np.abs(utility - last_utility), excess * (loading.flow - flow) < 0
+        moved, overshot = np.abs(travellers.utility - last_utility), excess * (loading.flow - flow) < 0
         narrowed = np.maximum(NARROWING * np.minimum(moved, radius / 2), least_radius)
         radius = np.where(overshot, narrowed, np.maximum(radius, WIDENING * moved))
     return EquilibriumFlows(flow, loading, gap)

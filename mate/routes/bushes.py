@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from joblib import cpu_count
+from scipy import sparse
 
 from mate.routes import sweeps
 from mate.routes.graph import ZoneGraph
@@ -175,6 +176,9 @@ class BushLoading(Loading):
         self.routes.sweep(sweeps.average, self.shares, _single(link_values), means)
         return self.trips * means
 
+    def trip_response(self, growth: np.ndarray) -> np.ndarray:
+        return self._onto_links(sweeps.carry, growth, self.routes.link_count)
+
     def turning(self, turns: np.ndarray) -> np.ndarray:
         first = np.searchsorted(turns[:, 0], np.arange(self.routes.link_count + 2))
         return self._onto_links(sweeps.turn, first, turns[:, 1].copy())
@@ -248,6 +252,17 @@ def _single(link_values: np.ndarray) -> np.ndarray:
     return np.append(link_values, 0.0).astype(np.float32)
 
 
+def _in_dead_ends(graph: ZoneGraph) -> np.ndarray:
+    """[edge]: whether it is in a branch without zones, which no trip enters. A third of a street map is."""
+    ends = np.append(graph.tail, graph.head), np.append(graph.head, graph.tail)
+    neighbours = sparse.csr_array((ends[0] != ends[1], ends), (graph.size,) * 2).astype(np.int32)
+    is_junction = np.arange(graph.size) < graph.sources[0]
+    is_left = np.ones(graph.size, bool)
+    while (is_tip := is_left & is_junction & (neighbours @ is_left <= 1)).any():
+        is_left &= ~is_tip
+    return ~(is_left[graph.tail] & is_left[graph.head])
+
+
 def _network(graph: ZoneGraph) -> tuple[sweeps.Network, np.ndarray, np.ndarray]:
     """And each zone's first and last vertex. A zone with a single node needs no edges to tie it there."""
     tail, head, links = graph.tail, graph.head, graph.link_count
@@ -257,6 +272,7 @@ def _network(graph: ZoneGraph) -> tuple[sweeps.Network, np.ndarray, np.ndarray]:
     roots, sinks = graph.sources.copy(), graph.sinks.copy()
     roots[zone[single]], sinks[zone[single]] = head[starting[single]], tail[ending[single]]
     edges = np.concatenate([np.argsort(graph.keys), starting[~single], ending[~single]])
+    edges = edges[~_in_dead_ends(graph)[edges]]
     terminal = (np.bincount(head[edges], minlength=graph.size) > 0) & ~np.isin(np.arange(graph.size), tail[:links])
 
     def listed(edges: np.ndarray, by: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -113,6 +113,9 @@ class PathLoading(Loading):
     def along_trips(self, link_values: np.ndarray) -> np.ndarray:
         return self.routes.by_pair(self.path_flow * self.routes.along_paths(link_values))
 
+    def trip_response(self, growth: np.ndarray) -> np.ndarray:
+        return self.routes.onto_links(self.path_flow * self.routes.of_paths(growth))
+
     def turning(self, turns: np.ndarray) -> np.ndarray:
         routes = self.routes
         onward = np.repeat(self.path_flow, np.diff(routes.starts))

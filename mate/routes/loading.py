@@ -101,6 +101,10 @@ class Loading(ABC):
         """[pair]: these values summed along each of its trips; the gradient of `values @ flow` in its log trips."""
 
     @abstractmethod
+    def trip_response(self, growth: np.ndarray) -> np.ndarray:
+        """The change of link flows when each pair's trips grow by this share. It is the transpose of `along_trips`."""
+
+    @abstractmethod
     def turning(self, turns: np.ndarray) -> np.ndarray:
         """[turn]: the flow from one link straight onto another, for sorted pairs of links, [turn, 2]."""
 

@@ -246,6 +246,25 @@ def average(origins: np.ndarray, bushes: Layout, shares: np.ndarray, values: np.
 
 
 @_compiled
+def carry(
+    origins: np.ndarray, bushes: Layout, shares: np.ndarray, trips: np.ndarray, factor: np.ndarray, links: int
+) -> np.ndarray:
+    """The flows of each pair's trips times its `factor`, on the same shares."""
+    flow = np.zeros(links + 1)
+    for origin in origins:
+        tail, head, link, share = _bush(bushes, origin, shares)
+        through = np.zeros(head[-1] + 1)
+        for pair in range(bushes.first_pair[origin], bushes.first_pair[origin + 1]):
+            through[bushes.end[pair]] = trips[pair] * factor[pair]
+        for step in range(len(link)):
+            edge = _back(link, step)
+            moved = share[edge] * through[head[edge]]
+            through[tail[edge]] += moved
+            flow[link[edge]] += moved
+    return flow
+
+
+@_compiled
 def respond(
     origins: np.ndarray, bushes: Layout, shares: np.ndarray, trips: np.ndarray, change: np.ndarray, elastic: bool
 ) -> np.ndarray:

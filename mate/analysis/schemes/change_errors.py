@@ -93,7 +93,7 @@ class ChangeErrors:
     ) -> Iterator[list[np.ndarray]]:
         for draw, (shift, residual) in zip(self.draws, shifts, strict=True):
             # Solved for the difference itself, which on most links is far smaller than a rough solution's error.
-            unexplained = after.push(draw) - after.jacobian.times(shift) - residual
+            unexplained = after.excess(draw, shift) - residual
             sides = before.moves(draw, shift), after.moves(draw, shift + after.jacobian.solve(unexplained, TOLERANCE))
             yield [*(now - old for old, now in zip(*sides, strict=True)), sides[1][0]]
             on_draw()
@@ -119,16 +119,15 @@ class _Tangent:
         return Jacobian(self.period, self.flow, self.loading)
 
     def shift(self, draw: Draw) -> _Shift:
-        push = self.push(draw)
+        push = self.excess(draw, np.zeros(len(self.flow)))
         flow = self.jacobian.solve(push, TOLERANCE)
         return _Shift(flow, push - self.jacobian.times(flow))
 
-    def push(self, draw: Draw) -> np.ndarray:
-        """The change of link flows, before congestion responds."""
-        period, (trips, utility, _) = self.period, self.travellers
-        costs = period.time_coefficient * (draw.minutes + draw.delay * self.delay) + draw.logit_scale * utility
-        extra = self.travellers._replace(trips=trips * np.pad(draw.growth, (0, len(trips) - len(draw.growth))))
-        return period.routes.loading(extra).flow + self.loading.response(costs)
+    def excess(self, draw: Draw, shift: np.ndarray) -> np.ndarray:
+        """Of the loading over the flows, once those have shifted."""
+        minutes = draw.minutes + draw.delay * self.delay + self.slope * shift
+        utility = self.period.time_coefficient * minutes + draw.logit_scale * self.travellers.utility
+        return self.loading.trip_response(draw.growth) + self.loading.response(utility) - shift
 
     def moves(self, draw: Draw, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of flows, of times, and of the trips, vehicle-hours and distance in all."""

@@ -19,6 +19,7 @@ BARRIER = 1e5  # a disutility at which no trip is left
 LEAST_DISPLACED = 0.01  # of a pair's trips: fewer just spread over its other routes
 LEAST_GAIN = 0.5  # utility by which another way must gain on a pair's routes before anyone looks for it
 SURE_TO_LOOK = 0.1  # of a pair's trips: where a new road would draw as many, all of them consider it
+LEAST_BUSY = 0.2  # of the pairs that looked: if fewer move, smaller bushes save more time than they take to grow
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ class Choices:
         moved = self.moved.copy()
         moved[pairs] = np.maximum(moved[pairs], share)
         chosen = replace(looking, moved=moved)
-        is_mostly_idle = moved[pairs].any(axis=1).mean() < 0.5
+        is_mostly_idle = moved[pairs].any(axis=1).mean() < LEAST_BUSY
         return chosen.regrown(cost, earlier) if is_mostly_idle else chosen
 
     def skims(self, after: np.ndarray) -> Skims:
@@ -195,10 +196,10 @@ class PeriodChoices:
             Travellers(staying, known.utility(utility), scale * known.effect[:, self.period])
         )
         if not choices.fresh:
-            return JointLoading(known.parts, on_known, None)
+            return JointLoading(known.parts, on_known, None, choices.fresh_pairs)
         moving = trips[choices.fresh_pairs] * self._moved[choices.fresh_pairs]
         on_fresh = choices.fresh.loading(Travellers(moving, utility, scale * choices.link_effect[:, self.period]))
-        return JointLoading(known.parts, on_known, on_fresh)
+        return JointLoading(known.parts, on_known, on_fresh, choices.fresh_pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,10 +209,19 @@ class JointLoading:
     parts: sparse.csr_array
     known: Loading
     fresh: Loading | None
+    fresh_pairs: np.ndarray
 
     @cached_property
     def flow(self) -> np.ndarray:
         return self.parts @ self.known.flow + (self.fresh.flow if self.fresh else 0)
+
+    def trip_response(self, growth: np.ndarray) -> np.ndarray:
+        """`growth` may leave out the pairs that have no known routes."""
+        change = self.parts @ self.known.trip_response(growth)
+        if not self.fresh:
+            return change
+        of_fresh = np.append(growth, 0.0)[np.minimum(self.fresh_pairs, len(growth))]
+        return change + self.fresh.trip_response(of_fresh)
 
     def response(self, utility_change: np.ndarray) -> np.ndarray:
         of_known, *of_fresh = self._responses

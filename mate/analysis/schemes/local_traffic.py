@@ -52,7 +52,7 @@ class LocalTraffic:
     @cached_property
     def _after(self) -> np.ndarray:
         """The utilities with the scheme. They are at the flows before it, so that only the legs on it respond."""
-        return self.new._replace(expected=self.base.expected).utilities()
+        return replace(self.new, expected=self.base.expected).utilities
 
     @cached_property
     def _closed(self) -> np.ndarray:
@@ -135,7 +135,7 @@ class LocalTraffic:
         known = KnownRoutes.of(routes, sparse.eye_array(graph.link_count, format="csr"), effect)
         known = known.closing(closed, self.extension.bans.tolist())
         choices = Choices.displacing(known, graph, np.zeros((2, 0), int), closed, added, 0 * before, before)
-        choices = choices.reconsidered(after, on_graph(self.new.search_cost()), None, improves=True)
+        choices = choices.reconsidered(after, on_graph(self.new.search_cost), None, improves=True)
 
         trips = routes.by_pair(volumes)
         travellers = [Travellers(*columns, 1.0) for columns in zip(trips.T, after.T, strict=True)]

@@ -1,8 +1,9 @@
 """The equilibria before and after a scheme."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,8 @@ MISS_PER_LINK, LARGEST_MISS = 1e-6, 0.03  # of the change, by which an equilibri
 LEAST_GAP = 1e-9
 
 
-class Equilibrium(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
     """On the links of a scenario's network."""
 
     periods: list[PeriodEquilibrium]
@@ -34,12 +36,15 @@ class Equilibrium(NamedTuple):
         """[pair, period], without those that are stranded."""
         return np.column_stack([period.trips for period in self.periods]) * (1 - self.choices.stranded)
 
+    @cached_property
     def times(self) -> np.ndarray:
         return np.column_stack([period.congestion.time(flow) for period, flow in self.by_period()])
 
+    @cached_property
     def utilities(self) -> np.ndarray:
         return np.column_stack([period.utility(flow) for period, flow in self.by_period()])
 
+    @cached_property
     def search_cost(self) -> np.ndarray:
         return np.mean([period.search_cost(flow) for period, flow in self.by_period()], axis=0)
 
@@ -52,7 +57,7 @@ class Equilibrium(NamedTuple):
         for number, period in enumerate(periods):
             routes: Any = choices.in_period(number)
             posed.append(replace(period, routes=routes, trips=trips[:, number].copy(), path_effect=1.0))
-        return self._replace(periods=posed, choices=choices)
+        return replace(self, periods=posed, choices=choices)
 
 
 def without_scheme(extension: Extension) -> Equilibrium:
@@ -85,13 +90,13 @@ def with_scheme(
         known, unchanged.graph, demand.new_pairs, closed, extension.added, unchanged.link_effect, unchanged.before
     )
     new = base.on(periods, choices, demand.trips)
-    improves = bool(extension.added.any() or (new.utilities() > unchanged.before + 1e-9).any())
-    choices = choices.regrown(new.search_cost())
+    improves = bool(extension.added.any() or (new.utilities > unchanged.before + 1e-9).any())
+    choices = choices.regrown(new.search_cost)
     trips = demand.trips
     rounds, settled = ELASTIC_ROUNDS if demand.elasticity else FIXED_ROUNDS
     for number in range(rounds):
         if number:
-            choices = choices.reconsidered(new.utilities(), new.search_cost(), _fresh_loading(new), improves)
+            choices = choices.reconsidered(new.utilities, new.search_cost, _fresh_loading(new), improves)
         if number and demand.elasticity:
             # Shorter and shorter steps, since in a jam fewer trips soon draw more again.
             trips = trips + 2 / (number + 1) * (_responding(demand, base, new, choices) - trips)
@@ -120,7 +125,7 @@ def _solved(start: Equilibrium, base: Equilibrium) -> Equilibrium:
             flow, loaded = solution.flow, solution.loading.flow
         flows.append(loaded)
         expected.append(flow)
-    return start._replace(flow=np.column_stack(flows), expected=np.column_stack(expected))
+    return replace(start, flow=np.column_stack(flows), expected=np.column_stack(expected))
 
 
 def _fresh_loading(new: Equilibrium) -> Any:
@@ -128,13 +133,13 @@ def _fresh_loading(new: Equilibrium) -> Any:
     choices = new.choices
     if not choices.fresh:
         return None
-    utility = (new.utilities() + choices.link_effect).mean(axis=1)
+    utility = (new.utilities + choices.link_effect).mean(axis=1)
     return choices.fresh.loading(Travellers(np.ones(len(choices.fresh_pairs)), utility))
 
 
 def _responding(demand: Demand, base: Equilibrium, new: Equilibrium, choices: Choices) -> np.ndarray:
-    before, after = choices.skims(new.utilities())
+    before, after = choices.skims(new.utilities)
     minutes = (after - before) / np.array([-period.time_coefficient for period in new.periods])
-    trip_minutes = (base.flow * base.times()).sum(axis=0) / np.maximum(base.trips.sum(axis=0), 1e-300)
+    trip_minutes = (base.flow * base.times).sum(axis=0) / np.maximum(base.trips.sum(axis=0), 1e-300)
     has_way = np.maximum(before, after) < BARRIER / 2
     return demand.responding(np.where(has_way, minutes / np.maximum(trip_minutes, 1e-300), np.nan))

@@ -81,7 +81,7 @@ def _solution(fit: Result, plan: Plan, base: Equilibrium, on_round: Callable[[],
     flow_after = np.where(plan.closed[:, None], 0, np.maximum(unbounded, 0))
 
     time = extension.shared(fit.matrix("travel_time"), np.nan)
-    old_time, new_time = base.times(), new.times()
+    old_time, new_time = base.times, new.times
     ratio = np.divide(new_time, old_time, out=np.ones(time.shape), where=old_time > 0)
     time_after = np.where(np.isnan(time), new_time, time * ratio + np.where(old_time > 0, 0, new_time))
     time_after[plan.closed] = np.nan
