@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
+from mate.analysis.once import once_per_fit
 from mate.calendar.dates import date_of, days_of
 from mate.calendar.deviation import DayModel
 from mate.calendar.learning import WHOLE
@@ -16,8 +16,6 @@ from mate.calendar.usual import History, Usual
 from mate.estimators.result import Result
 from mate.study import SOURCES, Study
 from mate.study.sensors import Readings, Sites, readings
-
-_detectors: WeakKeyDictionary[Result, dict[str, "Detectors"]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +58,10 @@ class Detectors:
         return values
 
 
+@once_per_fit
 def detectors_of(fit: Result) -> dict[str, Detectors]:
     """By source."""
-    if fit not in _detectors:
-        _detectors[fit] = {source: Detectors.of(fit.state.study, source) for source in SOURCES}
-    return _detectors[fit]
+    return {source: Detectors.of(fit.state.study, source) for source in SOURCES}
 
 
 def site_positions(sites: Sites, among: Sites) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from mate.estimators.gaussian_process import MIN_SENSORS
 from mate.estimators.metrics import Z_80
 from mate.estimators.progress import Progress
 from mate.estimators.result import Result, estimate_tables, gap_series
+from mate.estimators.road_features import RoadFeatures
 from mate.estimators.times import TimePosterior
 from mate.estimators.training_data import PreparedNetwork, TrainingData
 from mate.model.equilibrium import relative_gap
@@ -26,6 +28,9 @@ from mate.study import Study
 
 SURPRISING_FACTOR = 2.5  # on the study's trips
 WIDTH = " width"  # ends the row of `Fit.strengths` that gives a component's standard deviation
+
+# They take seconds on a street map, and a fit's first question needs them again.
+roads_of_fitted: WeakKeyDictionary[ModelState, RoadFeatures] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +51,9 @@ class DefaultEstimator(Estimator):
 
     def fit(self, study: Study, spec: Spec, progress: Progress | None = None) -> Result:
         with threadpool_limits(1):
-            return estimate(TrainingData(self.network, study, spec), progress or Progress())
+            result = estimate(TrainingData(self.network, study, spec), progress or Progress())
+        roads_of_fitted[result.state] = self.network.roads
+        return result
 
 
 def estimate(data: TrainingData, progress: Progress) -> Result:

@@ -199,7 +199,10 @@ def test_several_omx_files_are_joined(tmp_path):
     demand = read(tmp_path, files="demand=*.omx").demand
     assert demand.drop(columns="period").to_numpy().tolist() == [["A", "B", 5], ["B", "A", 7]]
     write_omx(tmp_path / "return.omx", {"cars": [[0, 0], [7, 0]]})
-    assert "not all have a lookup or labels" in errors(tmp_path, files="demand=*.omx")
+    assert read(tmp_path, files="demand=*.omx").demand.equals(demand)
+    write_omx(tmp_path / "out.omx", {"cars": [[0, 5], [0, 0]]})
+    write_omx(tmp_path / "return.omx", {"cars": [[0, 7], [0, 0]]}, taz=[b"B", b"A"])
+    assert read(tmp_path, files="demand=*.omx").demand.equals(demand)
 
 
 def test_omx_without_a_lookup_goes_by_position(tmp_path):

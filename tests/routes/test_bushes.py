@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from networks import grid_tables, street
+from towns import town_fit
 
 import mate
 from mate.routes import bushes as module
@@ -65,8 +66,20 @@ def test_the_loading_and_its_derivatives_are_those_of_the_listed_paths(loadings)
     np.testing.assert_allclose(ours.flow, listed.flow, rtol=1e-9, atol=1e-9)
     for name in ("response", "growth", "along_trips"):
         np.testing.assert_allclose(getattr(ours, name)(change), getattr(listed, name)(change), atol=2e-3, err_msg=name)
+    growth = np.random.default_rng(2).normal(size=len(ours.trips))
+    np.testing.assert_allclose(ours.trip_response(growth), listed.trip_response(growth), atol=2e-3)
+    assert change @ listed.trip_response(growth) == pytest.approx(growth @ listed.along_trips(change))
     for name in ("flow", "trips"):
         np.testing.assert_allclose(*(getattr(one.scaled(0.3 * change), name) for one in loadings), 1e-8, 1e-9)
+
+
+def test_leaving_out_dead_ends_changes_no_bush(monkeypatch):
+    study = town_fit().state.study
+    assert 0.02 < module._in_dead_ends(ZoneGraph(study)).mean() < 0.5
+    without = grown(study)
+    monkeypatch.setattr(module, "_in_dead_ends", lambda graph: np.zeros(len(graph.tail), bool))
+    for ours, whole in zip(without.layout, grown(study).layout, strict=True):
+        np.testing.assert_array_equal(ours, whole)
 
 
 def test_the_response_against_finite_differences(study):

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import stdtrit
 
+from mate.analysis.once import once_per_fit
+from mate.analysis.schemes.construction import Construction
 from mate.analysis.schemes.extension import Extension
 from mate.analysis.schemes.rerouting import Equilibrium
 from mate.analysis.totals import HOURS, travel_totals
@@ -40,9 +41,6 @@ class _Shift(NamedTuple):
     residual: np.ndarray  # of its rough solution
 
 
-_of_unchanged_networks: "WeakKeyDictionary[Result, ChangeErrors]" = WeakKeyDictionary()
-
-
 @dataclass(frozen=True, eq=False)
 class ChangeErrors:
     study: Study
@@ -53,14 +51,10 @@ class ChangeErrors:
     @classmethod
     def of(cls, fit: Result, extension: Extension) -> "ChangeErrors":
         """A fit's scenarios share one, unless they build something."""
-        if extension.study is not extension.fitted.study:
-            return cls._drawn(fit, extension)
-        if fit not in _of_unchanged_networks:
-            _of_unchanged_networks[fit] = cls._drawn(fit, extension)
-        return _of_unchanged_networks[fit]
+        return _of_own_network(fit) if extension.study is extension.fitted.study else cls.drawn(fit, extension)
 
     @classmethod
-    def _drawn(cls, fit: Result, extension: Extension) -> "ChangeErrors":
+    def drawn(cls, fit: Result, extension: Extension) -> "ChangeErrors":
         posterior = posterior_of(fit)
         rng = np.random.default_rng(fit.spec.seed)
         routes = fit.state.routes
@@ -97,6 +91,11 @@ class ChangeErrors:
             sides = before.moves(draw, shift), after.moves(draw, shift + after.jacobian.solve(unexplained, TOLERANCE))
             yield [*(now - old for old, now in zip(*sides, strict=True)), sides[1][0]]
             on_draw()
+
+
+@once_per_fit
+def _of_own_network(fit: Result) -> ChangeErrors:
+    return ChangeErrors.drawn(fit, Extension.of(fit.state, Construction.of(fit.state.study)))
 
 
 class _Tangent:

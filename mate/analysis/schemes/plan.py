@@ -1,13 +1,13 @@
 """From a scheme as it is stated to the network, closures and trips that are solved."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from mate.analysis.arguments import Changes, as_changes, as_id
 from mate.analysis.link_search import DESCRIBED, LinkSearch
+from mate.analysis.once import once_per_fit
 from mate.analysis.schemes.construction import Construction
 from mate.analysis.schemes.demand import Demand, as_elasticity, changed_demand
 from mate.analysis.schemes.developments import new_trips, with_development
@@ -19,8 +19,6 @@ from mate.analysis.schemes.scheme import Scheme
 from mate.estimators.result import Result
 from mate.model.state import ModelState
 from mate.study import LINK_KEYS
-
-_equilibria: WeakKeyDictionary[Result, ModelState] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +65,10 @@ class Plan:
         return same_roads and np.array_equal(self.demand.trips, extension.fitted.trips)
 
 
+@once_per_fit
 def equilibrium_of(fit: Result) -> ModelState:
-    """A fit of the default estimator is one already. The paper's model is solved here, once."""
-    if fit not in _equilibria:
-        _equilibria[fit] = fit.state.at_equilibrium(fit.state.routes.least_gap, fit.state.flow)
-    return _equilibria[fit]
+    """A fit of the default estimator is one already. The paper's model is solved here."""
+    return fit.state.at_equilibrium(fit.state.routes.least_gap, fit.state.flow)
 
 
 def _edits(search: LinkSearch, with_new: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edit]:

@@ -217,6 +217,7 @@ def _without_totals(table: Table) -> Table:
 
 def joined(tables: list[Table]) -> Table:
     """Several files of one table, whose rows are then named by line and file."""
+    tables = [*map(_with_matrix_size, tables)]
     if len(tables) == 1:
         return tables[0]
     if not all(table.units.get("flow") == "day" for table in tables):
@@ -228,10 +229,6 @@ def joined(tables: list[Table]) -> Table:
             message = f"it differs from {first.name} in {'the unit of ' + differing[0] if differing else 'separator'}"
             raise refusal(table.name, message, "Write the files of one table alike.")
     has_omx = any(table.places is None for table in tables)
-    # Only the first file's word on its zones is kept, and it would relabel the others' trips.
-    if has_omx and len({table.declared.get("unlabelled_zones") for table in tables}) > 1:
-        message = "their zones cannot be matched, since not all have a lookup or labels"
-        raise refusal(listing(table.name for table in tables), message, "Add the zone ids to each.")
     return replace(
         first,
         name=listing(table.name for table in tables),
@@ -242,6 +239,12 @@ def joined(tables: list[Table]) -> Table:
         plan=[column for table in tables for column in table.plan],
         mark="",
     )
+
+
+def _with_matrix_size(table: Table) -> Table:
+    """In each row of a matrix without labels, since the other files of its table may have them."""
+    size = table.declared.get("unlabelled_zones")
+    return table.assign(unlabelled_zones=size) if size else table
 
 
 def _places_with_file(table: Table) -> np.ndarray:

@@ -19,7 +19,7 @@ def read_zones_and_trips(
 ) -> tuple[RoadNetwork, pd.DataFrame, pd.DataFrame]:
     """The network with a `zone_id` only on nodes where trips load; the demand; and the generation."""
     demand = tables["demand"]
-    if "unlabelled_zones" in demand.declared:
+    if "unlabelled_zones" in demand.frame:
         demand = _label_by_position(demand, network)
     ends = [table.ids(end) for table in (demand, tables["paths"]) for end in PAIR]
     named = pd.concat([*ends, tables["generation"].ids("zone_id")]).dropna().drop_duplicates()
@@ -29,17 +29,19 @@ def read_zones_and_trips(
 
 def _label_by_position(table: Table, network: RoadNetwork) -> Table:
     """A matrix without a lookup takes the network's zones in ascending order."""
-    size = table.declared["unlabelled_zones"]
+    is_unlabelled = table.frame.unlabelled_zones.notna()
+    sizes = table.frame.unlabelled_zones[is_unlabelled].astype(int).unique()
     zones = in_natural_order(network.nodes.zone_id.dropna().unique())
-    zones = zones or [str(number + 1) for number in range(size)]
-    if len(zones) != size:
-        message = f"it has no lookup or labels, and {size:,} rows for {len(zones):,} zones"
+    zones = zones or [str(number + 1) for number in range(max(sizes, default=0))]
+    if wrong := [size for size in sizes if size != len(zones)]:
+        message = f"it has no lookup or labels, and {wrong[0]:,} rows for {len(zones):,} zones"
         table.report.error(table.name, message, "Add the zone ids.")
         return replace(table, frame=table.frame[:0])
     message = f"it has no lookup or labels, so its rows are taken as the zones in ascending order: {listing(zones)}"
     table.report.notice(table.name, message, "Add the zone ids if that is wrong.")
-    ids = pd.array(zones, dtype="str")
-    return table.assign(**{end: ids.take(table.frame[end].astype(int) - 1) for end in PAIR})
+    ids = {str(position): zone for position, zone in enumerate(zones, 1)}
+    ends = table.frame[list(PAIR)].astype("str")
+    return table.assign(**{end: ends[end].mask(is_unlabelled, ends[end].map(ids)) for end in PAIR})
 
 
 def _with_zones(network: RoadNetwork, named: pd.Series, table: Table) -> pd.DataFrame:
