@@ -12,14 +12,17 @@ from mate.io.network.shapes import DEGREES, like_degrees, projected
 from mate.io.vocabulary import each
 from mate.streets.matching import Matcher, Roads, name_keys
 from mate.study import ROUNDABOUT, Study
-from mate.study.geometry import coordinate_system, flattened
+from mate.study.geometry import coordinate_system, flattened, link_lines
 from mate.study.tables import sections
 
 LEAST_DIVIDED_RANK = 3  # below an arterial, two one-way links with no name are taken as two streets
 
 
 class Carriageways:
-    def __init__(self, study: Study, lines: np.ndarray) -> None:
+    """Of a study that has coordinates."""
+
+    def __init__(self, study: Study) -> None:
+        assert (lines := link_lines(study)) is not None
         self.study = study
         self._drawn = lines
         self.middle = shapely.centroid(shapely.box(*shapely.total_bounds(lines)))
@@ -70,17 +73,18 @@ class Carriageways:
     @cached_property
     def other_carriageway(self) -> np.ndarray:
         """[link]: the link across the median from its middle, as a count of both ways would take it; or -1."""
-        other = np.full(len(self.lines), -1)
-        if not self.has_scale:
-            return other
+        return np.array([self.across(link, middle) for link, middle in enumerate(along(self.lines, 0.5))])
+
+    def across(self, link: int, place: shapely.Point) -> int:
+        """The link across the median from a `place` on the plane; or -1."""
+        if not self.has_scale or self.reverse[link] >= 0:
+            return -1
         roads = self.matcher.roads
-        is_one_way = (roads.reverse < 0) & ~roads.is_ramp & ~shapely.is_missing(roads.lines)
-        is_named = np.array([*map(bool, roads.names)])
-        for link in np.flatnonzero(is_one_way & (is_named | (roads.rank <= LEAST_DIVIDED_RANK))):
-            both, _ = self.matcher.both_ways(int(link), along(roads.lines[link], 0.5))
-            if len(both) == 2 and not roads.is_ramp[both[1]]:
-                other[link] = both[1]
-        return other
+        may_be_divided = roads.names[link] or roads.rank[link] <= LEAST_DIVIDED_RANK
+        if roads.is_ramp[link] or roads.lines[link] is None or not may_be_divided:
+            return -1
+        both, _ = self.matcher.both_ways(link, place)
+        return both[1] if len(both) == 2 and not roads.is_ramp[both[1]] else -1
 
     @property
     def opposite(self) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from mate.analysis.arguments import link_mask, listed, number
+from mate.analysis.carriageways import Carriageways
 from mate.analysis.places import Ground, is_place, progress_along
 from mate.analysis.street_names import street_table
 from mate.errors import MateError, warn
@@ -37,6 +38,13 @@ class LinkSearch:
     def streets(self) -> pd.DataFrame:
         return street_table(self.study)
 
+    @cached_property
+    def carriageways(self) -> Carriageways:
+        return Carriageways(self.study)
+
+    def by_keys(self, keys: Any) -> np.ndarray:
+        return link_mask(self.study, keys)
+
     def table(self, **criteria: Any) -> pd.DataFrame:
         """The links that meet all the criteria, each street and direction in the order of travel."""
         found = self.matching(criteria)
@@ -57,7 +65,7 @@ class LinkSearch:
     def _named(self, keys: Any) -> np.ndarray:
         """Like `link_mask`, but it says how to give a street or a place that stands where an id should."""
         try:
-            return link_mask(self.study, keys)
+            return self.by_keys(keys)
         except MateError as error:
             names = set(self.study.links.get("name", ()))
             for key in keys if isinstance(keys, list) else [keys]:
@@ -83,7 +91,7 @@ class LinkSearch:
         """[link]: on any of the streets that share a name."""
         given = {key: value for key, value in criteria.items() if value is not None}
         links = self.study.links
-        found = link_mask(self.study, given["links"]) if "links" in given else ~links.connector.to_numpy()
+        found = self.by_keys(given["links"]) if "links" in given else ~links.connector.to_numpy()
         for column in ("name", "ref", "facility_type"):
             if column in given:
                 found = found & np.any([self._labelled(column, str(text)) for text in listed(given[column], column)], 0)

@@ -45,6 +45,7 @@ def _changes(table: pd.DataFrame, prefix: str, decimals: int) -> pd.DataFrame:
     if "change_low" in table:
         low, high = formatted(table[["change_low", "change_high"]], decimals).to_numpy().T
         effect = np.where(table.change_clear, np.where(table.change > 0, "rises", "falls"), "no clear effect")
+        effect = np.where((table.after == 0) & (table.before > 0), "empties", effect)  # however unsure its flow was
         shown["80% interval"] = low + " to " + high
         shown["effect"] = np.where((table.change_low == 0) & (table.change_high == 0), "none", effect)
     return shown.assign(name=table["name"].fillna("")) if "name" in table else shown

@@ -64,7 +64,7 @@ def build_page(
     if unplaced := int(shapely.is_missing(lines).sum()):
         warn(f"{unplaced:,} link(s) are not on the map. Give their nodes coordinates, or give them a geometry.")
         notes.append({"text": f"Not shown, for lack of coordinates: {unplaced:,} links."})
-    roads = MapRoads(study, lines)
+    roads = MapRoads(study)
     points, owners = shapely.get_coordinates(roads.lines, return_index=True)
     corner = points.min(axis=0)
     measured = sites(study)

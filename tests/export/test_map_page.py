@@ -236,7 +236,7 @@ def test_divided_roads_tell_the_side_that_traffic_keeps(tmp_path, gap):
     ways = [([(x, 0) for x in along], road), ([(x, gap) for x in reversed(along)], road)]
     ways += [([(x, 0), (x, gap)], {}) for x in along]
     study = maps.read_map(tmp_path, ways, observations=maps.points((50, 0), road_name="A1"))
-    assert MapRoads(study, link_lines(study)).keeps_left() == (gap < 0)
+    assert MapRoads(study).keeps_left() == (gap < 0)
 
 
 def test_directions_are_drawn_on_the_side_that_the_place_drives_on(tmp_path, town, estimates, demand, browser):

@@ -55,12 +55,13 @@ def change_intervals(
     margins = {name: WIDENING * margin for name, margin in errors.margins(base, new, on_draw).items()}
     share, flow, totals = Z_80 * np.hypot(CHANGE_ERROR, errors.misfit), columns["flow"], columns["totals"]["before"]
     margins["flow"] = np.hypot(margins["flow"], Z_80 * LOCAL_ERROR * (flow["change"] - (new.flow - base.flow)))
+    stated_trips = plan.demand.trips.sum(axis=0)
     ends, least_margin = {}, LEAST_MARGIN | {"totals": totals / np.maximum(totals[0], 1)}  # that of one mean trip
     for name, part in columns.items():
         change = part["change"]
         unmodelled = np.hypot(share * STEEPNESS.get(name, 1) * change, least_margin[name])
-        if name == "totals" and not plan.demand.elasticity:
-            unmodelled[0] = 0  # the trips change just as the scenario says
+        if name == "totals":  # the trips that the scheme states are certain, and only their response to cost is not
+            unmodelled[0] = share * (np.array([period.trips.sum() for period in new.periods]) - stated_trips)
         margin = np.hypot(margins[name], unmodelled)
         swings = np.array([0 * change, *(rival[name]["change"] - change for rival in rivals)])
         ends[name] = change - np.hypot(margin, swings.min(axis=0)), change + np.hypot(margin, swings.max(axis=0))

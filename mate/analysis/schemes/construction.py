@@ -9,8 +9,10 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
+from mate.analysis.arguments import link_mask
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.places import Ground
+from mate.errors import MateError
 from mate.study import BANS, Study, empty_table
 from mate.study.junctions import SplitStudy, whole_junctions
 
@@ -18,23 +20,40 @@ SAME_JUNCTION = 15.0  # metres: a point this near the end of a road joins its ju
 
 
 @dataclass(frozen=True, eq=False)
+class BuiltSearch(LinkSearch):
+    """A link of the fit keeps its id and its two nodes when it is cut. They then name all its parts."""
+
+    fitted: Study
+    parent: np.ndarray
+
+    def by_keys(self, keys: Any) -> np.ndarray:
+        try:
+            return np.isin(self.parent, np.flatnonzero(link_mask(self.fitted, keys)))
+        except MateError:  # some may be new roads
+            return super().by_keys(keys)
+
+
+@dataclass(frozen=True, eq=False)
 class Construction:
     """A link that is cut keeps its row for its first part. The other parts come last, under the same id."""
 
     study: Study  # with whole junctions
+    fitted: Study  # likewise, as it was
     parent: np.ndarray  # [link]: the fit's link of which it is a part, or -1
     share: np.ndarray  # [link]: of the length of that link
     turns: pd.DataFrame  # those of the fit's split junctions, in its order
+    closed: np.ndarray  # [link]
 
     @classmethod
     def of(cls, study: Study) -> "Construction":
         whole = whole_junctions(study)
         turns = study.turns if isinstance(study, SplitStudy) else empty_table(BANS)
-        return cls(whole, np.arange(len(whole.links)), np.ones(len(whole.links)), turns)
+        count = len(whole.links)
+        return cls(whole, whole, np.arange(count), np.ones(count), turns, np.zeros(count, bool))
 
     @cached_property
     def search(self) -> LinkSearch:
-        return LinkSearch(self.study)
+        return BuiltSearch(self.study, self.fitted, self.parent)
 
     @property
     def ground(self) -> Ground:
@@ -45,12 +64,18 @@ class Construction:
             return self
         return replace(self, study=replace(self.study, bans=pd.concat([self.study.bans, *bans], ignore_index=True)))
 
-    def with_links(self, links: pd.DataFrame, parent: Any = -1, share: Any = 1.0) -> "Construction":
+    def closing(self, links: np.ndarray) -> "Construction":
+        return replace(self, closed=self.closed | links) if links.any() else self
+
+    def with_links(
+        self, links: pd.DataFrame, parent: Any = -1, share: Any = 1.0, closed: Any = False
+    ) -> "Construction":
         return replace(
             self,
             study=replace(self.study, links=_appended(self.study.links, links)),
             parent=np.append(self.parent, np.broadcast_to(parent, len(links))),
             share=np.append(self.share, np.broadcast_to(share, len(links))),
+            closed=np.append(self.closed, np.broadcast_to(closed, len(links))),
         )
 
     def with_node(self, point: shapely.Point, zone: str | None = None) -> tuple["Construction", str]:
@@ -90,13 +115,9 @@ class Construction:
         share = self.share.copy()
         share[rows] *= at
         to_last_part = {"from_link": dict(zip(rows, len(links) + np.arange(len(rows)), strict=True))}
-        shortened = Construction(
-            replace(study, links=links, bans=study.bans.replace(to_last_part)),
-            self.parent,
-            share,
-            self.turns.replace(to_last_part),
-        )
-        return shortened.with_links(second, self.parent[rows], self.share[rows] * (1 - at))
+        study = replace(study, links=links, bans=study.bans.replace(to_last_part))
+        shortened = replace(self, study=study, share=share, turns=self.turns.replace(to_last_part))
+        return shortened.with_links(second, self.parent[rows], self.share[rows] * (1 - at), self.closed[rows])
 
 
 def _appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

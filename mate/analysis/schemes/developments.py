@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from mate.analysis.arguments import number
 from mate.analysis.link_search import FAR
@@ -28,9 +30,9 @@ class Development(NamedTuple):
 
 
 def with_development(
-    built: Construction, state: ModelState, closed: np.ndarray, given: Mapping[str, Any], count: int
+    built: Construction, state: ModelState, given: Mapping[str, Any], count: int
 ) -> tuple[Construction, Development]:
-    """A connector each way ties it to the nearest road that can have an entrance. `closed` is of the fit's links."""
+    """A connector each way ties it to the nearest road that can have an entrance."""
     name = str(given.get("name", f"development {count}"))
     if unknown := [key for key in given if key not in KEYS]:
         raise MateError(f"{name}: cannot set {listing(unknown)}. Give some of {', '.join(KEYS)}.")
@@ -48,7 +50,7 @@ def with_development(
     point = built.ground.shape(given["at"], "point")
     outward, homeward = _shares(built, state, np.array([point.x, point.y]))
     has_access = ~built.study.links.facility_type.fillna("").str.contains(NO_ACCESS, case=False).to_numpy()
-    has_access &= ~np.isin(built.parent, np.flatnonzero(closed))
+    has_access &= _open_to_traffic(built)
     built, entrance = built.with_junction(built.ground.nearest_road(point, FAR, has_access), point)
     built, site = built.with_node(point, zone=name)
     links = pd.DataFrame({"from_node_id": [site, entrance], "to_node_id": [entrance, site]})
@@ -58,6 +60,17 @@ def with_development(
     )
     built = built.with_links(links)
     return built, Development(built.study.zones.get_loc(name), trips[0] * outward, trips[1] * homeward)
+
+
+def _open_to_traffic(built: Construction) -> np.ndarray:
+    """[link]: open, and in the largest part of the network in which every junction can be reached from every other."""
+    tail, head = built.study.junction_ends
+    is_open = ~built.closed
+    roads = sparse.csr_array((np.ones(is_open.sum()), (tail[is_open], head[is_open])), (len(built.study.nodes),) * 2)
+    _, part = connected_components(roads, connection="strong")
+    in_largest = part == np.bincount(part).argmax()
+    joined = is_open & in_largest[tail] & in_largest[head]
+    return joined if joined.any() else is_open  # in a sketch, all roads may run one way
 
 
 def new_trips(developments: list[Development], periods: int) -> tuple[np.ndarray, np.ndarray]:

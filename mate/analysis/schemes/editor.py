@@ -68,6 +68,9 @@ def edited_links(study: Study, links: pd.DataFrame, edits: Iterable[Edit]) -> pd
                 raise MateError(f"Link {unknown.iloc[0]} has no length, so a speed gives no time. Set free_flow_time.")
             minutes = 60 * old.length * study.distance_per_mile / values
             is_kept = (name == "speed_limit") & (minutes <= old.free_flow_time * (1 + ROUNDING))
+            if is_kept.all():
+                limit = f"{np.min(values):g} {study.speed_unit}"
+                warn(f"The limit of {limit} changes nothing, since none of its roads is faster than that.")
             values = minutes.mask(is_kept, old.free_flow_time)
             name = "free_flow_time"
         links.loc[rows, name] = values

@@ -12,7 +12,7 @@ from mate.analysis.arguments import number, without_blanks
 from mate.analysis.carriageways import reverse_links
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.places import is_layer, is_place, progress_along, read_layer
-from mate.analysis.schemes.editor import LEAST_SETTING, Edit, edited_links
+from mate.analysis.schemes.editor import LEAST_SETTING, Edit
 from mate.errors import MateError, warn
 from mate.io.placing.headings import COMPASS, compass_heading
 from mate.io.report import listing
@@ -80,7 +80,7 @@ def against_one_way(search: LinkSearch, given: dict[str, Any]) -> np.ndarray:
         if not keeps[links.index].any():
             ways = " or ".join(sorted({*links.direction}))
             how = "without a direction" if towards is None else f"towards {towards!r:.60}"
-            raise MateError(f"{street} cannot be made one-way {how}. Give towards as {ways}.")
+            raise MateError(f"{street} cannot be made one-way {how}. Give towards as {ways}, or leave it out.")
     if keeps[found].all():
         warn(f"{listing(streets.street.unique())} is one-way already, so that measure changes nothing.")
     return found & ~keeps
@@ -94,8 +94,11 @@ def filtered(search: LinkSearch, points: Any) -> np.ndarray:
         points = read_layer(points, search.study.crs).geometry.explode()
     elif isinstance(points, shapely.MultiPoint):
         points = points.geoms
+    elif isinstance(points, Mapping) and "near" in points:
+        others = {key: value for key, value in points.items() if key != "near"}
+        return _both_carriageways(search, points["near"], search.matching(others))
     elif _is_one_point(points):
-        return _road_at(search, search.ground.shape(points, "point"))
+        return _both_carriageways(search, points)
     closed = np.zeros(len(search.study.links), bool)
     for point in points:
         closed |= filtered(search, point)
@@ -108,9 +111,18 @@ def _is_one_point(given: Any) -> bool:
     return any(isinstance(part, int | float | np.number) for part in given)
 
 
-def _road_at(search: LinkSearch, point: shapely.Point) -> np.ndarray:
-    road = search.ground.nearest_road(point, FILTER_REACH)
-    distance = search.ground.distances(point)
+def _both_carriageways(search: LinkSearch, given: Any, among: np.ndarray | bool = True) -> np.ndarray:
+    point = search.ground.shape(given, "point")
+    road = _road_at(search, point, among)
+    if road.sum() == 1:
+        place = search.carriageways.on_plane(np.array([search.ground.in_study(point)]))[0]
+        road |= np.arange(len(road)) == search.carriageways.across(int(road.argmax()), place)
+    return road
+
+
+def _road_at(search: LinkSearch, point: shapely.Point, among: np.ndarray | bool = True) -> np.ndarray:
+    road = search.ground.nearest_road(point, FILTER_REACH, among)
+    distance = np.where(among, search.ground.distances(point), np.inf)
     as_near = distance <= distance.min() + SAME_DISTANCE
     if len(np.unique(search.ground.sections[as_near])) > 2:  # either of two would cut the same road
         warn(
@@ -125,11 +137,7 @@ def speed_limit(search: LinkSearch, given: dict[str, Any]) -> Edit:
         raise MateError(f"The speed of a speed limit is missing. Give `speed`, in {search.study.speed_unit}.")
     speed = number("The speed of a speed limit", given.pop("speed"), LEAST_SETTING)
     rows = np.flatnonzero(search.mask(given))
-    edit = Edit("speed_limit", rows, np.full(len(rows), speed))
-    study = search.study
-    if edited_links(study, study.links, [edit]).free_flow_time.equals(study.links.free_flow_time):
-        warn(f"The limit of {speed:g} {study.speed_unit} changes nothing, since none of its roads is faster than that.")
-    return edit
+    return Edit("speed_limit", rows, np.full(len(rows), speed))
 
 
 def banned_turns(search: LinkSearch, given: dict[str, Any]) -> pd.DataFrame:
@@ -143,8 +151,11 @@ def banned_turns(search: LinkSearch, given: dict[str, Any]) -> pd.DataFrame:
     entering, leaving = (_side_of_turn(search, given[side]) for side in ("from", "to"))
     turns = every_turn(study, ~study.nodes.centroid.to_numpy())
     turns = turns[entering[turns.from_link] & leaving[turns.to_link]]
-    if "turn" in given:
-        turns = turns[_kinds(search, turns) == kind]
+    if "turn" in given and len(turns):
+        kinds = _kinds(search, turns)
+        if kind not in kinds:
+            raise MateError(f"{title} matches no {kind} turn. Give `turn` as {' or '.join(np.unique(kinds))}.")
+        turns = turns[kinds == kind]
     elif len(onward := turns[head[turns.to_link] != tail[turns.from_link]]):
         turns = onward
     if turns.empty:
@@ -165,7 +176,7 @@ def banned_turns(search: LinkSearch, given: dict[str, Any]) -> pd.DataFrame:
 def _side_of_turn(search: LinkSearch, given: Any) -> np.ndarray:
     """A link's id, a street's name, a point on a road, or whatever `close` takes."""
     if isinstance(given, shapely.Point) or is_place(given):
-        return filtered(search, given)
+        return _road_at(search, search.ground.shape(given, "point"))
     if isinstance(given, str) and "name" in search.study.links and not (search.study.links.link_id == given).any():
         return search.matching({"name": given})  # the junction tells streets of one name apart
     return search.mask([given])

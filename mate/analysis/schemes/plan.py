@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mate.analysis.arguments import Changes, as_changes, as_id
-from mate.analysis.link_search import DESCRIBED, LinkSearch
+from mate.analysis.link_search import DESCRIBED
 from mate.analysis.once import once_per_fit
 from mate.analysis.schemes.construction import Construction
 from mate.analysis.schemes.demand import Demand, as_elasticity, changed_demand
@@ -31,26 +31,25 @@ class Plan:
     @classmethod
     def of(cls, fit: Result, scheme: Scheme) -> "Plan":
         state = fit.state
-        search = LinkSearch(fit.study)
         elasticity = as_elasticity(scheme.elasticity)
         trips = changed_demand(state, scheme.demand_scale, as_changes("zones", scheme.zones, ["zone_id"]))
-        closed = search.mask(scheme.close) | filtered(search, scheme.filters)
-        for street in as_measures("one_way", scheme.one_way):
-            closed |= against_one_way(search, street)
 
         built = with_new_roads(Construction.of(state.study), state, scheme.add)
+        built = built.closing(_closures(built, scheme))
         built = built.with_bans([banned_turns(built.search, ban) for ban in as_measures("bans", scheme.bans)])
         sites = []
         for count, given in enumerate(as_measures("developments", scheme.developments), 1):
-            built, site = with_development(built, state, closed, given, count)
+            built, site = with_development(built, state, given, count)
             sites.append(site)
+        built = built.closing(filtered(built.search, scheme.filters))  # last, so that each closes only one part
         new_pairs, added_trips = new_trips(sites, trips.shape[1])
 
         extension = Extension.of(equilibrium_of(fit), built)
-        edits = _edits(search, built.search, extension, scheme)
+        edits = _edits(built, extension, scheme)
         changed = edited_state(extension.state, edits, fit.spec.method == "posterior")
+        closed = np.pad(built.closed, (0, len(extension.parent) - len(built.closed)))  # the turns come last
         demand = Demand(state.routes, np.vstack([trips, added_trips]), new_pairs, elasticity)
-        return cls(extension, changed, np.isin(extension.parent, np.flatnonzero(closed)), demand)
+        return cls(extension, changed, closed, demand)
 
     @property
     def edited(self) -> np.ndarray:
@@ -71,7 +70,17 @@ def equilibrium_of(fit: Result) -> ModelState:
     return fit.state.at_equilibrium(fit.state.routes.least_gap, fit.state.flow)
 
 
-def _edits(search: LinkSearch, with_new: LinkSearch, extension: Extension, scheme: Scheme) -> list[Edit]:
+def _closures(built: Construction, scheme: Scheme) -> np.ndarray:
+    """[link]. A new road stays open where it replaces an old one of the same name or place."""
+    closed = built.search.mask(scheme.close)
+    if (of_old := closed & (built.parent >= 0)).any():
+        closed = of_old
+    for street in as_measures("one_way", scheme.one_way):
+        closed |= against_one_way(built.search, street)
+    return closed
+
+
+def _edits(built: Construction, extension: Extension, scheme: Scheme) -> list[Edit]:
     """Two nodes name the old road between them, so that it can be replaced. Only its id names a new one."""
     given = scheme.links
     if isinstance(given, pd.DataFrame) and "street" in given:
@@ -82,5 +91,5 @@ def _edits(search: LinkSearch, with_new: LinkSearch, extension: Extension, schem
     for key, values in as_changes("links", given, LINK_KEYS):
         link_id = key.get("link_id", "") if isinstance(key, dict) else "" if isinstance(key, tuple) else as_id(key)
         (of_new if link_id in new_ids else of_old).append((key, values))
-    limits = [speed_limit(with_new, limit) for limit in as_measures("speed_limits", scheme.speed_limits)]
-    return [*map(extension.carried, as_edits(search.study, of_old)), *as_edits(extension.study, of_new), *limits]
+    limits = [speed_limit(built.search, limit) for limit in as_measures("speed_limits", scheme.speed_limits)]
+    return [*map(extension.carried, as_edits(built.fitted, of_old)), *as_edits(extension.study, of_new), *limits]

@@ -59,7 +59,7 @@ class Scheme:
         if not stated and not isinstance(source, Mapping):
             warn(f"{_title(source)} holds no measures. Check that it was saved.")
         if unknown := [key for key in stated if key not in NAMES]:
-            close = get_close_matches(unknown[0], NAMES, 1)
+            close = get_close_matches(str(unknown[0]), NAMES, 1)
             remedy = f"Did you mean {close[0]}?" if close else f"Use {', '.join(NAMES)}."
             raise MateError(f"{_title(source)}: a scheme has no {listing(unknown)}. {remedy}")
         for field in fields(self):
@@ -164,8 +164,8 @@ def _feature(title: str, shape: shapely.Geometry | None, cells: dict[str, Any]) 
         return argument, [values | {"at": shapely.centroid(shape)}]  # its homes count once, however many its plots
     if parts[0].geom_type == "LineString" and len(parts) > 1:
         parts = shapely.get_parts(shapely.line_merge(shape, directed=action != "new_road" or "directed" in values))
-    if action == "close" and parts[0].geom_type == "Point" and not values:
-        return "filters", [*parts]  # `near` would take a road that is far from the point
+    if action == "close" and parts[0].geom_type == "Point":
+        argument = "filters"  # `close` would take a road that is far from the point, or the whole of a named street
     return argument, [_measure(action, part, values) for part in parts]
 
 

@@ -18,8 +18,7 @@ def street_changes(study: Study, differences: pd.DataFrame) -> pd.DataFrame:
     The ends of the two directions' intervals are added, as if their errors were the same.
     """
     streets = street_table(study)
-    lines = link_lines(study)
-    opposite = reverse_links(study) if lines is None else Carriageways(study, lines).opposite
+    opposite = reverse_links(study) if link_lines(study) is None else Carriageways(study).opposite
     has_opposite = opposite >= 0
     ids = study.links.link_id.to_numpy()
     names = np.where(has_opposite & (ids != ids[opposite]), ids + "+" + ids[opposite], ids)

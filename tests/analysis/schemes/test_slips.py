@@ -1,17 +1,20 @@
 """What a planner may well write or draw: each is either done as meant, or refused in plain words."""
 
 import geopandas as gpd
+import numpy as np
 import pytest
 import shapely
 from maps import degrees, points, read_map
 from shapely import LineString, Point
-from towns import at, town_fit
+from towns import at, imbalance, town_fit
 
 import mate
 from mate.analysis.link_search import LinkSearch
 from mate.analysis.schemes.measures import against_one_way
 from mate.analysis.schemes.plan import Plan
 from mate.analysis.schemes.scheme import Scheme
+from mate.paper.town import BYPASS
+from mate.study.geometry import link_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore::mate.MateWarning")
 AVENUE = {"name": "Avenue 9"}
@@ -144,7 +147,7 @@ def test_what_may_not_be_meant_gets_a_warning(fit, scheme, message):
         (drawn(None, Point(at(9, 7.5))), "feature 1: the action is blank"),
         (drawn("close", Point(at(14, 7))), "No road lies within 50 m"),
         (drawn("close", LineString([at(9, 7.2), at(9, 7.8)])), "from junction to junction"),
-        (drawn("ban", CORNER, turn="left"), "matches no turn"),
+        (drawn("ban", CORNER, turn="left"), "matches no left turn. Give `turn` as right"),
     ],
 )
 def test_a_slip_is_refused_in_plain_words(fit, scheme, message):
@@ -155,3 +158,82 @@ def test_a_slip_is_refused_in_plain_words(fit, scheme, message):
 def test_an_error_says_which_scheme_it_is_in(fit):
     with pytest.raises(mate.MateError, match="In the scheme second: No road has the name"):
         fit.compare({"second": {"close": {"name": "Nowhere"}}})
+
+
+def closed_places(fit, source=None, **measures):
+    """How far north the middle of each closed link lies, in degrees."""
+    plan = planned(fit, source, **measures)
+    return shapely.get_y(shapely.centroid(link_lines(plan.extension.study)[plan.closed]))
+
+
+def test_a_filter_beside_a_new_junction_closes_only_its_own_side(fit):
+    measures = {"add": {"line": ROAD, "name": "Link", "facility_type": "primary"}, "filters": at(3, 9.3)}
+    places = closed_places(fit, **measures)
+    assert len(places) == 2 and (places < at(3, 9.5)[1]).all()
+    scenario = fit.scenario(**measures, intervals=False)
+    assert scenario.differences.query("added").flow_after.min() > 1
+    assert imbalance(scenario).abs().max() <= scenario.stranded.volume.sum() + 1e-3
+
+
+def test_a_development_joins_on_its_own_side_of_a_filter(fit):
+    site = {"at": at(9.02, 7.7), "homes": 100, "trips_per_home": 4}
+    places = closed_places(fit, developments=site, filters=at(9, 7.3))
+    assert len(places) == 2 and (places < at(9, 7.5)[1]).all()
+
+
+def test_a_development_passes_over_a_street_that_is_cut_off(fit):
+    block = fit.links(near=at(9, 7.5))
+    links = fit.study.links
+    around = links[links.from_node_id.isin(block.from_node_id) ^ links.to_node_id.isin(block.from_node_id)]
+    site = {"at": at(9, 7.5), "homes": 100, "trips_per_home": 4}
+    table = fit.scenario(close=around.link_id.tolist(), developments=site, intervals=False).differences
+    assert table.flow_after[table.added].min() > 190
+
+
+def test_a_new_road_takes_filters_and_one_way_rules_but_outlives_the_road_that_it_replaces(fit):
+    def closed_and_added(**measures):
+        plan = planned(fit, **measures)
+        return plan.closed.sum(), (plan.closed & plan.extension.added).sum()
+
+    road = {"line": ROAD, "name": "Link", "facility_type": "primary"}
+    assert closed_and_added(add=road, filters=np.mean(ROAD, axis=0)) == (2, 2)
+    assert closed_and_added(add=road, one_way={"name": "Link", "towards": "east"}) == (1, 1)
+    in_all, new = closed_and_added(add=road, close={"within": (*at(2.8, 9), *at(6.2, 10))})
+    assert in_all and not new
+    table = fit.scenario(add=road, one_way={"name": "Link", "towards": "east"}).differences.query("added")
+    assert table.flow_after[table.closed].item() == 0 and table.flow_after[~table.closed].item() > 1
+
+
+def test_a_table_of_links_still_names_those_that_a_new_road_cuts(fit):
+    avenue = fit.links(name="Avenue 3")
+    plan = planned(fit, add={"line": ROAD}, speed_limits={"links": avenue, "speed": 10})
+    assert plan.edited.sum() == len(avenue) + 2
+    assert planned(fit, add={"line": ROAD}, close=avenue).closed.sum() == len(avenue) + 2
+
+
+def test_a_drawn_point_closes_one_place_even_if_it_names_its_street(fit):
+    assert closed(fit, drawn("close", Point(at(9, 7.5)), name="Avenue 9")) == closed(fit, filters=at(9, 7.5))
+    with pytest.raises(mate.MateError, match="No road lies within 50 m"):
+        closed(fit, drawn("close", Point(at(8, 7.5)), name="Avenue 9"))
+
+
+def test_a_filter_closes_both_carriageways(fit):
+    links = fit.study.links.set_index("link_id").loc[[*closed(fit, filters=at(4.5, BYPASS))]]
+    assert links.facility_type.tolist() == ["trunk"] * 2 and links.osm_way_id.nunique() == 2
+
+
+def test_a_limit_above_a_link_s_speed_is_not_passed_over_in_silence(fit):
+    with pytest.warns(mate.MateWarning, match="The limit of 90 km/h changes nothing"):
+        planned(fit, links=fit.links(name="Avenue 9").assign(speed_limit=90))
+
+
+def test_only_the_trips_that_respond_to_cost_are_unsure(fit):
+    site = {"at": at(9.02, 7.7), "homes": 300, "trips_per_home": 4}
+    trips = fit.scenario(developments=site, elasticity=True).totals.iloc[0]
+    assert 1000 < trips.change < 1200
+    assert 0 < trips.change_high - trips.change_low < 2 * (1200 - trips.change)
+
+
+def test_a_street_that_is_closed_is_said_to_empty(fit):
+    row = next(line for line in repr(fit.scenario(close=AVENUE)).splitlines() if line.startswith("Avenue 9"))
+    assert row.endswith("empties")
