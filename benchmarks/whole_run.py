@@ -31,7 +31,7 @@ GENERATED = {
 }
 ALONE = "-alone"  # after a name: without folds
 PHASES = ["import", "reading", "paths", "fit", "validation", "export"]
-STUDIES = ["sioux-falls", "paper-2020", "measured-2020", "anaheim", "chicago-sketch", "chicago-regional"]
+STUDIES = ["sioux-falls", "paper-2020", "measured-2020", "anaheim", "chicago-sketch", "leeds", "chicago-regional"]
 STUDIES += ["chicago-regional" + ALONE, *(name if name.startswith("town") else name + ALONE for name in GENERATED)]
 
 

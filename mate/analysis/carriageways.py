@@ -22,7 +22,8 @@ class Carriageways:
     """Of a study that has coordinates."""
 
     def __init__(self, study: Study) -> None:
-        assert (lines := link_lines(study)) is not None
+        lines = link_lines(study)
+        assert lines is not None
         self.study = study
         self._drawn = lines
         self.middle = shapely.centroid(shapely.box(*shapely.total_bounds(lines)))

@@ -158,7 +158,8 @@ class Choices:
         return Skims(skim(self.before, is_open=True), skim(after, is_open=False))
 
     def _fresh_skims(self, after: np.ndarray) -> Skims:
-        assert (fresh := self.fresh)
+        fresh = self.fresh
+        assert fresh
         sides = self.before - BARRIER * self.added[:, None], after
         return Skims(*(np.column_stack([*map(fresh.skim, -(side + self.link_effect).T)]) for side in sides))
 
