@@ -30,7 +30,7 @@ def link_groups(study: Study, groupings: list[Any]) -> tuple[pd.DataFrame, pd.Se
     """A row for each link and area that it lies in, indexed by link, with a column for each grouping; and its part."""
     columns = {name: study.links[name] for name in study.links.columns.drop("geometry")}
     if "name" in columns or "ref" in columns:
-        labels = study.links.reindex(columns=["name", "ref"])
+        labels = study.links.reindex(columns=["name", "ref"]).astype("str")
         columns[STREET] = labels.name.fillna(labels.ref).fillna("")
     groups = pd.DataFrame(index=study.links.index)
     layers = []

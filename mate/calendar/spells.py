@@ -136,7 +136,7 @@ def _limit(shift: np.ndarray, series: np.ndarray, sample: np.ndarray, window: in
 def _unrest(residual: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """[row]: how many times more than usual the counters differ from one another at its time, and at least 1."""
     sizes = medians(np.abs(residual), sample, sample.max() + 1)
-    return np.maximum(sizes / (np.nanmedian(sizes) + 1e-3), 1)[sample]
+    return np.maximum(sizes / (pd.Series(sizes).median() + 1e-3), 1)[sample]
 
 
 def _is_abrupt(shift: np.ndarray, first: int, last: int, window: int) -> bool:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mate.streets.gates import SIDE_STREET
 from mate.study import ROUNDABOUT, SIGNAL, STOP, UNCONTROLLED, YIELD
 
 MINOR_STOP, MINOR_YIELD = "minor stop", "minor yield"  # said of a whole junction, so the main road need not
@@ -20,6 +21,7 @@ class Approaches:
     tail: np.ndarray
     head: np.ndarray
     miles: np.ndarray
+    span: np.ndarray  # from its start to its end, as x + iy; NaN without coordinates
     rank: np.ndarray  # from 0 for motorways to 5 for side streets
     is_road: np.ndarray
     is_ramp: np.ndarray
@@ -40,18 +42,35 @@ class Approaches:
         return control.mask((follows_signal & (control == SIGNAL)) | ~self.is_road, "")
 
     def _usual(self, adds_signals: bool) -> np.ndarray:
-        """The lesser road gives way. Main roads cross at signals, and side streets with care."""
+        """The lesser road gives way. Main roads cross at signals, and side streets with care.
+
+        Of other equal roads, one has priority and the map does not say which, so neither is made to queue.
+        """
         roads = self.is_road & ~self.is_ramp
         is_crossing = self._arms(roads & (self.rank <= SECONDARY)) > 2
         is_merge = self._at_head(roads & (self.rank == MOTORWAY)) | self._at_head(self.is_circle)
         has_conflict = (self._arms(self.is_road) > 2) & (np.bincount(self.head, self.is_road)[self.head] > 1)
         rules = {
-            "": is_merge | ~has_conflict,
+            "": is_merge | self._is_fork | ~has_conflict,
             SIGNAL: is_crossing & adds_signals,
             YIELD: self._is_minor,
-            UNCONTROLLED: self._arms_of_own_rank > 2,
+            UNCONTROLLED: (self.rank == SIDE_STREET) & (self._arms(roads & (self.rank == SIDE_STREET)) > 2),
         }
         return np.select([*rules.values()], [*rules], "")
+
+    @property
+    def _is_fork(self) -> np.ndarray:
+        """Whether it ends where a two-way road parts into its two carriageways, so that nothing crosses."""
+        pairs = pd.MultiIndex.from_arrays([self.tail, self.head])
+        is_two_way = pairs.isin(pairs.swaplevel())
+        arriving, leaving = (self._only_span(self.is_road & ~is_two_way, end) for end in (self.head, self.tail))
+        doubles_back = (arriving * leaving.conj()).real < 0
+        return doubles_back & (self._arms(self.is_road) == 3) & self._at_head(self.is_road & is_two_way)
+
+    def _only_span(self, chosen: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Of the one chosen link whose `end` is where each link ends; NaN if there are more or none."""
+        spans = pd.Series(self.span[chosen], end[chosen])
+        return spans[~spans.index.duplicated(keep=False)].reindex(self.head).to_numpy()
 
     @cached_property
     def _standing(self) -> np.ndarray:
@@ -61,13 +80,6 @@ class Approaches:
     @cached_property
     def _is_minor(self) -> np.ndarray:
         return self._standing > pd.Series(self._standing).groupby(self.head).transform("min").to_numpy()
-
-    @property
-    def _arms_of_own_rank(self) -> np.ndarray:
-        arms = np.zeros(len(self.rank), int)
-        for rank in np.unique(self.rank):
-            arms = np.where(self.rank == rank, self._arms(self.is_road & ~self.is_ramp & (self.rank == rank)), arms)
-        return arms
 
     def _at_head(self, chosen: np.ndarray | pd.Series) -> np.ndarray:
         """Whether one of the chosen links ends where each link does."""

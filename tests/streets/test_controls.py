@@ -14,7 +14,8 @@ INTO_CROSSING = ["1_1f", "1_2b", "2_1f", "2_2b"]
 
 
 def controls(study):
-    return {link: control for link, control in zip(study.links.link_id, study.links.control, strict=True) if control}
+    pairs = zip(study.links.link_id, study.links.get("control", []), strict=False)
+    return {link: control for link, control in pairs if control}
 
 
 @pytest.mark.parametrize(
@@ -35,12 +36,33 @@ def test_a_crossing_is_controlled_by_its_tags_or_by_the_classes_that_meet(tmp_pa
     assert controls(study) == {link: kind for link, kind in zip(INTO_CROSSING, expected, strict=True) if kind}
 
 
+@pytest.mark.parametrize(
+    ("highway", "expected"), [("residential", dict.fromkeys(INTO_CROSSING, "uncontrolled")), ("tertiary", {})]
+)
+def test_of_equal_roads_without_signals_only_side_streets_all_wait(tmp_path, highway, expected):
+    tags = {"highway": highway}
+    assert controls(read_map(tmp_path, [(EAST_WEST, tags), (NORTH_SOUTH, tags)])) == expected
+
+
 def test_traffic_waits_to_enter_a_roundabout_but_not_on_it_or_to_join_a_motorway(tmp_path):
     circle = ([(0, 0), (20, 20), (0, 40), (-20, 20), (0, 0)], MAIN | {"junction": "roundabout"})
     arms = [([(0, -300), (0, 0)], MAIN), ([(0, 40), (0, 300)], MAIN)]
     motorway = ([(-300, 600), (100, 600), (500, 600)], {"highway": "motorway"})
     ramp = ([(0, 300), (100, 600)], {"highway": "motorway_link"})
     assert controls(read_map(tmp_path, [circle, *arms, motorway, ramp])) == {"2_1f": "roundabout", "3_1b": "roundabout"}
+
+
+@pytest.mark.parametrize(
+    ("arriving_from", "expected"),
+    [((300, 20), {}), ((-300, 20), {"1_1f": "signal", "2_1f": "signal"})],
+    ids=["a fork", "a side road on a one-way street"],
+)
+def test_nobody_waits_where_a_road_parts_into_its_carriageways(tmp_path, arriving_from, expected):
+    one_way = MAIN | {"oneway": "yes"}
+    two_way = ([(-300, -200), (0, 0)], MAIN)
+    carriageways = [([arriving_from, (0, 0)], one_way), ([(0, 0), (300, -20)], one_way)]
+    way_round = ([(300, -20), (400, 200), arriving_from], one_way)
+    assert controls(read_map(tmp_path, [two_way, *carriageways, way_round])) == expected
 
 
 def test_a_model_s_own_network_has_no_waits_unless_it_or_the_user_says_so(tmp_path):

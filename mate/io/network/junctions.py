@@ -10,19 +10,21 @@ from mate.io.table import Table, positions
 from mate.io.vocabulary import VOCABULARY, each, key_of
 from mate.streets.controls import Approaches
 
+Ends = tuple[np.ndarray, np.ndarray]  # the rows of each link's two nodes
+
 
 def read_rules(
-    links: pd.DataFrame, table: Table, nodes: Table, ends: tuple[np.ndarray, np.ndarray], options: Options
+    links: pd.DataFrame, table: Table, nodes: Table, ends: Ends, span: np.ndarray, options: Options
 ) -> dict[str, pd.Series]:
     """Those of the two columns that say anything."""
     rules = {"goods_access": _meanings(table, "goods_access", "goods_access")}
     if options.junction_delay is not False and min(end.min() for end in ends) >= 0:
-        rules["control"] = _controls(links, table, nodes, ends, options)
+        rules["control"] = _controls(links, table, nodes, ends, span, options)
     return {name: column.astype("str") for name, column in rules.items() if (column != "").any()}
 
 
 def _controls(
-    links: pd.DataFrame, table: Table, nodes: Table, ends: tuple[np.ndarray, np.ndarray], options: Options
+    links: pd.DataFrame, table: Table, nodes: Table, ends: Ends, span: np.ndarray, options: Options
 ) -> pd.Series:
     """A travel model's times and curves mostly allow for its junctions, so nothing is guessed of those unless asked."""
     is_map = "credit" in table.declared or "centrelines" in table.declared
@@ -38,6 +40,7 @@ def _controls(
     approaches = Approaches(
         *ends,
         miles=links.length.to_numpy(),
+        span=span,
         rank=road_ranks(links.facility_type),
         is_road=~links.connector.to_numpy(),
         is_ramp=each(links.facility_type, is_ramp),

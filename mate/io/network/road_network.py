@@ -71,7 +71,7 @@ def read_network(tables: Mapping[str, Table], options: Options, closing: Collect
     links = pd.concat([network.links[LINK_KEYS], attributes, features], axis=1)
     if "osm_way_id" in table and "credit" in table.declared:
         links = links.assign(osm_way_id=table.text("osm_way_id"), name=table.text("name"), ref=table.text("osm_ref"))
-    rules = read_rules(links, table, tables["nodes"], network.ends, options)
+    rules = read_rules(links, table, tables["nodes"], network.ends, (heads - tails) @ [1, 1j], options)
     return replace(network, links=links.assign(**_labels(table, links), **rules), link_features=tuple(features))
 
 
