@@ -92,7 +92,7 @@ def write_differences(
         tables = {"differences": differences, "totals": totals, "stranded": stranded, "streets": streets}
         _write_tables(folder, study, tables)
         if (lines := link_lines(study)) is not None:
-            write_difference_map(folder / "map.html", study, differences, lines, stranded, banned)
+            write_difference_map(folder / "map.html", study, differences, lines, totals, stranded, banned)
 
 
 def write_comparison(out: str | Path, study: Study, comparison: pd.DataFrame) -> None:

@@ -100,11 +100,12 @@ def write_difference_map(
     study: Study,
     differences: pd.DataFrame,
     lines: np.ndarray,
+    totals: pd.DataFrame,
     stranded: pd.DataFrame,
     banned: pd.DataFrame | None,
 ) -> None:
     content = _changes(study, differences, {"Before": "_before", "After": "_after"})
-    notes = _stranded_notes(stranded)
+    notes = _stranded_notes(stranded) + _trip_notes(totals, stranded)
     if "flow_change_low" not in differences:
         notes.append({"text": "The changes have no ranges, so the map cannot say which are clear."})
     content |= {"subtitle": "Change in a scenario", "notes": notes, "bans": _banned_links(study, banned)}
@@ -138,6 +139,20 @@ def _stranded_notes(stranded: pd.DataFrame) -> list[Record]:
         sentences.append("They vanish from the map, so a fall in traffic need not be relief. See stranded.csv.")
         notes.append({"text": " ".join(sentences), "period": period, "isWarning": True})
     return notes
+
+
+def _trip_notes(totals: pd.DataFrame, stranded: pd.DataFrame) -> list[Record]:
+    """For each period. A change of demand has no link of its own to outline."""
+    trips = totals[totals.measure == "trips"].set_index("period").change
+    lost = stranded.dropna(subset="o_zone_id").groupby("period").volume.sum()
+    return [
+        {
+            "text": f"With the scheme, {abs(more):,.0f} {'more' if more > 0 else 'fewer'} trips set out.",
+            "period": period,
+        }
+        for period, more in trips.add(lost, fill_value=0).items()
+        if round(more)
+    ]
 
 
 def write_day_map(path: Path, study: Study, date: str, differences: pd.DataFrame, lines: np.ndarray) -> None:

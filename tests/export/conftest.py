@@ -10,6 +10,12 @@ def demand():
 
 
 @pytest.fixture
+def totals():
+    rows = [("trips", "8", -12_000.0), ("trips", "pm/late", -3_000.0), ("vehicle-hours", "8", -2.0)]
+    return pd.DataFrame(rows, columns=["measure", "period", "change"])
+
+
+@pytest.fixture
 def differences(keys):
     closed = keys.link_id == "007"
     after = np.where(closed, 0, 150.0)

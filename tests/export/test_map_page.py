@@ -258,21 +258,24 @@ def test_an_arrow_at_the_kerb_points_the_way_of_travel(page, browser):
     assert behind == browser.run("colourOf(1)") != ahead
 
 
-def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, differences, demand, browser):
+def test_a_difference_map_says_what_was_closed_and_stranded(tmp_path, town, differences, demand, totals, browser):
     stranded = pd.concat([demand, pd.DataFrame({"period": ["8"], "volume": 40.0})])
-    write_differences(tmp_path, town, differences, demand, stranded.assign(volume=1000 * stranded.volume), demand)
+    write_differences(tmp_path, town, differences, totals, stranded.assign(volume=1000 * stranded.volume), demand)
     browser.open(tmp_path / "map.html")
     notes = browser.text("#notes")
     assert "12,500 trips are stranded" in notes and "40,000 vehicles start or end" in notes and "3,000" not in notes
+    assert "500 more trips set out" in notes
     browser.press("Closed: Link 007, one direction")
     assert "-50 vehicles per hour, both ways Eastbound closed Westbound Change -100 +50" in browser.text("#details")
 
 
-def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(tmp_path, town, differences, demand, browser):
+def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(
+    tmp_path, town, differences, demand, totals, browser
+):
     table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[True, False, True] * 2)
     table = table.assign(flow_change=[-100, 1, 1] * 2, flow_change_clear=[True, False, False] * 2)
     table = table.assign(flow_change_low=[-130, -60, -1] * 2, flow_change_high=[-70, 60, 2] * 2)
-    write_differences(tmp_path, town, table, demand, demand[:0], demand)
+    write_differences(tmp_path, town, table, totals, demand[:0], demand)
     browser.open(tmp_path / "map.html")
     assert browser.text("#notes") == "New road: Link 007, one direction Edited: Link </script><b>é"
     assert all(words in browser.text("#legend") for words in ("small: -5 to +5", "no clear effect", "new road"))

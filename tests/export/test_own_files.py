@@ -102,12 +102,12 @@ def test_a_record_reaches_nothing_outside_its_folder(tmp_path, town, estimates, 
     assert (tmp_path / "mine").exists()
 
 
-def test_a_scenario_and_a_simulation_keep_the_user_s_files(tmp_path, town, differences, demand, simulation):
+def test_a_scenario_and_a_simulation_keep_the_user_s_files(tmp_path, town, differences, demand, totals, simulation):
     for name in ("totals.csv", "link.csv"):
         (tmp_path / name[:-4]).mkdir()
         (tmp_path / name[:-4] / name).write_text("mine")
     with pytest.raises(MateError, match="totals.csv"):
-        write_differences(tmp_path / "totals", town, differences, demand, demand, demand)
+        write_differences(tmp_path / "totals", town, differences, totals, demand, demand)
     with pytest.raises(MateError, match="link.csv"):
         write_simulation(simulation, tmp_path / "link")
     assert contents(tmp_path / "totals") | contents(tmp_path / "link") == {"totals.csv": b"mine", "link.csv": b"mine"}

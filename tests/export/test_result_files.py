@@ -170,7 +170,7 @@ def test_tables_that_do_not_match_the_study_are_refused(tmp_path, town, estimate
 
 def test_a_scenario_has_its_own_folder(tmp_path, town, estimates, demand, differences):
     write_results(tmp_path, town, estimates, demand)
-    totals = pd.DataFrame({"measure": ["vehicle-hours"], "change": [-2.0]})
+    totals = pd.DataFrame({"measure": ["vehicle-hours"], "period": "8", "change": [-2.0]})
     with pytest.raises(MateError, match="another kind"):
         write_differences(tmp_path, town, differences, totals, demand[:0], demand)
     write_differences(tmp_path / "closure", town, differences, totals, demand[:0], demand)

@@ -67,7 +67,8 @@ def test_a_stranded_vehicle_counts_once_however_many_of_its_links_close(fit):
     interior = set(links.from_node_id[inside]) - set(ends)
     entrances = inside & (links.from_node_id.isin(interior) != links.to_node_id.isin(interior))
     whole, sealed = (fit.scenario(close=links.link_id[which], intervals=False) for which in (inside, entrances))
-    assert 0 < whole.stranded.volume.sum() < 0.9 * fit.estimates.flow[inside].sum()
+    crossing, on_all_links = (fit.estimates.flow[which].sum() for which in (entrances, inside))
+    assert 0.8 * crossing < whole.stranded.volume.sum() < crossing + 0.01 < on_all_links
     assert whole.stranded.volume.sum() == pytest.approx(sealed.stranded.volume.sum(), rel=0.1)
 
 
