@@ -275,7 +275,7 @@ def test_no_clear_effect_looks_unlike_small_and_edits_are_outlined(
     table = differences.assign(closed=False, added=[True, False, False] * 2, changed=[True, False, True] * 2)
     table = table.assign(flow_change=[-100, 1, 1] * 2, flow_change_clear=[True, False, False] * 2)
     table = table.assign(flow_change_low=[-130, -60, -1] * 2, flow_change_high=[-70, 60, 2] * 2)
-    write_differences(tmp_path, town, table, totals, demand[:0], demand)
+    write_differences(tmp_path, town, table, totals[:0], demand[:0], demand)
     browser.open(tmp_path / "map.html")
     assert browser.text("#notes") == "New road: Link 007, one direction Edited: Link </script><b>é"
     assert all(words in browser.text("#legend") for words in ("small: -5 to +5", "no clear effect", "new road"))
