@@ -145,14 +145,12 @@ def _trip_notes(totals: pd.DataFrame, stranded: pd.DataFrame) -> list[Record]:
     """For each period. A change of demand has no link of its own to outline."""
     trips = totals[totals.measure == "trips"].set_index("period").change
     lost = stranded.dropna(subset="o_zone_id").groupby("period").volume.sum()
-    return [
-        {
-            "text": f"With the scheme, {abs(more):,.0f} {'more' if more > 0 else 'fewer'} trips set out.",
-            "period": period,
-        }
-        for period, more in trips.add(lost, fill_value=0).items()
-        if round(more)
-    ]
+    notes = []
+    for period, change in trips.add(lost, fill_value=0).items():
+        if round(change):
+            word = "more" if change > 0 else "fewer"
+            notes.append({"text": f"With the scheme, {abs(change):,.0f} {word} trips set out.", "period": period})
+    return notes
 
 
 def write_day_map(path: Path, study: Study, date: str, differences: pd.DataFrame, lines: np.ndarray) -> None:

@@ -20,9 +20,8 @@ def links_or_busiest(fit: Fit, links: Any) -> Any:
     if not _is_blank(links):
         return links
     flow = fit.estimates.flow.mask(np.tile(fit.study.links.connector, len(fit.study.periods)))
-    print(
-        f"No link is named, so the busiest road is selected: link {(busiest := fit.estimates.link_id[flow.idxmax()])}."
-    )
+    busiest = fit.estimates.link_id[flow.idxmax()]
+    print(f"No link is named, so the busiest road is selected: link {busiest}.")
     return [busiest]
 
 
