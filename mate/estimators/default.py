@@ -63,8 +63,7 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
     progress.toward(0.6)
     state = conserving(posterior, expected, progress)
     flow, departure = reported_flow(posterior, expected, state)
-    time_per_log_flow = posterior.linear.time_per_vehicle * posterior.scale
-    times = TimePosterior.of(data, state, variance.mean(axis=1) * time_per_log_flow**2)
+    times = TimePosterior.of(data, state, _time_variance(data, state, variance))
     progress.toward(1.0)
 
     counts = data.counts
@@ -93,6 +92,13 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
         constants=asdict(data.network.constants),
         **estimate_tables(data.study, columns),
     )
+
+
+def _time_variance(data: TrainingData, state: ModelState, flow_variance: np.ndarray) -> np.ndarray:
+    """[link]: what the error of a flow gives its log time. It is read off the curve, which levels off as no tangent does."""
+    flows = _with_interval("flow", state.flow, flow_variance, data.counts.floor)
+    fast, slow = (state.travel_times(flows[end]) + data.times.floor for end in ("flow_low", "flow_high"))
+    return np.square(np.log(slow / fast) / (2 * Z_80)).mean(axis=1)
 
 
 def _with_interval(source: str, centre: np.ndarray, variance: np.ndarray, floor: np.ndarray) -> dict[str, np.ndarray]:
