@@ -95,7 +95,7 @@ def estimate(data: TrainingData, progress: Progress) -> Result:
 
 
 def _time_variance(data: TrainingData, state: ModelState, flow_variance: np.ndarray) -> np.ndarray:
-    """[link]: what the error of a flow gives its log time. It is read off the curve, which levels off as no tangent does."""
+    """[link]: of its log time, from the error of its flow. A tangent would not level off as the curve does."""
     flows = _with_interval("flow", state.flow, flow_variance, data.counts.floor)
     fast, slow = (state.travel_times(flows[end]) + data.times.floor for end in ("flow_low", "flow_high"))
     return np.square(np.log(slow / fast) / (2 * Z_80)).mean(axis=1)

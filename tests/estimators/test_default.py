@@ -115,6 +115,18 @@ def test_sensors_may_cover_different_periods(city):
     assert by_period["night"] == pytest.approx(0.3 * truth.flow.sum(), rel=0.15)
 
 
+def test_the_time_of_a_tiny_road_among_busy_ones_is_bounded_as_its_delay_is(city):
+    tables, _ = city
+    links = tables["links"]
+    is_tiny = links.link_id.isin(links.link_id[~links.link_id.isin(tables["observations"].link_id)][:8])
+    study = mate.read_study(**tables | {"links": links.assign(capacity=links.capacity.mask(is_tiny, 1.0))})
+    fit = mate.fit(study)
+    rows = fit.estimates[~study.links.connector]
+    assert (rows.travel_time_high < 12 * rows.travel_time).all()
+    totals = fit.totals()
+    assert totals.vehicle_hours_high.item() < 1.5 * totals.vehicle_hours.item()
+
+
 def test_zone_totals_suffice(city):
     tables, truth = city
     totals = tables["demand"].groupby("o_zone_id", as_index=False).volume.sum().set_axis(["zone_id", "trips"], axis=1)

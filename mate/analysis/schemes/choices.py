@@ -51,11 +51,14 @@ class KnownRoutes:
 
     def displaced(self, utility: np.ndarray, period: int) -> np.ndarray:
         """[pair]: the share of its trips that meet a barrier."""
-        trips = np.ones(len(self.routes.origin))
         if not self.barred.any():
-            return 0 * trips
-        loading = self.routes.loading(Travellers(trips, self.utility(utility, is_open=True), self.effect[:, period]))
-        return 1 - loading.scaled(-BARRIER * self.barred).trips
+            return np.zeros(len(self.routes.origin))
+        return 1 - self.one_trip_each(utility, period).scaled(-BARRIER * self.barred).trips
+
+    def one_trip_each(self, utility: np.ndarray, period: int) -> Loading:
+        """Of every pair, with the barriers open."""
+        trips = np.ones(len(self.routes.origin))
+        return self.routes.loading(Travellers(trips, self.utility(utility, is_open=True), self.effect[:, period]))
 
 
 class Skims(NamedTuple):
@@ -134,7 +137,10 @@ class Choices:
         fresh = looking._fresh_skims(after)
         # A way that was better before too, and yet was not taken, must gain beyond that.
         gain = known.after[pairs] - fresh.after - np.maximum(known.before[pairs] - fresh.before, 0)
-        share = np.maximum(-np.expm1(-np.maximum(gain - LEAST_GAIN, 0)), looking._drawn_to_new_roads(after))
+        # Those who forgo much already are slow to move, or a gain of seconds would hand them a saving of minutes.
+        forgone = np.maximum(self._usual_costs()[pairs] - fresh.before, 0)
+        tempted = -np.expm1(-np.maximum(gain - LEAST_GAIN, 0) / (1 + forgone))
+        share = np.maximum(tempted, looking._drawn_to_new_roads(after))
         moved = self.moved.copy()
         moved[pairs] = np.maximum(moved[pairs], share)
         chosen = replace(looking, moved=moved)
@@ -156,6 +162,15 @@ class Choices:
             return np.pad(costs, [(0, len(self.origin) - len(costs)), (0, 0)], constant_values=BARRIER)
 
         return Skims(skim(self.before, is_open=True), skim(after, is_open=False))
+
+    def _usual_costs(self) -> np.ndarray:
+        """[pair, period]: the mean disutility of the known routes as they were taken."""
+        costs = np.zeros(self.moved.shape)
+        for period, (utility, effect) in enumerate(zip(self.before.T, self.link_effect.T, strict=True)):
+            loading = self.known.one_trip_each(utility, period)
+            of_links = -self.known.utility(utility + effect, is_open=True)
+            costs[: len(loading.trips), period] = loading.along_trips(of_links)
+        return costs
 
     def _fresh_skims(self, after: np.ndarray) -> Skims:
         fresh = self.fresh

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from networks import busiest_closed, grid_tables, toy
+from networks import busiest_closed, grid_tables, street, toy
 
 import mate
 
@@ -19,6 +19,19 @@ def test_an_empty_scenario_changes_nothing(city_fit):
 
 def test_a_change_to_the_same_value_changes_next_to_nothing(city_fit):
     assert city_fit.scenario(links={"l3": {"lanes": 1}}).differences.flow_change.abs().max() < 0.01
+
+
+def test_seconds_lost_on_a_route_that_was_always_slow_move_few_of_its_trips():
+    links = street(ac="a c 6", cb="c b 6", ab="a b 2").assign(capacity=600)
+    pair = pd.DataFrame({"o_zone_id": ["a"], "d_zone_id": "b"})
+    paths = pair.assign(link_sequence="ac;cb")
+    fit = mate.fit(mate.read_study(links=links, demand=pair.assign(volume=600), paths=paths))
+
+    def diverted(minutes_lost):
+        scenario = fit.scenario(links={"ac": {"free_flow_time": 6 + minutes_lost}}, intervals=False)
+        return scenario.differences.set_index("link_id").flow_after["ab"] / 600
+
+    assert 0 < diverted(0.5) < 0.05 and diverted(30) > 0.9
 
 
 def test_closing_the_short_cut_of_braess_helps_everyone():
