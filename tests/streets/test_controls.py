@@ -14,8 +14,9 @@ INTO_CROSSING = ["1_1f", "1_2b", "2_1f", "2_2b"]
 
 
 def controls(study):
-    pairs = zip(study.links.link_id, study.links.get("control", []), strict=False)
-    return {link: control for link, control in pairs if control}
+    if "control" not in study.links:
+        return {}
+    return {link: control for link, control in zip(study.links.link_id, study.links.control, strict=True) if control}
 
 
 @pytest.mark.parametrize(
